@@ -1,0 +1,76 @@
+"""Synthetic tables with planted features, and the test of whether a fit found them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.stats import norm
+
+from comorbid.arrays import Floats, Ints
+from comorbid.data.answers import MISSING, Answers
+from comorbid.model.features import FeatureModel, centred, draw_answers
+
+LEAST_CORRELATION = 0.85
+
+
+@dataclass(frozen=True)
+class Design:
+    """Every item has one common answer. A feature raises a rare answer of each of its items."""
+
+    n_people: int
+    n_items: int
+    n_features: int
+    prevalence: tuple[float, float] = (0.05, 0.3)  # the range, spread evenly on a log scale
+    scattered: bool = False  # each feature on items drawn at random, so that they overlap
+    levels: tuple[int, int] = (2, 2)
+    missing: float = 0.0
+    correlation: float = 0.0  # between the normal scores that are cut to give the features
+
+    def plant(self, seed: int) -> tuple[Answers, FeatureModel]:
+        rng = np.random.default_rng([seed, self.n_people, self.n_items, self.n_features])
+        n_levels = rng.integers(self.levels[0], self.levels[1] + 1, self.n_items)
+        offsets = np.cumsum(n_levels) - n_levels
+        weights = np.zeros((1 + self.n_features, n_levels.sum()))
+        weights[0] = rng.uniform(-3.5, -2.0, n_levels.sum())
+        weights[0, offsets] = 0
+        for feature in range(self.n_features):
+            items = np.array_split(np.arange(self.n_items), self.n_features)[feature]
+            if self.scattered:
+                items = rng.choice(self.n_items, max(6, self.n_items // 5), replace=False)
+            raised = offsets[items] + rng.integers(1, n_levels[items])
+            weights[1 + feature, raised] = rng.uniform(2.5, 4.5, len(items))
+        prevalence = np.geomspace(*self.prevalence[::-1], self.n_features)
+
+        shared = np.sqrt(self.correlation) * rng.normal(size=(self.n_people, 1))
+        own = np.sqrt(1 - self.correlation) * rng.normal(size=(self.n_people, self.n_features))
+        codes = draw_answers(weights, shared + own < norm.ppf(prevalence), n_levels, rng)
+        for column in codes.T:
+            column[rng.random(self.n_people) < self.missing] = MISSING
+        items = tuple(f"item_{d + 1}" for d in range(self.n_items))
+        levels = tuple(tuple(str(level) for level in range(n)) for n in n_levels)
+        truth = FeatureModel(items, levels, centred(weights, n_levels), prevalence)
+        return Answers(codes, items, levels), truth
+
+
+def match(truth: FeatureModel, found: FeatureModel) -> tuple[Ints, Ints, Floats]:
+    """Planted and found features paired off, with the correlation of each pair's log odds ratios.
+
+    The ratios are against each item's first answer: centred weights would correlate more easily.
+    """
+    first = np.cumsum(truth.n_levels) - truth.n_levels
+
+    def unit(model: FeatureModel) -> Floats:
+        ratios = model.weights[1:] - np.repeat(model.weights[1:, first], truth.n_levels, axis=1)
+        ratios = np.delete(ratios, first, axis=1)
+        ratios -= ratios.mean(axis=1, keepdims=True)
+        return ratios / np.linalg.norm(ratios, axis=1, keepdims=True)
+
+    correlations = unit(truth) @ unit(found).T
+    planted, fitted = linear_sum_assignment(-correlations)
+    return planted, fitted, correlations[planted, fitted]
+
+
+def recovered(truth: FeatureModel, found: FeatureModel) -> bool:
+    """No extra, none lost, none inverted."""
+    same_number = truth.n_features == found.n_features
+    return same_number and bool((match(truth, found)[2] > LEAST_CORRELATION).all())

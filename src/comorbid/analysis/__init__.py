@@ -1,0 +1,1 @@
+"""From chains to an answer: orienting, matching and checking features."""

@@ -1,0 +1,76 @@
+"""The one answer that a fit reports. It holds nothing about any single person."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from comorbid.arrays import Floats
+from comorbid.inference.chain import Settings
+from comorbid.model.features import FeatureModel
+
+STABLE_SHARE = 0.9
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """95% intervals, low then high on the first axis, and each feature's stability."""
+
+    prevalence: Floats  # (2, features)
+    weights: Floats  # (2, 1 + features, categories)
+    stability: Floats  # (features,) share of all chains' draws that have the feature
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: FeatureModel  # oriented, the commonest feature first
+    settings: Settings
+    n_people: int
+    answer_rates: Floats  # (categories,) observed, among those who answered the item
+    uncertainty: Uncertainty | None = None  # samplers only
+    # Features left out of the model: prevalence, people, stability, reason, leading_items.
+    set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # One row a matched quantity: quantity, r_hat, ess_bulk, ess_tail. Samplers only.
+    convergence: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # item, category, observed, predicted, z
+    item_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # item_a, item_b, observed, predicted, z: the rate of neither giving the commonest answer.
+    pair_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # The used chains' matched draws, NaN where a draw lacks the feature:
+    # "prevalence" (chains, draws, features), "weights" (chains, draws, 1 + features, categories).
+    draws: dict[str, Floats] = field(default_factory=dict)
+    # Every chain's `Chain.trace` as (chains, iterations), padded with NaN.
+    traces: dict[str, Floats] = field(default_factory=dict)
+    chains_used: tuple[int, ...] = (0,)  # those that found the reported explanation, from 0
+    n_explanations: int = 1  # above 1, the chains disagreed
+    warnings: tuple[str, ...] = ()  # each says what to do next
+
+    def features_table(self) -> pd.DataFrame:
+        """The rows of `features.csv`."""
+        table = pd.DataFrame(
+            {
+                "feature": np.arange(1, self.model.n_features + 1),
+                "prevalence": self.model.prevalence,
+            }
+        )
+        if self.uncertainty is not None:
+            table["low"], table["high"] = self.uncertainty.prevalence
+            table["stability"] = self.uncertainty.stability
+            table["stable"] = self.uncertainty.stability >= STABLE_SHARE
+        return table
+
+    def weights_table(self) -> pd.DataFrame:
+        """The rows of `weights.csv`."""
+        model = self.model
+        n_rows, n_categories = model.weights.shape
+        table = pd.DataFrame(
+            {
+                "feature": np.repeat(np.arange(n_rows), n_categories),
+                "item": list(np.repeat(np.array(model.items, object), model.n_levels)) * n_rows,
+                "category": [level for levels in model.levels for level in levels] * n_rows,
+                "weight": model.weights.ravel(),
+            }
+        )
+        if self.uncertainty is not None:
+            table["low"], table["high"] = self.uncertainty.weights.reshape(2, -1)
+        return table

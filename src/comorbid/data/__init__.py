@@ -1,0 +1,1 @@
+"""Files to coded answers: tables, NESARC and synthetic data."""

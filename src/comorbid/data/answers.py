@@ -1,0 +1,66 @@
+"""Coded answers, the form in which every method receives its data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from comorbid.arrays import Codes, Floats, Ints
+
+MISSING = -1
+
+
+def level_offsets(n_levels: Ints) -> Ints:
+    """Where each item starts on the category axis, which lists every level of every item."""
+    return np.concatenate([[0], np.cumsum(n_levels)]).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The distinct rows of a table, sorted, so that the people's order leaves no trace."""
+
+    codes: Codes  # (rows, items)
+    counts: Ints  # (rows,) people who gave each row
+    n_levels: Ints  # (items,)
+
+    @property
+    def n_people(self) -> int:
+        return int(self.counts.sum())
+
+    @cached_property
+    def answer_counts(self) -> Floats:
+        """How many people gave each answer, along the category axis."""
+        return np.concatenate(
+            [
+                np.bincount(column - MISSING, self.counts, levels + 1)[1:]
+                for column, levels in zip(self.codes.T, self.n_levels, strict=True)
+            ]
+        )
+
+
+def distinct_rows(codes: Codes, n_levels: Ints) -> tuple[Rows, Ints]:
+    """Group equal rows. Also returns each person's index into the groups."""
+    codes = np.ascontiguousarray(codes, dtype=np.int8)
+    as_bytes = codes.view(f"V{codes.shape[1]}").ravel()
+    _, first, row_of, counts = np.unique(
+        as_bytes, return_index=True, return_inverse=True, return_counts=True
+    )
+    rows = Rows(codes[first], counts.astype(np.int64), np.asarray(n_levels, dtype=np.int64))
+    return rows, row_of.astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Answers:
+    """People by items. A code indexes its item's `levels`, or is `MISSING`."""
+
+    codes: Codes
+    items: tuple[str, ...]
+    levels: tuple[tuple[str, ...], ...]
+
+    @property
+    def n_levels(self) -> Ints:
+        return np.array([len(levels) for levels in self.levels], dtype=np.int64)
+
+    @cached_property
+    def rows(self) -> Rows:
+        return distinct_rows(self.codes, self.n_levels)[0]

@@ -1,0 +1,1 @@
+"""The fitting methods. Arrays in, arrays out, no files."""

@@ -1,0 +1,126 @@
+"""What all methods share: their settings, their output, and how they are watched."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+
+from comorbid.arrays import Arrays, Floats
+from comorbid.errors import InputError
+
+DEFAULT_ITERATIONS = {"exact": 600, "laplace": 300, "variational": 2000}
+HYPERPARAMETER_RANGE = (1e-6, 1e6)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a fit's numbers, besides the data."""
+
+    method: str = "exact"
+    alpha: float = 1.0
+    weight_variance: float | None = None  # None: `exact` learns it, the others take 1
+    n_iter: int | None = None  # None: the method's default
+    n_chains: int = 4
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.method not in DEFAULT_ITERATIONS:
+            known = ", ".join(DEFAULT_ITERATIONS)
+            raise InputError(f"The method {self.method!r} is unknown. Choose one of: {known}.")
+        _check_scale("alpha", self.alpha)
+        if self.weight_variance is not None:
+            _check_scale("The weight variance", self.weight_variance)
+        _check_count("The number of iterations", self.iterations, 1)
+        _check_count("The number of chains", self.n_chains, 1)
+        _check_count("The seed", self.seed, 0)
+
+    @property
+    def iterations(self) -> int:
+        return DEFAULT_ITERATIONS[self.method] if self.n_iter is None else self.n_iter
+
+
+def _check_scale(name: str, value: object) -> None:
+    low, high = HYPERPARAMETER_RANGE
+    if not isinstance(value, Real) or not low <= float(value) <= high:
+        raise InputError(f"{name} is {value!r}. Give a number from {low:g} to {high:g}.")
+
+
+def _check_count(name: str, value: object, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+
+
+class Draw(NamedTuple):
+    """One state of a sampler, or the variational optimum, with features in any order or sense."""
+
+    weights: Floats  # (1 + features, categories), summing to zero within an item
+    prevalence: Floats  # (features,)
+    holders: Floats  # (features,) people who have each feature
+    answer_counts: Floats  # (features, categories) the holders' answers
+
+
+class Chain(NamedTuple):
+    """The outcome of one run of one method."""
+
+    draws: list[Draw]  # after warm-up, thinned as `keeps_draw` says
+    trace: dict[str, Floats]  # a value each iteration: "n_features", "log_likelihood" or "bound"
+    warnings: tuple[str, ...] = ()
+
+    def to_arrays(self) -> Arrays:
+        arrays: Arrays = {f"trace.{name}": np.asarray(v) for name, v in self.trace.items()}
+        arrays["warnings"] = np.array(self.warnings, dtype=str)
+        arrays["draws.sizes"] = np.array([len(d.holders) for d in self.draws], dtype=np.int64)
+        for field, values in zip(Draw._fields, zip(*self.draws, strict=True), strict=False):
+            arrays[f"draws.{field}"] = np.concatenate(values)
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Chain":
+        """Undo `to_arrays`, ignoring any other entries."""
+        sizes, draws = arrays["draws.sizes"], []
+        if len(sizes):
+            fields = [
+                np.split(arrays[f"draws.{field}"], np.cumsum(sizes + (field == "weights"))[:-1])
+                for field in Draw._fields
+            ]
+            draws = [Draw(*values) for values in zip(*fields, strict=True)]
+        trace = {k.removeprefix("trace."): v for k, v in arrays.items() if k.startswith("trace.")}
+        return cls(draws, trace, tuple(str(text) for text in arrays["warnings"]))
+
+
+MAX_DRAWS = 500
+
+
+def n_warmup(n_iter: int) -> int:
+    return n_iter // 3
+
+
+def keeps_draw(iteration: int, n_iter: int) -> bool:
+    """Whether a sampler stores its state after this sweep (from 0). The last is always kept."""
+    stride = -(-(n_iter - n_warmup(n_iter)) // MAX_DRAWS)
+    return iteration >= n_warmup(n_iter) and (n_iter - 1 - iteration) % stride == 0
+
+
+class Monitor:
+    """A chain's only link to the outside: progress, checkpoints and interruption.
+
+    This one does nothing. A chain resumed from any snapshot ends as an unbroken one does.
+    """
+
+    def resume(self) -> Arrays | None:
+        """The snapshot to go on from, if there is one."""
+        return None
+
+    def tick(self, done: int, snapshot: Callable[[], Arrays] | None = None) -> None:
+        """Called often, with the iterations done. It may take the snapshot, or raise to stop."""
+
+
+def rng_to_array(rng: np.random.Generator) -> np.ndarray:
+    return np.array(json.dumps(rng.bit_generator.state))
+
+
+def restore_rng(rng: np.random.Generator, stored: np.ndarray) -> None:
+    rng.bit_generator.state = json.loads(str(stored))

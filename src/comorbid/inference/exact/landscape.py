@@ -1,0 +1,156 @@
+"""Local optima of the posterior, and the evidence by which the search compares them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from comorbid.arrays import Floats
+from comorbid.data.answers import Rows
+from comorbid.inference.chain import Draw
+from comorbid.inference.exact.lbfgs import maximise
+from comorbid.inference.exact.marginal import (
+    Expectations,
+    Groups,
+    Target,
+    evaluate,
+    evaluation_cost,
+    groups_of,
+    information,
+    pack,
+    unpack,
+)
+from comorbid.inference.exact.prior import VARIANCE_SCALE, VARIANCE_SHAPE, Prior
+from comorbid.inference.orient import flip, inverted
+from comorbid.model.candidates import Reach, find_candidates
+from comorbid.model.layout import tabulate
+from comorbid.model.patterns import centre
+
+_EVALUATIONS_A_ROUND = 20
+_MOST_ROUNDS = 25
+_SETTLED = 0.25  # nats a round
+
+
+class Point(NamedTuple):
+    log_odds: Floats  # (features,) of prevalence
+    contrasts: Floats  # (1 + features, contrasts)
+    variances: Floats  # of the bias and of the weights
+
+
+@dataclass(frozen=True)
+class Summit:
+    """A point with everything that is known about it."""
+
+    point: Point
+    evidence: float
+    groups: Groups
+    expected: Expectations
+    curvature: Floats  # over positions
+    better_variances: Floats
+
+    @property
+    def n_features(self) -> int:
+        return len(self.point.log_odds)
+
+
+class Landscape:
+    """One table's posterior. Counts its work, so that budgets don't depend on the clock."""
+
+    def __init__(self, rows: Rows, prior: Prior, tick: Callable[[], None] = lambda: None) -> None:
+        self.rows, self.prior, self._tick = rows, prior, tick
+        self.layout, self.table = tabulate(rows)
+        self.work = 0.0
+
+    def featureless(self) -> Summit:
+        bias = self.layout.contrasts(np.log(self.rows.answer_counts[None] + 0.5))
+        return self.climb(Point(np.empty(0), bias, np.full(2, self.prior.starting_variance)))
+
+    def point_of(self, weights: Floats, prevalence: Floats) -> Point:
+        variances = np.full(2, self.prior.starting_variance)
+        return Point(logit(prevalence), self.layout.contrasts(weights), variances)
+
+    def climb(self, point: Point, to_beat: float = -np.inf) -> Summit:
+        """The nearest optimum, upright. Gives up early when it won't reach `to_beat`."""
+        summit, oriented = self.survey(point), False
+        for _ in range(_MOST_ROUNDS):
+            self._tick()
+            before, summit = summit, self._ascend(summit)
+            gain = summit.evidence - before.evidence
+            if summit.evidence + 2 * max(gain, 0) + 1 < to_beat:
+                break
+            if gain < _SETTLED:
+                draw = self.draw(summit)
+                upside_down = inverted(draw, self.rows)
+                if oriented or not upside_down.any():
+                    break
+                draw, oriented = flip(draw, upside_down, self.rows), True
+                turned = self.point_of(draw.weights, draw.prevalence)
+                summit = self.survey(turned._replace(variances=summit.point.variances))
+        return summit
+
+    def survey(self, point: Point) -> Summit:
+        n_features = len(point.log_odds)
+        point = point._replace(log_odds=point.log_odds.clip(-25, 25))
+        reach = Reach(depth=5.0, n_seeds=256 if n_features <= 8 else 64, max_patterns=256)
+        found = find_candidates(self.table, point.contrasts, point.log_odds, reach)
+        groups = groups_of(self.table, found)
+        expected = evaluate(self._target(point, groups), pack(point.log_odds, point.contrasts))
+        self._spend(groups, 6)
+
+        levels = self.layout.contrast_levels
+        variance = point.variances[np.minimum(np.arange(1 + n_features), 1), None]
+        precision = information(expected, self.layout.contrast_item)
+        sharpening = variance * precision * levels / (levels - 1)
+        squares = (point.contrasts * centre(point.contrasts, self.table.blocks)).sum(axis=1)
+        prevalence = expit(point.log_odds)
+        spread = self.rows.n_people * prevalence * (1 - prevalence) + 1
+
+        # Laplace's approximation, with the diagonal of the curvature that known features would
+        # give. That overstates the curvature, so it errs towards fewer features.
+        evidence = found.log_likelihood @ self.table.counts
+        evidence -= 0.5 * (squares @ (1 / variance[:, 0]) + np.log1p(sharpening).sum())
+        evidence += np.sum(np.log(self.prior.alpha * (1 - prevalence)) - 0.5 * np.log(spread))
+        better = point.variances
+        if self.prior.fixed_variance is None:
+            evidence -= np.sum(VARIANCE_SHAPE * np.log(better) + VARIANCE_SCALE / better)
+            determined = (sharpening / (1 + sharpening)).sum(axis=1)
+            better = np.array(
+                [
+                    (2 * VARIANCE_SCALE + squares[part].sum())
+                    / (2 * VARIANCE_SHAPE + determined[part].sum())
+                    for part in (slice(0, 1), slice(1, None))
+                ]
+            )
+        curvature = pack(spread, precision + (1 - 1 / levels) / variance)
+        return Summit(point, float(evidence), groups, expected, curvature, better)
+
+    def draw(self, summit: Summit) -> Draw:
+        expected, n_features = summit.expected, summit.n_features
+        answered = expected.bits[:, 1 : 1 + n_features].T @ expected.answered
+        chosen = expected.chosen[:, 1 : 1 + n_features].T
+        return Draw(
+            self.layout.weights(summit.point.contrasts),
+            expit(summit.point.log_odds),
+            expected.holders[1:],
+            self.layout.answer_counts(answered, chosen),
+        )
+
+    def _ascend(self, summit: Summit) -> Summit:
+        point = summit.point._replace(variances=summit.better_variances)
+        position, n_evaluations = maximise(
+            self._target(point, summit.groups),
+            pack(point.log_odds, point.contrasts),
+            summit.curvature,
+            _EVALUATIONS_A_ROUND,
+            _SETTLED / 100,
+        )
+        self._spend(summit.groups, n_evaluations)
+        return self.survey(Point(*unpack(position, summit.n_features), point.variances))
+
+    def _target(self, point: Point, groups: Groups) -> Target:
+        return Target(self.table, groups, len(point.log_odds), point.contrasts[:0], point.variances)
+
+    def _spend(self, groups: Groups, n_evaluations: int) -> None:
+        self.work += n_evaluations * evaluation_cost(self.table, groups)

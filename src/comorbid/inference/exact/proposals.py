@@ -1,0 +1,165 @@
+"""The search's moves: each turns an optimum into a starting point with other features."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.special import expit, logit
+
+from comorbid.arrays import Floats, Ints
+from comorbid.data.answers import MISSING, level_offsets
+from comorbid.inference.exact.landscape import Landscape, Point, Summit
+
+_MOST_RESIDUALS = 1 << 22  # numbers in the matrix of residuals
+_N_DIRECTIONS = 3
+
+
+class Residuals:
+    """What an optimum leaves unexplained, for a draw of people's features from their posterior."""
+
+    def __init__(self, land: Landscape, summit: Summit, rng: np.random.Generator) -> None:
+        groups, layout, people = summit.groups, land.layout, summit.expected.posterior
+        # Heavy entries are all kept, and light ones by lottery at a weight that makes up for it.
+        least = 1.0
+        while np.minimum(people / least, 1).sum() * len(layout.item) > _MOST_RESIDUALS:
+            least *= 1.5
+        lottery = np.cumsum(np.minimum(people / least, 1)) + rng.random()
+        entries = np.flatnonzero(np.diff(np.floor(lottery), prepend=0) > 0)
+        rows = np.searchsorted(groups.end, entries, side="right")
+        self.people = np.maximum(people[entries], least)
+        self.masks = groups.masks[groups.pattern[entries]]
+
+        offsets = level_offsets(layout.n_levels)
+        item = np.searchsorted(offsets, layout.category, side="right") - 1
+        codes = land.rows.codes[rows][:, item]
+        self._observed = codes == (layout.category - offsets[item]).astype(np.int8)
+        self._expected = summit.expected.probabilities[groups.pattern[entries]] * (codes != MISSING)
+        self._layout = layout
+        land.work += 15.0 * self._expected.size
+
+    def projections(self, among: Ints) -> Floats:
+        """(directions, among): residuals along the leading eigenvectors of their correlations."""
+        free = slice(self._layout.n_items, None)
+        people, expected = self.people[among], self._expected[among, free]
+        spread = np.sqrt(people @ (expected * (1 - expected)) + 1)
+        scaled = (self._observed[among, free] - expected) / spread
+        correlation = (scaled.T * people) @ scaled
+        item = self._layout.contrast_item
+        correlation[item[:, None] == item] = 0
+        last = len(item) - 1
+        vectors = eigh(correlation, subset_by_index=(max(0, last + 1 - _N_DIRECTIONS), last))[1]
+        projections = (scaled @ vectors[:, ::-1]).T
+        # A feature that few people have shows as a long tail, so point that way.
+        return projections * np.where(projections**3 @ people < 0, -1, 1)[:, None]
+
+    def top(self, among: Ints, projection: Floats, share: float) -> tuple[Ints, Ints]:
+        """Cut `among` into the `share` of people highest on `projection`, and the rest."""
+        ranked = among[np.argsort(-projection, kind="stable")]
+        total = np.cumsum(self.people[ranked])
+        cut = max(1, int(np.searchsorted(total, share * total[-1])))
+        return ranked[:cut], ranked[cut:]
+
+    def shift(self, among: Ints) -> Floats:
+        """The contrasts that would bring these people's predicted answers to their real ones."""
+        people, layout = self.people[among], self._layout
+        ratio = np.log((people @ self._observed[among] + 1) / (people @ self._expected[among] + 1))
+        return ratio[layout.n_items :] - ratio[layout.contrast_item]
+
+
+def grown(
+    summit: Summit, residuals: Residuals, rng: np.random.Generator, n_tries: int
+) -> Iterator[Point]:
+    """Add a feature for the people who stand out along a residual direction."""
+    everyone = np.arange(len(residuals.people))
+    directions = residuals.projections(everyone)
+    for attempt in range(n_tries):
+        if attempt < len(directions):
+            projection = directions[attempt]
+        else:
+            projection = rng.normal(size=len(directions)) @ directions
+        share = np.exp(rng.uniform(np.log(0.03), np.log(0.3)))
+        shift = residuals.shift(residuals.top(everyone, projection, share)[0])
+        point = _added(summit.point, share, shift)
+        point.contrasts[0] -= share * shift
+        yield point
+
+
+def split(summit: Summit, residuals: Residuals, feature: int) -> Iterator[Point]:
+    """Divide a feature's holders along their own leading residual direction."""
+    holders = np.flatnonzero((residuals.masks >> feature) & 1)
+    if len(holders) < 2:
+        return
+    high, low = residuals.top(holders, residuals.projections(holders)[0], 0.5)
+    half = expit(summit.point.log_odds[feature]) / 2
+    point = _added(summit.point, half, summit.point.contrasts[1 + feature] + residuals.shift(high))
+    point.log_odds[feature] = logit(half)
+    point.contrasts[1 + feature] += residuals.shift(low)
+    yield point
+
+
+def dropped(point: Point, feature: int) -> Point:
+    contrasts = np.delete(point.contrasts, 1 + feature, axis=0)
+    # A common feature's average effect passes to the bias; a rare one's would only distort it.
+    contrasts[0] += expit(point.log_odds[feature]) ** 2 * point.contrasts[1 + feature]
+    return Point(np.delete(point.log_odds, feature), contrasts, point.variances)
+
+
+def merged(summit: Summit, first: int, second: int) -> Point:
+    """One feature for everyone who has either, with their average weights."""
+    cells = _cells(summit, first, second)
+    either = 1 - cells[0, 0]
+    point = Point(*(part.copy() for part in summit.point))
+    weights = point.contrasts
+    weights[1 + first] *= cells[1].sum() / either
+    weights[1 + first] += cells[:, 1].sum() / either * weights[1 + second]
+    weights[1 + second] = 0
+    point.log_odds[first] = logit(either)
+    return dropped(point, second)
+
+
+def unnested(summit: Summit, first: int, second: int) -> Iterator[Point]:
+    """Describe the three commonest combinations of two features from another corner.
+
+    "A or B" beside "B but not A" fills three of the four combinations, as A beside B does. Any
+    of the three may be the one with neither feature.
+    """
+    cells = _cells(summit, first, second)
+    emptiest = np.unravel_index(cells.argmin(), (2, 2))
+    filled = [cell for cell in np.ndindex(2, 2) if cell != emptiest]
+    pair = [1 + first, 1 + second]
+    for corner in filled:
+        if corner == (1 - emptiest[0], 1 - emptiest[1]):
+            continue  # The present description, but for orientation.
+        others = [cell for cell in filled if cell != corner]
+        point = Point(*(part.copy() for part in summit.point))
+        point.contrasts[0] += np.array(corner) @ summit.point.contrasts[pair]
+        point.contrasts[pair] = np.subtract(others, corner) @ summit.point.contrasts[pair]
+        point.log_odds[[first, second]] = logit([cells[cell] for cell in others])
+        yield point
+
+
+def entangled_pairs(summit: Summit) -> list[tuple[int, int]]:
+    """All pairs of features, those most likely to be one feature or a nested pair first."""
+    weights = summit.point.contrasts[1:]
+    unit = weights / (np.linalg.norm(weights, axis=1, keepdims=True) + 1e-12)
+
+    def suspicion(pair: tuple[int, int]) -> float:
+        cells = _cells(summit, *pair)
+        log_odds_ratio = np.log(cells[0, 0] * cells[1, 1] / (cells[0, 1] * cells[1, 0]))
+        return float(abs(unit[pair[0]] @ unit[pair[1]]) + abs(log_odds_ratio))
+
+    return sorted(combinations(range(summit.n_features), 2), key=suspicion, reverse=True)
+
+
+def _cells(summit: Summit, first: int, second: int) -> Floats:
+    """The shares of people with each combination of two features."""
+    masks = summit.groups.masks
+    cell = 2 * ((masks >> first) & 1) + ((masks >> second) & 1)
+    people = np.bincount(cell, summit.expected.people, 4) + 0.5
+    return (people / people.sum()).reshape(2, 2)
+
+
+def _added(point: Point, prevalence: float, contrasts: Floats) -> Point:
+    log_odds = np.append(point.log_odds, logit(prevalence))
+    return Point(log_odds, np.vstack([point.contrasts, contrasts]), point.variances)

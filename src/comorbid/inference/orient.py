@@ -1,0 +1,54 @@
+"""Which way up a feature is.
+
+Swapping a feature's holders and non-holders, adding its weights to the bias and negating them
+leaves the likelihood unchanged, so the data can't say. We choose: having a feature makes the
+less common answers more likely.
+"""
+
+import numpy as np
+
+from comorbid.arrays import Bools, Floats
+from comorbid.data.answers import Rows
+from comorbid.inference.chain import Draw
+from comorbid.model.features import sum_by_item
+
+# Where the answers that a feature moves between differ in frequency by less than this log
+# ratio, neither is "less common", and the feature goes to the minority.
+CLEAR_DIRECTION = 0.7
+
+
+def answer_rates(rows: Rows) -> Floats:
+    """The share of each answer among those who answered its item."""
+    return rows.answer_counts / np.maximum(sum_by_item(rows.answer_counts, rows.n_levels), 1)
+
+
+def answer_shifts(draw: Draw, rows: Rows) -> Floats:
+    """(features, categories): the holders' answer rates less everyone else's."""
+    overall = answer_rates(rows)
+
+    def rates(counts: Floats) -> Floats:
+        # One imagined average person keeps an empty group at the overall rates.
+        return (counts + overall) / (sum_by_item(counts, rows.n_levels) + 1)
+
+    return rates(draw.answer_counts) - rates(rows.answer_counts - draw.answer_counts)
+
+
+def inverted(draw: Draw, rows: Rows) -> Bools:
+    """Which features are upside down."""
+    shifts = answer_shifts(draw, rows)
+    surprise = -np.log(np.maximum(answer_rates(rows), 0.5 / rows.n_people))
+    direction = shifts @ surprise / np.maximum(np.abs(shifts).sum(axis=1) / 2, 1e-12)
+    return np.where(np.abs(direction) > CLEAR_DIRECTION, direction < 0, draw.prevalence > 0.5)
+
+
+def flip(draw: Draw, which: Bools, rows: Rows) -> Draw:
+    """The same model with the chosen features turned over."""
+    weights = draw.weights.copy()
+    weights[0] += weights[1:][which].sum(axis=0)
+    weights[1:][which] *= -1
+    return Draw(
+        weights,
+        np.where(which, 1 - draw.prevalence, draw.prevalence),
+        np.where(which, rows.n_people - draw.holders, draw.holders),
+        np.where(which[:, None], rows.answer_counts - draw.answer_counts, draw.answer_counts),
+    )

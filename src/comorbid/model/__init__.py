@@ -1,0 +1,1 @@
+"""The likelihood, a fitted model and its file format."""

@@ -1,0 +1,165 @@
+"""Patterns, which are sets of features held as bit masks, and the likelihood under each."""
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import overload
+
+from comorbid.arrays import Bools, Floats, Ints
+from comorbid.model.jit import jit, jit_inline
+from comorbid.model.lanes import add_row, dot_rows
+from comorbid.model.layout import Table
+from comorbid.model.vectormath import exp_in_place, log_in_place
+
+_SAFE_LOGIT = 600.0
+
+
+def to_bits(masks: Ints, n_features: int) -> Bools:
+    return (masks[:, None] >> np.arange(n_features)) & 1 == 1
+
+
+def to_masks(has: Bools) -> Ints:
+    return has.astype(np.int64) @ (np.int64(1) << np.arange(has.shape[1]))
+
+
+def lowest_bit(mask: int) -> int:
+    return (int(mask) & -int(mask)).bit_length() - 1
+
+
+overload(lowest_bit, strict=False)(lambda mask: lambda mask: trailing_zeros(mask))
+
+
+@jit_inline
+def find_slot(slots: Ints, masks: Ints, mask: int) -> int:
+    """Where `mask` is, or would go, in a hash table of indexes into `masks` (-1 is empty)."""
+    folded = (mask ^ (mask >> 31)) & 0x7FFFFFFF
+    slot = ((folded * 0x9E3779B1) >> 20) & (slots.size - 1)
+    while slots[slot] >= 0 and masks[slots[slot]] != mask:
+        slot = (slot + 1) & (slots.size - 1)
+    return slot
+
+
+@jit
+def index_patterns(masks: Ints) -> tuple[Ints, Ints]:
+    """The distinct masks in order of appearance, and each mask's index among them."""
+    index = np.empty(masks.size, np.int64)
+    capacity = 512
+    while True:
+        slots = np.full(4 * capacity, -1, np.int64)
+        distinct = np.empty(capacity, np.int64)
+        size = 0
+        for i in range(masks.size):
+            slot = find_slot(slots, distinct, masks[i])
+            if slots[slot] < 0:
+                slots[slot] = size
+                distinct[size] = masks[i]
+                size += 1
+                if size == capacity:
+                    break
+            index[i] = slots[slot]
+        if size < capacity:
+            return distinct[:size].copy(), index
+        capacity *= 8
+
+
+@jit
+def pattern_terms(contrasts: Floats, masks: Ints, blocks: Ints) -> tuple[Floats, Floats]:
+    """Answer probabilities (patterns, columns) and log normalisers (patterns, items).
+
+    log p(x | z) is the sum of z's contrasts for the answers x, less the normalisers of the
+    answered items. `contrasts` is (1 + features, contrasts).
+    """
+    n_patterns, n_items = masks.size, blocks[1]
+    odds = np.zeros((n_patterns, contrasts.shape[1]))
+    for p in range(n_patterns):
+        add_row(odds, p, contrasts, 0, 1.0)
+        rest = masks[p]
+        while rest:
+            add_row(odds, p, contrasts, 1 + lowest_bit(rest), 1.0)
+            rest &= rest - 1
+    flat = odds.reshape(odds.size)
+    n_large = 0
+    for i in range(flat.size):
+        n_large += flat[i] > _SAFE_LOGIT
+    totals = np.ones((n_patterns, n_items))
+    shifts = _shift_down(odds, totals, blocks) if n_large else totals[:0]
+    exp_in_place(flat)
+
+    probabilities = np.empty((n_patterns, blocks[-1]))
+    for p in range(n_patterns):
+        total, reference = totals[p], probabilities[p, :n_items]
+        for d in range(n_items):
+            reference[d] = total[d]
+        for level in range(1, blocks.size - 1):
+            block = odds[p, blocks[level] - n_items : blocks[level + 1] - n_items]
+            for d in range(block.size):
+                total[d] += block[d]
+        for level in range(1, blocks.size - 1):
+            block = odds[p, blocks[level] - n_items : blocks[level + 1] - n_items]
+            out = probabilities[p, blocks[level] : blocks[level + 1]]
+            for d in range(block.size):
+                out[d] = block[d] / total[d]
+        for d in range(n_items):
+            reference[d] /= total[d]
+    log_in_place(totals.reshape(totals.size))
+    for p in range(len(shifts)):
+        add_row(totals, p, shifts, p, 1.0)
+    return probabilities, totals
+
+
+@jit
+def _shift_down(logits: Floats, reference_odds: Floats, blocks: Ints) -> Floats:
+    """Take each item's largest logit off its logits, so that none overflows. Returns those."""
+    shifts = np.zeros(reference_odds.shape)
+    n_items = blocks[1]
+    for p in range(len(logits)):
+        for level in range(1, blocks.size - 1):
+            for d in range(blocks[level + 1] - blocks[level]):
+                shifts[p, d] = max(shifts[p, d], logits[p, blocks[level] - n_items + d])
+        for level in range(1, blocks.size - 1):
+            for d in range(blocks[level + 1] - blocks[level]):
+                logits[p, blocks[level] - n_items + d] -= shifts[p, d]
+        for d in range(n_items):
+            reference_odds[p, d] = np.exp(-shifts[p, d])
+    return shifts
+
+
+@jit
+def row_sums(matrix: Floats) -> Floats:
+    ones = np.ones((1, matrix.shape[1]))
+    sums = np.empty(len(matrix))
+    for i in range(len(matrix)):
+        sums[i] = dot_rows(matrix, i, ones, 0)
+    return sums
+
+
+@jit_inline
+def mark_missing(table: Table, row: int, marks: Floats) -> bool:
+    """If the row has gaps, set `marks` (1, items) to 1 there and 0 elsewhere, and say so."""
+    if table.missing_start[row] == table.missing_start[row + 1]:
+        return False
+    for d in range(marks.shape[1]):
+        marks[0, d] = 0.0
+    for i in range(table.missing_start[row], table.missing_start[row + 1]):
+        marks[0, table.missing[i]] = 1.0
+    return True
+
+
+@jit
+def centre(contrasts: Floats, blocks: Ints) -> Floats:
+    """Each contrast's weight once its item's weights sum to zero.
+
+    With weights drawn from N(0, v), the contrasts' log prior is -sum(contrasts * centred) / 2v.
+    """
+    n_items = blocks[1]
+    centred = contrasts.copy()
+    for d in range(blocks[2] - n_items if blocks.size > 2 else 0):
+        n_levels = 2
+        while n_levels + 1 < blocks.size and d < blocks[n_levels + 1] - blocks[n_levels]:
+            n_levels += 1
+        for k in range(len(contrasts)):
+            total = 0.0
+            for level in range(1, n_levels):
+                total += contrasts[k, blocks[level] - n_items + d]
+            for level in range(1, n_levels):
+                centred[k, blocks[level] - n_items + d] -= total / n_levels
+    return centred

@@ -1,0 +1,110 @@
+"""Who has which feature, and how likely their answers are, under a fitted model."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import logit, logsumexp
+
+from comorbid.arrays import Bools, Codes, Floats, Ints
+from comorbid.data.answers import MISSING, Rows, distinct_rows, level_offsets
+from comorbid.model.candidates import Reach, find_candidates
+from comorbid.model.features import FeatureModel
+from comorbid.model.layout import Layout
+from comorbid.model.patterns import pattern_terms, to_bits, to_masks
+
+MOST_ENUMERATED = 12
+_EVERYTHING = Reach(depth=25.0, n_seeds=1 << MOST_ENUMERATED, max_patterns=0)
+_NEARBY = Reach(depth=12.0, n_seeds=256, max_patterns=2048)
+_N_IMPORTANCE_DRAWS = 2048
+_ROWS_AT_ONCE = 2048
+_LEAST_PREVALENCE = 1e-12
+
+
+class Scores(NamedTuple):
+    log_likelihood: Floats  # (people,) with the features summed out
+    membership: Floats  # (people, features)
+    patterns: Bools  # (patterns, features)
+    pattern_people: Floats  # (patterns,) the expected number of people with each
+    pattern_weight: Floats  # (patterns,) and their expected total survey weight
+
+
+class _Part(NamedTuple):
+    """The posteriors of some rows, as a (rows, masks) matrix."""
+
+    rows: Ints
+    log_likelihood: Floats
+    masks: Ints
+    posterior: sparse.csr_array
+
+
+def score(model: FeatureModel, codes: Codes, survey_weights: Floats | None = None) -> Scores:
+    """Exact up to `MOST_ENUMERATED` features; past that, see docs/method.md."""
+    rows, row_of = distinct_rows(codes, model.n_levels)
+    row_totals = np.column_stack([rows.counts, np.bincount(row_of, survey_weights)])
+    log_likelihood = np.empty(len(rows.counts))
+    membership = np.empty((len(rows.counts), model.n_features))
+    masks, totals = np.empty(0, np.int64), np.empty((0, 2))
+    for part in _posteriors(model, rows):
+        log_likelihood[part.rows] = part.log_likelihood
+        membership[part.rows] = part.posterior @ to_bits(part.masks, model.n_features)
+        masks, index = np.unique(np.concatenate([masks, part.masks]), return_inverse=True)
+        stacked = np.vstack([totals, part.posterior.T @ row_totals[part.rows]])
+        totals = np.column_stack([np.bincount(index, column) for column in stacked.T])
+    silent = (rows.codes == MISSING).all(axis=1)
+    log_likelihood[silent], membership[silent] = 0.0, model.prevalence
+    return Scores(
+        log_likelihood[row_of],
+        membership.clip(0, 1)[row_of],
+        to_bits(masks, model.n_features),
+        *totals.T,
+    )
+
+
+def _posteriors(model: FeatureModel, rows: Rows) -> Iterator[_Part]:
+    layout = Layout.of(rows.n_levels, model.weights[0])
+    contrasts = layout.contrasts(model.weights)
+    log_odds = logit(model.prevalence.clip(_LEAST_PREVALENCE, 1 - _LEAST_PREVALENCE))
+    reach = _EVERYTHING if model.n_features <= MOST_ENUMERATED else _NEARBY
+    for first in range(0, len(rows.counts), _ROWS_AT_ONCE):
+        codes = rows.codes[first : first + _ROWS_AT_ONCE]
+        # Counts of one: a person's score must not depend on who is scored beside them.
+        table = layout.table(Rows(codes, np.ones(len(codes), np.int64), rows.n_levels))
+        found = find_candidates(table, contrasts, log_odds, reach)
+        totals = np.add.reduceat(found.posterior, found.start[:-1])
+        shares = found.posterior / np.repeat(totals, np.diff(found.start))
+        posterior = sparse.csr_array((shares, found.pattern, found.start))
+        whole = np.flatnonzero(~found.crowded)
+        yield _Part(first + whole, found.log_likelihood[whole], found.masks, posterior[whole])
+        for row in np.flatnonzero(found.crowded):
+            entries = slice(found.start[row], found.start[row + 1])
+            head = found.masks[found.pattern[entries]]
+            guess = shares[entries] @ to_bits(head, model.n_features)
+            total, masks, row_shares = _with_tail(model, layout, codes[row], head, guess)
+            yield _Part(
+                np.array([first + row]), np.array([total]), masks, sparse.csr_array([row_shares])
+            )
+
+
+def _with_tail(
+    model: FeatureModel, layout: Layout, codes: Codes, head: Ints, guess: Floats
+) -> tuple[float, Ints, Floats]:
+    """One row whose posterior is too flat to list: `head` exactly, the rest by sampling."""
+    prevalence = model.prevalence.clip(_LEAST_PREVALENCE, 1 - _LEAST_PREVALENCE)
+    proposal = (guess + prevalence) / 2
+    uniforms = np.random.default_rng(0).random((_N_IMPORTANCE_DRAWS, model.n_features))
+    tail = to_masks(uniforms < proposal)
+    masks = np.concatenate([head, tail[~np.isin(tail, head)]])
+    has = to_bits(masks, model.n_features)
+
+    def log_bernoulli(rates: Floats) -> Floats:
+        return has @ logit(rates) + np.log1p(-rates).sum()
+
+    columns = pattern_terms(layout.contrasts(model.weights), masks, layout.blocks)[0]
+    given = (level_offsets(model.n_levels)[:-1] + codes)[codes != MISSING]
+    scores = np.log(layout.by_category(columns)[:, given].clip(1e-300)).sum(axis=1)
+    scores += log_bernoulli(prevalence)
+    scores[len(head) :] -= log_bernoulli(proposal)[len(head) :] + np.log(_N_IMPORTANCE_DRAWS)
+    total = float(logsumexp(scores))
+    return total, masks, np.exp(scores - total)
