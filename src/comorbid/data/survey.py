@@ -1,0 +1,29 @@
+"""A table as it was understood: its coded answers, and an account of how they were read."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from comorbid.arrays import Floats
+from comorbid.data.answers import Answers
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where answers came from. It holds nothing about any single person."""
+
+    name: str  # a file's name, without its folder
+    sha256: str
+    kind: Literal["user", "nesarc", "synthetic"] = "user"
+
+
+@dataclass(frozen=True)
+class Survey:
+    answers: Answers
+    source: Source
+    ids: tuple[str, ...] | None = None  # as typed; None numbers the people from 1
+    weights: Floats | None = None  # survey weights, one a person
+    weights_column: str | None = None
+    left_out: dict[str, str] = field(default_factory=dict)  # column: why
+    notes: tuple[str, ...] = ()  # warnings and choices made while reading, with no ids in them
+    # What a model must remember to read another table the same way. Plain JSON values.
+    coding: dict[str, Any] = field(default_factory=dict)
