@@ -1,0 +1,1 @@
+"""The paper's three experiments, and what can be said of their results."""

@@ -1,0 +1,46 @@
+# The paper's settings. Override any of them with --configfile; docs/workflow.md explains each.
+
+seed: 0
+
+# A NESARC wave 1 file. With none, the workflow makes a synthetic stand-in.
+nesarc: null
+period: 12-month
+unknown: not-met
+criterion_rule: trait
+standin_people: 43093
+
+images:
+  count: 200
+  iterations: 350
+  alpha: 0.5
+  weight_variance: 1.0
+
+disorders:
+  alpha: 1.0
+  weight_variance: 1.0
+  subsample: 3500
+  iterations: 1000
+  iterations_per_person: 10
+  final_iterations: 150
+  truncation: 10
+  max_iterations: 2000
+
+criteria:
+  alpha: 1.0
+  weight_variance: 1.0
+  subsample: 10000
+  pair_iterations: 300
+  truncation: 25
+  max_iterations: 2000
+  threshold: 0.5
+  flip_above: 0.8
+  keep_above: 50
+
+exact:
+  alpha: 1.0
+  weight_variance: null
+  iterations: null
+  chains: 4
+
+# Your own table, for the target `table`.
+table: null

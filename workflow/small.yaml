@@ -1,0 +1,18 @@
+# Every stage on little data, to try the workflow out. Its findings mean nothing.
+
+standin_people: 2500
+
+disorders:
+  subsample: 1000
+  iterations: 60
+  final_iterations: 30
+
+criteria:
+  subsample: 800
+  pair_iterations: 40
+  truncation: 15
+  keep_above: 10
+
+exact:
+  iterations: 60
+  chains: 2
