@@ -1,0 +1,61 @@
+"""HTML pages that stand alone: one file, no scripts, nothing fetched.
+
+A page's template extends `page.html` and may import the macros of `parts.html`. Every value is
+escaped.
+"""
+
+import base64
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from comorbid import __version__
+
+CITATION = (
+    "Ruiz FJR, Valera I, Blanco C, Perez-Cruz F. Bayesian nonparametric comorbidity analysis of "
+    "psychiatric disorders. Journal of Machine Learning Research 15, 2014."
+)
+
+
+def render(template: str, *, title: str, synthetic: bool, **values: Any) -> str:
+    """Fill in a template, named by its path under `report/`."""
+    return _environment().get_template(template).render(title=title, synthetic=synthetic, **values)
+
+
+def embedded(png: Path) -> str:
+    """A picture as an address that holds the picture itself."""
+    return "data:image/png;base64," + base64.b64encode(png.read_bytes()).decode()
+
+
+def percent(share: float) -> str:
+    if np.isnan(share):
+        return "–"
+    if 0 < share < 0.00005:
+        return "<0.01%"
+    return f"{share:.2%}" if 0 < share < 0.00995 else f"{share:.1%}"
+
+
+def number(value: float, decimals: int = 0) -> str:
+    return "–" if np.isnan(value) else f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def counted(count: int, one: str, several: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else several or one + 's'}"
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    here = Path(__file__).parent
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader([here / "templates", here]),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(percent=percent, number=number, counted=counted)
+    environment.globals.update(version=__version__, citation=CITATION)
+    return environment
