@@ -37,15 +37,19 @@ def extract(
     unknown: str = "not-met",
     criterion_rule: str = "trait",
     items: Sequence[str] = DISORDERS + CRITERIA,
+    peek: bool = False,
 ) -> Extract:
-    """Build those of `items` that the file allows, reading only their columns."""
+    """Build those of `items` that the file allows, reading only their columns.
+
+    With `peek`, build them for no more people than it takes to tell which they are.
+    """
     _check_choice("period", period, PERIODS)
     _check_choice("unknown", unknown, ("not-met", "missing"))
     _check_choice("criterion_rule", criterion_rule, ("trait", "trait-and-trouble"))
     routes = {item: _routes(item, period, criterion_rule) for item in items}
     needs = {item: [sign.column for route in routes[item] for sign in route] for item in items}
     wanted = list(dict.fromkeys(column for item in items for column in needs[item]))
-    raw = read_columns(Path(path), wanted)
+    raw = read_columns(Path(path), wanted, peek)
 
     built = {}
     for item in items:
@@ -70,6 +74,14 @@ def extract(
         partial_items={item: columns for item, columns in lacks.items() if columns},
         synthetic=raw.synthetic,
     )
+
+
+def available_items(
+    path: str | Path, *, period: str, criterion_rule: str
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The disorders and the criteria that `extract` would build, as a rule from the first row."""
+    found = extract(path, period=period, criterion_rule=criterion_rule, peek=True)
+    return tuple(found.disorders), tuple(found.criteria)
 
 
 def to_answers(frame: pd.DataFrame) -> Answers:

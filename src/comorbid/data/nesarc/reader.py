@@ -33,8 +33,11 @@ class RawColumns(NamedTuple):
     synthetic: bool
 
 
-def read_columns(path: Path, wanted: Sequence[str]) -> RawColumns:
-    """Read a delimited or fixed-width file. A column with nothing in it counts as absent."""
+def read_columns(path: Path, wanted: Sequence[str], peek: bool = False) -> RawColumns:
+    """Read a delimited or fixed-width file. A column with nothing in it counts as absent.
+
+    With `peek`, stop as soon as it is clear which columns are there.
+    """
     with closing(read_lines(path)) as lines:
         head = list(islice(lines, _TITLE_LINES))
         if found := _find_header(head):
@@ -46,7 +49,7 @@ def read_columns(path: Path, wanted: Sequence[str]) -> RawColumns:
             _require_fixed_width(path, head)
             header, names = [], list(wanted)
             records = _fixed_width(path, chain(head, lines), names)
-        line_of, codes = _collect(path, records, names)
+        line_of, codes = _collect(path, _until_filled(records, names) if peek else records, names)
 
     columns = _without_empty(dict(zip(names, codes.T, strict=True)))
     for name, column in columns.items():
@@ -136,6 +139,15 @@ def _fixed_width(path: Path, lines: Iterator[str], names: list[str]) -> Records:
         yield line, pick(text)
 
 
+def _until_filled(records: Records, names: list[str]) -> Records:
+    empty = [place for place, name in enumerate(names, 1) if not COLUMNS[name].is_skipped]
+    for line, cells in records:
+        yield line, cells
+        empty = [place for place in empty if _is_blank(cells[place])]
+        if not empty:
+            return
+
+
 def _collect(path: Path, records: Records, names: list[str]) -> tuple[dict[int, int], Codes]:
     """Each id's line, in the file's order, and the codes as (people, columns)."""
     line_of: dict[int, int] = {}
@@ -154,7 +166,7 @@ def _collect(path: Path, records: Records, names: list[str]) -> tuple[dict[int, 
                 f"{list(line_of).index(person) + 1}. Keep one row for each person."
             )
         for cell in sorted(set(cells).difference(known), key=cells.index):
-            code = BLANK if cell.strip().lower() in _BLANKS else _whole_number(cell)
+            code = BLANK if _is_blank(cell) else _whole_number(cell)
             if code is None or code > 9:
                 raise _bad_code(path, row, line, names[cells.index(cell)], cell.strip())
             known[cell] = code % 256
@@ -162,6 +174,10 @@ def _collect(path: Path, records: Records, names: list[str]) -> tuple[dict[int, 
     if not line_of:
         raise InputError(f"{path} has a header but no people. Export the file again.")
     return line_of, np.frombuffer(packed, np.int8).reshape(len(line_of), len(names))
+
+
+def _is_blank(cell: str) -> bool:
+    return cell.strip().lower() in _BLANKS
 
 
 def _whole_number(text: str) -> int | None:
