@@ -1,0 +1,30 @@
+# For conda users and Snakemake's reports. A test holds it in step with requirements.txt.
+name: comorbid
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - filelock==4.7.0
+      - ipykernel==7.4.0
+      - Jinja2==3.1.6
+      - jupytext==1.19.8
+      - llvmlite==0.50.0
+      - matplotlib==3.11.2
+      - nbconvert==7.18.0
+      - numba==0.68.1
+      - numpy==2.4.6
+      - openpyxl==3.1.5
+      - pandas==3.1.2
+      - platformdirs==4.16.0
+      - pyarrow==26.0.1
+      - pyreadstat==1.3.8
+      - PyYAML==6.0.5
+      - rdata==1.1.0
+      - scikit-learn==1.9.1
+      - scipy==1.17.1
+      - snakemake==9.27.2
+      - snakemake-executor-plugin-slurm==2.8.0
+      - threadpoolctl==3.8.0
+      - tqdm==4.70.2
