@@ -43,9 +43,7 @@ class Candidates(NamedTuple):
     crowded: Bools  # (rows,) the walk stopped at `max_patterns`
 
 
-def find_candidates(
-    table: Table, contrasts: Floats, log_odds: Floats, reach: Reach
-) -> Candidates:
+def find_candidates(table: Table, contrasts: Floats, log_odds: Floats, reach: Reach) -> Candidates:
     """`log_odds` are the logits of the features' prevalences."""
     seeds = likeliest_patterns(log_odds, reach.n_seeds)
     seed_bits = np.ones((1 + len(log_odds), len(seeds)))
@@ -113,7 +111,11 @@ def _walk(
     n_known = capacity
 
     # One row's scored patterns. `linear` is the score before the normalisers come off.
-    masks, linear, scores = np.empty(most_scored, np.int64), np.empty(most_scored), np.empty(most_scored)
+    masks, linear, scores = (
+        np.empty(most_scored, np.int64),
+        np.empty(most_scored),
+        np.empty(most_scored),
+    )
     shares, visited = np.empty(most_scored), np.empty(most_scored, np.bool_)
     evidence, marks = np.empty(prior.shape), np.empty((1, n_items))
     seed_scores = np.empty((1, n_seeds))

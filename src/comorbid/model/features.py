@@ -29,9 +29,7 @@ def softmax(logits: Floats, n_levels: Ints) -> Floats:
     return odds / sum_by_item(odds, n_levels)
 
 
-def draw_answers(
-    weights: Floats, has: Bools, n_levels: Ints, rng: np.random.Generator
-) -> Codes:
+def draw_answers(weights: Floats, has: Bools, n_levels: Ints, rng: np.random.Generator) -> Codes:
     """Answers of people whose features are `has` (people, features)."""
     offsets = level_offsets(n_levels)
     codes = np.empty((len(has), len(n_levels)), dtype=np.int8)
@@ -59,6 +57,12 @@ class FeatureModel:
     @property
     def n_levels(self) -> Ints:
         return np.array([len(levels) for levels in self.levels], dtype=np.int64)
+
+    @property
+    def answer_names(self) -> list[str]:
+        """The category axis, as "item=level"."""
+        named = zip(self.items, self.levels, strict=True)
+        return [f"{item}={level}" for item, levels in named for level in levels]
 
     def probabilities(self, has: Bools) -> Floats:
         """Answer probabilities (patterns, categories) under each row of `has`."""

@@ -208,4 +208,6 @@ def evaluation_cost(table: Table, groups: Groups) -> float:
     """Roughly the nanoseconds that `evaluate` takes, from sizes alone, so it never varies."""
     per_entry = 6 + (table.blocks[1] / 5 if len(table.missing) else 0)
     by_row = 30 * len(groups.row) + 3 * len(table.answers)
-    return 5000 + by_row + per_entry * len(groups.pattern) + 4 * len(groups.masks) * table.blocks[-1]
+    return (
+        5000 + by_row + per_entry * len(groups.pattern) + 4 * len(groups.masks) * table.blocks[-1]
+    )

@@ -13,7 +13,7 @@ from comorbid.inference.exact.prior import Prior
 MOST_FEATURES = 40
 # Tables with more distinct rows than this are searched on a sample first, then grown on more.
 _ROWS_TO_EXPLORE = 6_000
-_ROWS_TO_FINISH = 50_000
+ROWS_TO_FINISH = 50_000
 _BETTER = 1.0  # nats
 # In `evaluation_cost` units. Once it is spent, the search stops at its next local optimum.
 _BUDGET = 6e9
@@ -27,7 +27,7 @@ def search(
     best = _explore(land, rng)
     if land.rows is not rows:
         draw = land.draw(best)
-        land = Landscape(thinned(rows, _ROWS_TO_FINISH, rng), prior, tick)
+        land = Landscape(thinned(rows, ROWS_TO_FINISH, rng), prior, tick)
         start = land.point_of(draw.weights, draw.prevalence)
         best = land.climb(start._replace(variances=best.point.variances))
         best = _improve(land, best, rng, thorough=False)
@@ -51,7 +51,9 @@ def _explore(land: Landscape, rng: np.random.Generator) -> Summit:
     returns, patience = 0, 2
     while returns < patience and land.work < _BUDGET:
         point = best.point
-        for _ in range(rng.integers(best.n_features // 3, best.n_features) + 1 if best.n_features else 0):
+        for _ in range(
+            rng.integers(best.n_features // 3, best.n_features) + 1 if best.n_features else 0
+        ):
             point = proposals.dropped(point, int(rng.integers(len(point.log_odds))))
         rival = _improve(land, land.climb(point), rng, known=best)
         if abs(rival.evidence - best.evidence) > _BETTER:

@@ -1,0 +1,149 @@
+"""Several chains to one answer."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from comorbid.analysis.advice import advise
+from comorbid.analysis.checks import check_rates
+from comorbid.analysis.diagnostics import Diagnostics, diagnose
+from comorbid.analysis.explanation import ELSEWHERE, Explanation, Judge
+from comorbid.analysis.fit import Fit, Uncertainty
+from comorbid.analysis.matching import LEAST_PEOPLE, FeaturePool, Signatures
+from comorbid.arrays import Floats
+from comorbid.data.answers import Answers, level_offsets
+from comorbid.inference.chain import Chain, Settings
+from comorbid.inference.orient import answer_rates
+from comorbid.model.features import FeatureModel
+
+# Two chains agree when each has the other's supported features in this share of its draws.
+_AGREEING_SHARE = 0.25
+_LEADING_ITEMS = 3
+
+
+def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fit:
+    rows, judge = answers.rows, Judge(answers.rows, settings)
+    found = [judge.explain(FeaturePool(chain.draws, rows)) for chain in chains]
+    is_sampler = settings.method != "variational"
+    merit = [e.evidence for e in found] if is_sampler else [c.trace["bound"][-1] for c in chains]
+    camps = _camps(found, merit)
+    used = sorted(camps[0]) if is_sampler else camps[0][:1]
+
+    known = found[camps[0][0]].supported
+    aligned = [found[c].pool.aligned(found[c].pool.find(known)) for c in used]
+    weights, prevalence = (np.array(part) for part in zip(*aligned, strict=True))
+    order = np.argsort(-np.nanmean(prevalence, axis=(0, 1)), kind="stable")
+    known, prevalence = known.take(order), prevalence[..., order]
+    weights = weights[:, :, np.append(0, 1 + order)]
+    means = (np.nanmean(values, axis=(0, 1)) for values in (weights, prevalence))
+    model = FeatureModel(answers.items, answers.levels, *means)
+
+    item_checks, pair_checks = check_rates(model, rows)
+    fit = Fit(
+        model,
+        settings,
+        rows.n_people,
+        answer_rates(rows),
+        set_aside=_set_aside(answers, known, [found[c] for camp in camps for c in camp]),
+        item_checks=item_checks,
+        pair_checks=pair_checks,
+        traces=_traces(chains),
+        chains_used=tuple(sorted(camps[0])),
+        n_explanations=len(camps),
+    )
+    if is_sampler:
+        stability = np.mean([e.pool.find(known).share for e in found], axis=0)
+        fit = replace(
+            fit,
+            uncertainty=Uncertainty(_interval(prevalence), _interval(weights), stability),
+            convergence=_convergence(model, prevalence, weights),
+            draws={"prevalence": prevalence, "weights": weights},
+        )
+    from_chains = dict.fromkeys(text for c in used for text in chains[c].warnings)
+    return replace(fit, warnings=(*advise(fit), *from_chains))
+
+
+def _camps(found: list[Explanation], merit: Sequence[float]) -> list[list[int]]:
+    """The chains grouped by explanation, with the best group and each group's best chain first."""
+
+    def has_all(one: Explanation, other: Explanation) -> bool:
+        return bool((one.pool.find(other.supported).share >= _AGREEING_SHARE).all())
+
+    camps: list[list[int]] = []
+    for c in sorted(range(len(found)), key=lambda c: -merit[c]):
+        for camp in camps:
+            if has_all(found[c], found[camp[0]]) and has_all(found[camp[0]], found[c]):
+                camp.append(c)
+                break
+        else:
+            camps.append([c])
+    return camps
+
+
+def _interval(draws: Floats) -> Floats:
+    """The central 95% of (chains, draws, ...), leaving out NaN, which sorts last."""
+    ranked = np.sort(draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:]), axis=0)
+    last = np.isfinite(ranked).sum(axis=0) - 1
+    ends = np.array([np.floor(0.025 * last), np.ceil(0.975 * last)], dtype=np.int64)
+    return np.take_along_axis(ranked, ends, axis=0)
+
+
+def _convergence(model: FeatureModel, prevalence: Floats, weights: Floats) -> pd.DataFrame:
+    # A two-level item's weights mirror each other, so one of them is enough.
+    mirrored = level_offsets(model.n_levels)[:-1][model.n_levels <= 2]
+    answers = model.answer_names
+    shown = np.delete(np.arange(len(answers)), mirrored)
+    names, results = [], []
+    for k in range(1 + model.n_features):
+        values = weights[:, :, k, shown]
+        if k:
+            values = np.concatenate([prevalence[:, :, k - 1, None], values], axis=2)
+            names.append(f"prevalence[{k}]")
+        names += [f"weight[{k}, {answers[c]}]" for c in shown]
+        present = np.isfinite(values).all(axis=2)
+        length = present.sum(axis=1).min()
+        kept = [chain[here][:length] for chain, here in zip(values, present, strict=True)]
+        results.append(diagnose(np.array(kept)))
+    columns = dict(zip(Diagnostics._fields, np.hstack(results), strict=True))
+    return pd.DataFrame({"quantity": pd.Series(names, dtype=str), **columns})
+
+
+def _set_aside(answers: Answers, reported: Signatures, found: list[Explanation]) -> pd.DataFrame:
+    """Every chain's other recurring features, once each."""
+    seen, reasons = reported, []
+    for explanation in found:
+        fresh = np.flatnonzero(~seen.likeness(explanation.recurring).any(axis=0))
+        seen = seen.joined(explanation.recurring.take(fresh))
+        reasons += [explanation.reasons[k] or ELSEWHERE for k in fresh]
+    others = seen.take(slice(len(reported.log_odds), None))
+    n_people = answers.rows.n_people
+    people = others.holders(n_people)
+    strength = np.add.reduceat(others.direction**2, level_offsets(answers.n_levels)[:-1], axis=1)
+    # The leading items of a feature that a few people hold would be those people's answers.
+    leading = [
+        ", ".join(answers.items[d] for d in np.argsort(-items, kind="stable")[:_LEADING_ITEMS])
+        if size >= LEAST_PEOPLE
+        else ""
+        for items, size in zip(strength, people, strict=True)
+    ]
+    table = pd.DataFrame(
+        {
+            "prevalence": people / n_people,
+            "people": people,
+            "stability": np.mean([e.pool.find(others).share for e in found], axis=0),
+            "reason": pd.Series(reasons, dtype=str),
+            "leading_items": pd.Series(leading, dtype=str),
+        }
+    )
+    return table.sort_values("people", ascending=False, kind="stable", ignore_index=True)
+
+
+def _traces(chains: Sequence[Chain]) -> dict[str, Floats]:
+    traces = {}
+    for name in chains[0].trace:
+        traces[name] = np.full((len(chains), max(len(c.trace[name]) for c in chains)), np.nan)
+        for padded, chain in zip(traces[name], chains, strict=True):
+            padded[: len(chain.trace[name])] = chain.trace[name]
+    return traces

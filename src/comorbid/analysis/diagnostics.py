@@ -1,0 +1,84 @@
+"""Rank-normalised R-hat and effective sample size (Vehtari and others, Bayesian Analysis 2021).
+
+ArviZ has these, but takes longer to import than a small fit takes to run. Tests hold us to it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import ndtri
+
+from comorbid.arrays import Floats
+
+LEAST_DRAWS = 8
+_QUANTITIES_AT_ONCE = 256
+
+
+class Diagnostics(NamedTuple):
+    r_hat: Floats
+    ess_bulk: Floats
+    ess_tail: Floats
+
+
+def diagnose(draws: Floats) -> Diagnostics:
+    """`draws` is (chains, draws, quantities). Too few draws, or a constant quantity, give NaN."""
+    results = np.full((3, draws.shape[2]), np.nan)
+    half = draws.shape[1] // 2
+    for first in range(
+        0, draws.shape[2] if draws.shape[1] >= LEAST_DRAWS else 0, _QUANTITIES_AT_ONCE
+    ):
+        part = slice(first, first + _QUANTITIES_AT_ONCE)
+        values = draws[:, :, part].transpose(2, 0, 1)
+        halves = np.concatenate([values[..., :half], values[..., -half:]], axis=1)
+        low, middle, high = np.quantile(halves, [0.05, 0.5, 0.95], axis=(1, 2), keepdims=True)
+        scores = _normal_scores(halves)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            results[:, part] = (
+                np.maximum(_r_hat(scores), _r_hat(_normal_scores(np.abs(halves - middle)))),
+                _ess(scores),
+                np.minimum(_ess(1.0 * (halves <= low)), _ess(1.0 * (halves <= high))),
+            )
+    return Diagnostics(*results)
+
+
+def _normal_scores(values: Floats) -> Floats:
+    """(quantities, chains, draws) with each value replaced by its rank's normal quantile."""
+    flat = values.reshape(len(values), -1)
+    size = flat.shape[1]
+    order = np.argsort(flat, axis=1)
+    rises = np.diff(np.take_along_axis(flat, order, axis=1), axis=1) > 0
+    # Ties share the mean of the first and last rank of their run.
+    places = np.arange(size)
+    first = np.maximum.accumulate(np.pad(rises, ((0, 0), (1, 0))) * places, axis=1)
+    from_end = np.maximum.accumulate(np.pad(rises[:, ::-1], ((0, 0), (1, 0))) * places, axis=1)
+    quantiles = ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
+    scores = np.empty(flat.shape)
+    np.put_along_axis(scores, order, quantiles[first + size - 1 - from_end[:, ::-1]], axis=1)
+    return scores.reshape(values.shape)
+
+
+def _variances(values: Floats) -> tuple[Floats, Floats]:
+    """The variance within chains, and the estimate that allows for their differences."""
+    within = values.var(axis=2, ddof=1).mean(axis=1)
+    return within, within * (1 - 1 / values.shape[2]) + values.mean(axis=2).var(axis=1, ddof=1)
+
+
+def _r_hat(values: Floats) -> Floats:
+    within, pooled = _variances(values)
+    return np.sqrt(pooled / within)
+
+
+def _ess(values: Floats) -> Floats:
+    _, n_chains, n_draws = values.shape
+    length = next_fast_len(2 * n_draws)
+    spectrum = rfft(values - values.mean(axis=2, keepdims=True), length)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
+    covariance = irfft(power, length)[:, : n_draws // 2 * 2] / n_draws
+    within, pooled = _variances(values)
+    correlation = 1 - (within[:, None] - covariance) / pooled[:, None]
+    correlation[:, 0] = np.where(pooled > 0, 1.0, np.nan)
+    # Geyer: sums of neighbouring lags are positive and falling, so cut off the noise there.
+    pairs = np.minimum.accumulate(correlation[:, ::2] + correlation[:, 1::2], axis=1).clip(0)
+    total = n_chains * n_draws
+    return total / np.maximum(2 * pairs.sum(axis=1) - 1, 1 / np.log10(total))

@@ -1,0 +1,82 @@
+"""What one chain says: which of its features have real support, and how good the whole is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from comorbid.analysis.matching import LEAST_PEOPLE, FeaturePool, Signatures
+from comorbid.arrays import Ints
+from comorbid.data.answers import Rows
+from comorbid.inference.chain import Draw, Settings
+from comorbid.inference.exact.landscape import Landscape, Point, Summit
+from comorbid.inference.exact.prior import Prior
+from comorbid.inference.exact.proposals import dropped
+from comorbid.inference.exact.search import ROWS_TO_FINISH, thinned
+
+LEAST_SHARE = 0.5  # of a chain's own draws
+TINY, UNSTABLE, WEAK = "held by too few people", "comes and goes", "adds too little to the fit"
+ELSEWHERE = "from another explanation"
+
+
+@dataclass(frozen=True)
+class Explanation:
+    pool: FeaturePool
+    recurring: Signatures
+    reasons: list[str]  # beside `recurring`: why it is set aside, or "" if it is supported
+    evidence: float
+
+    @property
+    def supported(self) -> Signatures:
+        return self.recurring.take(np.array([not reason for reason in self.reasons], dtype=bool))
+
+
+class Judge:
+    """Weighs sets of features by the evidence that the search uses."""
+
+    def __init__(self, rows: Rows, settings: Settings) -> None:
+        # The paper's methods are judged where they stopped, and not helped to a better optimum.
+        self._climbs = settings.method == "exact"
+        prior = Prior.of(settings)
+        if not self._climbs and prior.fixed_variance is None:
+            prior = prior._replace(fixed_variance=1.0)
+        sample = thinned(rows, ROWS_TO_FINISH, np.random.default_rng(settings.seed))
+        self._land = Landscape(sample, prior)
+        self._accepted: list[tuple[Signatures, float]] = []
+
+    def explain(self, pool: FeaturePool) -> Explanation:
+        recurring = pool.recurring()
+        sightings = pool.find(recurring)
+        holders = recurring.holders(pool.rows.n_people)
+        reasons = [
+            TINY if people < LEAST_PEOPLE else UNSTABLE if share < LEAST_SHARE else ""
+            for people, share in zip(holders, sightings.share, strict=True)
+        ]
+        likely = np.flatnonzero([not reason for reason in reasons])
+        candidates = recurring.take(likely)
+        for accepted, evidence in self._accepted:
+            if _same(accepted, candidates):
+                return Explanation(pool, recurring, reasons, evidence)
+        kept, evidence = self._prune(pool.average(pool.find(candidates)))
+        self._accepted.append((candidates.take(kept), evidence))
+        for weak in np.delete(likely, kept):
+            reasons[weak] = WEAK
+        return Explanation(pool, recurring, reasons, evidence)
+
+    def _prune(self, mean: Draw) -> tuple[Ints, float]:
+        """Drop each feature without which the evidence is higher, the rarest first."""
+        best = self._settle(self._land.point_of(mean.weights, mean.prevalence))
+        kept = list(range(len(mean.prevalence)))
+        for feature in np.argsort(mean.prevalence, kind="stable"):
+            rival = self._settle(dropped(best.point, kept.index(feature)), best.evidence)
+            if rival.evidence > best.evidence:
+                best = rival
+                kept.remove(feature)
+        return np.array(kept, dtype=np.int64), best.evidence
+
+    def _settle(self, point: Point, to_beat: float = -np.inf) -> Summit:
+        return self._land.climb(point, to_beat) if self._climbs else self._land.survey(point)
+
+
+def _same(first: Signatures, second: Signatures) -> bool:
+    alike = first.likeness(second) != 0
+    return len(alike) == alike.shape[1] and alike.any(axis=0).all() and alike.any(axis=1).all()

@@ -1,0 +1,31 @@
+"""A fit's draws for ArviZ."""
+
+from typing import Any
+
+import numpy as np
+
+from comorbid.analysis.fit import Fit
+from comorbid.errors import InputError
+
+
+def to_arviz(fit: Fit) -> Any:
+    """The matched draws of the chains that agree. A draw that lacks a feature has NaN there."""
+    if not fit.draws:
+        raise InputError("A variational fit has no draws. Use the method 'exact' or 'laplace'.")
+    try:
+        import arviz
+    except ImportError:
+        raise ImportError("Exporting draws needs ArviZ: pip install arviz") from None
+    model, weights = fit.model, fit.draws["weights"]
+    posterior = {
+        "prevalence": fit.draws["prevalence"],
+        "bias": weights[:, :, 0],
+        "weights": weights[:, :, 1:],
+    }
+    labels = {
+        "coords": {"feature": np.arange(1, model.n_features + 1), "answer": model.answer_names},
+        "dims": {"prevalence": ["feature"], "bias": ["answer"], "weights": ["feature", "answer"]},
+    }
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(posterior=posterior, **labels)
+    return arviz.from_dict({"posterior": posterior}, **labels)

@@ -1,0 +1,169 @@
+"""Recognising one feature in different draws, chains and fits.
+
+A feature is known by its *signature*: how its holders' answers differ from everyone else's.
+Weights would serve less well, since the weight of an answer that no holder gives is mostly noise.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from comorbid.arrays import Bools, Floats, Ints
+from comorbid.data.answers import Rows
+from comorbid.inference.chain import Draw
+from comorbid.inference.orient import answer_shifts, inverted
+
+LEAST_COSINE = 0.9
+MOST_ODDS_RATIO = 2.5  # between two sightings' numbers of holders
+LEAST_PEOPLE = 10
+ABSENT = -1
+_DRAWS_TO_SURVEY = 40
+_LEAST_SHARE = 0.1
+
+
+def match(weights_a: Floats, weights_b: Floats) -> tuple[Ints, Ints, Floats]:
+    """The best one-to-one pairing of two sets of features, and each pair's correlation."""
+    unit_a, unit_b = (_unit(w - w.mean(axis=1, keepdims=True)) for w in (weights_a, weights_b))
+    correlations = unit_a @ unit_b.T
+    rows_a, rows_b = linear_sum_assignment(-correlations)
+    return rows_a, rows_b, correlations[rows_a, rows_b]
+
+
+class Signatures(NamedTuple):
+    """Turning a feature over negates both parts."""
+
+    direction: Floats  # (features, categories), of unit length
+    log_odds: Floats  # (features,) of being a holder
+
+    @classmethod
+    def of(cls, features: Draw, rows: Rows) -> "Signatures":
+        odds = (features.holders + 1) / (rows.n_people - features.holders + 1)
+        return cls(_unit(answer_shifts(features, rows)), np.log(odds))
+
+    def holders(self, n_people: int) -> Floats:
+        return ((n_people + 2) / (1 + np.exp(-self.log_odds)) - 1).clip(0, n_people)
+
+    def take(self, which: Ints | Bools | slice) -> "Signatures":
+        return Signatures(self.direction[which], self.log_odds[which])
+
+    def joined(self, other: "Signatures") -> "Signatures":
+        return Signatures(*(np.concatenate(parts) for parts in zip(self, other, strict=True)))
+
+    def likeness(self, other: "Signatures") -> Floats:
+        """Cosines, negative where one is the other upside down, and 0 for different features."""
+        cosines = self.direction @ other.direction.T
+        gap = np.abs(self.log_odds[:, None] - np.sign(cosines) * other.log_odds)
+        return cosines * ((np.abs(cosines) >= LEAST_COSINE) & (gap <= np.log(MOST_ODDS_RATIO)))
+
+
+class Sightings(NamedTuple):
+    """Where known features are in a chain. Both parts are (draws, known features)."""
+
+    index: Ints  # into `FeaturePool.features`, or ABSENT
+    sign: Floats  # -1 where the draw has it upside down, 0 where it is absent
+
+    @property
+    def share(self) -> Floats:
+        return (self.index != ABSENT).mean(axis=0)
+
+
+class FeaturePool:
+    """All the features of all the draws of one chain."""
+
+    def __init__(self, draws: list[Draw], rows: Rows) -> None:
+        self.rows = rows
+        self.biases = np.array([draw.weights[0] for draw in draws])
+        parts = [draw._replace(weights=draw.weights[1:]) for draw in draws]
+        self.features = Draw(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+        self.bounds = np.cumsum([0] + [len(draw.holders) for draw in draws])
+        self.signatures = Signatures.of(self.features, rows)
+
+    def find(self, known: Signatures) -> Sightings:
+        likeness = known.likeness(self.signatures)
+        index = np.full((len(self.biases), len(likeness)), ABSENT)
+        sign = np.zeros(index.shape)
+        for draw, (first, last) in enumerate(pairwise(self.bounds)):
+            ours, theirs = _paired(likeness[:, first:last])
+            index[draw, ours] = first + theirs
+            sign[draw, ours] = np.sign(likeness[ours, first + theirs])
+        return Sightings(index, sign)
+
+    def recurring(self) -> Signatures:
+        """The features that a fair share of the draws have, upright, the most regular first."""
+        sums, seen = self.signatures.take(slice(0)), np.zeros(0)
+        n_draws = len(self.biases)
+        for draw in range(n_draws - 1, -1, -max(1, n_draws // _DRAWS_TO_SURVEY)):
+            here = self.signatures.take(slice(self.bounds[draw], self.bounds[draw + 1]))
+            likeness = Signatures(_unit(sums.direction), sums.log_odds / seen).likeness(here)
+            old, again = _paired(likeness)
+            sign = np.sign(likeness[old, again])
+            sums.direction[old] += sign[:, None] * here.direction[again]
+            sums.log_odds[old] += sign * here.log_odds[again]
+            seen[old] += 1
+            fresh = np.setdiff1d(np.arange(len(here.log_odds)), again)
+            sums, seen = sums.joined(here.take(fresh)), np.append(seen, np.ones(len(fresh)))
+        known = Signatures(_unit(sums.direction), sums.log_odds / seen)
+        order = np.argsort(-seen, kind="stable")
+        known = known.take(order[seen[order] >= _LEAST_SHARE * min(n_draws, _DRAWS_TO_SURVEY)])
+        # Noise can start one feature twice; the two would then share out its sightings.
+        known = known.take(self._distinct(known))
+        sightings = self.find(known)
+        found = sightings.share > 0
+        mean = self.average(Sightings(sightings.index[:, found], sightings.sign[:, found]))
+        signatures = Signatures.of(mean, self.rows)
+        # A handful of people can't show which way a feature points, so they are its holders.
+        is_tiny = np.minimum(mean.holders, self.rows.n_people - mean.holders) < LEAST_PEOPLE
+        turn = np.where(is_tiny, signatures.log_odds > 0, inverted(mean, self.rows))
+        sign = np.where(turn, -1.0, 1.0)
+        return Signatures(sign[:, None] * signatures.direction, sign * signatures.log_odds)
+
+    def _distinct(self, known: Signatures) -> Bools:
+        """Drops any that is like an earlier one and seldom in the same draw with it."""
+        present = 1.0 * (self.find(known).index != ABSENT)
+        together = present.T @ present
+        twins = (known.likeness(known) != 0) & (together < 0.5 * np.diag(together))
+        return ~np.triu(twins, 1).any(axis=0)
+
+    def aligned(self, sightings: Sightings) -> tuple[Floats, Floats]:
+        """Each draw's weights (bias first) and prevalences of the known features, NaN if absent.
+
+        Other features pass their average effect to the bias.
+        """
+        index, sign = sightings
+        weights, prevalence = self.features.weights, self.features.prevalence
+        to_bias = prevalence.copy()
+        to_bias[index[index != ABSENT]] = sign[index != ABSENT] < 0
+        totals = np.cumsum(np.vstack([0 * self.biases[0], to_bias[:, None] * weights]), axis=0)
+        biases = self.biases + np.diff(totals[self.bounds], axis=0)
+        sign = np.where(index == ABSENT, np.nan, sign)
+        return (
+            np.concatenate([biases[:, None], sign[..., None] * weights[index]], axis=1),
+            (sign < 0) + sign * prevalence[index],
+        )
+
+    def average(self, sightings: Sightings) -> Draw:
+        """The mean of each known feature over the draws that have it. Each must be in one."""
+        weights, prevalence = self.aligned(sightings)
+        index, sign = sightings
+        seen, turned = np.abs(sign).sum(axis=0), (sign < 0).sum(axis=0)
+        holders = (sign * self.features.holders[index]).sum(axis=0) + turned * self.rows.n_people
+        answers = (sign[..., None] * self.features.answer_counts[index]).sum(axis=0)
+        answers += turned[:, None] * self.rows.answer_counts
+        return Draw(
+            np.nanmean(weights, axis=0),
+            np.nanmean(prevalence, axis=0),
+            holders / seen,
+            answers / seen[:, None],
+        )
+
+
+def _paired(likeness: Floats) -> tuple[Ints, Ints]:
+    rows, columns = linear_sum_assignment(-np.abs(likeness))
+    alike = likeness[rows, columns] != 0
+    return rows[alike], columns[alike]
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)

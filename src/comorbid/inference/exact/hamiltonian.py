@@ -1,0 +1,126 @@
+"""Hamiltonian Monte Carlo on the main features, with their holders summed out.
+
+Alternating between Z and the weights crawls when many people's features are in doubt. This move
+doesn't. It sums over a fixed list of patterns for each row. People whose pattern is off the list
+keep it for the move, so the posterior is untouched however poor the lists are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from comorbid.arrays import Floats, Ints
+from comorbid.inference.exact.marginal import Groups, Target, evaluate, pack, unpack
+from comorbid.inference.exact.membership import draw_cells
+from comorbid.inference.exact.state import Cells, State, count_holders
+from comorbid.model.jit import jit
+from comorbid.model.lanes import add_row, dot_rows
+from comorbid.model.layout import Table
+from comorbid.model.patterns import index_patterns, lowest_bit
+
+
+class Glider(NamedTuple):
+    """What the move holds fixed from sweep to sweep."""
+
+    slots: Ints  # the features that it moves
+    lists: Groups  # a group for each row; bit i is the feature in `slots[i]`
+    axes: Floats  # each row is one standard deviation along a direction of the posterior
+
+
+def glide(
+    table: Table, state: State, glider: Glider, step: float, n_steps: int, rng: np.random.Generator
+) -> float | None:
+    """Update `state`. Returns the chance of acceptance, or None if one of its features is gone."""
+    slots, alive = glider.slots, count_holders(state.cells) > 0
+    if not alive[slots].all():
+        return None
+    alive[slots] = False
+    others = np.flatnonzero(alive)
+    order, moving = np.concatenate([slots, others]), np.concatenate([[0], 1 + slots])
+    groups = _regroup(glider.lists, state.cells, order)
+    target = Target(table, groups, len(slots), state.contrasts[1 + others], state.variances)
+    start = pack(state.log_odds[slots], state.contrasts[moving])
+    momentum = rng.normal(size=(1, len(start)))
+    position, posterior, chance = _leap(
+        target, start, momentum, glider.axes, step, n_steps, rng.random()
+    )
+    named = groups._replace(masks=_move_bits(groups.masks, order))
+    cells = draw_cells(named, posterior, rng)
+    if count_holders(cells)[slots].all():  # A feature can end only by the death move.
+        state.cells = cells
+        state.log_odds[slots], state.contrasts[moving] = unpack(position, len(slots))
+    return chance
+
+
+@jit
+def _leap(
+    target: Target,
+    start: Floats,
+    momentum: Floats,
+    axes: Floats,
+    step: float,
+    n_steps: int,
+    uniform: float,
+) -> tuple[Floats, Floats, float]:
+    """The next position, its posterior over the listed patterns, and the chance it had."""
+    size = start.size
+    position = start.copy().reshape(1, size)
+    first = here = evaluate(target, start)
+    energy = 0.5 * dot_rows(momentum, 0, momentum, 0) - first.log_density
+    for n in range(n_steps + 1):
+        gradient = here.gradient.reshape(1, size)
+        kick = step if 0 < n < n_steps else step / 2
+        for i in range(size):
+            momentum[0, i] += kick * dot_rows(axes, i, gradient, 0)
+            if n < n_steps:
+                add_row(position, 0, axes, i, step * momentum[0, i])
+        if n < n_steps:
+            here = evaluate(target, position[0])
+    error = 0.5 * dot_rows(momentum, 0, momentum, 0) - here.log_density - energy
+    chance = np.exp(-max(error, 0.0)) if abs(error) < np.inf else 0.0
+    if uniform < chance:
+        return position[0], here.posterior, chance
+    return start, first.posterior, chance
+
+
+@jit
+def _move_bits(masks: Ints, places: Ints) -> Ints:
+    """Masks with bit i moved to `places[i]`."""
+    moved = np.zeros(masks.size, np.int64)
+    for p in range(masks.size):
+        rest = masks[p]
+        while rest:
+            moved[p] |= 1 << places[lowest_bit(rest)]
+            rest &= rest - 1
+    return moved
+
+
+@jit
+def _regroup(lists: Groups, cells: Cells, order: Ints) -> Groups:
+    """Each row's people who are on its list, then a group of one pattern for each other cell."""
+    places = np.zeros(64, np.int64)
+    for i in range(order.size):
+        places[order[i]] = i
+    # The lists' masks come first, so they keep their indexes.
+    masks, index = index_patterns(np.concatenate((lists.masks, _move_bits(cells.mask, places))))
+    listed_for = np.full(masks.size, -1, np.int64)
+    n_rows, most = lists.row.size, lists.row.size + cells.row.size
+    rows, counts = np.empty(most, np.int64), np.zeros(most, np.int64)
+    begin, end = np.empty(most, np.int64), np.empty(most, np.int64)
+    unlisted, n_unlisted, row = np.empty(cells.row.size, np.int64), 0, -1
+    for c in range(cells.row.size):
+        if cells.row[c] != row:
+            row = cells.row[c]
+            rows[row], begin[row], end[row] = row, lists.begin[row], lists.end[row]
+            for e in range(begin[row], end[row]):
+                listed_for[lists.pattern[e]] = row
+        p = index[lists.masks.size + c]
+        if listed_for[p] == row:
+            counts[row] += cells.count[c]
+        else:
+            g, e = n_rows + n_unlisted, lists.pattern.size + n_unlisted
+            rows[g], counts[g], begin[g], end[g] = row, cells.count[c], e, e + 1
+            unlisted[n_unlisted] = p
+            n_unlisted += 1
+    size, pattern = n_rows + n_unlisted, np.concatenate((lists.pattern, unlisted[:n_unlisted]))
+    return Groups(rows[:size], counts[:size], begin[:size], end[:size], pattern, masks)

@@ -1,0 +1,88 @@
+"""Fitting the Hamiltonian move to the posterior's shape. This happens in warm-up only."""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cholesky, solve_triangular
+from scipy.special import expit
+
+from comorbid.arrays import Floats, Ints
+from comorbid.inference.exact.hamiltonian import Glider
+from comorbid.inference.exact.landscape import Point
+from comorbid.inference.exact.marginal import (
+    Expectations,
+    Groups,
+    Target,
+    evaluate,
+    groups_of,
+    information,
+    pack,
+)
+from comorbid.model.candidates import Reach, find_candidates
+from comorbid.model.layout import Layout, Table
+from comorbid.model.patterns import centre
+
+# The move's matrix grows as the square of this. Models past it have so many answers a person
+# that their features are seldom in doubt.
+MOST_DIMENSIONS = 1500
+_REACH = Reach(depth=6.0, n_seeds=256, max_patterns=128)
+_ROWS_AT_ONCE = 1024
+_MOST_ROWS = 100_000
+# A weight whose likelihood is flat here has a wall nearby, which local curvature doesn't see.
+_WALL = 0.3
+
+
+def tune(layout: Layout, table: Table, slots: Ints, anchor: Point) -> Glider | None:
+    """The move for the features in `slots`, shaped to the posterior near `anchor`."""
+    position = pack(anchor.log_odds, anchor.contrasts)
+    if not len(slots) or len(position) > MOST_DIMENSIONS:
+        return None
+    lists = groups_of(table, find_candidates(table, anchor.contrasts, anchor.log_odds, _REACH))
+    target = Target(table, lists, len(slots), anchor.contrasts[:0], anchor.variances)
+    expected = evaluate(target, position)
+    mass = _fisher_information(layout, table, lists, expected, expit(anchor.log_odds))
+
+    n_contrasts = anchor.contrasts.shape[1]
+    precisions = 1 / anchor.variances[np.minimum(np.arange(1 + len(slots)), 1)]
+    prior = np.kron(np.diag(precisions), centre(np.eye(n_contrasts), table.blocks))
+    mass[len(slots) :, len(slots) :] += prior
+    walls = np.minimum(information(expected, layout.contrast_item), _WALL)
+    mass[np.diag_indices_from(mass)] += pack(np.ones(len(slots)), walls)
+    mass[np.diag_indices_from(mass)] *= 1 + 1e-9  # Rounding must not cost it its root.
+    axes = solve_triangular(cholesky(mass, lower=True), np.eye(len(mass)), lower=True)
+    return Glider(slots, lists, np.ascontiguousarray(axes))
+
+
+def _fisher_information(
+    layout: Layout, table: Table, lists: Groups, expected: Expectations, prevalence: Floats
+) -> Floats:
+    """The sum over people of the outer product of their gradients."""
+    n_rows, n_features = len(table.counts), len(prevalence)
+    n_items, n_contrasts = layout.n_items, len(layout.contrast_item)
+
+    def matrix(values: Floats, columns: np.ndarray, start: Ints, width: int) -> sparse.csr_array:
+        return sparse.csr_array((values, columns, start), shape=(n_rows, width))
+
+    shares = expected.posterior / np.repeat(table.counts, lists.end - lists.begin)
+    starts = np.append(lists.begin, lists.end[-1])
+    posterior = matrix(shares, lists.pattern, starts, len(lists.masks))
+    chosen = matrix(np.ones(len(table.answers)), table.answers, table.answer_start, n_contrasts)
+    gaps = matrix(np.ones(len(table.missing)), table.missing, table.missing_start, n_items)
+    bits = expected.bits[:, : 1 + n_features]
+
+    # Rows given by one person are thinned when there are very many, and weighted to make up.
+    stride = -(-n_rows // _MOST_ROWS)
+    people = np.where(table.counts > 1, table.counts, stride * (np.arange(n_rows) % stride == 0))
+    used = np.flatnonzero(people)
+    total = np.zeros((n_features + (1 + n_features) * n_contrasts,) * 2)
+    for rows in np.array_split(used, -(-len(used) // _ROWS_AT_ONCE)):
+        part = posterior[rows]
+        membership, given = part @ bits, chosen[rows].toarray()
+        answered = 1 - gaps[rows].toarray()[:, layout.contrast_item]
+        gradients = [membership[:, 1:] - prevalence]
+        rates = np.ascontiguousarray(expected.probabilities[:, n_items:])
+        for k in range(1 + n_features):
+            predicted = part.multiply(bits[:, k]).tocsr() @ rates
+            gradients.append(membership[:, k, None] * given - answered * predicted)
+        scaled = np.hstack(gradients) * np.sqrt(people[rows, None])
+        total += scaled.T @ scaled
+    return total
