@@ -6,6 +6,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - cycler==0.12.1
       - filelock==4.7.0
       - ipykernel==7.4.0
       - Jinja2==3.1.6
