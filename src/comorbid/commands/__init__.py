@@ -1,0 +1,1 @@
+"""What each subcommand of `comorbid` does, once its arguments are parsed."""

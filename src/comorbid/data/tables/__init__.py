@@ -1,0 +1,1 @@
+"""Readers that turn a file of any usual format into columns of cells."""

@@ -1,0 +1,241 @@
+"""`LatentFeatures`, the model as a scikit-learn estimator."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from comorbid.analysis.export import to_arviz
+from comorbid.analysis.fit import Fit
+from comorbid.analysis.fitting import available_cores, fit_answers
+from comorbid.arrays import Codes
+from comorbid.commands.progress import progress_bars
+from comorbid.data.coding import NOT_CHOSEN
+from comorbid.data.survey import Source
+from comorbid.data.tables.cells import quoted
+from comorbid.data.tables.memory import as_frame, is_frame, labelled_answers, survey_like, survey_of
+from comorbid.errors import ConvergenceWarning, DataWarning, InputError
+from comorbid.inference.chain import Monitor, Settings
+from comorbid.model.scoring import score
+from comorbid.storage.model_file import load_model, save_model
+
+Seed = int | np.random.RandomState | np.random.Generator | None
+
+
+class LatentFeatures(TransformerMixin, BaseEstimator):
+    """Hidden yes-or-no features behind categorical answers, their number found from the data.
+
+    A table has one row for each person and one column for each item, in any coding. NaN, None and
+    blank text are missing answers. docs/python.md has the whole interface.
+
+    Parameters
+    ----------
+    method : "exact", or one of the paper's: "laplace" or "variational".
+    alpha : The Indian buffet process's concentration. Larger expects more features.
+    weight_variance : The weights' prior variance. With None, "exact" learns it; the others take 1.
+    n_iter : Each chain's sweeps, warm-up included. None is the method's default.
+    n_chains : Independent runs.
+    random_state : A whole number gives what `comorbid fit --seed` gives. None is a fresh seed.
+    n_jobs : Chains run at once. None and -1 use every core. It never changes the result.
+    columns : The items. With None, every column that can be one.
+    missing : Further codes that mean no answer, such as [7, 9].
+    handle_unknown : Whether a level that the fit never saw is an "error" or counts as "missing".
+
+    Attributes
+    ----------
+    n_features_ : How many hidden features were found.
+    prevalence_ : Series of each feature's share of the people, the commonest first.
+    weights_ : DataFrame of the bias and the features, by (item, category).
+    prevalence_interval_, weights_interval_, stability_ : From a sampler, and otherwise None.
+    set_aside_, convergence_, item_checks_, pair_checks_ : DataFrames to judge the fit by.
+    left_out_ : Series of the reason why each unused column is not an item.
+    """
+
+    def __init__(
+        self,
+        method: str = "exact",
+        *,
+        alpha: float = 1.0,
+        weight_variance: float | None = None,
+        n_iter: int | None = None,
+        n_chains: int = 4,
+        random_state: Seed = 0,
+        n_jobs: int | None = None,
+        columns: Sequence[Any] | None = None,
+        missing: Any = None,
+        handle_unknown: str = "error",
+    ) -> None:
+        self.method = method
+        self.alpha = alpha
+        self.weight_variance = weight_variance
+        self.n_iter = n_iter
+        self.n_chains = n_chains
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.columns = columns
+        self.missing = missing
+        self.handle_unknown = handle_unknown
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the features behind a DataFrame or array of answers. `y` is ignored."""
+        seed = _seed(self.random_state)
+        settings = Settings(
+            self.method, self.alpha, self.weight_variance, self.n_iter, self.n_chains, seed
+        )
+        n_threads = _threads(self.n_jobs)
+        self._is_strict()
+        survey = survey_of(as_frame(X), _as_list(self.columns), _as_list(self.missing))
+        unasked = [f"{quoted(n)}: {why}" for n, why in survey.left_out.items() if why != NOT_CHOSEN]
+        left_out = [f"Columns were left out. {'; '.join(unasked)}."] if unasked else []
+        _warn([*left_out, *survey.notes], DataWarning)
+        with progress_bars([Monitor()] * settings.n_chains, settings.iterations) as monitors:
+            fit = fit_answers(survey.answers, settings, n_threads, monitors)
+        self._adopt(fit, survey.coding, survey.source)
+        _warn(fit.warnings, ConvergenceWarning)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Each person's probability of each feature: a DataFrame, or an array for an array."""
+        membership = score(self._fitted.model, self._codes(X)).membership
+        if not is_frame(X):
+            return membership
+        return pd.DataFrame(membership, getattr(X, "index", None), self.get_feature_names_out())
+
+    def score_samples(self, X: Any) -> Any:
+        """log p(answers), with the features summed out: a Series, or an array for an array."""
+        values = score(self._fitted.model, self._codes(X)).log_likelihood
+        if not is_frame(X):
+            return values
+        return pd.Series(values, getattr(X, "index", None), name="log_likelihood")
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean of `score_samples`. Higher is better. `y` is ignored."""
+        return float(self.score_samples(X).mean())
+
+    def sample(self, n: int = 1, random_state: Seed = None) -> pd.DataFrame:
+        """The answers of `n` simulated people. With no `random_state`, the fit's seed is used."""
+        fit = self._fitted
+        if not isinstance(n, Integral) or n < 1:
+            raise InputError(f"The number of people is {n!r}. Give a whole number, 1 or more.")
+        seed = fit.settings.seed if random_state is None else _seed(random_state)
+        codes = fit.model.sample(n, np.random.default_rng(seed))[0]
+        return labelled_answers(codes, self._levels)
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """The columns of `transform`: feature_1, feature_2, …"""
+        n_features = self._fitted.model.n_features
+        return np.array([f"feature_{k + 1}" for k in range(n_features)], dtype=object)
+
+    def to_arviz(self) -> Any:
+        """A sampler's draws of the prevalences and weights, for ArviZ."""
+        return to_arviz(self._fitted)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a model file, which `load` and `comorbid apply` read."""
+        save_model(Path(path), self._fitted, self._coding, self._source)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """Read a file from `save`, or the model.npz of `comorbid fit`."""
+        fit, coding, source = load_model(Path(path))
+        settings = fit.settings
+        model = cls(
+            settings.method,
+            alpha=settings.alpha,
+            weight_variance=settings.weight_variance,
+            n_iter=settings.n_iter,
+            n_chains=settings.n_chains,
+            random_state=settings.seed,
+            columns=list(fit.model.items) if coding.get("left_out") else None,
+            missing=coding.get("missing") or None,
+        )
+        model._adopt(fit, coding, source)
+        return model
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = tags.input_tags.string = tags.input_tags.allow_nan = True
+        return tags
+
+    @property
+    def _fitted(self) -> Fit:
+        check_is_fitted(self, "fit_")
+        return self.fit_
+
+    @property
+    def _levels(self) -> dict[str, tuple[str, ...]]:
+        return dict(zip(self._fitted.model.items, self._fitted.model.levels, strict=True))
+
+    def _is_strict(self) -> bool:
+        if self.handle_unknown not in ("error", "missing"):
+            raise InputError(
+                f"handle_unknown is {self.handle_unknown!r}. Choose 'error' or 'missing'."
+            )
+        return self.handle_unknown == "error"
+
+    def _codes(self, table: Any) -> Codes:
+        survey = survey_like(table, self._levels, self._coding, self._is_strict())
+        _warn(survey.notes, DataWarning, depth=4)
+        return survey.answers.codes
+
+    def _adopt(self, fit: Fit, coding: dict[str, Any], source: Source | None) -> None:
+        self.fit_, self._coding, self._source = fit, coding, source
+        model, sure = fit.model, fit.uncertainty
+        columns = coding.get("columns", model.items)
+        self.n_features_in_ = len(columns)
+        vars(self).pop("feature_names_in_", None)
+        if coding.get("header", True):
+            self.feature_names_in_ = np.array(columns, dtype=object)
+        self.left_out_ = pd.Series(coding.get("left_out", {}), name="reason", dtype=object)
+
+        features = pd.Index(self.get_feature_names_out(), name="feature")
+        rows = pd.Index(["bias", *features], name="feature")
+        pairs = [(item, level) for item, levels in self._levels.items() for level in levels]
+        answers = pd.MultiIndex.from_tuples(pairs, names=["item", "category"])
+        self.n_features_ = model.n_features
+        self.prevalence_ = pd.Series(model.prevalence, features, name="prevalence")
+        self.weights_ = pd.DataFrame(model.weights, rows, answers)
+        self.stability_ = self.prevalence_interval_ = self.weights_interval_ = None
+        if sure is not None:
+            ends = ["low", "high"]
+            self.stability_ = pd.Series(sure.stability, features, name="stability")
+            self.prevalence_interval_ = pd.DataFrame(sure.prevalence.T, features, ends)
+            tables = [pd.DataFrame(end, rows, answers) for end in sure.weights]
+            self.weights_interval_ = pd.concat(tables, keys=ends, names=["end"])
+        self.set_aside_, self.convergence_ = fit.set_aside, fit.convergence
+        self.item_checks_, self.pair_checks_ = fit.item_checks, fit.pair_checks
+
+
+def _seed(random_state: Seed) -> int:
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**31))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    return random_state
+
+
+def _threads(n_jobs: int | None) -> int | None:
+    """As in scikit-learn, -1 is every core and -2 is all but one."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError(f"n_jobs is {n_jobs!r}. Give a number of threads, or -1 for every core.")
+    return max(1, available_cores() + 1 + n_jobs) if n_jobs and n_jobs < 0 else n_jobs
+
+
+def _as_list(values: Any) -> list[Any]:
+    if isinstance(values, Iterable) and not isinstance(values, str):
+        return list(values)
+    return [] if values is None else [values]
+
+
+def _warn(messages: Iterable[str], category: type[Warning], depth: int = 3) -> None:
+    for message in messages:
+        warnings.warn(message, category, stacklevel=depth)
