@@ -16,6 +16,7 @@ workdir: "results"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/table.smk"
 
 
 rule all:

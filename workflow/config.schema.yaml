@@ -63,3 +63,20 @@ properties:
 
   table:
     type: [object, "null"]
+    additionalProperties: false
+    required: [path]
+    properties:
+      path: {type: string, minLength: 1}
+      columns: {type: [array, "null"], items: {type: string}}
+      exclude: {type: [array, "null"], items: {type: string}}
+      id: {type: [string, "null"]}
+      missing: {type: [array, "null"], items: {type: [string, number]}}
+      weights: {type: [string, "null"]}
+      header: {type: [boolean, "null"]}
+      encoding: {type: [string, "null"]}
+      sheet: {type: [string, "null"]}
+      method: {enum: [exact, laplace, variational]}
+      alpha: {$ref: "#/$defs/scale"}
+      weight_variance: {anyOf: [{$ref: "#/$defs/scale"}, {type: "null"}]}
+      iterations: {type: [integer, "null"], minimum: 1}
+      chains: {$ref: "#/$defs/count"}

@@ -42,5 +42,6 @@ exact:
   iterations: null
   chains: 4
 
-# Your own table, for the target `table`.
+# Your own table, for the target `table`: `path`, and any of `comorbid fit`'s flags as keys.
+# docs/cluster.md lists them.
 table: null

@@ -83,6 +83,7 @@ FAULTS = {
     "blank diagnosis": (CLEAN.replace("2,1\n", "2,\n"), "row 2 .* column GAMB12DX: a blank"),
     "repeated id": (CLEAN.replace("70703", "70701"), "row 3 .* column IDNUM: .* that of row 1"),
     "bad id": (CLEAN.replace("70702", "70702x"), "row 2 .* column IDNUM: .* not a whole number"),
+    "thousands": (CLEAN.replace("70701", "70.000"), "row 1 .* column IDNUM: .* thousands"),
     "cut off": (CLEAN[:-5], "row 3 .* column S11AQ8A: the line is cut off"),
     "shifted": (CLEAN.replace("41", "4,1"), "row 2 .* 6 cells where 5"),
     "first row shifted": (CLEAN.replace("30", "3,1"), "row 1 .* 6 cells where 5"),

@@ -155,10 +155,10 @@ def _collect(path: Path, records: Records, names: list[str]) -> tuple[dict[int, 
     packed = bytearray()
     for row, (line, (typed_id, *cells)) in enumerate(records, 1):
         person = _whole_number(typed_id)
-        if person is None:
+        if person is None or typed_id.rstrip().endswith((",000", ".000")):  # 43, or 43000?
             raise InputError(
-                f"{_place(path, row, line, ID_COLUMN)}: the id is not a whole number. "
-                "Mend the line, or remove it if it is not a person's."
+                f"{_place(path, row, line, ID_COLUMN)}: the id is not a whole number in plain "
+                "digits. Save ids with no thousands separator, and no rows but people's."
             )
         if line_of.setdefault(person, line) != line:
             raise InputError(

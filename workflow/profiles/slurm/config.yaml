@@ -1,0 +1,15 @@
+# Runs the workflow on a Slurm cluster. docs/cluster.md says how to adapt it.
+executor: slurm
+jobs: 100
+latency-wait: 60  # for a shared file system to show a finished job's files
+rerun-incomplete: true
+retries: 2  # a chain that ran out of time goes on from its checkpoint
+default-resources:
+  runtime: 60  # minutes
+  # slurm_account: your-account
+  # slurm_partition: your-partition
+set-resources:
+  run_table_chain:
+    runtime: 720
+  combine_table_chains:
+    runtime: 240

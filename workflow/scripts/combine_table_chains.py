@@ -1,0 +1,22 @@
+"""The chains of the user's table to the files that `comorbid fit` leaves."""
+
+from pathlib import Path
+
+from comorbid.analysis.fitting import combine_chains
+from comorbid.data.tables.load import load_survey
+from comorbid.inference.chain import Settings
+from comorbid.jobs.script import Job, run
+from comorbid.storage.chains import load_chain
+from comorbid.storage.results import write_results
+
+
+def main(job: Job) -> None:
+    survey = load_survey(job.input.table, **job.params.reading)
+    chains = [load_chain(Path(path)) for path in job.input.chains]
+    settings = Settings(**job.params.settings, n_chains=len(chains))
+    fit = combine_chains(survey.answers, settings, chains)
+    write_results(Path(job.output[0]).parent, survey, fit)
+    print(*survey.notes, *fit.warnings, sep="\n")
+
+
+run(main, snakemake)

@@ -1,0 +1,24 @@
+"""One chain on the user's table. A job that is stopped goes on from its checkpoint."""
+
+from pathlib import Path
+
+from comorbid.analysis.fitting import run_chain
+from comorbid.data.tables.load import load_survey
+from comorbid.inference.chain import Settings
+from comorbid.jobs.script import Job, run
+from comorbid.storage.chains import save_chain
+from comorbid.storage.checkpoints import Checkpoint, fingerprint
+
+
+def main(job: Job) -> None:
+    answers = load_survey(job.input.table, **job.params.reading).answers
+    settings, number = Settings(**job.params.settings), int(job.wildcards.chain)
+    output = Path(job.output[0])
+    # Not among the rule's outputs, which Snakemake deletes when a job fails.
+    saved = output.with_suffix(".checkpoint.npz")
+    checkpoint = Checkpoint(saved, f"{fingerprint(answers, settings)} {number}")
+    save_chain(output, run_chain(answers, settings, number - 1, checkpoint))
+    saved.unlink(missing_ok=True)
+
+
+run(main, snakemake)
