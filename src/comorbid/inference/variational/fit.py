@@ -1,0 +1,137 @@
+"""A variational fit from start to stopping rule."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from comorbid.arrays import Arrays, Bools, Codes, Floats, Ints
+from comorbid.data.answers import MISSING, Rows, distinct_rows
+from comorbid.errors import InputError
+from comorbid.inference.chain import Chain, Draw, Monitor, Settings
+from comorbid.inference.variational.ascent import Ascent, Model, Point, starting_point
+from comorbid.inference.variational.starts import cold_start, warm_start
+from comorbid.inference.variational.updates import arrange
+from comorbid.model.features import MAX_FEATURES, centred
+
+TRUNCATION = 25
+# The fit has converged once so many iterations together gain less than this share of the bound.
+WINDOW = 20
+TOLERANCE = 1e-6
+
+
+class VariationalRun(NamedTuple):
+    membership: Floats  # ν (people, features) for the features still alive, commonest first
+    weights: Floats  # φ (1 + features, categories), summing to zero within an item
+    chain: Chain
+    converged: bool
+
+
+def has_converged(bounds: list[float]) -> bool:
+    if len(bounds) <= WINDOW:
+        return False
+    return bounds[-1] - bounds[-1 - WINDOW] <= TOLERANCE * max(abs(bounds[-1]), 1.0)
+
+
+def optimise(
+    codes: Codes,
+    n_levels: Ints,
+    *,
+    alpha: float,
+    weight_variance: float,
+    truncation: int,
+    max_iter: int,
+    rng: np.random.Generator,
+    start: tuple[Bools, Floats] | None = None,
+) -> VariationalRun:
+    """Maximise the bound, from `start` (who has which feature, and the weights) or from cold.
+
+    If `start` has more features than `truncation`, the commonest are used.
+    """
+    if not 1 <= truncation <= MAX_FEATURES:
+        raise InputError(f"The truncation is {truncation}. Give a number from 1 to {MAX_FEATURES}.")
+    rows, row_of = distinct_rows(codes, n_levels)
+    model = Model(arrange(rows), float(alpha), float(weight_variance), truncation)
+    guess = (
+        cold_start(model, rows, rng) if start is None else warm_start(model, row_of, *start, rng)
+    )
+    climb = _Climb(Ascent.at(starting_point(model, *guess)), [], [])
+    point, chain = _finish(model, rows, climb, max_iter, Monitor())
+    membership = point.membership.T[row_of]
+    return VariationalRun(membership, chain.draws[0].weights, chain, has_converged(climb.bounds))
+
+
+def run_chain(rows: Rows, settings: Settings, rng: np.random.Generator, monitor: Monitor) -> Chain:
+    variance = 1.0 if settings.weight_variance is None else settings.weight_variance
+    model = Model(arrange(rows), float(settings.alpha), float(variance), TRUNCATION)
+    if (snapshot := monitor.resume()) is None:
+        climb = _Climb(Ascent.at(starting_point(model, *cold_start(model, rows, rng))), [], [])
+    else:
+        climb = _Climb.from_arrays(snapshot)
+    return _finish(model, rows, climb, settings.iterations, monitor)[1]
+
+
+class _Climb:
+    """A fit under way. It draws no random numbers."""
+
+    def __init__(self, ascent: Ascent, bounds: list[float], n_features: list[float]) -> None:
+        self.ascent, self.bounds, self.n_features = ascent, bounds, n_features
+
+    def to_arrays(self) -> Arrays:
+        arrays = {
+            f"{name}.{field}": np.asarray(value)
+            for name in ("point", "before")
+            for field, value in getattr(self.ascent, name)._asdict().items()
+        }
+        trace = np.array([self.bounds, self.n_features])
+        return arrays | {"streak": np.array(self.ascent.streak), "trace": trace}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "_Climb":
+        def point(name: str) -> Point:
+            membership, means, variances, sticks, bound = (
+                np.array(arrays[f"{name}.{field}"], order="C") for field in Point._fields
+            )
+            return Point(membership, means, variances, sticks, float(bound))
+
+        ascent = Ascent(point("point"), point("before"), int(arrays["streak"]))
+        return cls(ascent, *arrays["trace"].tolist())
+
+
+def _finish(
+    model: Model, rows: Rows, climb: _Climb, max_iter: int, monitor: Monitor
+) -> tuple[Point, Chain]:
+    while len(climb.bounds) < max_iter and not has_converged(climb.bounds):
+        climb.ascent = climb.ascent.step(model)
+        climb.bounds.append(climb.ascent.point.bound)
+        climb.n_features.append(float((model.holders(climb.ascent.point.membership) > 0.5).sum()))
+        monitor.tick(len(climb.bounds), climb.to_arrays)
+
+    warnings = []
+    if not has_converged(climb.bounds):
+        warnings.append(
+            f"The variational bound had not settled after {max_iter} iterations. "
+            f"Raise the number of iterations, say to {max(4 * max_iter, 200)}."
+        )
+    if climb.n_features and climb.n_features[-1] == model.truncation:
+        warnings.append(
+            f"The variational fit uses all {model.truncation} features that its truncation allows, "
+            "and may need more. Lower alpha, or use the method 'exact'."
+        )
+    trace = {"bound": np.array(climb.bounds), "n_features": np.array(climb.n_features)}
+    point = climb.ascent.point
+    return point, Chain([_summary(point, rows)], trace, tuple(warnings))
+
+
+def _summary(point: Point, rows: Rows) -> Draw:
+    people = point.membership[:, : len(rows.counts)] * rows.counts
+    answer_counts = np.zeros((len(people), rows.n_levels.sum()))
+    for k, held in enumerate(people):
+        answer_counts[k] = np.concatenate(
+            [
+                np.bincount(column - MISSING, held, levels + 1)[1:]
+                for column, levels in zip(rows.codes.T, rows.n_levels, strict=True)
+            ]
+        )
+    holders = people.sum(axis=1)
+    weights = centred(point.means, rows.n_levels)
+    return Draw(weights, np.minimum(holders / rows.n_people, 1), holders, answer_counts)
