@@ -67,9 +67,9 @@ def _attempt(
 ) -> None:
     """Toggle a feature for some people, if that raises log p(X | Z) by more than `need`."""
     width = max(_width(state.tally.holders), feature + 2)
-    mode, by_item = state.mode[:width].copy(), np.empty(items.n_levels.shape)
+    mode = state.mode[:width].copy()
     toggle(state.tally, lists, block.row_of, block.masks, who, feature)
-    log_marginal = find_mode(items, state.tally, mode, width, by_item)
+    log_marginal = find_mode(items, state.tally, mode, width)
     if log_marginal - state.log_marginal[0] > need:
         state.log_marginal[0] = log_marginal
         _copy_rows(state.mode, mode, width)
@@ -82,10 +82,10 @@ def _attempt(
 def mode_without(items: Items, lists: Lists, state: State, block: Block) -> Floats:
     """The mode for the people outside the block."""
     contrasts, width = state.mode.copy(), _width(state.tally.holders)
-    for change in (-1, 1):
+    for change in (-1, 1):  # as a variable: each constant would be compiled for separately
         count_people(state.tally, lists, block.row_of, block.masks, change)
         if change < 0:
-            find_mode(items, state.tally, contrasts, width, np.empty(items.n_levels.shape))
+            find_mode(items, state.tally, contrasts, width)
     return contrasts
 
 

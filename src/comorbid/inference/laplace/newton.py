@@ -108,20 +108,16 @@ def solve(bundle: Bundle, probabilities: Floats, values: Floats, log_det: Floats
 
 
 @jit
-def find_mode(
-    items: Items, tally: Tally, contrasts: Floats, width: int, log_marginals: Floats
-) -> float:
+def find_mode(items: Items, tally: Tally, contrasts: Floats, width: int) -> float:
     """Move the first `width` rows of `contrasts` to the mode, and return log p(X | Z).
 
-    Each item's share goes in `log_marginals` (1, padded items). A feature that nobody has
-    changes nothing, and its contrasts go to zero.
+    A feature that nobody has changes nothing, and its contrasts go to zero.
     """
     value, log_det = np.empty((1, LANES)), np.empty((1, LANES))
     result = 0.0
     for index in range(items.depths.size):
         depth, first = items.depths[index], index * LANES
         if depth == 0:
-            store(log_marginals, 0, first, spread(0.0))
             continue
         bundle, size = gather(items, tally, index, width), width * depth
         x, gradient, step = (
@@ -164,7 +160,5 @@ def find_mode(
                 store(contrasts, k, items.starts[r] + first, load(x, k * depth + r, 0))
         # The log determinant of the contrasts' prior covariance.
         prior = float(width) * log(load(bundle.n_levels, 0, 0)) + size * np.log(items.variance)
-        marginal = load(value, 0, 0) - 0.5 * (load(log_det, 0, 0) + prior)
-        store(log_marginals, 0, first, marginal)
-        result += total(marginal)
+        result += total(load(value, 0, 0) - 0.5 * (load(log_det, 0, 0) + prior))
     return result

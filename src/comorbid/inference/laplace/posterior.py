@@ -4,11 +4,12 @@ import numpy as np
 from scipy.special import expit
 
 from comorbid.arrays import Bools, Codes, Floats, Ints
-from comorbid.data.answers import MISSING, distinct_rows
+from comorbid.data.answers import distinct_rows
 from comorbid.errors import InputError
 from comorbid.inference.laplace.items import Problem
 from comorbid.inference.laplace.newton import evaluate, find_mode, gather, solve
-from comorbid.inference.laplace.tally import Tally, count_people, drop_empty_patterns, tally_people
+from comorbid.inference.laplace.predictive import log_ratios
+from comorbid.inference.laplace.tally import Tally, drop_empty_patterns, tally_people, toggle
 from comorbid.model.features import MAX_FEATURES
 from comorbid.model.lanes import LANES
 from comorbid.model.patterns import to_bits, to_masks
@@ -26,21 +27,18 @@ def checked_masks(has: Bools, n_people: int) -> Ints:
     return to_masks(has)
 
 
-def fit_mode(problem: Problem, tally: Tally, contrasts: Floats, n_features: int) -> Floats:
-    """Move `contrasts` to the mode. Returns log p(answers | Z) by item, in the layout's order."""
-    by_item = np.empty_like(problem.items.n_levels)
-    find_mode(problem.items, tally, contrasts, 1 + n_features, by_item)
-    return by_item[0, : problem.layout.n_items]
+def _mode_given(problem: Problem, row_of: Ints, has: Bools) -> Floats:
+    tally = tally_people(problem, row_of, checked_masks(has, len(row_of)))
+    contrasts = problem.zero_contrasts()[: 1 + has.shape[1]]
+    find_mode(problem.items, tally, contrasts, len(contrasts))
+    return contrasts
 
 
 def map_weights(codes: Codes, n_levels: Ints, has: Bools, weight_variance: float) -> Floats:
     """B_MAP: the likeliest weights (1 + features, categories), given who has which feature."""
     rows, row_of = distinct_rows(codes, n_levels)
     problem = Problem.of(rows, weight_variance)
-    tally = tally_people(problem, row_of, checked_masks(has, len(codes)))
-    contrasts = problem.zero_contrasts()
-    fit_mode(problem, tally, contrasts, has.shape[1])
-    return problem.weights(contrasts[: 1 + has.shape[1]])
+    return problem.weights(_mode_given(problem, row_of, has))
 
 
 def draw_contrasts(
@@ -77,47 +75,6 @@ def _count_noise(chances: Floats, trials: Floats, rng: np.random.Generator) -> F
     return noise.reshape(len(noise), -1)
 
 
-class _Predictive:
-    """log p(a new person's answers | their pattern, the others), as a ratio of Laplace marginals.
-
-    It is a sum over items, so one fit for each level, with every item given that level, serves
-    everybody who tries the pattern.
-    """
-
-    def __init__(self, codes: Codes, n_levels: Ints, has: Bools, variance: float) -> None:
-        levels = np.arange(n_levels.max())[:, None]
-        probes = np.where(levels < n_levels, levels, MISSING).astype(np.int8)
-        rows, row_of = distinct_rows(np.vstack([codes, probes]), n_levels)
-        self._problem, self._probes = Problem.of(rows, variance), row_of[len(codes) :, None]
-        masks = checked_masks(has, len(codes))
-        self._tally = tally_people(self._problem, row_of[: len(codes)], masks)
-        self._mode, self._n_features = self._problem.zero_contrasts(), has.shape[1]
-        self._base = fit_mode(self._problem, self._tally, self._mode, self._n_features)
-        layout = self._problem.layout
-        self._user_order = np.argsort(layout.category[: layout.n_items])
-        self._tables: dict[int, Floats] = {}
-
-    def __call__(self, codes: Codes, masks: Ints) -> Floats:
-        patterns, index = np.unique(masks, return_inverse=True)
-        tables = np.array([self._table(int(pattern)) for pattern in patterns])
-        return tables[index[:, None], codes, np.arange(codes.shape[1])].sum(axis=1)
-
-    def _table(self, pattern: int) -> Floats:
-        """(levels + 1, items). The last row, which `MISSING` indexes, is zero."""
-        if pattern not in self._tables:
-            table = np.zeros((len(self._probes) + 1, len(self._base)))
-            mask, lists = np.array([pattern]), self._problem.lists
-            for level, row in enumerate(self._probes):
-                count_people(self._tally, lists, row, mask, 1)
-                mode = self._mode[: 1 + self._n_features].copy()
-                table[level] = fit_mode(self._problem, self._tally, mode, self._n_features)
-                table[level] -= self._base
-                count_people(self._tally, lists, row, mask, -1)
-            drop_empty_patterns(self._tally)
-            self._tables[pattern] = table[:, self._user_order]
-        return self._tables[pattern]
-
-
 def sample_new_people(
     codes: Codes,
     has: Bools,
@@ -129,25 +86,24 @@ def sample_new_people(
     rng: np.random.Generator,
     pinned: Bools | None = None,
 ) -> Bools:
-    """Each new person's features after `n_iter` Gibbs passes, with `has` held fixed.
+    """Each new person's features after `n_iter` Gibbs passes, with the features held fixed.
 
-    Each is sampled alone, from no features, as customer N + 1 who takes no new dish. Those new
-    people who are `pinned` keep none.
+    Each is sampled alone, from no features, as customer N + 1 who takes no new dish, with the
+    weights at their mode given `has`. Those new people who are `pinned` keep none.
     """
     free = np.ones(len(new_codes), dtype=bool) if pinned is None else ~pinned
-    result = np.zeros((len(new_codes), has.shape[1]), dtype=bool)
-    if not free.any():
-        return result
-    predictive = _Predictive(codes, np.asarray(n_levels), has, weight_variance)
-    answers, masks = new_codes[free], np.zeros(free.sum(), np.int64)
-    holders, current = has.sum(axis=0), predictive(answers, masks)
+    rows, row_of = distinct_rows(np.vstack([codes, new_codes[free]]), n_levels)
+    problem, holders = Problem.of(rows, weight_variance), has.sum(axis=0)
+    mode = _mode_given(problem, row_of[: len(codes)], has)
+    row_of, masks = row_of[len(codes) :], np.zeros(free.sum(), np.int64)
+    tally = tally_people(problem, row_of, masks, spare=len(masks))
     for _ in range(n_iter):
-        for feature in np.flatnonzero(holders):
-            prior_logit = np.log(holders[feature] / (len(has) + 1 - holders[feature]))
-            other = predictive(answers, masks ^ 1 << feature)
-            sign = 1 - 2 * (masks >> feature & 1)
-            flips = rng.random(len(masks)) < expit(other - current + sign * prior_logit)
-            masks[flips] ^= 1 << feature
-            current[flips] = other[flips]
+        for k in np.flatnonzero(holders):
+            logits = log_ratios(problem.items, problem.lists, tally, mode, row_of, masks, k)
+            logits += np.log(holders[k] / (len(has) + 1 - holders[k]))
+            changed = np.flatnonzero((rng.random(len(masks)) < expit(logits)) != masks >> k & 1)
+            toggle(tally, problem.lists, row_of, masks, changed, k)
+            drop_empty_patterns(tally)
+    result = np.zeros((len(new_codes), has.shape[1]), dtype=bool)
     result[free] = to_bits(masks, has.shape[1])
     return result

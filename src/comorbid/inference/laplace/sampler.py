@@ -18,7 +18,8 @@ from comorbid.inference.chain import (
 )
 from comorbid.inference.laplace.items import Problem
 from comorbid.inference.laplace.moves import Block, State, sweep
-from comorbid.inference.laplace.posterior import checked_masks, draw_contrasts, fit_mode
+from comorbid.inference.laplace.newton import find_mode
+from comorbid.inference.laplace.posterior import checked_masks, draw_contrasts
 from comorbid.inference.laplace.tally import tally_people
 from comorbid.model.features import MAX_FEATURES
 from comorbid.model.patterns import to_bits, to_masks
@@ -96,8 +97,8 @@ class Sampler:
         self.n_features = held.bit_count()
         self.mode[1 + self.n_features :] = 0
         self.tally = tally_people(self.problem, self.row_of, self.masks, self.block_size)
-        self.log_marginal = float(
-            fit_mode(self.problem, self.tally, self.mode, self.n_features).sum()
+        self.log_marginal = find_mode(
+            self.problem.items, self.tally, self.mode, 1 + self.n_features
         )
 
 

@@ -20,7 +20,7 @@ TOLERANCE = 1e-6
 
 
 class VariationalRun(NamedTuple):
-    membership: Floats  # ν (people, features) for the features still alive, commonest first
+    membership: Floats  # ν (people, features) in a new order, without the empty features
     weights: Floats  # φ (1 + features, categories), summing to zero within an item
     chain: Chain
     converged: bool
@@ -103,7 +103,7 @@ def _finish(
     while len(climb.bounds) < max_iter and not has_converged(climb.bounds):
         climb.ascent = climb.ascent.step(model)
         climb.bounds.append(climb.ascent.point.bound)
-        climb.n_features.append(float((model.holders(climb.ascent.point.membership) > 0.5).sum()))
+        climb.n_features.append(float(len(_held(model, climb.ascent.point))))
         monitor.tick(len(climb.bounds), climb.to_arrays)
 
     warnings = []
@@ -118,8 +118,13 @@ def _finish(
             "and may need more. Lower alpha, or use the method 'exact'."
         )
     trace = {"bound": np.array(climb.bounds), "n_features": np.array(climb.n_features)}
-    point = climb.ascent.point
+    point = climb.ascent.point.of_features(_held(model, climb.ascent.point))
     return point, Chain([_summary(point, rows)], trace, tuple(warnings))
+
+
+def _held(model: Model, point: Point) -> Ints:
+    """The features that at least half a person is expected to have."""
+    return np.flatnonzero(model.holders(point.membership) >= 0.5)
 
 
 def _summary(point: Point, rows: Rows) -> Draw:

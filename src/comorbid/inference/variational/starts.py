@@ -8,7 +8,8 @@ from comorbid.errors import InputError
 from comorbid.inference.variational.ascent import Model
 from comorbid.model.features import centred
 
-# The features that a start leaves open begin with a random ν below this.
+# A random ν is uniform below this: in a cold start, and for the features that a warm one lacks.
+_COLD = 0.2
 _FAINT = 0.02
 
 
@@ -29,7 +30,8 @@ def warm_start(
 
 
 def cold_start(model: Model, rows: Rows, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    membership = rng.random((model.truncation, model.data.counts.size)) * 0.2
+    """Every feature weak and at random, and the bias at the answers' frequencies."""
+    membership = _COLD * rng.random((model.truncation, model.data.counts.size))
     means = np.zeros((1 + model.truncation, model.data.offsets[-1]))
     means[0] = centred(np.log(rows.answer_counts + 0.5), rows.n_levels)
     return membership, means
