@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from comorbid.analysis.fitting import combine_chains
+from comorbid.commands.account import describe_fit, describe_survey
 from comorbid.data.tables.load import load_survey
 from comorbid.inference.chain import Settings
 from comorbid.jobs.script import Job, run
@@ -16,7 +17,8 @@ def main(job: Job) -> None:
     settings = Settings(**job.params.settings, n_chains=len(chains))
     fit = combine_chains(survey.answers, settings, chains)
     write_results(Path(job.output[0]).parent, survey, fit)
-    print(*survey.notes, *fit.warnings, sep="\n")
+    print(describe_survey(survey), *survey.notes, sep="\n")
+    print(describe_fit(fit, survey), *fit.warnings, sep="\n")
 
 
 run(main, snakemake)

@@ -1,5 +1,6 @@
 # The features hidden in the synthetic stand-in. Prevalences and pairs, in percent, are those of
-# the paper's tables 1 to 3. The paper prints no weights, so the lifts follow its descriptions.
+# the paper's tables 1 to 3. The paper prints no weights, so the lifts follow its descriptions,
+# but for the two modifiers (its features 2 and 6), which raise more here so that they can be found.
 #
 # A lift is what the feature adds to an item's log odds. An item takes the lift given for its own
 # name, or else for its group in items.yaml, or else for `others`.
@@ -39,6 +40,10 @@ criteria:
     schizoid:
       prevalence: 11.76
       lifts: {Schizoid: 3.0, histrionic_5: 1.4, others: 0.3}
+    second_modifier:
+      prevalence: 8.97
+      lifts: {Dependent: -2.0, paranoid_5: 2.4, paranoid_6: 2.4, obsessive_compulsive_8: 1.8,
+              histrionic_8: 1.8, antisocial_4: 1.5, others: 0.2}
     avoidant_dependent:
       prevalence: 7.54
       lifts: {Avoidant: 3.4, Dependent: 3.0, others: 0.4}
@@ -55,3 +60,5 @@ criteria:
     paranoid: {schizoid: 2.79, avoidant_dependent: 2.39, histrionic: 1.40}
     schizoid: {avoidant_dependent: 1.35, histrionic: 0.85}
     avoidant_dependent: {histrionic: 0.65}
+    second_modifier: {obsessive_compulsive: 7.22, modifier: 1.90, antisocial: 3.00, paranoid: 1.91,
+                      schizoid: 1.31, avoidant_dependent: 1.10, histrionic: 0.80}

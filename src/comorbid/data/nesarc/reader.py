@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 
 from comorbid.arrays import Codes, Ints
 from comorbid.data.nesarc.codebook import BLANK, COLUMNS, ID_COLUMN, MARKER_COLUMN
-from comorbid.data.nesarc.lines import read_lines
+from comorbid.data.tables.read import text_lines
 from comorbid.errors import InputError
 
 _LINE_LENGTH = 3682
@@ -38,18 +37,18 @@ def read_columns(path: Path, wanted: Sequence[str], peek: bool = False) -> RawCo
 
     With `peek`, stop as soon as it is clear which columns are there.
     """
-    with closing(read_lines(path)) as lines:
-        head = list(islice(lines, _TITLE_LINES))
-        if found := _find_header(head):
-            start, separator, header = found
-            names = [name for name in wanted if name in header]
-            body = chain(head[start:], lines)
-            records = _delimited(path, body, start, separator, header, [ID_COLUMN, *names])
-        else:
-            _require_fixed_width(path, head)
-            header, names = [], list(wanted)
-            records = _fixed_width(path, chain(head, lines), names)
-        line_of, codes = _collect(path, _until_filled(records, names) if peek else records, names)
+    lines = text_lines(path)
+    head = list(islice(lines, _TITLE_LINES))
+    if found := _find_header(head):
+        start, separator, header = found
+        names = [name for name in wanted if name in header]
+        body = chain(head[start:], lines)
+        records = _delimited(path, body, start, separator, header, [ID_COLUMN, *names])
+    else:
+        _require_fixed_width(path, head)
+        header, names = [], list(wanted)
+        records = _fixed_width(path, chain(head, lines), names)
+    line_of, codes = _collect(path, _until_filled(records, names) if peek else records, names)
 
     columns = _without_empty(dict(zip(names, codes.T, strict=True)))
     for name, column in columns.items():
