@@ -8,6 +8,7 @@ change that mode. A Metropolis-Hastings test with the Laplace marginal makes eac
 import math
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from comorbid.arrays import Floats, Ints
@@ -24,6 +25,8 @@ from comorbid.model.vectormath import exp
 
 # Proposals stay this far from certainty, so that every change can be proposed and undone.
 _SUREST_LOGIT = 25.0
+# Pasted into `sweep`. Compiled on its own, each would optimise the whole Newton solver again.
+_part_of_sweep = numba.njit(inline="always")
 
 
 class Block(NamedTuple):
@@ -61,7 +64,7 @@ def _log_prior(holders: int, n_people: int) -> float:
     return math.lgamma(holders) + math.lgamma(n_people - holders + 1)
 
 
-@jit
+@_part_of_sweep
 def _attempt(
     items: Items, lists: Lists, state: State, block: Block, who: Ints, feature: int, need: float
 ) -> None:
@@ -78,8 +81,8 @@ def _attempt(
     drop_empty_patterns(state.tally)
 
 
-@jit
-def mode_without(items: Items, lists: Lists, state: State, block: Block) -> Floats:
+@_part_of_sweep
+def _mode_without(items: Items, lists: Lists, state: State, block: Block) -> Floats:
     """The mode for the people outside the block."""
     contrasts, width = state.mode.copy(), _width(state.tally.holders)
     for change in (-1, 1):  # as a variable: each constant would be compiled for separately
@@ -89,8 +92,8 @@ def mode_without(items: Items, lists: Lists, state: State, block: Block) -> Floa
     return contrasts
 
 
-@jit
-def resample_feature(
+@_part_of_sweep
+def _resample_feature(
     items: Items,
     lists: Lists,
     state: State,
@@ -125,8 +128,8 @@ def resample_feature(
         _attempt(items, lists, state, block, who[:n_changes], feature, need)
 
 
-@jit
-def births_and_deaths(
+@_part_of_sweep
+def _births_and_deaths(
     items: Items,
     lists: Lists,
     state: State,
@@ -141,8 +144,8 @@ def births_and_deaths(
     was refused for want of room.
     """
     holders, masks = state.tally.holders, block.masks
-    rate = alpha / holders[0]
-    chances = log_ratios(items, lists, state.tally, outside, block.row_of, masks, NEW_FEATURE)
+    rate, new = alpha / holders[0], np.intp(NEW_FEATURE)
+    chances = log_ratios(items, lists, state.tally, outside, block.row_of, masks, new)
     for n in range(masks.size):
         chances[n] = min(rate * (0.5 + exp(chances[n])), 0.5)
     # A move here gives or takes a feature of one person alone, so the others' stay as they are.
@@ -189,7 +192,7 @@ def sweep(
     for first in range(0, people.masks.size, block_size):
         last = first + block_size
         block = Block(people.row_of[first:last], people.masks[first:last])
-        outside = mode_without(items, lists, state, block)
+        outside = _mode_without(items, lists, state, block)
         # In a random order, as a feature's place tells its age and must not affect its fate.
         n_features = 0
         for feature in range(MAX_FEATURES):
@@ -199,6 +202,6 @@ def sweep(
                 order[place] = feature
                 n_features += 1
         for i in range(n_features):
-            resample_feature(items, lists, state, block, outside, order[i], rng)
-        crowded |= births_and_deaths(items, lists, state, block, outside, alpha, rng)
+            _resample_feature(items, lists, state, block, outside, order[i], rng)
+        crowded |= _births_and_deaths(items, lists, state, block, outside, alpha, rng)
     return crowded

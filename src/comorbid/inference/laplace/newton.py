@@ -1,6 +1,7 @@
 """The weights' posterior mode given the features, and the Laplace marginal likelihood there."""
 
 import numpy as np
+from numba.extending import register_jitable
 
 from comorbid.arrays import Floats
 from comorbid.inference.laplace.curvature import (
@@ -11,7 +12,7 @@ from comorbid.inference.laplace.curvature import (
 )
 from comorbid.inference.laplace.items import Items
 from comorbid.inference.laplace.tally import Tally
-from comorbid.model.jit import jit, jit_inline
+from comorbid.model.jit import jit
 from comorbid.model.lanes import LANES
 from comorbid.model.patterns import lowest_bit
 from comorbid.model.simd import (
@@ -96,7 +97,7 @@ def evaluate(
     store(value, 0, 0, height)
 
 
-@jit_inline
+@register_jitable(inline="always")
 def solve(bundle: Bundle, probabilities: Floats, values: Floats, log_det: Floats) -> None:
     """Replace `values` by H⁻¹ values and set `log_det` to log |H|, the faster way."""
     depth = len(bundle.present)
