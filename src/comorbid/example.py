@@ -1,0 +1,38 @@
+"""`python -m comorbid.example survey.csv` writes a small synthetic table to try a fit on."""
+
+import argparse
+from pathlib import Path
+
+from comorbid.data.example import N_PEOPLE, SYMPTOMS, example_csv
+from comorbid.errors import InputError
+from comorbid.storage.atomic import replacing
+
+__all__ = ["write_example"]
+
+
+def write_example(path: str | Path) -> None:
+    """Write the synthetic example table as CSV. It never replaces a different file."""
+    path, table = Path(path), example_csv()
+    if path.exists():
+        if path.is_file() and path.stat().st_size == len(table) and path.read_bytes() == table:
+            return
+        raise InputError(f"{path} exists and is not the example table. Choose another name.")
+    with replacing(path) as temporary:
+        temporary.write_bytes(table)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(
+        prog="python -m comorbid.example", description="Write a small synthetic survey table."
+    )
+    parser.add_argument("file", type=Path, help="the CSV file to write")
+    path = parser.parse_args(arguments).file
+    try:
+        write_example(path)
+    except InputError as error:
+        parser.exit(2, f"{error}\n")
+    print(f"Wrote {path}: {N_PEOPLE:,} synthetic people and {len(SYMPTOMS)} yes/no symptoms.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""Files that appear whole or not at all."""
+
+import errno
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from comorbid.errors import InputError
+
+
+class WriteError(InputError):
+    """The disk refused a file."""
+
+
+@contextmanager
+def explaining_faults(place: Path) -> Iterator[None]:
+    """Turn the system's errors while writing to `place` into a message with a remedy."""
+    try:
+        yield
+    except (OSError, WriteError) as error:
+        # The outermost place is the one that the user knows.
+        fault = error.__cause__ if isinstance(error, WriteError) else error
+        assert isinstance(fault, OSError)
+        cause = (fault.strerror or str(fault)).lower()
+        if fault.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            cause = f"the disk is full or a quota is used up ({cause})"
+            remedy = "Free some space and try again"
+        elif fault.errno in (errno.ENOTDIR, errno.EEXIST):
+            cause, remedy = "a file stands where a folder is needed", "Choose another place"
+        else:
+            remedy = "Choose a place that you may write to"
+        raise WriteError(
+            f"{place} can't be written: {cause}. {remedy}; what was there is unchanged."
+        ) from fault
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path, with the same ending, that takes the place of `path` on success."""
+    path = Path(path)
+    temporary = path.parent / f".partial-{secrets.token_hex(6)}{''.join(path.suffixes[-2:])}"
+    try:
+        with explaining_faults(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield temporary
+            flush(temporary)
+            temporary.replace(path)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def flush(path: Path) -> None:
+    """Wait until a file is on the disk, so that a power cut can't leave it named but empty."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode(errors="replace"))
