@@ -1,0 +1,152 @@
+"""`model.npz`: a whole fit in one file. docs/files.md describes the format."""
+
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from comorbid import __version__
+from comorbid.analysis.fit import Fit, Uncertainty
+from comorbid.arrays import Arrays
+from comorbid.data.survey import Source
+from comorbid.errors import InputError
+from comorbid.inference.chain import Settings
+from comorbid.model.features import MAX_FEATURES, FeatureModel
+from comorbid.storage.archive import FORMAT_VERSION, Damaged, TooNew, read_archive, write_archive
+
+_TABLES = [field.name for field in fields(Fit) if field.type is pd.DataFrame]
+
+
+class StoredModel(NamedTuple):
+    fit: Fit
+    coding: dict[str, Any]  # how to read another table as the fitted one was read
+    source: Source | None
+
+
+def save_model(path: Path, fit: Fit, coding: dict[str, Any], source: Source | None = None) -> None:
+    arrays: Arrays = {
+        "weights": fit.model.weights,
+        "prevalence": fit.model.prevalence,
+        "answer_rates": fit.answer_rates,
+    }
+    arrays |= _prefixed("uncertainty", vars(fit.uncertainty) if fit.uncertainty else {})
+    arrays |= _prefixed("draws", fit.draws) | _prefixed("traces", fit.traces)
+    tables = {}
+    for name in _TABLES:
+        tables[name], numbers = _split_table(getattr(fit, name))
+        arrays |= _prefixed(f"tables.{name}", numbers)
+    header = {
+        "comorbid": __version__,
+        "items": fit.model.items,
+        "levels": fit.model.levels,
+        "settings": asdict(fit.settings),
+        "n_people": fit.n_people,
+        "chains_used": fit.chains_used,
+        "n_explanations": fit.n_explanations,
+        "warnings": fit.warnings,
+        "tables": tables,
+        "coding": coding,
+        "source": asdict(source) if source else None,
+    }
+    # The order in memory would otherwise show in the file's bytes.
+    write_archive(path, "model", header, {k: np.asarray(v, order="C") for k, v in arrays.items()})
+
+
+def load_model(path: Path) -> StoredModel:
+    try:
+        header, arrays = read_archive(path, "model")
+        source = Source(**header["source"]) if header["source"] else None
+        return StoredModel(_fit(header, arrays), dict(header["coding"]), source)
+    except OSError as error:
+        raise InputError(
+            f"{path} can't be read: {str(error.strerror).lower()}. "
+            "Give the path of the model.npz that a fit wrote."
+        ) from error
+    except TooNew as error:
+        raise InputError(
+            f"{path} is in model format {error}, which is newer than format {FORMAT_VERSION}, "
+            f"the last that comorbid {__version__} reads. Upgrade comorbid."
+        ) from error
+    except (Damaged, KeyError, TypeError, ValueError, AttributeError) as error:
+        how = error if isinstance(error, Damaged) else "a part of it is missing or malformed"
+        raise InputError(
+            f"{path} is damaged or is not a comorbid model: {how}. "
+            "Copy the fit's model.npz again, or fit again."
+        ) from error
+
+
+def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
+    model = FeatureModel(
+        tuple(header["items"]),
+        tuple(tuple(levels) for levels in header["levels"]),
+        arrays["weights"].astype(np.float64),
+        arrays["prevalence"].astype(np.float64),
+    )
+    _check(model)
+    intervals = _under("uncertainty", arrays)
+    tables: dict[str, Any] = {
+        name: _join_table(columns, _under(f"tables.{name}", arrays))
+        for name, columns in header["tables"].items()
+        if name in _TABLES
+    }
+    return Fit(
+        model=model,
+        settings=Settings(**header["settings"]),
+        n_people=header["n_people"],
+        answer_rates=arrays["answer_rates"],
+        uncertainty=Uncertainty(**intervals) if intervals else None,
+        draws=_under("draws", arrays),
+        traces=_under("traces", arrays),
+        chains_used=tuple(header["chains_used"]),
+        n_explanations=header["n_explanations"],
+        warnings=tuple(header["warnings"]),
+        **tables,
+    )
+
+
+def _check(model: FeatureModel) -> None:
+    """The kernels trust these shapes, and check no bounds."""
+    shape = (1 + model.n_features, model.n_levels.sum())
+    if (
+        len(model.items) != len(model.levels)
+        or model.n_levels.min() < 1
+        or model.weights.shape != shape
+        or model.prevalence.ndim != 1
+        or model.n_features > MAX_FEATURES
+    ):
+        raise Damaged("its weights don't match its items and features")
+    if not np.isfinite(model.weights).all() or not (np.abs(model.prevalence - 0.5) <= 0.5).all():
+        raise Damaged("it holds impossible weights or prevalences")
+
+
+def _split_table(table: pd.DataFrame) -> tuple[dict[str, list[Any] | None], Arrays]:
+    """Text columns for the header, with None standing for each column that goes into an array."""
+    numbers = {
+        name: column.to_numpy() for name, column in table.items() if column.dtype.kind in "biuf"
+    }
+    columns = {
+        name: None
+        if name in numbers
+        else column.astype(object).where(column.notna(), None).tolist()
+        for name, column in table.items()
+    }
+    return columns, numbers
+
+
+def _join_table(columns: dict[str, list[Any] | None], numbers: Arrays) -> pd.DataFrame:
+    if not columns:
+        return pd.DataFrame()
+    return pd.DataFrame(
+        {name: numbers[name] if text is None else pd.Series(text) for name, text in columns.items()}
+    )
+
+
+def _prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def _under(prefix: str, arrays: Arrays) -> Arrays:
+    start = prefix + "."
+    return {name.removeprefix(start): a for name, a in arrays.items() if name.startswith(start)}
