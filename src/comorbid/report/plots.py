@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import QuadMesh
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from comorbid.arrays import Floats
 from comorbid.report import fonts, style
@@ -20,7 +20,7 @@ from comorbid.report.text import for_matplotlib, wrap
 
 LABEL_WIDTH = 44
 MOST_ANNOTATED = 12
-_RATIO_LIMITS = (2, 4, 10, 30, 100, 1000)
+_RATIO_LIMITS = (2, 4, 10, 30, 100)
 
 
 def heat_map(
@@ -133,30 +133,24 @@ def profiles(
 
 def profile(
     ax: Axes,
-    probability: Floats,
+    having: Floats,
+    lacking: Floats,
     baseline: Floats,
-    without: Floats,
     rows: Sequence[str] | None,
     *,
     interval: Floats | None = None,
     groups: Sequence[str] | None = None,
 ) -> None:
-    """One feature, a row for each answer: with it alone, with no feature, and among everyone."""
-    at, colour = np.arange(len(probability)), style.COLOURS[0]
+    """One feature, in percent, a row for each answer: with it, without it, and among everyone."""
+    at, colour = np.arange(len(having)), style.COLOURS[0]
     ax.hlines(at, 0, 1, color=style.BAND, linewidth=0.6, zorder=0)
-    marks: dict[str, Any] = {"linestyle": "", "clip_on": False}
-    ax.plot(
-        probability, at, marker="o", color=colour, zorder=3, label="This feature alone", **marks
-    )
+    ax.plot(having, at, "o", color=colour, zorder=3, label="With the feature")
     if interval is not None:
         ax.hlines(at, *interval, color=colour, linewidth=2.2, alpha=0.45, label="95% interval")
-    ax.plot(
-        without, at, marker="o", color=style.GREY, mfc="w", mew=0.7, label="No feature", **marks
-    )
-    ax.plot(baseline, at, marker="|", color="black", ms=7, label="Baseline (everyone)", **marks)
+    ax.plot(lacking, at, "o", color=style.GREY, mfc="white", mew=0.7, label="Without it")
+    ax.plot(baseline, at, "|", color="black", markersize=7, label="Baseline (everyone)")
     ax.set(xlim=(-0.04, 1.04), ylim=(len(at) - 0.5, -0.5))
-    ax.set_xticks([0, 0.5, 1])
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_xticks([0, 0.5, 1], ["0", "50", "100"])
     ax.tick_params(axis="y", length=0)
     name_ticks(ax.yaxis, rows or [])
     _rule_off(ax, groups)

@@ -70,17 +70,25 @@ def series_style(index: int) -> dict[str, Any]:
 
 
 @house_style()
-def save_figure(figure: Figure, stem: Path, synthetic: bool) -> None:
-    """Write `stem`.pdf and `stem`.png, stamped if the data were synthetic."""
+def save_figure(figure: Figure, stem: Path, synthetic: bool, *, quick: bool = False) -> None:
+    """Write `stem`.pdf and `stem`.png, stamped if the data were synthetic.
+
+    Journals ask for TrueType fonts in a PDF. `quick` embeds outlines (Type 3) instead, which
+    takes half the time and works with every font.
+    """
+    mpl.rcParams["pdf.fonttype"] = 3 if quick else 42
     if synthetic:
-        _stamp(figure)
+        stamp(figure)
     stem.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(f"{stem}.png", metadata={"Software": None}, pil_kwargs={"compress_level": 3})
     figure.set_layout_engine(None)  # laid out once, the two files look the same
     figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
 
 
-def _stamp(figure: Figure) -> None:
+def stamp(figure: Figure) -> None:
+    """Mark a figure as made from synthetic data, once."""
+    if any(text.get_text() == STAMP for text in figure.texts):
+        return
     engine: Any = figure.get_layout_engine()
     if engine is not None and "rect" in engine.get():
         foot = STAMP_HEIGHT / figure.get_figheight()

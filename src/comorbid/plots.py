@@ -1,0 +1,89 @@
+"""Plots of a fitted `LatentFeatures`, the same as its report has.
+
+Each draws on `ax`, or on a new pyplot figure if there is none, and returns the axes.
+"""
+
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, cast
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from comorbid.analysis.cooccurrence import pairs
+from comorbid.analysis.fit import Fit
+from comorbid.errors import InputError
+from comorbid.model.scoring import score
+from comorbid.report import figures, style
+from comorbid.report.features import Profiles
+
+if TYPE_CHECKING:
+    from comorbid.estimator import LatentFeatures
+
+__all__ = ["cooccurrence", "heat_map", "profile", "trace"]
+
+
+def heat_map(model: "LatentFeatures", ax: Axes | None = None, *, max_rows: int = 50) -> Axes:
+    """Each feature's odds ratio for each answer, over the `max_rows` answers that move most."""
+    profiles = Profiles(_fit(model, least_features=1))
+    shown = profiles.shown(max_rows)
+    ax = _axes(model, ax, n_rows=len(shown))
+    figures.draw_heat_map(ax, profiles, shown)
+    return ax
+
+
+def profile(
+    model: "LatentFeatures", feature: int, ax: Axes | None = None, *, max_rows: int = 30
+) -> Axes:
+    """Answer probabilities with one feature (numbered from 1), without it, and among everyone."""
+    fit = _fit(model, least_features=1)
+    if not isinstance(feature, Integral) or not 1 <= feature <= fit.model.n_features:
+        raise InputError(
+            f"There is no feature {feature!r}. Give a number from 1 to {fit.model.n_features}."
+        )
+    profiles = Profiles(fit)
+    shown = profiles.shown(max_rows, slice(feature - 1, feature))
+    ax = _axes(model, ax, n_rows=len(shown))
+    figures.draw_profile(ax, profiles, feature - 1, figures.answer_rows(profiles, shown))
+    ax.set(title=f"Feature {feature}", xlabel="Probability of the answer (%)")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def cooccurrence(model: "LatentFeatures", table: Any, ax: Axes | None = None) -> Axes:
+    """How often each pair of features comes together in `table`, against independence."""
+    fit = _fit(model, least_features=2)
+    scores = score(fit.model, model._codes(table))
+    ax = _axes(model, ax, n_rows=15)
+    figures.draw_cooccurrence(ax, pairs(scores.patterns, scores.pattern_people))
+    return ax
+
+
+def trace(model: "LatentFeatures", ax: Axes | None = None) -> Axes:
+    """Each chain's log-likelihood at each iteration, or its bound for the variational method."""
+    fit = _fit(model)
+    ax = _axes(model, ax, n_rows=12)
+    figures.draw_trace(ax, fit, "bound" if "bound" in fit.traces else "log_likelihood")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def _fit(model: "LatentFeatures", least_features: int = 0) -> Fit:
+    fit = getattr(model, "fit_", None)
+    if not isinstance(fit, Fit):
+        raise InputError("The model is not a fitted LatentFeatures. Call its `fit` first.")
+    if fit.model.n_features < least_features:
+        raise InputError(
+            f"The model has {fit.model.n_features} features, and this plot needs "
+            f"{least_features} or more. `trace` works for any model."
+        )
+    return fit
+
+
+def _axes(model: "LatentFeatures", ax: Axes | None, n_rows: int) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt  # only here: it picks a screen to draw on
+
+        ax = plt.subplots(figsize=(style.PAGE_WIDTH, 1.2 + 0.2 * n_rows), layout="constrained")[1]
+    if model._source is not None and model._source.kind == "synthetic":
+        style.stamp(cast(Figure, ax.get_figure(root=True)))
+    return ax

@@ -1,0 +1,141 @@
+"""`report.html`: all that a fit found, for someone who has not read the paper."""
+
+from collections.abc import Iterable
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from comorbid.analysis import advice
+from comorbid.analysis.cooccurrence import pairs
+from comorbid.analysis.fit import STABLE_SHARE
+from comorbid.data.answers import MISSING
+from comorbid.data.survey import Survey
+from comorbid.inference.chain import n_warmup
+from comorbid.model.scoring import Scores
+from comorbid.report import figures, fonts, page, style, verdicts
+from comorbid.report.features import Profiles
+from comorbid.report.tables import LEAST_PEOPLE, cooccurrence_table, patterns_table
+
+MOST_PAIRS = 21
+MOST_SET_ASIDE = 15
+MOST_LEVELS_LISTED = 12
+
+
+class _Answer(NamedTuple):
+    level: str
+    share: float
+    weighted_share: float
+    rare: bool
+
+
+class _Item(NamedTuple):
+    name: str
+    missing: float
+    answers: list[_Answer]
+    n_unlisted: int
+
+
+def fit_report(
+    survey: Survey, profiles: Profiles, features: pd.DataFrame, scores: Scores, figure_folder: Path
+) -> str:
+    """Save the figures and return the page. `features` holds the rows of `features.csv`."""
+    weighted, synthetic = survey.weights is not None, survey.source.kind == "synthetic"
+    fit, items = profiles.fit, _items(survey)
+    set_aside = fit.set_aside.to_dict("records")
+    n_rows = np.where(fit.model.n_levels == 2, 1, fit.model.n_levels).sum()
+    pair_table = cooccurrence_table(scores, weighted)
+    hidden = figures.too_few(pair_table["observed"], pair_table["independent"], fit.n_people)
+    return page.render(
+        "fit.html",
+        title=f"Hidden features in {survey.source.name}",
+        synthetic=synthetic,
+        survey=survey,
+        fit=fit,
+        weighted=weighted,
+        sampled=fit.uncertainty is not None,
+        features=features.assign(name=profiles.names).to_dict("records"),
+        set_aside=set_aside,
+        named_aside=[f for f in set_aside if f["leading_items"] and f["people"] >= LEAST_PEOPLE],
+        items=items,
+        share_missing=np.mean([item.missing for item in items]),
+        pictures=_pictures(profiles, scores, weighted, figure_folder, synthetic),
+        answers_cut=len(profiles.shown(figures.MOST_ROWS)) < n_rows,
+        profiles_cut=len(profiles.shown(figures.most_profile_rows(profiles))) < n_rows,
+        undrawable=not all(map(fonts.drawable, chain(fit.model.items, *fit.model.levels))),
+        pairs=_furthest_from_independence(pair_table[~hidden]),
+        n_pairs=len(pair_table),
+        pairs_hidden=hidden.any(),
+        most_set_aside=MOST_SET_ASIDE,
+        patterns=patterns_table(scores, weighted).to_dict("records"),
+        convergence=verdicts.convergence_verdict(fit),
+        item_misfits=verdicts.misfits(fit.item_checks, fit.n_people),
+        pair_misfits=verdicts.misfits(fit.pair_checks, fit.n_people),
+        warmup=n_warmup(fit.settings.iterations),
+        least_people=LEAST_PEOPLE,
+        stable_share=STABLE_SHARE,
+        limits=advice,
+    )
+
+
+@style.house_style()
+def _pictures(
+    profiles: Profiles, scores: Scores, weighted: bool, folder: Path, synthetic: bool
+) -> dict[str, list[Any]]:
+    def saved(name: str, parts: Iterable[Figure]) -> list[str]:
+        sources = []
+        for number, figure in enumerate(parts, 1):
+            stem = folder / (name if number == 1 else f"{name}_{number}")
+            style.save_figure(figure, stem, synthetic, quick=True)
+            sources.append(page.embedded(stem.with_suffix(".png")))
+        return sources
+
+    fit = profiles.fit
+    pictures: dict[str, list[Any]] = {"heat_map": [], "profiles": [], "pairs": [], "traces": []}
+    if fit.model.n_features > 0:
+        pictures["heat_map"] = saved("heat_map", figures.heat_maps(profiles))
+        blocks, most_rows = figures.profile_blocks(fit), figures.most_profile_rows(profiles)
+        panels = saved("profiles", (figures.profile_panels(profiles, b, most_rows) for b in blocks))
+        pictures["profiles"] = list(zip(blocks, panels, strict=True))
+    if fit.model.n_features > 1:
+        unweighted = pairs(scores.patterns, scores.pattern_people)
+        by_weight = pairs(scores.patterns, scores.pattern_weight) if weighted else None
+        pictures["pairs"] = saved(
+            "cooccurrence", [figures.cooccurrence(fit, unweighted, by_weight)]
+        )
+    if fit.traces.keys() & figures.TRACE_NAMES.keys():
+        pictures["traces"] = saved("traces", [figures.traces(fit)])
+    return pictures
+
+
+def _furthest_from_independence(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Square roots put counts of any size on one scale of chance variation."""
+    distance = (table["observed"] ** 0.5 - table["independent"] ** 0.5).abs()
+    return table.loc[distance.nlargest(MOST_PAIRS).index].sort_index().to_dict("records")
+
+
+def _items(survey: Survey) -> list[_Item]:
+    answers, items = survey.answers, []
+    for name, levels, column in zip(answers.items, answers.levels, answers.codes.T, strict=True):
+        bins = column.astype(np.intp) - MISSING
+        counts = np.bincount(bins, minlength=len(levels) + 1)
+        totals = (
+            counts if survey.weights is None else np.bincount(bins, survey.weights, len(counts))
+        )
+        given, weight = counts[1:], totals[1:]
+        listed = np.sort(np.argsort(-given, kind="stable")[:MOST_LEVELS_LISTED])
+        rows = [
+            _Answer(
+                levels[level],
+                given[level] / max(given.sum(), 1),
+                weight[level] / weight.sum() if weight.sum() else np.nan,
+                rare=0 < given[level] < LEAST_PEOPLE,
+            )
+            for level in listed
+        ]
+        missing = counts[0] / len(column)
+        items.append(_Item(name, missing, rows, len(levels) - len(listed)))
+    return items

@@ -1,0 +1,69 @@
+"""A fit's tables, with survey-weighted figures beside the unweighted where there are weights."""
+
+import numpy as np
+import pandas as pd
+
+from comorbid.analysis.cooccurrence import commonest_patterns, pairs_table
+from comorbid.analysis.fit import Fit
+from comorbid.arrays import Floats
+from comorbid.model.scoring import Scores
+from comorbid.report.features import Profiles
+
+# A group smaller than this could be recognised, so the report doesn't describe it.
+LEAST_PEOPLE = 5
+N_PATTERNS = 20
+
+
+def features_table(fit: Fit, membership: Floats, weights: Floats | None) -> pd.DataFrame:
+    table = fit.features_table()
+    if weights is not None:
+        table["weighted_prevalence"] = np.einsum("n,nk->k", weights / weights.sum(), membership)
+    return table
+
+
+def cooccurrence_table(scores: Scores, weighted: bool) -> pd.DataFrame:
+    table = pairs_table(scores.patterns, scores.pattern_people)
+    if weighted:
+        shares = pairs_table(scores.patterns, scores.pattern_weight)
+        table = table.join(shares[["observed", "independent", "ratio"]].add_prefix("weighted_"))
+    return table
+
+
+def patterns_table(scores: Scores, weighted: bool) -> pd.DataFrame:
+    table = commonest_patterns(
+        scores.patterns,
+        scores.pattern_people,
+        N_PATTERNS,
+        least_people=LEAST_PEOPLE,
+        weight=scores.pattern_weight if weighted else None,
+    )
+    # With "and" between them, a spreadsheet doesn't take the numbers for a sum or a date.
+    table["features"] = [" and ".join(map(str, held)) or "none" for held in table["features"]]
+    return table
+
+
+def further_tables(profiles: Profiles, scores: Scores, weighted: bool) -> dict[str, pd.DataFrame]:
+    """The tables behind the report, by file name. Those with no rows are left out."""
+    fit = profiles.fit
+    numbers = np.arange(1, fit.model.n_features + 1)
+    tables = {
+        "names": pd.DataFrame({"feature": numbers, "name": profiles.names}),
+        "profiles": _profiles_table(profiles),
+        "cooccurrence": cooccurrence_table(scores, weighted),
+        "patterns": patterns_table(scores, weighted),
+        "set_aside": fit.set_aside,
+        "convergence": fit.convergence,
+        "item_checks": fit.item_checks,
+        "pair_checks": fit.pair_checks,
+    }
+    return {name: table for name, table in tables.items() if len(table)}
+
+
+def _profiles_table(profiles: Profiles) -> pd.DataFrame:
+    model, table = profiles.fit.model, profiles.fit.weights_table()
+    return table.loc[table["feature"] > 0, ["feature", "item", "category"]].assign(
+        with_feature=profiles.having.ravel(),
+        without_feature=profiles.lacking.ravel(),
+        baseline=np.tile(profiles.fit.answer_rates, model.n_features),
+        feature_alone=model.probabilities(np.eye(model.n_features, dtype=bool)).ravel(),
+    )

@@ -1,0 +1,68 @@
+"""A fit's checks of itself, boiled down to what the report says about them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from comorbid.analysis import advice
+from comorbid.analysis.fit import Fit
+from comorbid.report.tables import LEAST_PEOPLE
+
+N_LISTED = 6
+
+
+class Convergence(NamedTuple):
+    n_quantities: int
+    r_hat: float  # the worst
+    ess: float  # the worst
+    settled: bool  # a few weights may fail by chance
+    n_failing: int
+    worst: list[dict[str, Any]]  # some of those that fail
+
+
+class Misfits(NamedTuple):
+    n_checked: int
+    n_off: int
+    worst: list[dict[str, Any]]
+
+
+def convergence_verdict(fit: Fit) -> Convergence | None:
+    """None where nothing could be measured."""
+    table = fit.convergence
+    if table.empty or table["r_hat"].isna().all():
+        return None
+    failing = table[unsettled(table)]
+    return Convergence(
+        n_quantities=len(table),
+        r_hat=table["r_hat"].max(),
+        ess=table["ess_bulk"].min(),
+        settled=mixed_well(table),
+        n_failing=len(failing),
+        worst=failing.nlargest(N_LISTED, "r_hat").to_dict("records"),
+    )
+
+
+def unsettled(table: pd.DataFrame) -> pd.Series:
+    return (table["r_hat"] > advice.MOST_R_HAT) | (table["ess_bulk"] < advice.LEAST_ESS)
+
+
+def mixed_well(table: pd.DataFrame) -> bool:
+    poor, is_prevalence = unsettled(table), table["quantity"].str.startswith("prevalence")
+    return not (poor[is_prevalence].any() or poor[~is_prevalence].mean() > advice.TOLERATED_WEIGHTS)
+
+
+def missed(table: pd.DataFrame) -> pd.DataFrame:
+    off = (table["observed"] - table["predicted"]).abs() > advice.MISFIT_RATIO * table["predicted"]
+    return table[off & (table["z"].abs() > advice.MISFIT_Z)]
+
+
+def misfits(checks: pd.DataFrame, n_people: int) -> Misfits | None:
+    """The observed rates that lie furthest from the model's."""
+    if checks.empty:
+        return None
+    off = missed(checks)
+    worst = off.loc[off["z"].abs().nlargest(N_LISTED).index]
+    rare = (worst["observed"] > 0) & (np.rint(worst["observed"] * n_people) < LEAST_PEOPLE)
+    rows = worst.assign(rare=rare).to_dict("records")
+    return Misfits(len(checks), len(off), rows)

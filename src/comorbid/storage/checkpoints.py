@@ -1,0 +1,123 @@
+"""A chain's state on disk, so that an interrupted fit goes on from where it was."""
+
+import hashlib
+import json
+import sys
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+import scipy
+
+from comorbid import __version__
+from comorbid.arrays import Arrays
+from comorbid.data.answers import Answers
+from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.storage.archive import Damaged, read_archive, write_archive
+
+SECONDS_APART = 2.0
+# A save is followed by at least this many times its length in work.
+WORK_PER_SAVE = 30
+
+
+def settings_record(settings: Settings) -> dict[str, Any]:
+    """Settings as plain values, equal whenever they mean the same."""
+    variance = settings.weight_variance
+    return {
+        "method": settings.method,
+        "alpha": float(settings.alpha),
+        "weight_variance": None if variance is None else float(variance),
+        "n_iter": int(settings.iterations),
+        "n_chains": int(settings.n_chains),
+        "seed": int(settings.seed),
+    }
+
+
+def fingerprint(answers: Answers, settings: Settings) -> str:
+    """Changes with anything that could change a chain: the data, the settings or the code."""
+    rows = answers.rows
+    described = [settings_record(settings), answers.items, answers.levels, _code_version()]
+    digest = hashlib.sha256(json.dumps(described).encode())
+    for array in (rows.codes, rows.counts):
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+@cache
+def _code_version() -> str:
+    versions = [__version__, np.__version__, scipy.__version__, numba.__version__]
+    digest = hashlib.sha256(" ".join(versions).encode())
+    package = Path(__file__).parents[1]
+    for folder in ("model", "inference"):
+        for path in sorted((package / folder).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class _Saved(NamedTuple):
+    finished: bool
+    done: int
+    arrays: Arrays
+
+
+class Checkpoint(Monitor):
+    """Saves one chain every few seconds, and once more when it has finished."""
+
+    def __init__(self, path: Path, fingerprint: str) -> None:
+        self._path, self._fingerprint = Path(path), fingerprint
+        self._passed_over = False
+        self._due: float | None = None
+
+    def result(self) -> Chain | None:
+        saved = self._read()
+        if saved is None or not saved.finished:
+            return None
+        _say(f"Resuming from the checkpoint {self._path}: this chain had finished.")
+        return Chain.from_arrays(saved.arrays)
+
+    def resume(self) -> Arrays | None:
+        self._due = time.monotonic() + SECONDS_APART
+        saved = self._read()
+        if saved is None or saved.finished:
+            return None
+        _say(f"Resuming from the checkpoint {self._path}, after iteration {saved.done:,}.")
+        return saved.arrays
+
+    def tick(self, done: int, snapshot: Callable[[], Arrays] | None = None) -> None:
+        started = time.monotonic()
+        if self._due is None:
+            self._due = started + SECONDS_APART
+        if snapshot is not None and started >= self._due:
+            self._write(snapshot(), finished=False, done=int(done))
+            ended = time.monotonic()
+            self._due = ended + max(SECONDS_APART, WORK_PER_SAVE * (ended - started))
+
+    def finish(self, chain: Chain) -> None:
+        self._write(chain.to_arrays(), finished=True, done=0)
+
+    def _write(self, arrays: Arrays, finished: bool, done: int) -> None:
+        header = {"fingerprint": self._fingerprint, "finished": finished, "done": done}
+        write_archive(self._path, "checkpoint", header, arrays)
+        self._passed_over = False
+
+    def _read(self) -> _Saved | None:
+        if self._passed_over or not self._path.exists():
+            return None
+        try:
+            header, arrays = read_archive(self._path, "checkpoint")
+            if header.get("fingerprint") == self._fingerprint:
+                return _Saved(header["finished"], header["done"], arrays)
+            problem = "is from other data, settings or code"
+        except (OSError, Damaged):
+            problem = "is damaged"
+        self._passed_over = True
+        _say(f"Warning: the checkpoint {self._path} {problem}. Its chain starts again.")
+        return None
+
+
+def _say(message: str) -> None:
+    sys.stderr.write(message + "\n")  # one write, as chains speak from several threads

@@ -1,0 +1,72 @@
+"""Which files in a folder are a result's own, and which result they belong to."""
+
+import hashlib
+import json
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from comorbid import __version__
+from comorbid.data.survey import Survey
+from comorbid.inference.chain import Settings
+from comorbid.storage.archive import plain_value
+from comorbid.storage.checkpoints import settings_record
+
+RECORD = "run.json"
+SUBFOLDERS = ("figures", "tables")
+_OUTPUT = re.compile(
+    r"(features|weights|people)\.csv|model\.npz|run\.json|report\.html"
+    r"|figures/(heat_map|profiles|cooccurrence|traces)(_\d+)?\.(pdf|png)"
+    r"|tables/(names|profiles|cooccurrence|patterns|set_aside|convergence|(item|pair)_checks)\.csv"
+)
+
+
+class Manifest(NamedTuple):
+    """What a folder's `run.json` says of the result there."""
+
+    result: str  # see `result_id`
+    files: dict[str, str]  # name: SHA-256, without `run.json` itself
+
+
+def read_manifest(folder: Path) -> Manifest | None:
+    """None if there is no `run.json`, or if it isn't one of ours."""
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+        files = {name: sha for name, sha in record["files"].items() if _OUTPUT.fullmatch(name)}
+        return Manifest(record["result"], files)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+
+
+def output_names(folder: Path) -> list[str]:
+    """Whatever in `folder` has a name that a fit may write, whoever made it."""
+    places = [folder, *(folder / name for name in SUBFOLDERS if (folder / name).is_dir())]
+    names = (path.relative_to(folder).as_posix() for place in places for path in place.iterdir())
+    return sorted(name for name in names if _OUTPUT.fullmatch(name))
+
+
+def result_id(survey: Survey, settings: Settings) -> str:
+    """Equal for two runs only if they would write the same numbers about the same people."""
+    answers = survey.answers
+    described = [
+        __version__,
+        settings_record(settings),
+        survey.source.sha256,
+        answers.items,
+        answers.levels,
+        survey.coding,
+        survey.weights_column,
+        survey.ids,
+    ]
+    digest = hashlib.sha256(json.dumps(described, sort_keys=True, default=plain_value).encode())
+    digest.update(np.ascontiguousarray(answers.codes).data)
+    if survey.weights is not None:
+        digest.update(np.ascontiguousarray(survey.weights).data)
+    return digest.hexdigest()
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,143 @@
+"""The files that every fit leaves. docs/files.md describes them."""
+
+import json
+import platform
+import tempfile
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from comorbid import __version__
+from comorbid.analysis.fit import Fit
+from comorbid.arrays import Floats
+from comorbid.data.survey import Survey
+from comorbid.model.scoring import score
+from comorbid.report.features import Profiles
+from comorbid.report.tables import features_table, further_tables
+from comorbid.report.text import csv_field, csv_text
+from comorbid.storage.archive import plain_value
+from comorbid.storage.atomic import explaining_faults, flush, replacing
+from comorbid.storage.checkpoints import settings_record
+from comorbid.storage.manifest import RECORD, file_sha256, output_names, result_id
+from comorbid.storage.model_file import save_model
+
+DECIMALS = 8
+_PEOPLE_AT_ONCE = 16384
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas")
+
+
+def write_results(
+    folder: Path,
+    survey: Survey,
+    fit: Fit,
+    *,
+    membership: Floats | None = None,
+    report: bool = True,
+    extra: dict[str, Any] | None = None,
+) -> None:
+    """Write a fit's files, each whole and `run.json` last, and touch nothing else in `folder`.
+
+    `membership` takes the place of the scored probabilities in `people.csv`. `extra` adds keys to
+    `run.json`. Without `report` there is no page, figure or further table.
+    """
+    folder = Path(folder)
+    with explaining_faults(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
+            draft = Path(scratch)
+            _write_numbers(draft, survey, fit, membership, report)
+            names = output_names(draft)
+            files = {name: file_sha256(draft / name) for name in names}
+            _write(draft / RECORD, _record(survey, fit, {**(extra or {}), "files": files}))
+            for name in [*names, RECORD]:
+                flush(draft / name)
+                (folder / name).parent.mkdir(exist_ok=True)
+                (draft / name).replace(folder / name)
+
+
+def write_people(path: Path, ids: Sequence[str] | None, membership: Floats) -> None:
+    """`people.csv`. Without ids, people are numbered from 1."""
+    n_people, n_features = membership.shape
+    header = ["id", *(f"feature_{k + 1}" for k in range(n_features))]
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        file.write(",".join(header).encode() + b"\n")
+        for first in range(0, n_people, _PEOPLE_AT_ONCE):
+            last = min(first + _PEOPLE_AT_ONCE, n_people)
+            names = map(str, range(first + 1, last + 1)) if ids is None else ids[first:last]
+            # Quotes keep a row with an empty id and no features from reading as a blank line.
+            fields = ((csv_field(name) or '""').encode(errors="replace") for name in names)
+            file.write(b"".join(map(bytes.__add__, fields, _line_ends(membership[first:last]))))
+
+
+def _line_ends(probabilities: Floats) -> list[bytes]:
+    """Each row as `,0.12345678,…` and a newline, many times faster than formatting each number."""
+    if not np.isfinite(probabilities).all():
+        raise ValueError("a probability is not a number")
+    rest = np.rint(probabilities.clip(0, 1) * 10**DECIMALS).astype(np.uint32)
+    cells = np.empty((*rest.shape, DECIMALS + 3), np.uint8)
+    cells[..., 0], cells[..., 2] = ord(","), ord(".")
+    for place in [*range(DECIMALS + 2, 2, -1), 1]:
+        rest, digit = np.divmod(rest, 10)
+        cells[..., place] = digit + ord("0")
+    newlines = np.full((len(cells), 1), ord("\n"), np.uint8)
+    lines = np.hstack([cells.reshape(len(cells), -1), newlines])
+    return lines.view(f"S{lines.shape[1]}").ravel().tolist()
+
+
+def _write_numbers(
+    folder: Path, survey: Survey, fit: Fit, membership: Floats | None, report: bool
+) -> None:
+    if membership is None or report:
+        scores = score(fit.model, survey.answers.codes, survey.weights)
+        membership = scores.membership if membership is None else membership
+    features = features_table(fit, membership, survey.weights)
+    _write(folder / "features.csv", csv_text(features))
+    _write(folder / "weights.csv", csv_text(fit.weights_table()))
+    write_people(folder / "people.csv", survey.ids, membership)
+    save_model(folder / "model.npz", fit, survey.coding, survey.source)
+    if report:
+        from comorbid.report.fit_report import fit_report  # matplotlib is slow to import
+
+        profiles = Profiles(fit)
+        tables = further_tables(profiles, scores, weighted=survey.weights is not None)
+        for name, table in tables.items():
+            _write(folder / "tables" / f"{name}.csv", csv_text(table))
+        page = fit_report(survey, profiles, features, scores, figure_folder=folder / "figures")
+        _write(folder / "report.html", page)
+
+
+def _write(path: Path, text: str) -> None:
+    path.parent.mkdir(exist_ok=True)
+    path.write_bytes(text.encode(errors="replace"))
+
+
+def _record(survey: Survey, fit: Fit, extra: dict[str, Any]) -> str:
+    """`run.json`. It has no dates or paths, so the same run gives the same bytes."""
+    record = {
+        "settings": settings_record(fit.settings),
+        "seed": fit.settings.seed,
+        "versions": {
+            "comorbid": __version__,
+            "python": platform.python_version(),
+            **{library: version(library) for library in _LIBRARIES},
+        },
+        "input": {
+            **asdict(survey.source),
+            "people": len(survey.answers.codes),
+            "items": survey.answers.items,
+            "weights_column": survey.weights_column,
+            "left_out": survey.left_out,
+            "notes": survey.notes,
+            "coding": survey.coding,
+        },
+        "n_features": fit.model.n_features,
+        "chains_used": [chain + 1 for chain in fit.chains_used],
+        "warnings": fit.warnings,
+        "result": result_id(survey, fit.settings),
+        **extra,
+    }
+    return json.dumps(record, indent=2, ensure_ascii=False, default=plain_value) + "\n"

@@ -1,0 +1,144 @@
+"""The output folder of `comorbid fit`, from before the work starts until the result is there."""
+
+import shutil
+import tempfile
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Self
+
+from filelock import FileLock, Timeout
+
+from comorbid.analysis.fit import Fit
+from comorbid.data.survey import Survey
+from comorbid.errors import InputError
+from comorbid.inference.chain import Monitor, Settings
+from comorbid.storage.atomic import explaining_faults
+from comorbid.storage.checkpoints import Checkpoint, fingerprint
+from comorbid.storage.manifest import (
+    RECORD,
+    SUBFOLDERS,
+    file_sha256,
+    output_names,
+    read_manifest,
+    result_id,
+)
+from comorbid.storage.results import write_results
+from comorbid.storage.swap import Swap
+
+LOCK = ".comorbid.lock"
+WORK = ".comorbid-work"
+
+
+class RunFolder:
+    """Entering takes the folder for this run, or raises `InputError` if the run mustn't have it."""
+
+    def __init__(
+        self, folder: Path, survey: Survey, settings: Settings, *, input_path: Path, overwrite: bool
+    ) -> None:
+        self._folder, self._survey, self._settings = Path(folder), survey, settings
+        self._input, self._overwrite = Path(input_path), overwrite
+        self._work = self._folder / WORK
+        self._checkpoints = self._work / "checkpoints"
+        self._swap = Swap(self._folder, self._work)
+        self.finished = False  # this very result is there already
+
+    def __enter__(self) -> Self:
+        with ExitStack() as held, explaining_faults(self._folder):
+            self._folder.mkdir(parents=True, exist_ok=True)
+            self._lock(held)
+            held.callback(self._tidy)
+            self._try_writing()
+            self._swap.settle()
+            self.finished = self._check_contents()
+            if self.finished:  # a kill just after publishing leaves them
+                for path in self._checkpoints.glob(f"{self._fingerprint()[:12]}-*"):
+                    path.unlink()
+            self._held = held.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._held.close()
+
+    def monitors(self) -> list[Monitor]:
+        """A checkpoint for each chain. A run with other settings leaves these alone."""
+        run = self._fingerprint()
+        return [
+            Checkpoint(self._checkpoints / f"{run[:12]}-chain-{chain}.npz", f"{run} {chain}")
+            for chain in range(1, self._settings.n_chains + 1)
+        ]
+
+    def publish(self, fit: Fit) -> None:
+        """Write every output or none."""
+        with explaining_faults(self._folder):
+            try:
+                write_results(self._swap.new, self._survey, fit)
+                self._check_contents()  # again, as the fit may have taken hours
+                self._swap.run(self._replaced())
+            finally:
+                self._swap.settle()
+        shutil.rmtree(self._work, ignore_errors=True)
+
+    def _fingerprint(self) -> str:
+        return fingerprint(self._survey.answers, self._settings)
+
+    def _lock(self, held: ExitStack) -> None:
+        """The system holds the lock, and drops it when the process ends in any way."""
+        try:
+            held.enter_context(FileLock(self._folder / LOCK, timeout=0))
+        except Timeout:
+            raise InputError(
+                f"{self._folder} is in use by another comorbid run. "
+                "Wait for that run to end, or choose another --out."
+            ) from None
+
+    def _try_writing(self) -> None:
+        places = [self._folder / name for name in SUBFOLDERS]
+        for place in [self._folder, *filter(Path.exists, places)]:
+            with explaining_faults(place), tempfile.TemporaryFile(dir=place) as file:
+                file.write(b"a full disk accepts an empty file")
+
+    def _tidy(self) -> None:
+        for empty in (self._checkpoints, self._work):
+            with suppress(OSError):
+                empty.rmdir()
+        with suppress(OSError):  # safe while held: filelock rejects a file that has been unlinked
+            (self._folder / LOCK).unlink()
+
+    def _check_contents(self) -> bool:
+        """Refuse to lose what is in the folder. True if that is this run's whole result."""
+        present = output_names(self._folder)
+        for path in (self._folder / name for name in present):
+            if path.exists() and self._input.exists() and path.samefile(self._input):
+                raise InputError(
+                    f"{path} is the input table, and a fit writes a file of that name. "
+                    "Choose another --out, or rename the table."
+                )
+            if path.is_dir():
+                raise InputError(
+                    f"{path} is a folder, and a fit writes a file of that name. "
+                    "Choose another --out, or move the folder."
+                )
+        if self._overwrite or not present:
+            return False
+
+        earlier = read_manifest(self._folder)
+        if earlier and earlier.result != result_id(self._survey, self._settings):
+            raise self._refusal("a finished result from other data, options or settings")
+        for name in present:
+            if earlier is None or name not in (*earlier.files, RECORD):
+                raise self._refusal(f"a {name} that is no part of a finished fit")
+            if name != RECORD and file_sha256(self._folder / name) != earlier.files[name]:
+                raise self._refusal(f"this result, but {name} has been changed since")
+        return earlier is not None and set(earlier.files) <= set(present)
+
+    def _refusal(self, contents: str) -> InputError:
+        return InputError(
+            f"{self._folder} already holds {contents}. "
+            "Choose another --out, or add --overwrite to replace it."
+        )
+
+    def _replaced(self) -> list[str]:
+        """The earlier result's files, and any others that stand in the new one's way."""
+        earlier = read_manifest(self._folder)
+        names = {*(earlier.files if earlier else ()), *output_names(self._swap.new)}
+        return [name for name in output_names(self._folder) if name in names]
