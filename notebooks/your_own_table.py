@@ -1,0 +1,137 @@
+# %% [markdown]
+# # From your own table to a conclusion
+#
+# You have a table of people and their answers, and you suspect that a few hidden traits lie behind
+# it. This notebook finds them, checks that they can be trusted, and ends with a sentence that you
+# could publish.
+#
+# It runs on a small **synthetic** table, so nothing here is a finding about real people. To use
+# your own data, change the next cell.
+
+# %%
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from comorbid import LatentFeatures, plots
+from comorbid.example import write_example
+
+scratch = tempfile.TemporaryDirectory()
+folder = Path(scratch.name)
+write_example(folder / "survey.csv")
+
+table = pd.read_csv(folder / "survey.csv", index_col="id")
+about = "Synthetic example"  # heads every figure and the conclusion
+table.head()
+
+# %% [markdown]
+# ## 1. Look at the table
+#
+# A row is a person and a column is an item. Answers need no recoding, and gaps can stay: they are
+# left out, and nobody is dropped. Keep the id in the index, and leave out what isn't an answer,
+# such as age. If codes such as 9 mean "no answer", pass `missing=[9]` below.
+
+# %%
+pd.DataFrame({"yes": table.eq("yes").sum() / table.count(), "missing": table.isna().mean()})
+
+# %% [markdown]
+# ## 2. Fit
+#
+# You don't say how many features there are. Four separate runs (chains) each search for them, and
+# then sample around what they found. Read any warning that appears: it says what to do next.
+
+# %%
+model = LatentFeatures(random_state=0).fit(table)
+features = pd.concat([model.prevalence_, model.prevalence_interval_, model.stability_], axis=1)
+features.round(3)
+
+# %% [markdown]
+# Prevalence is the share of people with a feature, and `low` to `high` is its 95% interval.
+# Stability is the share of all the chains' draws that have the feature. Below 0.9, treat it as
+# tentative.
+#
+# ## 3. Can the fit be trusted?
+#
+# The chains should run level and overlap. R-hat should be at most 1.05, and the effective sample
+# size (ESS) at least 100. If they aren't, raise `n_iter`.
+
+# %%
+plots.trace(model).set_title(about)
+model.convergence_[["r_hat", "ess_bulk"]].describe().loc[["min", "50%", "max"]].round(2)
+
+# %% [markdown]
+# The features should also explain how the items go together. These are the pairs of items whose
+# joint rate the model predicts worst. A `z` beyond ±4 means that it has missed something.
+
+# %%
+model.pair_checks_.sort_values("z", key=abs, ascending=False).head(3).round(3)
+
+# %% [markdown]
+# ## 4. What does each feature mean?
+#
+# Red marks the answers that a feature makes more likely. In the example, one feature gathers low
+# mood, one anxiety and one drinking. Poor sleep and guilt each belong to two features, and hay
+# fever to none.
+
+# %%
+plots.heat_map(model).set_title(about)
+
+# %% [markdown]
+# A profile puts one feature in percentages: how often people with it give each answer, beside
+# people without it.
+
+# %%
+plots.profile(model, 1).set_title(f"{about}: feature 1")
+
+# %% [markdown]
+# ## 5. Who has which, and do they go together?
+#
+# Each person gets a probability of each feature. Carry the probabilities into later analyses:
+# cutting them at 0.5 miscounts the people whose answers leave doubt.
+
+# %%
+people = model.transform(table)
+people.head().round(2)
+
+# %% [markdown]
+# A ratio above 1 means that two features come together more often than chance would have it. The
+# example's features were made independent, so expect ratios near 1. With real data, remember that
+# the model pulls them towards 1.
+
+# %%
+plots.cooccurrence(model, table).set_title(about)
+
+# %% [markdown]
+# ## 6. Keep the model, and score someone new
+#
+# A model file holds no person's id or answers. This newcomer was asked four questions only.
+
+# %%
+model.save(folder / "model.npz")
+newcomer = pd.DataFrame(index=["newcomer"], columns=table.columns, dtype=object)
+newcomer[["worry", "panic_attacks", "low_mood", "craving"]] = ["yes", "yes", "no", "no"]
+LatentFeatures.load(folder / "model.npz").transform(newcomer).round(2)
+
+# %% [markdown]
+# ## 7. The conclusion
+
+# %%
+stable = features[features["stability"] >= 0.9]
+print(f"{about}: {len(stable)} stable features lie behind the answers of {len(table):,} people.")
+for name, feature in stable.iterrows():
+    heaviest = model.weights_.loc[name].nlargest(3).index
+    leading = ", ".join(f"{item} ({answer})" for item, answer in heaviest)
+    interval = f"{feature.low:.0%} to {feature.high:.0%}"
+    print(f"- {feature.prevalence:.0%} (95% interval {interval}) have one marked by {leading}.")
+
+# %% [markdown]
+# A feature is a summary of which answers go together. It is not a diagnosis and not a cause;
+# `docs/results.md` says more. For a report to share, with a methods paragraph, run:
+#
+# ```
+# comorbid fit survey.csv --id id --out results
+# ```
+
+# %%
+scratch.cleanup()
