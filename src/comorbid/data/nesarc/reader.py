@@ -1,6 +1,7 @@
 """Read chosen columns of a NESARC file, a line at a time, and check them against the codebook."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
@@ -12,7 +13,9 @@ import numpy as np
 
 from comorbid.arrays import Codes, Ints
 from comorbid.data.nesarc.codebook import BLANK, COLUMNS, ID_COLUMN, MARKER_COLUMN
-from comorbid.data.tables.read import text_lines
+from comorbid.data.tables.decoding import scan_text
+from comorbid.data.tables.read import explaining_read_faults
+from comorbid.data.tables.unpack import Content
 from comorbid.errors import InputError
 
 _LINE_LENGTH = 3682
@@ -37,7 +40,7 @@ def read_columns(path: Path, wanted: Sequence[str], peek: bool = False) -> RawCo
 
     With `peek`, stop as soon as it is clear which columns are there.
     """
-    lines = text_lines(path)
+    lines = _lines(path)
     head = list(islice(lines, _TITLE_LINES))
     if found := _find_header(head):
         start, separator, header = found
@@ -58,6 +61,15 @@ def read_columns(path: Path, wanted: Sequence[str], peek: bool = False) -> RawCo
             line = list(line_of.values())[row]
             raise _bad_code(path, row + 1, line, name, "" if code == BLANK else str(code))
     return RawColumns(np.fromiter(line_of, np.int64), columns, MARKER_COLUMN in header)
+
+
+def _lines(path: Path) -> Iterator[str]:
+    with explaining_read_faults(path):
+        content = Content.of(path, None)
+        # Names and codes are ASCII, which every code page writes alike.
+        encoding = scan_text(content, "latin-1").encoding
+        with content.open() as stream:
+            yield from io.TextIOWrapper(stream, encoding)
 
 
 def _find_header(head: list[str]) -> tuple[int, str, list[str]] | None:
