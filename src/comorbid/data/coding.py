@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from comorbid.data.answers import Answers
-from comorbid.data.coding_doubts import doubtful_codes
+from comorbid.data.coding_doubts import check_ends, doubtful_codes
 from comorbid.data.coding_levels import (
     AN_ID,
     Level,
@@ -47,10 +47,16 @@ def code_table(table: Table, request: Request, missing: Iterable[object], source
     codes = np.empty((table.n_rows, len(found)), np.int8)
     for position, (name, levels) in enumerate(found.items()):
         codes[:, position] = encode(table.columns[name], levels)
+    odd_rows = check_ends(table, codes, list(found.values()))
     names = tuple(tuple(level.name for level in levels) for levels in found.values())
     ids = read_ids(table, table.columns[id_name]) if id_name else None
     weights = read_weights(table, table.columns[weights_name]) if weights_name else None
-    notes = table.notes + _unused_codes(table, declared) + doubtful_codes(found, table.in_python)
+    notes = (
+        table.notes
+        + odd_rows
+        + _unused_codes(table, declared)
+        + doubtful_codes(found, table.in_python)
+    )
     coding = {
         "columns": table.names,
         "header": table.has_header,
@@ -89,7 +95,7 @@ def _sort_columns(
     excluded = set(find_columns(table.source, table.names, request.exclude))
     found, left_out = {}, {}
     for name in dict.fromkeys(chosen + table.names):
-        if name in roles:
+        if name in roles and (name not in chosen or request.id_column or roles[name] != "the id"):
             left_out[name] = roles[name]
         elif name in excluded:
             left_out[name] = "excluded"
@@ -108,7 +114,7 @@ def _sort_columns(
                     f"{reason}. An item needs from 2 to {limits.MAX_LEVELS} answers that people "
                     "share. Group its values, or take it off the list of columns."
                 )
-            elif levels or name != f"V{len(table.names)}":  # not just a separator at line ends
+            else:
                 left_out[name] = reason
     return found, left_out
 

@@ -19,6 +19,7 @@ _MOST_WHOLE_NUMBERS = 50
 _SHORT_SCALE = 12
 _FEW_PEOPLE = 7  # so few may all give different answers to a real item
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?id([\W_].*)?|idnum|seqn|caseid|name)|.*[a-z]I[Dd]")
+_SERIAL = re.compile(r"\S*\d\S*(?<=\S{3})|[a-z]\d")
 AN_ID = "an id"
 
 
@@ -91,9 +92,10 @@ def why_not_an_item(column: Column, levels: list[Level], by_name: bool) -> str |
         named = bool(_ID_NAME.fullmatch(column.name))
         everyone = n_answers > 0.9 * len(column.index)
         prose = sum(" " in level.code for level in levels) > n_levels / 2
-        if named or (n_levels > _FEW_PEOPLE and everyone and not fractions and not prose):
+        serial = all(_SERIAL.fullmatch(level.code) for level in levels) and not by_name
+        if named or (everyone and not (fractions or prose) and (serial or n_levels > _FEW_PEOPLE)):
             return AN_ID
-        if n_levels > _FEW_PEOPLE or (not numeric and 2 < n_levels and not by_name and prose):
+        if n_levels > _FEW_PEOPLE or (not numeric and n_levels > 2 and not by_name and prose):
             return too_many
     if not column.complete or n_levels > MAX_LEVELS:
         return f"{too_many} (more than the limit of {MAX_LEVELS} levels)"

@@ -8,7 +8,8 @@ from decimal import Decimal
 import numpy as np
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
-_NUMBER = re.compile(r"[+\-−]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_PLAIN_DIGITS = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _LONGEST_NUMBER = 60
 _LONGEST_QUOTE = 60
 
@@ -33,9 +34,10 @@ def tidy(text: str) -> str:
 
 def number(text: str) -> Decimal | None:
     """The value of tidy text that is a number, with a decimal point or comma."""
+    text = text if text.isascii() else text.translate(_PLAIN_DIGITS)
     if len(text) > _LONGEST_NUMBER or not _NUMBER.fullmatch(text):
         return None
-    return Decimal(text.replace(",", ".").replace("−", "-"))
+    return Decimal(text.replace(",", "."))
 
 
 def key(text: str) -> str:
@@ -46,10 +48,10 @@ def key(text: str) -> str:
 
 
 def spelling(text: str) -> str:
-    """The answer as outputs show it: as typed, but 1.0 is 1 and 0,5 is 0.5."""
+    """The answer as outputs show it: as typed, but 1.0 is 1 and 0,5 is 0.5. 007 stays."""
     text = tidy(text)
     value = number(text)
-    return _plain(value) if value is not None and ("." in text or "," in text) else text
+    return text if value is None or (text.isascii() and text.isdigit()) else _plain(value)
 
 
 def natural_order(answer_key: str) -> tuple[int, Decimal, str, str]:

@@ -116,5 +116,5 @@ def _sniff(source: str, lines: list[str], named_csv: bool) -> str:
 
 def _has_decimal_commas(rows: list[list[str]]) -> bool:
     """Whether this split leaves commas, and only inside numbers."""
-    cells = {cell.strip() for cells in rows[1:] for cell in cells if "," in cell}
+    cells = {cell.strip() for cells in rows[1:] for cell in cells if re.search(",(?! )", cell)}
     return bool(cells) and all(number(c) is not None and c == c.strip(",") for c in cells)

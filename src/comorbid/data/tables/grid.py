@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from comorbid.data.tables import limits
-from comorbid.data.tables.cells import number, tidy
-from comorbid.data.tables.header import Row, find_start
+from comorbid.data.tables.cells import tidy
+from comorbid.data.tables.header import Row, find_start, is_repeated_names
 from comorbid.data.tables.table import (
     LONGEST_ANSWER,
     MOST_SPELLINGS,
@@ -65,8 +65,9 @@ def read_grid(
     gatherers = {p: _Gatherer(name, plan[name]) for p, name in enumerate(names) if name in plan}
 
     width = len(names)
-    usual = mode(len(cells) for _, cells in sample[n_titles:])
-    header = first if has_header and _cannot_be_answers(first, sample[n_titles + 1 :]) else None
+    top = [cells for _, cells in sample[n_titles:]]
+    header = first if has_header and is_repeated_names(top) else None
+    usual = mode(map(len, top))
     numbers, empty, repeats = array("I"), array("q"), 0
     batch: list[str] = []
     size = 0
@@ -121,15 +122,6 @@ def _take_sample(source: str, rows: Iterator[Row]) -> list[Row]:
 
 def _is_empty(cells: list[str]) -> bool:
     return not any(map(tidy, cells))
-
-
-def _cannot_be_answers(header: list[str], body: list[Row]) -> bool:
-    """Whether a later copy of the header is surely no person, as it might be with tick boxes."""
-    others = [cells for _, cells in body if cells != header and len(cells) == len(header)]
-    return any(
-        name and number(name) is None and name not in column and any(column)
-        for name, column in zip(header, zip(*others, strict=True), strict=False)
-    )
 
 
 def _fitted(

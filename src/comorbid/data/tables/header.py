@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 from comorbid.data.tables.cells import key, number
@@ -49,6 +50,8 @@ def find_start(source: str, sample: list[Row], request: Request, row_word: str) 
     if request.header is not None:
         return Start(at, request.header)
     verdict = _is_header(rows[at:])
+    if request.known_names and (verdict is None or at == len(rows) - 1):
+        verdict = set(map(key, request.known_names)) <= set(_filled(rows[at]))
     if verdict is None:
         raise InputError(
             f"{source}, {row_word} {sample[at][0]}: this could be the columns' names or the first "
@@ -80,7 +83,7 @@ def _is_header(rows: list[list[str]]) -> bool | None:
     has_words = any(map(_is_word, filled))
     distinct = len(set(filled)) == len(filled)
     if not votes.answer and has_words:
-        return bool(votes.name) or distinct
+        return bool(votes.name) or (distinct and len(filled) > len(_filled(rows[-1])) / 2)
     numbers = [cell for cell in filled if not _is_word(cell)]
     counting = [[str(n + first) for n in range(len(numbers))] for first in (0, 1)]
     if len(numbers) > 2 and numbers in counting:
@@ -106,11 +109,18 @@ def _is_second_header(rows: list[list[str]]) -> bool:
     return wordy and votes.name > 1 and not votes.answer
 
 
+def is_repeated_names(rows: list[list[str]]) -> bool:
+    """Whether copies of the first row would be headers, as in joined files, and not people."""
+    words = [cell for cell in rows[0] if cell and _is_word(key(cell))]
+    others = [cells for cells in rows[1:] if cells != rows[0]]
+    if len(set(words)) < max(2, len(words)) or len(others) < 0.75 * (len(rows) - 1):
+        return False
+    return len(set(words).intersection(chain.from_iterable(others))) < len(words) / 2
+
+
 def _vote(rows: list[list[str]]) -> _Votes:
     first = rows[0]
-    # Joined files repeat their header, which must not make its names look like answers.
-    body = [cells[:_COLUMNS_ASKED] for cells in rows[1:] if cells != first and len(cells) > 1]
-    body = body or [cells for cells in rows[1:] if len(first) == 1]
+    body = [cells for cells in rows[1:] if cells != first] if is_repeated_names(rows) else rows[1:]
     names = answers = 0
     for position, cell in enumerate(map(_key, first[:_COLUMNS_ASKED])):
         below = Counter(_key(cells[position]) for cells in body if position < len(cells))

@@ -8,6 +8,8 @@ from comorbid.data.tables import limits
 from comorbid.data.tables.frames import to_column
 from comorbid.data.tables.table import Request, Table, column_names
 
+_TEXT = (pyarrow.string(), pyarrow.large_string(), pyarrow.binary(), pyarrow.large_binary())
+
 
 def read_parquet(source: str, path: Path, request: Request) -> Table:
     with path.open("rb") as stream:
@@ -18,7 +20,7 @@ def read_parquet(source: str, path: Path, request: Request) -> Table:
         groups = (about.row_group(group) for group in range(about.num_row_groups))
         limits.check_unpacked(source, sum(group.total_byte_size for group in groups))
         # As dictionaries, so that a long text that many people share is held once.
-        flat = [field.name for field in schema if not field.type.num_fields]
+        flat = [field.name for field in schema if field.type in _TEXT]
         file = pyarrow.parquet.ParquetFile(stream, metadata=about, read_dictionary=flat)
         columns = {}
         for name, stored in zip(names, schema.names, strict=True):

@@ -1,6 +1,5 @@
 """Any file to a `Table`, by its content rather than its name."""
 
-import io
 import re
 import tempfile
 from collections.abc import Iterator
@@ -8,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from comorbid.data.tables import limits
-from comorbid.data.tables.decoding import scan_text
 from comorbid.data.tables.delimited import read_delimited
 from comorbid.data.tables.table import Request, Table
 from comorbid.data.tables.unpack import Content
@@ -34,7 +32,7 @@ _UNREAD = {
 
 
 def read_table(path: Path, request: Request) -> Table:
-    with _explaining_faults(path):
+    with explaining_read_faults(path):
         content = Content.of(path, request.sheet)
         head = content.head(256)
         kind = next((k for k, start in _SIGNATURES.items() if re.match(start, head, re.S)), None)
@@ -47,17 +45,9 @@ def read_table(path: Path, request: Request) -> Table:
             return _read_binary(str(path), plain, request, kind)
 
 
-def text_lines(path: Path) -> Iterator[str]:
-    """A text file's lines, one at a time, unpacked and decoded. Any line end becomes a newline."""
-    with _explaining_faults(path):
-        content = Content.of(path, None)
-        encoding = scan_text(content, None).encoding
-        with content.open() as stream:
-            yield from io.TextIOWrapper(stream, encoding)
-
-
 @contextmanager
-def _explaining_faults(source: Path) -> Iterator[None]:
+def explaining_read_faults(source: Path) -> Iterator[None]:
+    """Turn whatever goes wrong while reading a file into a message with a remedy."""
     try:
         if not source.is_file():
             cause = "is a folder or a stream, not a file" if source.exists() else "does not exist"

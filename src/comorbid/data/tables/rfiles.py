@@ -30,6 +30,8 @@ def read_r(source: str, path: Path, request: Request, single: bool) -> Table:
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "data.frame": lambda columns, about: _Frame(list(about["names"]), list(columns.values())),
         "haven_labelled": _Labelled,
+        "factor": _factor,
+        "ordered": _factor,
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about classes such as tibbles, read as what they extend
@@ -50,6 +52,12 @@ def read_r(source: str, path: Path, request: Request, single: bool) -> Table:
         if name in plan
     }
     return Table(source, names, columns, n_rows)
+
+
+def _factor(codes: Any, about: Mapping[str, Any]) -> pd.Categorical:
+    levels = [str(level) if level is not None else "" for level in about["levels"]]
+    positions = np.ma.filled(codes, 0).clip(0) - 1
+    return pd.Categorical.from_codes(positions, levels, ordered="ordered" in about["class"])
 
 
 def _as_frame(item: Any) -> _Frame | None:

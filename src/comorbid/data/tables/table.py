@@ -135,6 +135,8 @@ def find_columns(source: str, names: list[str], wanted: Sequence[str]) -> list[s
     for entry in wanted:
         parts = [entry] if matching_name(names, entry) else entry.split(",")
         found += [find_column(source, names, part) for part in parts if part.strip()]
+    if wanted and not found:
+        raise InputError(f"A list of columns has no names in it. Choose from {listed(names)}.")
     return list(dict.fromkeys(found))
 
 
