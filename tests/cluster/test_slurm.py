@@ -1,0 +1,51 @@
+"""The shipped profile on a real Slurm."""
+
+import subprocess
+
+import pytest
+
+from tests.cluster.study import COMORBID, ROOT, assert_same_as_fit, write_study
+
+pytestmark = pytest.mark.xdist_group("slurm")
+
+# This cluster has no accounting database, and nobody else for frequent polling to disturb.
+ON_THIS_CLUSTER = [
+    "--slurm-status-command=squeue",
+    "--slurm-no-account",
+    "--slurm-init-seconds-before-status-checks=2",
+    "--seconds-between-status-checks=1",
+    "--retries=0",
+]
+
+
+def reproduce(slurm, folder, *arguments):
+    """The states of the Slurm jobs that the run made."""
+    earlier = len(slurm.finished_jobs())
+    profile = ["--profile", ROOT / "workflow" / "profiles" / "slurm", *ON_THIS_CLUSTER]
+    command = slurm.command(COMORBID, "reproduce", "--", *arguments, *profile, cwd=folder)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=1500)
+    assert done.returncode == 0, done.stderr[-6000:]
+    return slurm.finished_jobs()[earlier:]
+
+
+def test_a_table_gets_a_job_a_chain_and_the_numbers_of_fit(slurm, tmp_path):
+    options = {
+        "id": "id",
+        "missing": [9],
+        "exclude": ["item_1"],
+        "alpha": 0.5,
+        "weight_variance": 4.0,
+        "iterations": 90,
+        "chains": 2,
+    }
+    write_study(tmp_path, options)
+    assert reproduce(slurm, tmp_path, "table", "--configfile", "study.yaml") == ["COMPLETED"] * 3
+    assert_same_as_fit(tmp_path, options)
+
+
+def test_the_papers_small_config(slurm, tmp_path):
+    states = reproduce(slurm, tmp_path, "--configfile", ROOT / "workflow" / "small.yaml")
+    assert set(states) == {"COMPLETED"}
+    results = tmp_path / "results"
+    assert len(list(results.glob("figures/figure_*.pdf"))) >= 13
+    assert (results / "report.html").is_file() and (results / "claims.csv").is_file()
