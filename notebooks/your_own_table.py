@@ -12,6 +12,7 @@
 import tempfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pandas as pd
 
 from comorbid import LatentFeatures, plots
@@ -53,11 +54,12 @@ features.round(3)
 #
 # ## 3. Can the fit be trusted?
 #
-# The chains should run level and overlap. R-hat should be at most 1.05, and the effective sample
-# size (ESS) at least 100. If they aren't, raise `n_iter`.
+# The chains should wander over the same range. R-hat should be at most 1.05, and the effective
+# sample size (ESS) at least 100. If they aren't, raise `n_iter`.
 
 # %%
 plots.trace(model).set_title(about)
+plt.show()
 model.convergence_[["r_hat", "ess_bulk"]].describe().loc[["min", "50%", "max"]].round(2)
 
 # %% [markdown]
@@ -76,6 +78,7 @@ model.pair_checks_.sort_values("z", key=abs, ascending=False).head(3).round(3)
 
 # %%
 plots.heat_map(model).set_title(about)
+plt.show()
 
 # %% [markdown]
 # A profile puts one feature in percentages: how often people with it give each answer, beside
@@ -83,6 +86,7 @@ plots.heat_map(model).set_title(about)
 
 # %%
 plots.profile(model, 1).set_title(f"{about}: feature 1")
+plt.show()
 
 # %% [markdown]
 # ## 5. Who has which, and do they go together?
@@ -101,6 +105,7 @@ people.head().round(2)
 
 # %%
 plots.cooccurrence(model, table).set_title(about)
+plt.show()
 
 # %% [markdown]
 # ## 6. Keep the model, and score someone new

@@ -98,7 +98,7 @@ def test_an_interrupted_chain_ends_as_an_unbroken_one_and_is_then_kept(
                 raise KeyboardInterrupt
 
     class NeverRuns(Checkpoint):
-        def tick(self, done, snapshot=None):
+        def resume(self):
             pytest.fail("a finished chain ran again")
 
     monkeypatch.setattr(checkpoints, "SECONDS_APART", 0)

@@ -10,9 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from comorbid import cli
 from comorbid.errors import InputError
+from comorbid.example import write_example
 from comorbid.inference.chain import Chain
 from comorbid.report import fit_report
+from comorbid.storage import checkpoints
 from comorbid.storage.run_folder import RunFolder
 from tests.planted_fit import planted_fit
 
@@ -238,3 +241,31 @@ def test_an_interruption_while_files_move_puts_the_earlier_result_back(tmp_path,
     with pytest.raises(KeyboardInterrupt):
         publish(tmp_path, NEW, overwrite=True)
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("method", ["exact", "laplace", "variational"])
+def test_a_killed_command_resumes_to_the_same_bytes(tmp_path, monkeypatch, capsys, method):
+    def fit(out):
+        flags = f"--id id --method {method} --iterations 12 --chains 2 --jobs 1".split()
+        assert cli.main(["fit", str(tmp_path / "survey.csv"), "--out", str(out), *flags]) == 0
+        return contents(out)
+
+    def write_until_killed(path, kind, header, arrays, write=checkpoints.write_archive):
+        write(path, kind, header, arrays)
+        if path.name.endswith("chain-2.npz") and header["done"] >= 2:
+            die()
+
+    def killed_fit():
+        monkeypatch.setattr(checkpoints, "SECONDS_APART", 0)
+        monkeypatch.setattr(checkpoints, "WORK_PER_SAVE", 0)
+        monkeypatch.setattr(checkpoints, "write_archive", write_until_killed)
+        fit(tmp_path / "broken")
+
+    write_example(tmp_path / "survey.csv")
+    unbroken = fit(tmp_path / "unbroken")
+    assert in_child(killed_fit) == -signal.SIGKILL
+    assert not contents(tmp_path / "broken", hidden=False)
+    assert fit(tmp_path / "broken") == unbroken
+    said = capsys.readouterr().err
+    assert "chain-1.npz: this chain had finished" in said
+    assert "chain-2.npz, after iteration" in said

@@ -7,6 +7,8 @@ import pandas as pd
 
 from comorbid.arrays import Bools, Floats
 
+_PATTERNS_AT_ONCE = 1 << 16
+
 
 class Pairs(NamedTuple):
     """Shares of people, as (features, features). Both diagonals hold the prevalences."""
@@ -17,7 +19,10 @@ class Pairs(NamedTuple):
 
 def pairs(patterns: Bools, people: Floats) -> Pairs:
     """`patterns` is (patterns, features); `people` holds each one's count or survey weight."""
-    observed = (patterns.T * (people / people.sum())) @ patterns
+    shares, observed = people / people.sum(), np.zeros((patterns.shape[1],) * 2)
+    for first in range(0, len(patterns), _PATTERNS_AT_ONCE):
+        part = slice(first, first + _PATTERNS_AT_ONCE)
+        observed += (patterns[part].T * shares[part]) @ patterns[part]
     prevalence = observed.diagonal()
     independent = np.outer(prevalence, prevalence)
     np.fill_diagonal(independent, prevalence)

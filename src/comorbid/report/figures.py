@@ -192,6 +192,7 @@ def cooccurrence(fit: Fit, unweighted: Pairs, weighted: Pairs | None) -> Figure:
                 number.set_fontsize(5)
         if side / n_cells < 0.16:
             ax.tick_params(labelsize=5)
+            ax.tick_params(axis="x", labelrotation=90)
     return figure
 
 

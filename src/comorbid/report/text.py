@@ -10,6 +10,8 @@ import pandas as pd
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 # The wide forms start a formula in East Asian spreadsheets.
 _FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_CELL_END = re.compile(r'[",;\t\r\n]')
+_PLAIN_FIELD = re.compile(r"\w[\w .-]*")
 _CONTROL = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -43,8 +45,10 @@ def for_csv(text: str) -> str:
 
 def csv_field(text: str) -> str:
     """`for_csv`, quoted if it holds anything at which some spreadsheet would start a new cell."""
+    if _PLAIN_FIELD.fullmatch(text):  # nearly every id, and there may be millions
+        return text
     text = for_csv(text)
-    if re.search(r'[",;\t\r\n]', text):
+    if _CELL_END.search(text):
         return '"' + text.replace('"', '""') + '"'
     return text
 

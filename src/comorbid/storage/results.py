@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from comorbid import __version__
 from comorbid.analysis.fit import Fit
@@ -45,11 +46,12 @@ def write_results(
     `run.json`. Without `report` there is no page, figure or further table.
     """
     folder = Path(folder)
-    with explaining_faults(folder):
+    # The linear algebra library's own threads would make sums depend on the number of cores.
+    with explaining_faults(folder), threadpool_limits(1):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
             draft = Path(scratch)
-            _write_numbers(draft, survey, fit, membership, report)
+            _write_outputs(draft, survey, fit, membership, report)
             names = output_names(draft)
             files = {name: file_sha256(draft / name) for name in names}
             _write(draft / RECORD, _record(survey, fit, {**(extra or {}), "files": files}))
@@ -88,7 +90,7 @@ def _line_ends(probabilities: Floats) -> list[bytes]:
     return lines.view(f"S{lines.shape[1]}").ravel().tolist()
 
 
-def _write_numbers(
+def _write_outputs(
     folder: Path, survey: Survey, fit: Fit, membership: Floats | None, report: bool
 ) -> None:
     if membership is None or report:
