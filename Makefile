@@ -2,15 +2,24 @@
 PYTHON ?= python3
 RUN := .venv/bin/python -m
 
-.PHONY: reproduce test lint benchmark
+.PHONY: reproduce test kernels test-bounds lint benchmark
 
 reproduce: .venv/has-runtime
 	.venv/bin/comorbid reproduce $(ARGS)
 
+# Bounds-checked kernels have a cache of their own, so they compile beside the ordinary ones.
 test: lint
+	$(MAKE) --no-print-directory --jobs 2 kernels test-bounds
 	$(RUN) pytest --numprocesses 2 --dist loadgroup
-	NUMBA_BOUNDSCHECK=1 $(RUN) pytest -m kernel
 	NUMBA_DISABLE_JIT=1 $(RUN) pytest -m kernel --numprocesses 2
+
+# Once, in one process, before the tests' workers would all compile at the same time.
+kernels: .venv/has-runtime
+	.venv/bin/python -c "from comorbid.jobs.kernels import compile_kernels; \
+		[compile_kernels(method) for method in ('exact', 'laplace', 'variational')]"
+
+test-bounds: .venv/has-tools
+	NUMBA_BOUNDSCHECK=1 $(RUN) pytest -m kernel
 
 lint: .venv/has-tools
 	$(RUN) ruff check

@@ -21,7 +21,7 @@ ON_THIS_CLUSTER = [
 def reproduce(slurm, folder, *arguments):
     """The states of the Slurm jobs that the run made."""
     earlier = len(slurm.finished_jobs())
-    profile = ["--profile", ROOT / "workflow" / "profiles" / "slurm", *ON_THIS_CLUSTER]
+    profile = ["--profile", "slurm", *ON_THIS_CLUSTER]
     command = slurm.command(COMORBID, "reproduce", "--", *arguments, *profile, cwd=folder)
     done = subprocess.run(command, capture_output=True, text=True, timeout=1500)
     assert done.returncode == 0, done.stderr[-6000:]
@@ -39,13 +39,14 @@ def test_a_table_gets_a_job_a_chain_and_the_numbers_of_fit(slurm, tmp_path):
         "chains": 2,
     }
     write_study(tmp_path, options)
-    assert reproduce(slurm, tmp_path, "table", "--configfile", "study.yaml") == ["COMPLETED"] * 3
+    states = reproduce(slurm, tmp_path, "table", "--configfile", "study.yaml")
+    assert states == ["COMPLETED"] * 4  # one to compile, two chains, one to combine
     assert_same_as_fit(tmp_path, options)
 
 
 def test_the_papers_small_config(slurm, tmp_path):
     states = reproduce(slurm, tmp_path, "--configfile", ROOT / "workflow" / "small.yaml")
-    assert set(states) == {"COMPLETED"}
+    assert set(states) == {"COMPLETED"} and len(states) > 6  # the pairwise runs alone are six
     results = tmp_path / "results"
     assert len(list(results.glob("figures/figure_*.pdf"))) >= 13
     assert (results / "report.html").is_file() and (results / "claims.csv").is_file()

@@ -1,9 +1,11 @@
 """Your own table, named in the config: a job for each chain, and one that combines them."""
 
+from comorbid.inference.chain import Settings
+
 TABLE = config["table"] or {}
-TABLE_METHOD = TABLE.get("method", "exact")
-TABLE_CHAINS = TABLE.get("chains", 4)
-TABLE_FILES = ("features.csv", "weights.csv", "people.csv", "model.npz", "run.json", "report.html")
+TABLE_METHOD = TABLE.get("method", Settings.method)
+TABLE_CHAINS = TABLE.get("chains", Settings.n_chains)
+TABLE_FILES = [*fit_files("table"), "table/report.html"]
 
 
 def table_options(*keys, **renamed):
@@ -19,7 +21,7 @@ if "missing" in TABLE_READING:
     TABLE_READING["missing"] = [str(code) for code in TABLE["missing"]]
 # The number of chains is left out, so that asking for more runs only the new ones.
 TABLE_SETTINGS = table_options("method", "alpha", "weight_variance", iterations="n_iter")
-TABLE_SETTINGS["seed"] = config["seed"]
+TABLE_SETTINGS["seed"] = SEED
 
 
 def table_path(wildcards):
@@ -36,11 +38,12 @@ def table_memory(wildcards, input, attempt):
 rule table:
     localrule: True
     input:
-        expand("table/{name}", name=TABLE_FILES),
+        TABLE_FILES,
 
 
 rule run_table_chain:
     input:
+        compiled(TABLE_METHOD),
         table=table_path,
     output:
         "steps/table/chain_{chain,[0-9]+}.npz",
@@ -64,7 +67,7 @@ rule combine_table_chains:
         table=table_path,
         chains=expand("steps/table/chain_{chain}.npz", chain=range(1, TABLE_CHAINS + 1)),
     output:
-        expand("table/{name}", name=TABLE_FILES),
+        TABLE_FILES,
         directory("table/figures"),
         directory("table/tables"),
     log:

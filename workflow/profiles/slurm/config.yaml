@@ -13,3 +13,23 @@ set-resources:
     runtime: 720
   combine_table_chains:
     runtime: 240
+
+# The paper's light steps share two jobs, rather than each waiting its turn in the queue.
+groups:
+  make_standin: prepare
+  identify_source: prepare
+  extract_items: prepare
+  list_absent: prepare
+  compile_kernels: prepare
+  draw_illustrations: describe
+  describe_images: describe
+  describe_disorders: describe
+  describe_criteria: describe
+  describe_exact: describe
+  compare_methods: describe
+  judge_claims: describe
+  write_report: describe
+  run_notebook: describe
+group-components:
+  prepare: 100
+  describe: 100
