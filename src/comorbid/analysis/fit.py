@@ -9,7 +9,7 @@ from comorbid.arrays import Floats
 from comorbid.inference.chain import Settings
 from comorbid.model.features import FeatureModel
 
-STABLE_SHARE = 0.9
+STABLE_SHARE = 0.8  # With four chains, every one must have the feature.
 
 
 @dataclass(frozen=True)

@@ -32,30 +32,36 @@ def match(weights_a: Floats, weights_b: Floats) -> tuple[Ints, Ints, Floats]:
 
 
 class Signatures(NamedTuple):
-    """Turning a feature over negates both parts."""
+    """Turning a feature over negates every part."""
 
     direction: Floats  # (features, categories), of unit length
     log_odds: Floats  # (features,) of being a holder
+    weights: Floats  # (features, categories), to tell apart features with alike holders
 
     @classmethod
     def of(cls, features: Draw, rows: Rows) -> "Signatures":
         odds = (features.holders + 1) / (rows.n_people - features.holders + 1)
-        return cls(_unit(answer_shifts(features, rows)), np.log(odds))
+        return cls(_unit(answer_shifts(features, rows)), np.log(odds), features.weights[1:])
 
     def holders(self, n_people: int) -> Floats:
         return ((n_people + 2) / (1 + np.exp(-self.log_odds)) - 1).clip(0, n_people)
 
     def take(self, which: Ints | Bools | slice) -> "Signatures":
-        return Signatures(self.direction[which], self.log_odds[which])
+        return Signatures(*(part[which] for part in self))
+
+    def scaled(self, factors: Floats) -> "Signatures":
+        return Signatures(*((part.T * factors).T for part in self))
 
     def joined(self, other: "Signatures") -> "Signatures":
         return Signatures(*(np.concatenate(parts) for parts in zip(self, other, strict=True)))
 
     def likeness(self, other: "Signatures") -> Floats:
-        """Cosines, negative where one is the other upside down, and 0 for different features."""
-        cosines = self.direction @ other.direction.T
-        gap = np.abs(self.log_odds[:, None] - np.sign(cosines) * other.log_odds)
-        return cosines * ((np.abs(cosines) >= LEAST_COSINE) & (gap <= np.log(MOST_ODDS_RATIO)))
+        """From 0, for different features, to 1. Negative where one is the other upside down."""
+        cosines = _unit(self.direction) @ _unit(other.direction).T
+        sign = np.sign(cosines)
+        gap = np.abs(self.log_odds[:, None] - sign * other.log_odds)
+        alike = (np.abs(cosines) >= LEAST_COSINE) & (gap <= np.log(MOST_ODDS_RATIO))
+        return alike * (2 * cosines + _unit(self.weights) @ _unit(other.weights).T) / 3
 
 
 class Sightings(NamedTuple):
@@ -75,7 +81,7 @@ class FeaturePool:
     def __init__(self, draws: list[Draw], rows: Rows) -> None:
         self.rows = rows
         self.biases = np.array([draw.weights[0] for draw in draws])
-        parts = [draw._replace(weights=draw.weights[1:]) for draw in draws]
+        parts = [draws[0], *(draw._replace(weights=draw.weights[1:]) for draw in draws[1:])]
         self.features = Draw(*(np.concatenate(field) for field in zip(*parts, strict=True)))
         self.bounds = np.cumsum([0] + [len(draw.holders) for draw in draws])
         self.signatures = Signatures.of(self.features, rows)
@@ -96,15 +102,15 @@ class FeaturePool:
         n_draws = len(self.biases)
         for draw in range(n_draws - 1, -1, -max(1, n_draws // _DRAWS_TO_SURVEY)):
             here = self.signatures.take(slice(self.bounds[draw], self.bounds[draw + 1]))
-            likeness = Signatures(_unit(sums.direction), sums.log_odds / seen).likeness(here)
+            likeness = sums.scaled(1 / seen).likeness(here)
             old, again = _paired(likeness)
-            sign = np.sign(likeness[old, again])
-            sums.direction[old] += sign[:, None] * here.direction[again]
-            sums.log_odds[old] += sign * here.log_odds[again]
+            upright = here.take(again).scaled(np.sign(likeness[old, again]))
+            for total, part in zip(sums, upright, strict=True):
+                total[old] += part
             seen[old] += 1
             fresh = np.setdiff1d(np.arange(len(here.log_odds)), again)
             sums, seen = sums.joined(here.take(fresh)), np.append(seen, np.ones(len(fresh)))
-        known = Signatures(_unit(sums.direction), sums.log_odds / seen)
+        known = sums.scaled(1 / seen)
         order = np.argsort(-seen, kind="stable")
         known = known.take(order[seen[order] >= _LEAST_SHARE * min(n_draws, _DRAWS_TO_SURVEY)])
         # Noise can start one feature twice; the two would then share out its sightings.
@@ -116,8 +122,7 @@ class FeaturePool:
         # A handful of people can't show which way a feature points, so they are its holders.
         is_tiny = np.minimum(mean.holders, self.rows.n_people - mean.holders) < LEAST_PEOPLE
         turn = np.where(is_tiny, signatures.log_odds > 0, inverted(mean, self.rows))
-        sign = np.where(turn, -1.0, 1.0)
-        return Signatures(sign[:, None] * signatures.direction, sign * signatures.log_odds)
+        return signatures.scaled(np.where(turn, -1.0, 1.0))
 
     def _distinct(self, known: Signatures) -> Bools:
         """Drops any that is like an earlier one and seldom in the same draw with it."""
@@ -132,7 +137,7 @@ class FeaturePool:
         Other features pass their average effect to the bias.
         """
         index, sign = sightings
-        weights, prevalence = self.features.weights, self.features.prevalence
+        weights, prevalence = self.features.weights[1:], self.features.prevalence
         to_bias = prevalence.copy()
         to_bias[index[index != ABSENT]] = sign[index != ABSENT] < 0
         totals = np.cumsum(np.vstack([0 * self.biases[0], to_bias[:, None] * weights]), axis=0)

@@ -31,6 +31,10 @@ from comorbid.model.patterns import centre
 _EVALUATIONS_A_ROUND = 20
 _MOST_ROUNDS = 25
 _SETTLED = 0.25  # nats a round
+# A feature pays the smaller of these, in nats. In a large survey every slight misfit is
+# significant, and the faint features that patch it come in many equally good versions.
+TOLL_A_PERSON = 0.002
+TOLL_A_HOLDER = 0.1
 
 
 class Point(NamedTuple):
@@ -112,6 +116,7 @@ class Landscape:
         evidence = found.log_likelihood @ self.table.counts
         evidence -= 0.5 * (squares @ (1 / variance[:, 0]) + np.log1p(sharpening).sum())
         evidence += np.sum(np.log(self.prior.alpha * (1 - prevalence)) - 0.5 * np.log(spread))
+        evidence -= np.minimum(TOLL_A_PERSON * self.rows.n_people, TOLL_A_HOLDER * spread).sum()
         better = point.variances
         if self.prior.fixed_variance is None:
             evidence -= np.sum(VARIANCE_SHAPE * np.log(better) + VARIANCE_SCALE / better)
