@@ -43,10 +43,16 @@ class Sampler:
     """Between sweeps its whole state is `masks` and `mode`, with no gaps among the features."""
 
     def __init__(
-        self, problem: Problem, row_of: Ints, masks: Ints, free: Ints, alpha: float
+        self,
+        problem: Problem,
+        row_of: Ints,
+        masks: Ints,
+        free: Ints,
+        alpha: float,
+        block_size: int | None = None,
     ) -> None:
         self.problem, self.row_of, self.masks, self.free = problem, row_of, masks, free
-        self.alpha, self.block_size = float(alpha), max(-(-len(free) // N_BLOCKS), 1)
+        self.alpha, self.block_size = float(alpha), block_size or -(-len(free) // N_BLOCKS) or 1
         self.mode = problem.zero_contrasts()
         self.crowded = False
         self._settle()

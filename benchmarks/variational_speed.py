@@ -1,0 +1,82 @@
+"""The variational fit against the plain updates, on the synthetic stand-in, on one thread.
+
+python -m benchmarks.variational_speed
+
+Both start from the paper's start. The plain fit runs until the stopping rule is met, and the fast
+one is timed until its bound is at least as high.
+"""
+
+from time import process_time
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import plain_variational
+from benchmarks.gibbs_speed import PAPER, WARM_UP, standin
+from comorbid.arrays import Bools, Codes, Floats
+from comorbid.data.answers import distinct_rows
+from comorbid.inference import laplace
+from comorbid.inference.orient import inverted
+from comorbid.inference.variational.ascent import Ascent, Model, starting_point
+from comorbid.inference.variational.fit import TRUNCATION, has_converged
+from comorbid.inference.variational.starts import warm_start
+from comorbid.inference.variational.updates import arrange
+
+TARGET = 10
+SUBSAMPLE = 10_000
+MAX_ITERATIONS = 2000
+
+
+def pooled_start(
+    codes: Codes, pairs: list[Bools], rng: np.random.Generator
+) -> tuple[Bools, Floats]:
+    """The features of six pairwise Gibbs runs, carried to everybody, and their weights."""
+    found = []
+    for pair in pairs:
+        part, n_levels = codes[:SUBSAMPLE, pair], np.full(pair.sum(), 2)
+        half = rng.random((SUBSAMPLE, 1)) < 0.5
+        run = laplace.gibbs(part, n_levels, half, **PAPER, n_iter=WARM_UP, rng=rng)
+        found.append(run.has ^ inverted(run.chain.draws[-1], distinct_rows(part, n_levels)[0]))
+    has, n_levels = np.hstack(found), np.full(codes.shape[1], 2)
+    has = has[:, np.argsort(-has.sum(axis=0), kind="stable")[:TRUNCATION]]
+    rest = laplace.sample_new_people(
+        codes[:SUBSAMPLE], has, codes[SUBSAMPLE:], n_levels, weight_variance=1.0, n_iter=3, rng=rng
+    )
+    return np.vstack([has, rest]), laplace.map_weights(codes[:SUBSAMPLE], n_levels, has, 1.0)
+
+
+def main() -> None:
+    rng = np.random.default_rng(0)
+    _, codes, pairs = standin(rng)
+    rows, row_of = distinct_rows(codes, np.full(codes.shape[1], 2))
+    model = Model(arrange(rows), 1.0, 1.0, TRUNCATION)
+    point = starting_point(model, *warm_start(model, row_of, *pooled_start(codes, pairs, rng), rng))
+
+    spare = plain_variational.start(rows, 1.0, 1.0, point)  # these three compile the kernels
+    plain_variational.iterate(spare)
+    plain_variational.bound(spare), Ascent.at(point).step(model)
+
+    began, plain, bounds = process_time(), plain_variational.start(rows, 1.0, 1.0, point), []
+    while len(bounds) < MAX_ITERATIONS and not has_converged(bounds):
+        plain_variational.iterate(plain)
+        bounds.append(plain_variational.bound(plain))
+    slow = process_time() - began
+
+    began, ascent, n_steps = process_time(), Ascent.at(point), 0
+    while n_steps < MAX_ITERATIONS and ascent.point.bound < bounds[-1]:
+        ascent, n_steps = ascent.step(model), n_steps + 1
+    fast = process_time() - began
+
+    ratio = f"{slow / fast:.1f}x" if ascent.point.bound >= bounds[-1] else "bound not reached"
+    print(
+        "| synthetic data | plain fit | its bound | fast fit | its bound | ratio | target |\n"
+        f"{'|---' * 7}|\n"
+        f"| {len(codes):,} x {codes.shape[1]}, K = {TRUNCATION} "
+        f"| {slow:.1f} s, {len(bounds)} iterations | {bounds[-1]:.1f} "
+        f"| {fast:.2f} s, {n_steps} iterations | {ascent.point.bound:.1f} | {ratio} | {TARGET}x |"
+    )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
