@@ -192,9 +192,9 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         model, sure = fit.model, fit.uncertainty
         columns = coding.get("columns", model.items)
         self.n_features_in_ = len(columns)
-        vars(self).pop("feature_names_in_", None)
-        if coding.get("header", True):
-            self.feature_names_in_ = np.array(columns, dtype=object)
+        self.feature_names_in_ = np.array(columns, dtype=object)
+        if not coding.get("header", True):
+            del self.feature_names_in_  # scikit-learn's sign that the columns had no names
         self.left_out_ = pd.Series(coding.get("left_out", {}), name="reason", dtype=object)
 
         features = pd.Index(self.get_feature_names_out(), name="feature")

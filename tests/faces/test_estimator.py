@@ -15,7 +15,6 @@ from comorbid import ConvergenceWarning, DataWarning, InputError, LatentFeatures
 
 pytestmark = pytest.mark.filterwarnings("ignore::comorbid.ConvergenceWarning")
 FEATURES = ["feature_1", "feature_2"]
-EXCEPTIONS = {}
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +32,7 @@ def quick(**options):
 
 
 @pytest.mark.filterwarnings("ignore::comorbid.DataWarning")
-@parametrize_with_checks([quick(missing=None)], expected_failed_checks=lambda _: EXCEPTIONS)
+@parametrize_with_checks([quick(missing=None)])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -130,9 +129,11 @@ def test_samples_follow_the_model(model, table):
 
 
 def test_pipeline_and_grid_search(table):
-    outcome = table["symptom a"] == "yes"
+    outcome = (table == "yes").sum(axis=1) > 2
     pipeline = make_pipeline(quick(), LogisticRegression()).set_output(transform="pandas")
-    assert pipeline.fit(table, outcome).score(table, outcome) > (~outcome).mean()
+    assert (
+        pipeline.fit(table, outcome).score(table, outcome) > 0.8 > abs(outcome.mean() - 0.5) + 0.5
+    )
     search = GridSearchCV(quick(), {"weight_variance": [1e-4, 2.0]}, cv=2, error_score="raise")
     assert search.fit(table).best_params_ == {"weight_variance": 2.0}
 

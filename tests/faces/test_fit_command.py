@@ -5,7 +5,6 @@ import re
 import shutil
 import subprocess
 import sys
-import termios
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ import pytest
 
 from comorbid import __version__
 from comorbid.commands import progress, reproduce
+from comorbid.data.tables import bar
 from comorbid.inference.chain import Monitor
 
 SHORT = ("--iterations", 15, "--chains", 1)
@@ -151,8 +151,7 @@ def test_the_input_is_never_replaced(fitted, comorbid, tmp_path):
 
 def test_a_terminal_gets_a_progress_bar(monkeypatch):
     screen, terminal = pty.openpty()
-    termios.tcsetwinsize(terminal, (24, 80))
-    monkeypatch.setattr(progress, "_SECONDS_BEFORE_SHOWING", 0)
+    monkeypatch.setattr(bar, "SECONDS_BEFORE_SHOWING", 0)
     with os.fdopen(terminal, "w") as stream, monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", stream)
         with progress.progress_bars([Monitor()], 50) as (monitor,):

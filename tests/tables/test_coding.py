@@ -27,6 +27,7 @@ def mixed():
         height=rng.normal(170, 9, 300).round(1),
         age=rng.integers(18, 90, 300),
         comment=[f"I felt {n % 200} things" for n in range(300)],
+        remark=["ask Bob", "phoned"] + [""] * 298,
         county=rng.integers(0, 40, 300),
     )
 
@@ -41,6 +42,7 @@ def test_each_column_left_out_has_its_reason(mixed, load):
         "height": "continuous",
         "age": "continuous",
         "comment": "free text",
+        "remark": "free text",
         "county": "continuous",
     }
 

@@ -1,4 +1,6 @@
 import gzip
+import os
+import signal
 import struct
 
 import numpy as np
@@ -175,6 +177,15 @@ def test_workbook_sheets_formats_and_formulas(tmp_path):
     assert load_survey(path, sheet="wave 1").ids == survey.ids
     with pytest.raises(InputError, match="cell C2: the formula has no saved result"):
         load_survey(path, sheet="wave 1 Copy")
+
+
+def test_a_crash_of_the_c_library_is_our_error(frame, tmp_path, monkeypatch):
+    pyreadstat.write_sav(frame, tmp_path / "s.sav")
+    monkeypatch.setattr(
+        pyreadstat, "read_sav", lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL)
+    )
+    with pytest.raises(InputError, match="s.sav can't be read.*its reader crashed"):
+        load_survey(tmp_path / "s.sav")
 
 
 def test_a_file_that_claims_too_many_rows_is_refused_unread(frame, tmp_path, load):

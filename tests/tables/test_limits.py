@@ -36,10 +36,10 @@ def repeated(head, block, times):
 
 def write_workbook(path, part, block, times):
     openpyxl.Workbook().save(path)
-    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        with archive.open(part, "w") as stream:
-            for _ in range(times):
-                stream.write(block)
+    archive = zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1)
+    with archive, archive.open(part, "w") as stream:
+        for _ in range(times):
+            stream.write(block)
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +63,7 @@ def capped(tmp_path_factory):
         (folder / name).write_bytes(content)
     write_workbook(folder / "strings.xlsx", "xl/sharedStrings.xml", b"x" * MB, 101)
     write_workbook(folder / "cell.xlsx", "xl/worksheets/sheet2.xml", b"x" * MB, 20)
+    write_workbook(folder / "rows.xlsx", "xl/worksheets/sheet2.xml", b"<row/>" * MB, 5)
     with zipfile.ZipFile(folder / "declared.zip", "w") as archive:
         archive.writestr("table.csv", "a,b\n")
         archive.getinfo("table.csv").file_size = limits.MAX_UNPACKED + 1
@@ -86,6 +87,7 @@ def capped(tmp_path_factory):
         ("declared.zip", "unpacks to more than 4,000 MB"),
         ("strings.xlsx", "unpacks to more than 100 MB"),
         ("cell.xlsx", "longer than 1,000,000 characters"),
+        ("rows.xlsx", "more rows than Excel's limit"),
         ("prose.gz", "(40000, 1)"),
     ],
 )

@@ -69,7 +69,7 @@ def test_a_file_as_people_save_it_reads_as_a_clean_one(way, frame, load, assert_
     [
         ("0 1 1\n1  0\t0\n0 0 1\n", ("V1", "V2", "V3"), 3),
         (
-            "Wave two results\n" + "0 1 1 0 1 1\n1 0 0 1 0 0\n",
+            "Wave two results\n" + "0,1,1,0,1,1\n1,0,0,1,0,0\n",
             tuple(f"V{n}" for n in range(1, 7)),
             2,
         ),
@@ -83,6 +83,8 @@ def test_a_file_as_people_save_it_reads_as_a_clean_one(way, frame, load, assert_
         (",a,b\n" + "".join(f"{n},{n % 2},{n % 3}\n" for n in range(20)), ("a", "b"), 20),
         ('mood\nvery good\nnot good\n""\nvery good\n', ("mood",), 4),
         ("yes,no\nno,yes\n" * 9, ("V1", "V2"), 18),
+        ('"a" "b"\n' + "".join(f'"{n}" {n % 2} {n % 3}\n' for n in range(1, 21)), ("a", "b"), 20),
+        ("who,a\n" + "".join(f"x{n},{n % 2}\n,\n" for n in range(20)), ("a",), 20),
         ("a,b\n0,1\n1,0\n", ("a", "b"), 2),
         ("Group A,q 1,q 2\nx y z,0,1\nx y w,1,0\nx y z,1,1\n", ("Group A", "q 1", "q 2"), 3),
     ],
@@ -92,11 +94,12 @@ def test_a_header_is_told_from_a_person(text, items, n_people, load):
     assert (answers.items, len(answers.codes)) == (items, n_people)
 
 
-def test_an_ambiguous_header_is_settled_by_a_flag(load):
-    text = "1,2,3\n" + "1,2,3\n3,1,2\n2,3,1\n" * 5
+@pytest.mark.parametrize("names", ["123", "ABC"])
+def test_an_ambiguous_header_is_settled_by_a_flag(names, load):
+    text = ("{0},{1},{2}\n" + "{1},{1},{2}\n{2},{0},{1}\n{0},{2},{0}\n" * 5).format(*names)
     with pytest.raises(InputError, match="line 1.*--header or --no-header"):
         load(text)
-    assert load(text, header=True).answers.items == ("1", "2", "3")
+    assert load(text, header=True).answers.items == tuple(names)
     assert len(load(text, header=False).answers.codes) == 16
 
 
@@ -122,6 +125,7 @@ BODY = "0,1,0\n1,0,1\n" * 8
         ("a,b,c\n" + BODY + "0,1,1,\n", "line 18: the row is ragged"),
         ("a,b,c\n0,1\n" + BODY, "line 2: the row is ragged"),
         ("a,b\n" + BODY, "line 2: the row is ragged"),
+        ("a,b\n" + "0,1,0,1,0,1\n1,0,1,0,1,0\n" * 3, "line 2: the row is ragged"),
         ("a,b,c,d\n" + BODY, "line 2: the row is ragged"),
         ("0,1\n" + BODY, "line 2: the row is ragged"),
         ("a;b;c\n" + "0,5;1,5;0,5\n" * 9 + "1,5;0,5\n", "line 11: the row is ragged"),

@@ -6,9 +6,8 @@ from contextlib import ExitStack, contextmanager
 from tqdm import tqdm
 
 from comorbid.arrays import Arrays
+from comorbid.data.tables.bar import progress_bar
 from comorbid.inference.chain import Chain, Monitor
-
-_SECONDS_BEFORE_SHOWING = 1.0
 
 
 @contextmanager
@@ -16,16 +15,7 @@ def progress_bars(monitors: Sequence[Monitor], n_iter: int) -> Iterator[list[Mon
     with ExitStack() as bars:
         shown: list[Monitor] = []
         for index, monitor in enumerate(monitors):
-            bar = tqdm(
-                desc=f"chain {index + 1}",
-                total=n_iter,
-                unit="sweep",
-                position=index,
-                leave=False,
-                miniters=0,
-                delay=_SECONDS_BEFORE_SHOWING,
-                disable=None,  # which means: unless standard error is a terminal
-            )
+            bar = progress_bar(f"chain {index + 1}", n_iter, "sweep", position=index, miniters=0)
             shown.append(_Shown(monitor, bars.enter_context(bar)))
         yield shown
 

@@ -93,6 +93,7 @@ def _sort_columns(
     """The items with their levels, and the other columns with the reason for each."""
     chosen = find_columns(table.source, table.names, request.columns or ())
     excluded = set(find_columns(table.source, table.names, request.exclude))
+    n_people = table.n_rows - len(table.empty_rows)
     found, left_out = {}, {}
     for name in dict.fromkeys(chosen + table.names):
         if name in roles and (name not in chosen or request.id_column or roles[name] != "the id"):
@@ -105,7 +106,7 @@ def _sort_columns(
             column = _sampled(table.columns[name])
             missing = MissingCodes(declared.union(column.missing_codes), column.missing_ranges)
             levels = find_levels(column, missing)
-            reason = why_not_an_item(column, levels, by_name=bool(chosen))
+            reason = why_not_an_item(column, levels, n_people, by_name=bool(chosen))
             if reason is None:
                 found[name] = levels
             elif chosen and table.n_rows:

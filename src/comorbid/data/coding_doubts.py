@@ -51,8 +51,10 @@ def _doubtful(levels: list[Level]) -> list[Level]:
             return True
         if value is None:  # a stray word among numbers
             return rare and len(values) > 1 and len(levels) - len(values) < len(values)
-        if not scale or not _NINES.fullmatch(level.code):
+        if not _NINES.fullmatch(level.code):
             return False
+        if not scale:  # a number among words
+            return len(values) < len(levels)
         if value > 0:
             return value > max(scale)
         # So are the negative ends of -1, 0, 1 and -2 to 2, though a rare -1 beside 0 and 1 isn't.

@@ -77,7 +77,9 @@ def encode(column: Column, levels: list[Level]) -> Codes:
     return by_cell[column.index]
 
 
-def why_not_an_item(column: Column, levels: list[Level], by_name: bool) -> str | None:
+def why_not_an_item(
+    column: Column, levels: list[Level], n_people: int, by_name: bool
+) -> str | None:
     """The reason names no value, since the column may hold ids."""
     n_levels, n_answers = len(levels), sum(level.count for level in levels)
     if n_levels < 2 and column.complete:
@@ -90,15 +92,17 @@ def why_not_an_item(column: Column, levels: list[Level], by_name: bool) -> str |
 
     if values and n_answers == n_levels:  # no two people agree
         named = bool(_ID_NAME.fullmatch(column.name))
-        everyone = n_answers > 0.9 * len(column.index)
+        everyone = n_answers > 0.9 * min(n_people, len(column.index))
         prose = sum(" " in level.code for level in levels) > n_levels / 2
         serial = all(_SERIAL.fullmatch(level.code) for level in levels) and not by_name
         if named or (everyone and not (fractions or prose) and (serial or n_levels > _FEW_PEOPLE)):
             return AN_ID
-        if n_levels > _FEW_PEOPLE or (not numeric and n_levels > 2 and not by_name and prose):
+        if n_levels > _FEW_PEOPLE or (n_people > _FEW_PEOPLE and not numeric and not by_name):
             return too_many
-    if not column.complete or n_levels > MAX_LEVELS:
+    if n_levels > MAX_LEVELS:
         return f"{too_many} (more than the limit of {MAX_LEVELS} levels)"
+    if not column.complete:
+        return too_many
     if numeric and len(values) > (_SHORT_SCALE if fractions else _MOST_WHOLE_NUMBERS):
         return f"continuous ({n_levels} different numbers)"
     mostly_unique = n_levels > max(_SHORT_SCALE, n_answers / 2)

@@ -17,7 +17,8 @@ _LONGEST_QUOTE = 60
 def as_text(value: object) -> str:
     """A value from a typed format, as a person would have typed it."""
     if isinstance(value, float | np.floating):
-        return str(int(value)) if float(value).is_integer() and abs(value) < 1e18 else str(value)
+        whole = float(value).is_integer() and abs(float(value)) < 1e18
+        return str(int(value)) if whole else str(value)
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     if isinstance(value, datetime) and value.time() == time():

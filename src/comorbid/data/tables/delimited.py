@@ -6,11 +6,10 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain
-
-from tqdm import tqdm
+from itertools import chain, islice
 
 from comorbid.data.tables import limits
+from comorbid.data.tables.bar import progress_bar
 from comorbid.data.tables.cells import number
 from comorbid.data.tables.decoding import scan_text
 from comorbid.data.tables.grid import read_grid
@@ -37,7 +36,9 @@ def read_delimited(content: Content, request: Request) -> Table:
         else:
             separator = _sniff(source, first, named_csv=".csv" in content.path.name.lower())
         rows = _rows(source, chain(filter(None, first), lines), separator)
-        with tqdm(rows, "reading", text.n_lines, False, unit="row", delay=2, disable=None) as bar:
+        if separator == " ":
+            rows = _with_row_names(rows)
+        with progress_bar("reading", text.n_lines, "row", iterable=rows) as bar:
             table = read_grid(source, iter(bar), request, "line", text.n_lines - 1)
     table.notes[:0] = text.notes
     return table
@@ -72,6 +73,17 @@ def _rows(source: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
             f"{source}, line {start}: a value is longer than {csv.field_size_limit():,} "
             'characters, which is the limit. Look for a quotation mark (") that is never closed.'
         ) from None
+
+
+def _with_row_names(rows: Iterator[Row]) -> Iterator[Row]:
+    """R's write.table numbers its rows, and leaves that column out of the header."""
+    first = list(islice(rows, _SNIFFED_LINES))
+    if len(first) > 3 and "id" not in first[0][1][0].casefold():
+        header, width = first[0][1], len(first[0][1]) + 1
+        numbered = all(len(r) == width and r[0] == str(n) for n, (_, r) in enumerate(first[1:], 1))
+        if numbered and all(number(name) is None for name in header):
+            header.insert(0, "")
+    return chain(first, rows)
 
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:

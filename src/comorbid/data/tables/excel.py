@@ -20,6 +20,7 @@ from comorbid.errors import InputError
 
 _EXCEL_ROWS = 1_048_576
 _ROWS_FOR_WIDTH = 200
+_ROW_START = re.compile(rb"<(?:\w+:)?row[ />]")
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 
@@ -64,12 +65,20 @@ def _inspect(source: str, path: Path) -> dict[str, str]:
             n_rows = 0
             with archive.open(part) as stream:
                 while block := stream.read(BLOCK):
-                    n_rows += (ends := block.count(b"row>"))
-                    if len(block) == BLOCK and not ends and b"<row " not in block:
-                        raise limits.line_too_long(source, n_rows + 1)
+                    n_rows += (starts := len(_ROW_START.findall(block)))
+                    if len(block) == BLOCK and not starts:
+                        raise limits.line_too_long(source, n_rows)
+                    _check_rows(source, n_rows)
                     if b"<f>" in block and (found := _UNCALCULATED.search(block)):
                         uncalculated.setdefault(part.filename, found[1].decode())
     return uncalculated
+
+
+def _check_rows(source: str, n_rows: int) -> None:
+    if n_rows > _EXCEL_ROWS:
+        raise InputError(
+            f"{source} has more rows than Excel's limit of {_EXCEL_ROWS:,}. Save it as CSV."
+        )
 
 
 def _holds_table(source: str, sheet: Any) -> bool:
@@ -82,10 +91,7 @@ def _rows(source: str, sheet: Any) -> Iterator[Row]:
     """The rows that hold something, each up to its last value."""
     sheet.reset_dimensions()  # the size that a sheet declares is often wrong
     for row_number, row in enumerate(sheet.iter_rows(), 1):
-        if row_number > _EXCEL_ROWS:
-            raise InputError(
-                f"{source} has more rows than Excel's limit of {_EXCEL_ROWS:,}. Save it as CSV."
-            )
+        _check_rows(source, row_number)
         cells = ["" if cell.value is None else _shown(cell) for cell in row]
         while cells and not cells[-1].strip():
             cells.pop()

@@ -3,6 +3,7 @@
 from collections import Counter
 from functools import lru_cache
 from itertools import chain
+from string import ascii_lowercase
 from typing import NamedTuple
 
 from comorbid.data.tables.cells import key, number
@@ -72,8 +73,7 @@ def _is_title(cells: list[str], width: int, n_used: int) -> bool:
         return True
     if len(cells) == width:
         return len(filled) == 1 < n_used and bool(cells[0]) and filled[0].count(" ") > 1
-    words = " ".join(filled).split()
-    return len(filled) <= max(1, n_used / 2) and len(words) > 1 and any(map(_is_word, words))
+    return len(filled) <= max(1, n_used / 2) and " " in filled[0]
 
 
 def _is_header(rows: list[list[str]]) -> bool | None:
@@ -86,7 +86,8 @@ def _is_header(rows: list[list[str]]) -> bool | None:
         return bool(votes.name) or (distinct and len(filled) > len(_filled(rows[-1])) / 2)
     numbers = [cell for cell in filled if not _is_word(cell)]
     counting = [[str(n + first) for n in range(len(numbers))] for first in (0, 1)]
-    if len(numbers) > 2 and numbers in counting:
+    lettered = len(filled) > 2 and filled == list(ascii_lowercase[: len(filled)])
+    if lettered or (len(numbers) > 2 and numbers in counting):
         return True if votes.name >= max(votes.answer, 1) and len(rows) > _ENOUGH_ROWS else None
     if not has_words and (not distinct or len(rows) <= _ENOUGH_ROWS):
         return False

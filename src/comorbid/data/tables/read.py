@@ -8,6 +8,7 @@ from pathlib import Path
 
 from comorbid.data.tables import limits
 from comorbid.data.tables.delimited import read_delimited
+from comorbid.data.tables.isolation import isolated
 from comorbid.data.tables.table import Request, Table
 from comorbid.data.tables.unpack import Content
 from comorbid.errors import InputError
@@ -20,8 +21,8 @@ _SIGNATURES = {
     "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
     "SAS": rb"\x00{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
-    "R workspace": rb"RD[XA][23]\r?\n",
-    "R": rb"X\n\x00\x00|A\r?\n[23]\r?\n\d{6}",
+    "R workspace": rb"RD[XAB][23]\r?\n",
+    "R": rb"X\n\x00\x00|B\n[\x02\x03]\x00|A\r?\n[23]\r?\n\d{6}",
     "old Excel": rb"\xd0\xcf\x11\xe0",
     "markup": rb"(\xef\xbb\xbf)?\s*(<\?xml|<!(?i:doctype)|<(?i:html)|%PDF|\[?\s*\{\s*\")",
 }
@@ -100,4 +101,4 @@ def _read_binary(source: str, path: Path, request: Request, kind: str) -> Table:
         return read_r(source, path, request, single=kind == "R")
     from comorbid.data.tables.statistical import read_statistical
 
-    return read_statistical(source, path, request, kind)
+    return isolated(lambda: read_statistical(source, path, request, kind))
