@@ -37,6 +37,7 @@ properties:
       final_iterations: {$ref: "#/$defs/count"}
       truncation: {$ref: "#/$defs/truncation"}
       max_iterations: {$ref: "#/$defs/count"}
+      starts: {$ref: "#/$defs/count"}
 
   criteria:
     type: object

@@ -22,14 +22,15 @@ disorders:
   iterations: 1000
   iterations_per_person: 10
   final_iterations: 150
-  truncation: 10
+  truncation: 25
   max_iterations: 2000
+  starts: 4
 
 criteria:
   alpha: 1.0
   weight_variance: 1.0
   subsample: 10000
-  pair_iterations: 300
+  pair_iterations: 500
   truncation: 25
   max_iterations: 2000
   threshold: 0.5

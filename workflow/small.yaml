@@ -6,6 +6,7 @@ disorders:
   subsample: 1000
   iterations: 60
   final_iterations: 30
+  starts: 1
 
 criteria:
   subsample: 800

@@ -1,11 +1,24 @@
-"""What the stages share."""
+"""What the stages share: which experiments have input, and the names of their files."""
 
+import os
 from pathlib import Path
 
+from comorbid.data.nesarc.extract import available_items
+from comorbid.data.nesarc.items import CRITERIA, DISORDERS
+from comorbid.errors import InputError
 from comorbid.jobs.code import code_hash
 
 ENVIRONMENT = "../../environment.yml"
 SCRIPTS = Path(workflow.basedir, "workflow", "scripts")
+SEED = config["seed"]
+
+# A cluster job reads these files again from elsewhere, and is told neither folder.
+if workflow.is_main_process:
+    os.environ.update(COMORBID_RESULTS=os.getcwd(), COMORBID_START=str(workflow.rundir))
+
+
+wildcard_constraints:
+    experiment="disorders|criteria",
 
 
 def code_of(script, *methods):
@@ -13,6 +26,85 @@ def code_of(script, *methods):
     return code_hash(SCRIPTS / f"{script}.py", [f"comorbid.inference.{name}" for name in methods])
 
 
+def code_of_notebook(source):
+    """A notebook reaches the estimator, and through it any method, only at run time."""
+    methods = [f"comorbid.inference.{name}" for name in ("exact", "laplace", "variational")]
+    return code_of("run_notebook"), code_hash(Path(source), ["comorbid.estimator", *methods])
+
+
 def user_path(path):
     """A path from the config, which is relative to where Snakemake was started."""
-    return Path(workflow.workdir_init, Path(path).expanduser()).resolve()
+    return Path(os.getenv("COMORBID_START"), Path(path).expanduser()).resolve()
+
+
+def settings(stage, *keys):
+    """Only the keys that a rule uses, so that a change to any other leaves it alone."""
+    return {"seed": SEED} | {key: config[stage][key] for key in keys}
+
+
+def compiled(*methods):
+    """Wait for these kernels, without running again when they are compiled again."""
+    return [ancient(f"steps/compiled_{method}.txt") for method in methods]
+
+
+def outcome(stem):
+    return [f"steps/{stem}.fit.npz", f"steps/{stem}.people.npz"]
+
+
+def fit_files(folder):
+    names = ("features.csv", "weights.csv", "people.csv", "model.npz", "run.json")
+    return [f"{folder}/{name}" for name in names]
+
+
+def figures(*names, endings=("pdf", "png")):
+    return [f"figures/figure_{name:0>2}.{ending}" for name in names for ending in endings]
+
+
+def tables(*names, endings=("csv", "tex")):
+    return [f"tables/table_{name}.{ending}" for name in names for ending in endings]
+
+
+def reported(paths, category):
+    """Put the pictures and CSV files among `paths` in `snakemake --report`."""
+    return [report(p, category=category) if p.endswith((".png", ".csv")) else p for p in paths]
+
+
+def items_in(path):
+    if path is None:
+        return DISORDERS, CRITERIA
+    try:
+        return available_items(
+            path, period=config["period"], criterion_rule=config["criterion_rule"]
+        )
+    except InputError as error:
+        raise WorkflowError(str(error)) from None
+
+
+def pairs_of(criteria):
+    """The criteria of each Gibbs run: the first disorder's (avoidant), with each other one's."""
+    by_disorder = {}
+    for item in criteria:
+        by_disorder.setdefault(item.rpartition("_")[0], []).append(item)
+    if len(by_disorder) < 2:
+        return by_disorder
+    first = by_disorder.pop(next(iter(by_disorder)))
+    return {disorder: first + items for disorder, items in by_disorder.items()}
+
+
+NESARC = config["nesarc"] and user_path(config["nesarc"])
+ITEMS = dict(zip(("disorders", "criteria"), items_in(NESARC)))
+EXPERIMENTS = [experiment for experiment, items in ITEMS.items() if items]
+PLANTED = [] if NESARC else "data/planted.npz"
+
+# What each stage adds to the report, by number or name.
+FIGURES = {"images": [4], "disorders": [5], "criteria": list(range(6, 14))}
+TABLES = {"images": [], "disorders": [1, "agreement"], "criteria": [2, 3, 4, 5]}
+FITS = {
+    "images": ["images"],
+    "disorders": ["disorders", "disorders_variational", "disorders_exact"],
+    "criteria": ["criteria", "criteria_exact"],
+}
+PUBLISHED = {
+    stage: [*figures(*FIGURES[stage]), *tables(*TABLES[stage]), *sum(map(fit_files, FITS[stage]), [])]
+    for stage in FITS
+}

@@ -5,11 +5,14 @@ import os
 import subprocess
 import sys
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 
 from comorbid.errors import InputError
 
 _CONFIG_FLAGS = ("--config", "-C")
+_PROFILE_FLAGS = ("--profile", "--workflow-profile")
+_PROFILES = "workflow/profiles"
 
 
 def reproduce(
@@ -52,6 +55,12 @@ def snakefile() -> Path:
 def _arguments(folder: Path, settings: list[str], users: list[str]) -> list[str]:
     """The user's come last, so they win. Snakemake heeds one --config only: ours joins theirs."""
     ours = ["--snakefile", str(snakefile()), "--directory", str(folder), "--cores", "all"]
+    # A profile that ships with the workflow goes by its bare name.
+    profiles = {path.name: str(path) for path in (snakefile().parent / _PROFILES).iterdir()}
+    users = [
+        profiles.get(argument, argument) if flag in _PROFILE_FLAGS else argument
+        for flag, argument in pairwise(["", *users])
+    ]
     for place, argument in enumerate(users):
         flag, _, attached = argument.partition("=")
         if flag in _CONFIG_FLAGS:

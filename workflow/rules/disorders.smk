@@ -1,0 +1,85 @@
+"""The experiment on the disorders."""
+
+DISORDERS_GIBBS = settings(
+    "disorders",
+    "alpha",
+    "weight_variance",
+    "subsample",
+    "iterations",
+    "iterations_per_person",
+    "final_iterations",
+)
+DISORDERS_VARIATIONAL = settings(
+    "disorders", "alpha", "weight_variance", "truncation", "max_iterations", "starts"
+)
+
+
+rule disorders:
+    localrule: True
+    input:
+        PUBLISHED["disorders"],
+
+
+rule sample_disorders:
+    input:
+        compiled("laplace", "exact"),
+        table="data/disorders.csv",
+    output:
+        outcome("disorders/gibbs"),
+    log:
+        "logs/disorders/sample_disorders.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=600,
+    params:
+        settings=DISORDERS_GIBBS,
+        code=code_of("sample_disorders"),
+    script:
+        "../scripts/sample_disorders.py"
+
+
+rule optimise_disorders:
+    input:
+        compiled("variational", "exact"),
+        table="data/disorders.csv",
+    output:
+        outcome("disorders/variational"),
+    log:
+        "logs/disorders/optimise_disorders.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=600,
+    params:
+        settings=DISORDERS_VARIATIONAL,
+        code=code_of("optimise_disorders"),
+    script:
+        "../scripts/optimise_disorders.py"
+
+
+rule describe_disorders:
+    localrule: True
+    input:
+        table="data/disorders.csv",
+        source="data/source.json",
+        gibbs=outcome("disorders/gibbs"),
+        variational=outcome("disorders/variational"),
+    output:
+        fit_files("disorders"),
+        fit_files("disorders_variational"),
+        reported(figures(5) + tables(*TABLES["disorders"]), "Disorders"),
+    log:
+        "logs/disorders/describe_disorders.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=600,
+    params:
+        protocols=(DISORDERS_GIBBS, DISORDERS_VARIATIONAL),
+        code=code_of("describe_disorders"),
+    script:
+        "../scripts/describe_disorders.py"

@@ -1,0 +1,64 @@
+"""The illustrations, and the experiment on synthetic images."""
+
+
+rule images:
+    localrule: True
+    input:
+        PUBLISHED["images"],
+
+
+rule draw_illustrations:
+    """Figures 1 to 3 and table 6, which need no data."""
+    localrule: True
+    output:
+        reported(figures(1, 2, 3) + tables(6), "The model"),
+    log:
+        "logs/draw_illustrations.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=600,
+    params:
+        code=code_of("draw_illustrations"),
+    script:
+        "../scripts/draw_illustrations.py"
+
+
+rule sample_images:
+    input:
+        compiled("laplace", "exact"),
+    output:
+        outcome("images"),
+    log:
+        "logs/sample_images.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=600,
+    params:
+        settings=settings("images", *config["images"]),
+        code=code_of("sample_images"),
+    script:
+        "../scripts/sample_images.py"
+
+
+rule describe_images:
+    localrule: True
+    input:
+        outcome("images"),
+    output:
+        fit_files("images"),
+        reported(figures(4), "Images"),
+    log:
+        "logs/describe_images.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=600,
+    params:
+        code=code_of("describe_images"),
+    script:
+        "../scripts/describe_images.py"

@@ -1,0 +1,14 @@
+"""Compile one method's kernels, unless they are in the cache."""
+
+from pathlib import Path
+
+from comorbid.jobs.kernels import compile_kernels
+from comorbid.jobs.script import Job, run
+
+
+def main(job: Job) -> None:
+    compile_kernels(job.wildcards.method)
+    Path(job.output[0]).write_text(f"{job.params.code}\n")
+
+
+run(main, snakemake)

@@ -1,0 +1,17 @@
+"""The exact method's fit files."""
+
+from pathlib import Path
+
+from comorbid.jobs.inputs import read_survey
+from comorbid.jobs.script import Job, run
+from comorbid.storage.model_file import load_model
+from comorbid.storage.results import write_results
+
+
+def main(job: Job) -> None:
+    survey = read_survey(job.input.table, job.input.source)
+    fit = load_model(Path(job.input.fit)).fit
+    write_results(Path(job.output[0]).parent, survey, fit, report=False)
+
+
+run(main, snakemake)

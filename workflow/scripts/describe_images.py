@@ -1,0 +1,16 @@
+"""The image experiment's fit files and figure 4."""
+
+from comorbid.data.images import as_survey
+from comorbid.jobs.publish import write_figure, write_outcome
+from comorbid.jobs.script import Job, run
+from comorbid.jobs.steps import load_outcome
+from comorbid.report.paper.images import images_figure
+
+
+def main(job: Job) -> None:
+    outcome = load_outcome(job.input)
+    write_outcome("images", as_survey(outcome.details["pixels"]), outcome)
+    write_figure(4, images_figure(outcome), synthetic=True)
+
+
+run(main, snakemake)

@@ -1,0 +1,15 @@
+"""Figures 1 to 3 and table 6."""
+
+from comorbid.data.nesarc.items import criteria_table
+from comorbid.jobs.publish import write_figure, write_table
+from comorbid.jobs.script import Job, run
+from comorbid.report.paper.illustrations import buffet_figure, graph_figure, sticks_figure
+
+
+def main(job: Job) -> None:
+    for number, draw in enumerate((buffet_figure, sticks_figure, graph_figure), 1):
+        write_figure(number, draw(), synthetic=False)
+    write_table(6, criteria_table(), synthetic=False)
+
+
+run(main, snakemake)

@@ -1,0 +1,30 @@
+"""The trial of the paper's protocol on the criteria."""
+
+from pathlib import Path
+
+import numpy as np
+
+from comorbid.analysis.fit import Fit
+from comorbid.analysis.paper.criteria import optimise_criteria
+from comorbid.analysis.paper.threshold import threshold_criteria
+from comorbid.analysis.paper.trials import hold_out
+from comorbid.data.answers import Answers
+from comorbid.jobs.inputs import read_answers
+from comorbid.jobs.script import Job, run
+from comorbid.jobs.steps import load_arrays, save_arrays
+
+
+def main(job: Job) -> None:
+    pairs = [load_arrays(path)["has"] for path in job.input.pairs]
+
+    def fit(training: Answers) -> Fit:
+        sampled = np.arange(len(pairs[0]))
+        optimum = optimise_criteria(training, sampled, pairs, **job.params.variational)
+        return threshold_criteria(training, optimum, **job.params.threshold).fit
+
+    trial = hold_out(read_answers(job.input.table), job.params.variational["seed"], fit)
+    seconds = trial.seconds + sum(float(Path(path).read_text()) for path in job.input.seconds)
+    save_arrays(job.output[0], trial._replace(seconds=seconds)._asdict())
+
+
+run(main, snakemake)

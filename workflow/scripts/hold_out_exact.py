@@ -1,0 +1,20 @@
+"""The exact method's trial."""
+
+from functools import partial
+
+from comorbid.analysis.fitting import fit_answers
+from comorbid.analysis.paper.trials import hold_out
+from comorbid.inference.chain import Settings
+from comorbid.jobs.inputs import read_answers
+from comorbid.jobs.script import Job, run
+from comorbid.jobs.steps import save_arrays
+
+
+def main(job: Job) -> None:
+    settings = Settings(**job.params.settings)
+    fit = partial(fit_answers, settings=settings, n_jobs=job.threads)
+    trial = hold_out(read_answers(job.input.table), settings.seed, fit)
+    save_arrays(job.output[0], trial._asdict())
+
+
+run(main, snakemake)

@@ -1,0 +1,16 @@
+"""Name the items and columns that the file lacks."""
+
+from pathlib import Path
+
+from comorbid.jobs.inputs import write_json
+from comorbid.jobs.script import Job, run
+from comorbid.jobs.source import account_of, in_words
+
+
+def main(job: Job) -> None:
+    account = account_of(Path(job.input.raw), job.params.period, job.params.criterion_rule)
+    write_json(job.output[0], account)
+    print("\n".join(in_words(account)))
+
+
+run(main, snakemake)

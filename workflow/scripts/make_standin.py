@@ -1,0 +1,19 @@
+"""Write the synthetic stand-in, and the record of what it hides."""
+
+from comorbid.data.nesarc.standin import write_standin
+from comorbid.jobs.script import Job, run
+from comorbid.jobs.steps import save_arrays
+
+
+def main(job: Job) -> None:
+    planted = write_standin(job.output.table, seed=job.params.seed, n_people=job.params.people)
+    arrays = {
+        f"{experiment}.{name}": values
+        for experiment, features in planted._asdict().items()
+        for name, values in vars(features).items()
+    }
+    save_arrays(job.output.planted, arrays)
+    print(f"No NESARC file was given. Made {job.params.people:,} synthetic people.")
+
+
+run(main, snakemake)

@@ -1,0 +1,15 @@
+"""The paper's Gibbs protocol on the disorders."""
+
+from comorbid.analysis.paper.disorders import sample_disorders
+from comorbid.jobs.inputs import read_answers
+from comorbid.jobs.script import Job, run
+from comorbid.jobs.steps import save_outcome
+
+
+def main(job: Job) -> None:
+    outcome = sample_disorders(read_answers(job.input.table), **job.params.settings)
+    save_outcome(job.output, outcome)
+    print(outcome)
+
+
+run(main, snakemake)

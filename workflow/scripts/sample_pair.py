@@ -1,0 +1,20 @@
+"""One of the Gibbs runs that start the variational fit of the criteria."""
+
+import time
+from pathlib import Path
+
+from comorbid.analysis.paper.pairs import sample_pair
+from comorbid.jobs.inputs import read_answers
+from comorbid.jobs.script import Job, run
+from comorbid.jobs.steps import save_arrays
+
+
+def main(job: Job) -> None:
+    answers, started = read_answers(job.input.table), time.process_time()
+    has = sample_pair(answers, job.params.names, **job.params.settings)
+    Path(job.output.seconds).write_text(str(time.process_time() - started))
+    save_arrays(job.output.features, {"has": has})
+    print(f"Holders of each feature, among {len(has):,} people: {has.sum(axis=0)}")
+
+
+run(main, snakemake)
