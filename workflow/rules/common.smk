@@ -1,6 +1,8 @@
 """What the stages share: which experiments have input, and the names of their files."""
 
 import os
+import shlex
+import sys
 from pathlib import Path
 
 from comorbid.data.nesarc.extract import available_items
@@ -15,6 +17,10 @@ SEED = config["seed"]
 # A cluster job reads these files again from elsewhere, and is told neither folder.
 if workflow.is_main_process:
     os.environ.update(COMORBID_RESULTS=os.getcwd(), COMORBID_START=str(workflow.rundir))
+
+# Snakemake puts Python's path into shell commands bare, which fails if it has a space in it.
+if Path(sys.executable).exists():
+    sys.executable = shlex.quote(sys.executable)
 
 
 wildcard_constraints:

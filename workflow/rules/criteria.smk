@@ -67,7 +67,6 @@ rule optimise_criteria:
 
 
 rule threshold_criteria:
-    localrule: True
     input:
         table="data/criteria.csv",
         optimum="steps/criteria/optimum.npz",
@@ -88,7 +87,6 @@ rule threshold_criteria:
 
 
 rule describe_criteria:
-    localrule: True
     input:
         table="data/criteria.csv",
         source="data/source.json",

@@ -16,7 +16,6 @@ FROM_THE_FILE = [
 
 
 rule make_standin:
-    localrule: True
     output:
         table=STANDIN,
         planted="data/planted.npz",
@@ -37,7 +36,6 @@ rule make_standin:
 
 rule identify_source:
     """Record which file this is, and clear away the results of any other."""
-    localrule: True
     input:
         RAW,
     output:
@@ -81,7 +79,6 @@ rule extract_items:
 
 rule list_absent:
     """Name what a partial file lacks."""
-    localrule: True
     input:
         raw=RAW,
         source="data/source.json",

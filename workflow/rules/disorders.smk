@@ -61,7 +61,6 @@ rule optimise_disorders:
 
 
 rule describe_disorders:
-    localrule: True
     input:
         table="data/disorders.csv",
         source="data/source.json",

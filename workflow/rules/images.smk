@@ -9,7 +9,6 @@ rule images:
 
 rule draw_illustrations:
     """Figures 1 to 3 and table 6, which need no data."""
-    localrule: True
     output:
         reported(figures(1, 2, 3) + tables(6), "The model"),
     log:
@@ -45,7 +44,6 @@ rule sample_images:
 
 
 rule describe_images:
-    localrule: True
     input:
         outcome("images"),
     output:

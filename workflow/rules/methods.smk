@@ -36,7 +36,6 @@ rule fit_exactly:
 
 
 rule describe_exact:
-    localrule: True
     input:
         table="data/{experiment}.csv",
         source="data/source.json",
@@ -123,7 +122,6 @@ rule hold_out_criteria:
 
 
 rule compare_methods:
-    localrule: True
     input:
         [f"steps/{e}/trial_{method}.npz" for e in EXPERIMENTS for method in TRIALS[e]],
         tables=expand("data/{experiment}.csv", experiment=EXPERIMENTS),

@@ -17,7 +17,6 @@ NOTEBOOK_SOURCES = Path(workflow.basedir, "notebooks")
 
 
 rule judge_claims:
-    localrule: True
     input:
         **{name: paths for stage in STAGES for name, paths in OUTCOMES[stage].items()},
         source="data/source.json",
@@ -39,7 +38,6 @@ rule judge_claims:
 
 
 rule write_report:
-    localrule: True
     input:
         figures=figures(
             1, 2, 3, *(n for stage in STAGES for n in FIGURES[stage]), "comparison", endings=["png"]
