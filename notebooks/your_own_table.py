@@ -49,7 +49,7 @@ features.round(3)
 
 # %% [markdown]
 # Prevalence is the share of people with a feature, and `low` to `high` is its 95% interval.
-# Stability is the share of all the chains' draws that have the feature. Below 0.9, treat it as
+# Stability is the share of all the chains' draws that have the feature. Below 0.8, treat it as
 # tentative.
 #
 # ## 3. Can the fit be trusted?
@@ -122,7 +122,7 @@ LatentFeatures.load(folder / "model.npz").transform(newcomer).round(2)
 # ## 7. The conclusion
 
 # %%
-stable = features[features["stability"] >= 0.9]
+stable = features[features["stability"] >= 0.8]
 print(f"{about}: {len(stable)} stable features lie behind the answers of {len(table):,} people.")
 for name, feature in stable.iterrows():
     heaviest = model.weights_.loc[name].nlargest(3).index
