@@ -10,10 +10,12 @@ dependencies:
       - filelock==4.7.0
       - ipykernel==7.4.0
       - Jinja2==3.1.6
+      - jupyter-client==8.10.0
       - jupytext==1.19.8
       - llvmlite==0.50.0
       - matplotlib==3.11.2
-      - nbconvert==7.18.0
+      - nbclient==0.11.0
+      - nbformat==5.11.1
       - numba==0.68.1
       - numpy==2.4.6
       - openpyxl==3.1.5

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 from importlib.metadata import distribution
 from pathlib import Path
@@ -27,16 +28,15 @@ def succeed(*command, **options):
     return done
 
 
-def needed(name, extras=(), found=None):
-    """The installed distributions that `name` requires, directly or not."""
-    found = {} if found is None else found
-    for wanted in map(Requirement, distribution(name).requires or []):
+def needed(requirements, extras, found):
+    """The installed distributions that these require, directly or not."""
+    for wanted in map(Requirement, requirements):
         applies = not wanted.marker or any(
             wanted.marker.evaluate({"extra": extra}) for extra in ("", *extras)
         )
         if applies and (key := (wanted.name, *wanted.extras)) not in found:
             found[key] = distribution(wanted.name)
-            needed(wanted.name, wanted.extras, found)
+            needed(found[key].requires or [], wanted.extras, found)
     return found.values()
 
 
@@ -44,10 +44,11 @@ def lend_dependencies(prefix):
     """Link them in from this environment, to save minutes. Development tools stay out."""
     ours = Path(sysconfig.get_path("purelib"))
     theirs = prefix / ours.relative_to(sys.prefix)
-    tops = {file.parts[0] for package in needed("comorbid") for file in package.files}
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    tops = {file.parts[0] for package in needed(declared, (), {}) for file in package.files}
     for top in tops - {"..", "__pycache__"}:
         (theirs / top).symlink_to(ours / top)
-    (prefix / "share").symlink_to(Path(sys.prefix, "share"))  # Jupyter's templates and kernel
+    (prefix / "share").symlink_to(Path(sys.prefix, "share"))  # Jupyter's kernel
     return theirs / "comorbid"
 
 
