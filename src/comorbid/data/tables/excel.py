@@ -65,7 +65,7 @@ def _inspect(source: str, path: Path) -> dict[str, str]:
             n_rows = 0
             with archive.open(part) as stream:
                 while block := stream.read(BLOCK):
-                    n_rows += (starts := len(_ROW_START.findall(block)))
+                    n_rows += (starts := sum(1 for _ in _ROW_START.finditer(block)))
                     if len(block) == BLOCK and not starts:
                         raise limits.line_too_long(source, n_rows)
                     _check_rows(source, n_rows)
