@@ -201,7 +201,8 @@ def test_a_full_disk_is_explained_and_the_earlier_result_stays(tmp_path, room):
     assert contents(tmp_path) == before
 
 
-def test_a_kill_at_any_step_of_publishing_never_mixes_two_results(tmp_path):
+def test_a_kill_at_any_step_of_publishing_never_mixes_two_results(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda file: None)  # slow, and only a power cut needs it
     old, new = publish(tmp_path / "old"), publish(tmp_path / "new", NEW)
     outcomes = []
     for step in itertools.count():
