@@ -11,7 +11,7 @@ EXACT = {
 # The trials of each experiment, with their names in the comparison.
 TRIALS = {
     "disorders": {"gibbs": "Gibbs (paper)", "variational": "Variational (paper)", "exact": "Exact"},
-    "criteria": {"protocol": "Pairs, then variational (paper)", "exact": "Exact"},
+    "criteria": {"protocol": "Pairs + variational (paper)", "exact": "Exact"},
 }
 
 

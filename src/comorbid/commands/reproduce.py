@@ -1,14 +1,19 @@
 """`comorbid reproduce`: Snakemake on the workflow that ships with the package."""
 
+import fcntl
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
 from comorbid.errors import InputError
+from comorbid.storage.atomic import explaining_faults
 
 _CONFIG_FLAGS = ("--config", "-C")
 _PROFILE_FLAGS = ("--profile", "--workflow-profile")
@@ -28,7 +33,6 @@ def reproduce(
         raise InputError(f"The seed is {seed}. Give a whole number, 0 or more.")
     if nesarc is not None:
         _check_nesarc(nesarc, period)
-    _check_writable(folder)
     given = {"nesarc": nesarc and str(nesarc.resolve()), "period": period, "seed": seed}
     settings = [
         f"{key}={json.dumps(value, ensure_ascii=False)}"
@@ -36,7 +40,7 @@ def reproduce(
         if value is not None
     ]
     command = [sys.executable, "-m", "snakemake", *_arguments(folder, settings, snakemake_args)]
-    with subprocess.Popen(command) as snakemake:
+    with _claimed(folder) as claim, subprocess.Popen(command, pass_fds=[claim]) as snakemake:
         try:
             return snakemake.wait()
         except KeyboardInterrupt:
@@ -55,6 +59,7 @@ def snakefile() -> Path:
 def _arguments(folder: Path, settings: list[str], users: list[str]) -> list[str]:
     """The user's come last, so they win. Snakemake heeds one --config only: ours joins theirs."""
     ours = ["--snakefile", str(snakefile()), "--directory", str(folder), "--cores", "all"]
+    ours.append("--rerun-incomplete")
     # A profile that ships with the workflow goes by its bare name.
     profiles = {path.name: str(path) for path in (snakefile().parent / _PROFILES).iterdir()}
     users = [
@@ -76,10 +81,30 @@ def _check_nesarc(path: Path, period: str | None) -> None:
     extract(path, **({"period": period} if period else {}))
 
 
-def _check_writable(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
+@contextmanager
+def _claimed(folder: Path) -> Iterator[int]:
+    """Keep other runs out of the folder, for as long as any process holds the file descriptor."""
+    state = folder / ".snakemake"
+    with explaining_faults(folder):
+        state.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
-        raise InputError(f"Can't write in {folder}: {cause}. Give another --out.") from error
+        claim = (state / "reproduce.lock").open("ab")
+    with claim:
+        try:
+            fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"Another run is using {folder}. Wait for it to end, or give another --out."
+            ) from None
+        except OSError:  # this file system has no locks, so Snakemake's own must do
+            yield claim.fileno()
+            return
+        if claim.tell():  # the last run was killed, and left Snakemake's lock behind
+            shutil.rmtree(state / "locks", ignore_errors=True)
+        if not any(
+            state.glob("locks/*")
+        ):  # any other is a plain `snakemake`'s, and not ours to lift
+            os.write(claim.fileno(), b"running")
+        yield claim.fileno()
+        if not any(state.glob("locks/*")):
+            claim.truncate(0)

@@ -1,6 +1,7 @@
 """How a workflow script runs: in its rule's log, on its rule's threads."""
 
 import os
+import resource
 import sys
 import traceback
 from collections.abc import Callable
@@ -26,9 +27,16 @@ def run(main: Callable[[Job], None], job: Job) -> None:
             # More threads in the linear algebra would make its sums depend on their number.
             with threadpool_limits(1):
                 main(job)
+            print(_cost())
         except Exception as error:
             expected = isinstance(error, InputError | OSError)
             message = str(error) if expected else traceback.format_exc()
             for place in (sys.stderr, screen):
                 print(message, file=place)
             sys.exit(2 if expected else 1)
+
+
+def _cost() -> str:
+    used = resource.getrusage(resource.RUSAGE_SELF)
+    megabytes = used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return f"Done in {used.ru_utime + used.ru_stime:.1f} CPU seconds and {megabytes:.0f} MB."

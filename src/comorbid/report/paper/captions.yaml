@@ -35,7 +35,8 @@ figure_13: >-
   The two features whose log odds correlate most, alone and with their commonest companion.
 figure_comparison: >-
   The paper's protocols beside the exact method, all fitted to the same four fifths of the people
-  and scored on the other fifth.
+  and scored on the other fifth. The gain is in log probability, over independent items: more is
+  better.
 
 table_1: >-
   The share of people with each feature behind the disorders and with each pair (x is either 0 or

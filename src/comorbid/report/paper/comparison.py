@@ -7,7 +7,7 @@ from comorbid.report import style
 
 _PANELS = {
     "features": ("Features found", "{:.0f}"),
-    "gain": ("Held-out gain over independent items\n(nats a person; more is better)", "{:.3f}"),
+    "gain": ("Held-out gain (nats a person)", "{:.3f}"),
     "cpu_seconds": ("CPU time (seconds)", "{:.1f}"),
 }
 
