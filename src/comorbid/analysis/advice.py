@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from comorbid.analysis.fit import STABLE_SHARE, Fit
 
 MOST_R_HAT = 1.05
@@ -34,15 +36,28 @@ def advise(fit: Fit) -> Iterator[str]:
     yield from _on_misfit(fit)
 
 
+def unsettled(table: pd.DataFrame) -> pd.Series:
+    return (table["r_hat"] > MOST_R_HAT) | (table["ess_bulk"] < LEAST_ESS)
+
+
+def mixed_well(table: pd.DataFrame) -> bool:
+    poor, is_prevalence = unsettled(table), table["quantity"].str.startswith("prevalence")
+    return not (poor[is_prevalence].any() or poor[~is_prevalence].mean() > TOLERATED_WEIGHTS)
+
+
+def missed(table: pd.DataFrame) -> pd.DataFrame:
+    off = (table["observed"] - table["predicted"]).abs() > MISFIT_RATIO * table["predicted"]
+    return table[off & (table["z"].abs() > MISFIT_Z)]
+
+
 def _on_mixing(fit: Fit) -> Iterator[str]:
     table = fit.convergence
     more = f"Fit again with {4 * max(fit.settings.iterations, 150)} iterations."
     if len(table) and table["r_hat"].isna().all():
         yield f"The chains are too short to judge their convergence. {more}"
         return
-    poor = (table["r_hat"] > MOST_R_HAT) | (table["ess_bulk"] < LEAST_ESS)
-    is_prevalence = table["quantity"].str.startswith("prevalence")
-    if poor[is_prevalence].any() or poor[~is_prevalence].mean() > TOLERATED_WEIGHTS:
+    poor = unsettled(table)
+    if not mixed_well(table):
         yield (
             f"The chains have not mixed well: {poor.sum()} of {len(table)} quantities have R-hat "
             f"above {MOST_R_HAT} or fewer than {LEAST_ESS} effective draws (worst: "
@@ -53,7 +68,12 @@ def _on_mixing(fit: Fit) -> Iterator[str]:
 
 def _on_misfit(fit: Fit) -> Iterator[str]:
     for table, kind, names, remedy in (
-        (fit.item_checks, "answers", ["item", "category"], "Fit again with more iterations."),
+        (
+            fit.item_checks,
+            "answers",
+            ["item", "category"],
+            "If it was asked only of some people, leave it out.",
+        ),
         (
             fit.pair_checks,
             "pairs of items",
@@ -61,12 +81,11 @@ def _on_misfit(fit: Fit) -> Iterator[str]:
             "If one of the two repeats the other, or is asked only after it, leave it out.",
         ),
     ):
-        off = (table["observed"] - table["predicted"]).abs() > MISFIT_RATIO * table["predicted"]
-        missed = table[off & (table["z"].abs() > MISFIT_Z)]
-        if len(missed):
-            worst = missed.loc[missed["z"].abs().idxmax()]
+        off = missed(table)
+        if len(off):
+            worst = off.loc[off["z"].abs().idxmax()]
             yield (
-                f"The features miss the rates of {len(missed)} of {len(table)} {kind}. The worst "
-                f"is {' with '.join(repr(worst[name]) for name in names)}: "
-                f"{worst['observed']:.2%} observed, {worst['predicted']:.2%} predicted. {remedy}"
+                f"The features miss the rates of {len(off)} of {len(table)} {kind}. The worst "
+                f"is {' with '.join(repr(worst[name]) for name in names)}, which is "
+                f"{'commoner' if worst['z'] > 0 else 'rarer'} than predicted. {remedy}"
             )

@@ -44,7 +44,7 @@ def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fi
     fit = Fit(
         model,
         settings,
-        rows.n_people,
+        len(answers.codes),
         answer_rates(rows),
         set_aside=_set_aside(answers, known, [found[c] for camp in camps for c in camp]),
         item_checks=item_checks,

@@ -59,9 +59,13 @@ def available_cores() -> int:
 
 
 def _run_chain(answers: Answers, settings: Settings, index: int, monitor: Monitor) -> Chain:
+    if (kept := monitor.result()) is not None:
+        return kept
     method = import_module(f"comorbid.inference.{settings.method}")
     rng = np.random.default_rng([settings.seed, index])
-    return method.run_chain(answers.rows, settings, rng, monitor)
+    chain = method.run_chain(answers.rows, settings, rng, monitor)
+    monitor.finish(chain)
+    return chain
 
 
 class _Stoppable(Monitor):
@@ -69,6 +73,12 @@ class _Stoppable(Monitor):
 
     def __init__(self, inner: Monitor, stop: threading.Event) -> None:
         self._inner, self._stop = inner, stop
+
+    def result(self) -> Chain | None:
+        return self._inner.result()
+
+    def finish(self, chain: Chain) -> None:
+        self._inner.finish(chain)
 
     def resume(self) -> Arrays | None:
         return self._inner.resume()

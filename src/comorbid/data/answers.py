@@ -63,4 +63,9 @@ class Answers:
 
     @cached_property
     def rows(self) -> Rows:
-        return distinct_rows(self.codes, self.n_levels)[0]
+        """What a fit sees. People who answered nothing tell it nothing, so they can't move it."""
+        rows = distinct_rows(self.codes, self.n_levels)[0]
+        # Codes sort as unsigned bytes, so a row of gaps comes last.
+        if len(rows.counts) > 1 and (rows.codes[-1] == MISSING).all():
+            return Rows(rows.codes[:-1], rows.counts[:-1], rows.n_levels)
+        return rows

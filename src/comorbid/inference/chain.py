@@ -110,6 +110,13 @@ class Monitor:
     This one does nothing. A chain resumed from any snapshot ends as an unbroken one does.
     """
 
+    def result(self) -> Chain | None:
+        """The whole chain, if an earlier run finished it."""
+        return None
+
+    def finish(self, chain: Chain) -> None:
+        """Called once, when the chain has ended."""
+
     def resume(self) -> Arrays | None:
         """The snapshot to go on from, if there is one."""
         return None

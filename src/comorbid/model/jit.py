@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.codegen import CPUCodeLibrary
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,7 +46,7 @@ def _cache_folder(source_folder: Path) -> str:
     for folder in sorted({_PACKAGE / "model", source_folder}):
         for path in sorted(folder.glob("*.py")):
             source = path.read_bytes()
-            if b"comorbid.model.jit" in source:
+            if b"comorbid.model.jit" in source:  # True of this file too.
                 digest.update(source)
     return str(_cache_root() / digest.hexdigest()[:16])
 
@@ -86,3 +87,25 @@ class _CompileNotice(event.Listener):
 
 
 event.register("numba:compile", _CompileNotice())
+
+
+def _keep_callees_private() -> None:
+    """Make each kernel run its own copies of the kernels that it calls.
+
+    numba optimises a callee again inside each caller, and the copy that is loaded first serves
+    them all. The copies round differently, so a run that compiled would differ from a cached one.
+    """
+    optimise = getattr(CPUCodeLibrary, "_optimize_final_module", None)
+    if optimise is None:  # It is private to numba. Without it only the last digits are at stake.
+        return
+
+    def optimise_privately(library: Any) -> None:
+        for function in library._final_module.functions:
+            if function.name.startswith("_ZN8comorbid") and function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        optimise(library)
+
+    CPUCodeLibrary._optimize_final_module = optimise_privately
+
+
+_keep_callees_private()

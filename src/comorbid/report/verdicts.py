@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from comorbid.analysis import advice
+from comorbid.analysis.advice import missed, mixed_well, unsettled
 from comorbid.analysis.fit import Fit
 from comorbid.report.tables import LEAST_PEOPLE
 
@@ -41,20 +41,6 @@ def convergence_verdict(fit: Fit) -> Convergence | None:
         n_failing=len(failing),
         worst=failing.nlargest(N_LISTED, "r_hat").to_dict("records"),
     )
-
-
-def unsettled(table: pd.DataFrame) -> pd.Series:
-    return (table["r_hat"] > advice.MOST_R_HAT) | (table["ess_bulk"] < advice.LEAST_ESS)
-
-
-def mixed_well(table: pd.DataFrame) -> bool:
-    poor, is_prevalence = unsettled(table), table["quantity"].str.startswith("prevalence")
-    return not (poor[is_prevalence].any() or poor[~is_prevalence].mean() > advice.TOLERATED_WEIGHTS)
-
-
-def missed(table: pd.DataFrame) -> pd.DataFrame:
-    off = (table["observed"] - table["predicted"]).abs() > advice.MISFIT_RATIO * table["predicted"]
-    return table[off & (table["z"].abs() > advice.MISFIT_Z)]
 
 
 def misfits(checks: pd.DataFrame, n_people: int) -> Misfits | None:

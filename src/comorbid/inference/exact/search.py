@@ -16,7 +16,11 @@ _ROWS_TO_EXPLORE = 6_000
 ROWS_TO_FINISH = 50_000
 _BETTER = 1.0  # nats
 # In `evaluation_cost` units. Once it is spent, the search stops at its next local optimum.
-_BUDGET = 6e9
+_BUDGET = 7e9
+# Features are built under a narrow prior first. A wide one lets weights run off to where the
+# likelihood is flat, which freezes early mistakes in.
+_NARROW_VARIANCE = 4.0
+_CHEAP_TO_REBUILD = 6  # features
 
 
 def search(
@@ -24,7 +28,9 @@ def search(
 ) -> tuple[Landscape, Summit]:
     """The best optimum found, on the landscape of all the people or of a large sample."""
     land = Landscape(thinned(rows, _ROWS_TO_EXPLORE, rng), prior, tick)
-    best = _explore(land, rng)
+    narrow_variance = min(prior.fixed_variance or _NARROW_VARIANCE, _NARROW_VARIANCE)
+    narrow = Landscape(land.rows, prior._replace(fixed_variance=narrow_variance), tick)
+    best = _explore(land, narrow, rng)
     if land.rows is not rows:
         draw = land.draw(best)
         land = Landscape(thinned(rows, ROWS_TO_FINISH, rng), prior, tick)
@@ -45,22 +51,40 @@ def thinned(rows: Rows, most_rows: int, rng: np.random.Generator) -> Rows:
     return Rows(rows.codes[counts > 0], counts[counts > 0], rows.n_levels)
 
 
-def _explore(land: Landscape, rng: np.random.Generator) -> Summit:
-    """Knock features out of the best optimum and rebuild it, until that keeps leading back."""
-    best = _improve(land, land.featureless(), rng)
-    returns, patience = 0, 2
-    while returns < patience and land.work < _BUDGET:
-        point = best.point
-        for _ in range(
-            rng.integers(best.n_features // 3, best.n_features) + 1 if best.n_features else 0
-        ):
-            point = proposals.dropped(point, int(rng.integers(len(point.log_odds))))
-        rival = _improve(land, land.climb(point), rng, known=best)
+def _explore(land: Landscape, narrow: Landscape, rng: np.random.Generator) -> Summit:
+    """Build the features again and again, until that keeps leading to the same optimum."""
+
+    def widened(rough: Summit, known: Summit | None = None) -> Summit:
+        variances = np.full(2, land.prior.fixed_variance or _NARROW_VARIANCE)
+        start = land.climb(rough.point._replace(variances=variances))
+        return _improve(land, start, rng, known=known)
+
+    best_rough = _improve(narrow, narrow.featureless(), rng)
+    best = widened(best_rough)
+    returns, patience, from_nothing = 0, 2, True
+    while returns < patience and land.work + narrow.work < _BUDGET:
+        if from_nothing:
+            start = narrow.featureless()
+        else:
+            start = narrow.climb(_knocked_out(best_rough.point, rng))
+        from_nothing = not from_nothing or best.n_features <= _CHEAP_TO_REBUILD
+        rough = _improve(narrow, start, rng, known=best_rough)
+        if abs(rough.evidence - best_rough.evidence) <= _BETTER:
+            returns += 1
+            continue
+        rival = widened(rough, known=best)
         if abs(rival.evidence - best.evidence) > _BETTER:
             patience = 12  # There are several optima, so one return proves little.
         returns = 0 if rival.evidence > best.evidence + _BETTER else returns + 1
-        best = max(best, rival, key=lambda summit: summit.evidence)
+        if rival.evidence > best.evidence:
+            best, best_rough = rival, rough
     return best
+
+
+def _knocked_out(point: Point, rng: np.random.Generator) -> Point:
+    for _ in range(-(-len(point.log_odds) // 3)):
+        point = proposals.dropped(point, int(rng.integers(len(point.log_odds))))
+    return point
 
 
 def _improve(
