@@ -1,6 +1,6 @@
 """A Laplace Gibbs sweep against the plain sampler, on the synthetic stand-in, on one thread.
 
-python -m benchmarks.gibbs_speed [--sweeps N]
+python -m benchmarks.gibbs_speed [--seconds S]
 """
 
 import argparse
@@ -14,22 +14,20 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import plain_gibbs
-from comorbid.analysis.diagnostics import diagnose
-from comorbid.arrays import Bools, Codes, Floats
+from comorbid.analysis.diagnostics import LEAST_DRAWS, diagnose
+from comorbid.arrays import Bools, Codes
 from comorbid.data.answers import distinct_rows
 from comorbid.data.nesarc.items import group
 from comorbid.data.nesarc.standin import write_standin
 from comorbid.inference.laplace import gibbs
 from comorbid.inference.laplace.items import Problem
 from comorbid.inference.laplace.sampler import Sampler
-from comorbid.model.features import MAX_FEATURES, draw_answers
-from comorbid.model.patterns import to_bits
+from comorbid.model.features import draw_answers
 
 TARGET = 50
 PAPER = {"alpha": 1.0, "weight_variance": 1.0}
 WARM_UP = 300
-# Effective sizes grow with a short chain's length, so the fast chains are as short as the plain.
-N_FAST_CHAINS = 20
+FAST_SWEEPS = 2000
 
 
 def timed(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
@@ -38,8 +36,8 @@ def timed(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
     return function(*args), process_time() - began
 
 
-def effective_size(trace: Floats) -> float:
-    return float(diagnose(trace[None, :, None])[1][0])
+def effective_size(trace: list[float]) -> float:
+    return float(diagnose(np.array(trace)[None, :, None]).ess_bulk[0])
 
 
 def standin(rng: np.random.Generator) -> tuple[Codes, Codes, list[Bools]]:
@@ -54,7 +52,7 @@ def standin(rng: np.random.Generator) -> tuple[Codes, Codes, list[Bools]]:
     return disorders, criteria, [np.isin(groups, [avoidant, other]) for other in others]
 
 
-def compare(codes: Codes, pinned: Bools, n_sweeps: int, rng: np.random.Generator) -> str:
+def compare(codes: Codes, pinned: Bools, seconds: float, rng: np.random.Generator) -> str:
     """The fast sampler is timed from each state that the plain chain sweeps from."""
     n_levels, free = np.full(codes.shape[1], 2), np.flatnonzero(~pinned)
     half = rng.random((len(codes), 1)) < 0.5
@@ -62,32 +60,32 @@ def compare(codes: Codes, pinned: Bools, n_sweeps: int, rng: np.random.Generator
     rows, row_of = distinct_rows(codes, n_levels)
     problem, plain = Problem.of(rows, 1.0), plain_gibbs.start(codes, n_levels, has, 1.0)
     plain_gibbs.sweep(plain, free[:0], 1.0, rng)  # compiles, and finds the first mode
-    first = plain.masks.copy()
-    trace, slow, fast, n_features = np.zeros((4, n_sweeps))
-    for i in range(n_sweeps):
-        n_features[i] = to_bits(plain.masks, MAX_FEATURES).any(axis=0).sum()
-        fast[i] = timed(Sampler(problem, row_of, plain.masks.copy(), free, 1.0).step, rng)[1]
-        trace[i], slow[i] = timed(plain_gibbs.sweep, plain, free, 1.0, rng)
+    sampler = Sampler(problem, row_of, plain.masks.copy(), free, 1.0)
+    trace, slow, fast, n_features = [], [], [], []
+    while len(trace) < LEAST_DRAWS or sum(slow) < seconds:
+        twin = Sampler(problem, row_of, plain.masks.copy(), free, 1.0)
+        n_features.append(twin.n_features)
+        fast.append(timed(twin.step, rng)[1])
+        log_marginal, took = timed(plain_gibbs.sweep, plain, free, 1.0, rng)
+        trace.append(log_marginal)
+        slow.append(took)
 
-    def fast_chain() -> float:
-        sampler, values = Sampler(problem, row_of, first.copy(), free, 1.0), np.zeros(n_sweeps)
-        for i in range(n_sweeps):
-            sampler.step(rng)
-            values[i] = sampler.log_marginal
-        return effective_size(values)
-
-    sizes, seconds = np.array([timed(fast_chain) for _ in range(N_FAST_CHAINS)]).T
-    plain_rate, fast_rate = effective_size(trace) / slow.sum(), sizes.sum() / seconds.sum()
+    began, fast_trace = process_time(), []
+    for _ in range(FAST_SWEEPS):
+        sampler.step(rng)
+        fast_trace.append(sampler.log_marginal)
+    fast_rate = effective_size(fast_trace) / (process_time() - began)
     return (
-        f"{n_features.mean():.1f} | {slow.mean():.3f} s | {1000 * fast.mean():.2f} ms "
-        f"| {slow.sum() / fast.sum():.0f}x | {TARGET}x | {plain_rate:.2g} | {fast_rate:.3g}"
+        f"{np.mean(n_features):.1f} | {np.mean(slow):.2f} s | {1000 * np.mean(fast):.2f} ms "
+        f"| {sum(slow) / sum(fast):.0f}x | {TARGET}x "
+        f"| {effective_size(trace) / sum(slow):.2g} ({len(trace)} sweeps) | {fast_rate:.2g}"
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sweeps", type=int, default=60, help="of the plain sampler, for each row")
-    n_sweeps, rng = parser.parse_args().sweeps, np.random.default_rng(0)
+    parser.add_argument("--seconds", type=float, default=30, help="of plain sweeps, for each row")
+    seconds, rng = parser.parse_args().seconds, np.random.default_rng(0)
     disorders, criteria, pairs = standin(rng)
     pair = next(pair for pair in pairs if pair.sum() == 15)
     tables = {
@@ -100,8 +98,11 @@ def main() -> None:
         "| plain effective samples/s | fast effective samples/s |\n" + "|---" * 8 + "|"
     )
     for name, (codes, pinned) in tables.items():
-        print(f"| {name} | {compare(codes, pinned, n_sweeps, rng)} |", flush=True)
-    print(f"\nEffective samples are of log p(X | Z), estimated from chains of {n_sweeps} sweeps.")
+        print(f"| {name} | {compare(codes, pinned, seconds, rng)} |", flush=True)
+    print(
+        f"\nEffective samples are of log p(X | Z). The fast chain has {FAST_SWEEPS} sweeps. "
+        "The plain one is too short to show slow drifts, which flatters it."
+    )
 
 
 if __name__ == "__main__":

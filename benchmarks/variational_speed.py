@@ -52,9 +52,10 @@ def main() -> None:
     model = Model(arrange(rows), 1.0, 1.0, TRUNCATION)
     point = starting_point(model, *warm_start(model, row_of, *pooled_start(codes, pairs, rng), rng))
 
-    spare = plain_variational.start(rows, 1.0, 1.0, point)  # these three compile the kernels
+    spare = plain_variational.start(rows, 1.0, 1.0, point)  # to compile the kernels
     plain_variational.iterate(spare)
-    plain_variational.bound(spare), Ascent.at(point).step(model)
+    plain_variational.bound(spare)
+    Ascent.at(point).step(model)
 
     began, plain, bounds = process_time(), plain_variational.start(rows, 1.0, 1.0, point), []
     while len(bounds) < MAX_ITERATIONS and not has_converged(bounds):
@@ -73,7 +74,10 @@ def main() -> None:
         f"{'|---' * 7}|\n"
         f"| {len(codes):,} x {codes.shape[1]}, K = {TRUNCATION} "
         f"| {slow:.1f} s, {len(bounds)} iterations | {bounds[-1]:.1f} "
-        f"| {fast:.2f} s, {n_steps} iterations | {ascent.point.bound:.1f} | {ratio} | {TARGET}x |"
+        f"| {fast:.2f} s, {n_steps} iterations | {ascent.point.bound:.1f} | {ratio} | {TARGET}x |\n\n"
+        f"An iteration takes {1000 * slow / len(bounds):.0f} ms against "
+        f"{1000 * fast / n_steps:.0f} ms. The rest of the ratio comes from momentum and from "
+        "reordering the features, and varies with the start."
     )
 
 

@@ -144,7 +144,7 @@ def _births_and_deaths(
     was refused for want of room.
     """
     holders, masks = state.tally.holders, block.masks
-    rate, new = alpha / holders[0], np.intp(NEW_FEATURE)
+    rate, new = alpha / holders[0], int(NEW_FEATURE)  # a literal would be compiled for anew
     chances = log_ratios(items, lists, state.tally, outside, block.row_of, masks, new)
     for n in range(masks.size):
         chances[n] = min(rate * (0.5 + exp(chances[n])), 0.5)

@@ -98,7 +98,7 @@ def sample_new_people(
     row_of, masks = row_of[len(codes) :], np.zeros(free.sum(), np.int64)
     tally = tally_people(problem, row_of, masks, spare=len(masks))
     for _ in range(n_iter):
-        for k in np.flatnonzero(holders):
+        for k in np.flatnonzero(holders).tolist():
             logits = log_ratios(problem.items, problem.lists, tally, mode, row_of, masks, k)
             logits += np.log(holders[k] / (len(has) + 1 - holders[k]))
             changed = np.flatnonzero((rng.random(len(masks)) < expit(logits)) != masks >> k & 1)

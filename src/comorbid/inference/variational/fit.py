@@ -1,11 +1,12 @@
 """A variational fit from start to stopping rule."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from comorbid.arrays import Arrays, Bools, Codes, Floats, Ints
-from comorbid.data.answers import MISSING, Rows, distinct_rows
+from comorbid.data.answers import Rows, distinct_rows
 from comorbid.errors import InputError
 from comorbid.inference.chain import Chain, Draw, Monitor, Settings
 from comorbid.inference.variational.ascent import Ascent, Model, Point, starting_point
@@ -131,12 +132,7 @@ def _summary(point: Point, rows: Rows) -> Draw:
     people = point.membership[:, : len(rows.counts)] * rows.counts
     answer_counts = np.zeros((len(people), rows.n_levels.sum()))
     for k, held in enumerate(people):
-        answer_counts[k] = np.concatenate(
-            [
-                np.bincount(column - MISSING, held, levels + 1)[1:]
-                for column, levels in zip(rows.codes.T, rows.n_levels, strict=True)
-            ]
-        )
+        answer_counts[k] = replace(rows, counts=held).answer_counts
     holders = people.sum(axis=1)
     weights = centred(point.means, rows.n_levels)
     return Draw(weights, np.minimum(holders / rows.n_people, 1), holders, answer_counts)

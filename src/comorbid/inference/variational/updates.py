@@ -138,88 +138,95 @@ def best_weight(chosen: float, exposure: float, variance: float) -> tuple[float,
     return log_m - log_exposure - width / 2, width
 
 
-@jit_inline
-def _set_weight(
-    weights: Weights, e: Floats, k: int, c: int, chosen: float, exposure: float, variance: float
+@jit
+def _start_item(
+    data: Data, d: int, e: Floats, membership: Floats, odds: Floats, scale: Floats
+) -> Floats:
+    """Set `scale` to each row's people times ξ, and `odds` (levels, rows) to its odds times that.
+
+    Returns the holders' answers, (levels * (1 + features), LANES), still to be summed over lanes.
+    """
+    first, n_levels, width = data.offsets[d], data.offsets[d + 1] - data.offsets[d], len(e)
+    chosen = np.zeros((n_levels * width, LANES))
+    for n in range(0, membership.shape[1], LANES):
+        whole, people = spread(0.0), load(data.counts, 0, n)
+        for r in range(n_levels):
+            product, given = spread(e[0, first + r]), people * is_equal(load(data.codes, d, n), r)
+            accumulate(chosen, r * width, 0, given)
+            for k in range(1, width):
+                held = load(membership, k - 1, n)
+                product *= _factor(held, e[k, first + r])
+                accumulate(chosen, r * width + k, 0, held * given)
+            store(odds, r, n, product)
+            whole += product
+        store(scale, 0, n, people * _answered(data, d, n) / whole)
+        for r in range(n_levels):
+            store(odds, r, n, load(odds, r, n) * load(scale, 0, n))
+    return chosen
+
+
+@jit
+def _update_category(
+    weights: Weights,
+    e: Floats,
+    c: int,
+    membership: Floats,
+    chosen: Floats,
+    odds: Floats,
+    variance: float,
 ) -> float:
-    """Returns the weight's term in the expected log likelihood."""
-    mean, width = best_weight(chosen, exposure, variance)
-    weights.means[k, c], weights.variances[k, c], e[k, c] = mean, width, np.exp(mean + width / 2)
-    return chosen * mean
+    """Feature by feature, then the bias, whose factor is left out of `odds` (1, rows).
+
+    Returns the sum of the people's expected logits for this answer.
+    """
+    width, logits = len(e), 0.0
+    for turn in range(1, width + 1):
+        # Each turn puts back the factor of the feature before and takes out its own.
+        k, exposure = turn % width, spread(0.0)
+        moment, restored = e[k, c], e[turn - 1, c]
+        for n in range(0, odds.shape[1], LANES):
+            others = load(odds, 0, n)
+            if turn > 1:
+                others *= _factor(load(membership, turn - 2, n), restored)
+            held = load(membership, k - 1, n) if k else spread(1.0)
+            others /= _factor(held, moment)
+            store(odds, 0, n, others)
+            exposure += held * others
+        answers = total(load(chosen, k, 0))
+        mean, scatter = best_weight(answers, total(exposure), variance)
+        weights.means[k, c], weights.variances[k, c] = mean, scatter
+        e[k, c] = np.exp(mean + scatter / 2)
+        logits += answers * mean
+    return logits
 
 
 @jit
 def update_weights(
     data: Data, weights: Weights, e: Floats, membership: Floats, variance: float
 ) -> float:
-    """Item by item: ξ, then φ and σ² feature by feature, then the bias. All change in place.
+    """Item by item: ξ, then φ and σ² of each category. `weights` and `e` change in place.
 
     Returns the bound on E log p(X | Z, B) afterwards, with ξ at its optimum again.
     """
-    n_features, n_rows = membership.shape
-    most_levels = 0
+    n_rows, most_levels = membership.shape[1], 0
     for d in range(data.offsets.size - 1):
         most_levels = max(most_levels, data.offsets[d + 1] - data.offsets[d])
-    odds, given = np.empty((most_levels, n_rows)), np.empty((1, n_rows))
-    scale, summed = np.empty((1, n_rows)), np.empty((1, n_rows))
+    odds, scale = np.empty((most_levels, n_rows)), np.empty((1, n_rows))
     bound = 0.0
     for d in range(data.offsets.size - 1):
         first, n_levels = data.offsets[d], data.offsets[d + 1] - data.offsets[d]
-        _expected_odds(e, membership, first, odds[:n_levels])
+        chosen = _start_item(data, d, e, membership, odds, scale)
+        for r in range(n_levels):
+            bound += _update_category(
+                weights, e, first + r, membership, chosen[r * len(e) :], odds[r : r + 1], variance
+            )
+        normalisers = spread(0.0)
         for n in range(0, n_rows, LANES):
             whole = spread(0.0)
             for r in range(n_levels):
-                whole += load(odds, r, n)
-            store(scale, 0, n, load(data.counts, 0, n) * _answered(data, d, n) / whole)
-            store(summed, 0, n, spread(0.0))
-
-        for r in range(n_levels):
-            c, everybody = first + r, spread(0.0)
-            for n in range(0, n_rows, LANES):
-                store(odds, r, n, load(odds, r, n) * load(scale, 0, n))
-                store(given, 0, n, load(data.counts, 0, n) * is_equal(load(data.codes, d, n), r))
-                everybody += load(given, 0, n)
-            # Each turn puts back the factor of the feature before and takes out its own.
-            previous, restored = 0, 1.0
-            for k in range(n_features):
-                chosen, exposure, moment = spread(0.0), spread(0.0), e[1 + k, c]
-                for n in range(0, n_rows, LANES):
-                    held = load(membership, k, n)
-                    others = load(odds, r, n) * _factor(load(membership, previous, n), restored)
-                    others /= _factor(held, moment)
-                    store(odds, r, n, others)
-                    exposure += held * others
-                    chosen += held * load(given, 0, n)
-                bound += _set_weight(weights, e, 1 + k, c, total(chosen), total(exposure), variance)
-                previous, restored = k, e[1 + k, c]
-            exposure, inverse = spread(0.0), 1 / e[0, c]
-            for n in range(0, n_rows, LANES):
-                others = load(odds, r, n) * inverse
-                if n_features:
-                    others *= _factor(load(membership, previous, n), restored)
-                store(odds, r, n, others)
-                exposure += others
-            bound += _set_weight(weights, e, 0, c, total(everybody), total(exposure), variance)
-            for n in range(0, n_rows, LANES):
-                accumulate(summed, 0, n, load(odds, r, n) * e[0, c])
-
-        normalisers = spread(0.0)
-        for n in range(0, n_rows, LANES):
+                whole += load(odds, r, n) * e[0, first + r]
             unused = is_equal(load(scale, 0, n), 0.0)
-            whole = (load(summed, 0, n) + unused) / (load(scale, 0, n) + unused)
+            whole = (whole + unused) / (load(scale, 0, n) + unused)
             normalisers += load(data.counts, 0, n) * log(whole)
         bound -= total(normalisers)
     return bound
-
-
-@jit
-def _expected_odds(e: Floats, membership: Floats, first: int, odds: Floats) -> None:
-    """Fill `odds` (levels, rows) for the categories from `first`."""
-    for r in range(len(odds)):
-        for n in range(0, odds.shape[1], LANES):
-            store(odds, r, n, spread(e[0, first + r]))
-    for k in range(len(membership)):
-        for r in range(len(odds)):
-            moment = e[1 + k, first + r]
-            for n in range(0, odds.shape[1], LANES):
-                store(odds, r, n, load(odds, r, n) * _factor(load(membership, k, n), moment))
