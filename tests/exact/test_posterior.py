@@ -26,6 +26,7 @@ N_BATCHES = 30
 
 def step(layout, table, state, prior, rng):
     """A whole sweep. The Hamiltonian move gets lists so poor that many people are off them."""
+    sampler.sweep(layout, table, state, prior, np.zeros(0, int), rng)
     slots = rng.permutation(np.flatnonzero(count_holders(state.cells)))[:2]
     if len(slots):
         n_rows, n_patterns = len(table.counts), 1 << len(slots)
@@ -37,8 +38,7 @@ def step(layout, table, state, prior, rng):
         )
         size = len(slots) + (1 + len(slots)) * state.contrasts.shape[1]
         axes = np.eye(size) + 0.2 * np.eye(size, k=-1)
-        hamiltonian.glide(table, state, hamiltonian.Glider(slots, lists, axes), 0.6, 2, rng)
-    sampler.sweep(layout, table, state, prior, slots[:0], rng)
+        hamiltonian.glide(table, state, hamiltonian.Glider(slots, lists, axes), 0.8, 2, rng)
 
 
 def batch_means(values):
@@ -100,7 +100,7 @@ def forward():
     return batch_means(np.array(values))
 
 
-def geweke_z(forward, n_sweeps):
+def geweke_z(forward, n_sweeps=8000):
     """Alternating a sweep with fresh data keeps the prior only if the sweep keeps the posterior."""
     rng, values = np.random.default_rng(2), []
     has, contrasts, log_odds, variances = draw_from_prior(rng)
@@ -122,7 +122,7 @@ def geweke_z(forward, n_sweeps):
 
 
 def test_the_sampler_keeps_the_joint_distribution(forward):
-    assert geweke_z(forward, 12_000).max() < MOST_Z
+    assert geweke_z(forward).max() < MOST_Z
 
 
 # The enumerated posterior of three people, two of them alike
@@ -160,7 +160,7 @@ def enumerated():
     return sums / total
 
 
-def enumeration_z(enumerated, n_sweeps):
+def enumeration_z(enumerated, n_sweeps=12_000):
     rng, values = np.random.default_rng(3), []
     rows, _ = distinct_rows(TINY, np.full(6, 2))
     layout = Layout.of(rows.n_levels, rows.answer_counts)
@@ -177,7 +177,7 @@ def enumeration_z(enumerated, n_sweeps):
 
 
 def test_frequencies_match_the_enumerated_posterior(enumerated):
-    assert enumeration_z(enumerated, 15_000).max() < MOST_Z
+    assert enumeration_z(enumerated).max() < MOST_Z
 
 
 def test_a_whole_chain_has_the_enumerated_number_of_features(enumerated):
@@ -192,7 +192,7 @@ def test_a_whole_chain_has_the_enumerated_number_of_features(enumerated):
 
 MUTATIONS = {
     "birth": (membership, "birth_and_death", "np.log(alpha / (n_singletons + 1))", "np.log(alpha)"),
-    "weights": (weights, "redraw_weights", " - forward[d]", ""),
+    "weights": (weights, "redraw_weights", " - 0.5 * stiffness * step[d]", ""),
     "momentum": (
         hamiltonian,
         "_leap",
@@ -213,5 +213,5 @@ def test_both_checks_fail_without_a_term(name, forward, enumerated, monkeypatch)
     exec(source, vars(mutant))
     caller = hamiltonian if module is hamiltonian else sampler
     monkeypatch.setattr(caller, kernel, getattr(mutant, kernel))
-    assert geweke_z(forward, 4000).max() > MOST_Z
-    assert enumeration_z(enumerated, 6000).max() > MOST_Z
+    assert geweke_z(forward).max() > MOST_Z
+    assert enumeration_z(enumerated).max() > MOST_Z

@@ -8,7 +8,7 @@ from comorbid.analysis.matching import LEAST_PEOPLE, FeaturePool, Signatures
 from comorbid.arrays import Ints
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Draw, Settings
-from comorbid.inference.exact.landscape import Landscape, Point, Summit
+from comorbid.inference.exact.landscape import Landscape
 from comorbid.inference.exact.prior import Prior
 from comorbid.inference.exact.proposals import dropped
 from comorbid.inference.exact.search import ROWS_TO_FINISH, thinned
@@ -63,18 +63,22 @@ class Judge:
         return Explanation(pool, recurring, reasons, evidence)
 
     def _prune(self, mean: Draw) -> tuple[Ints, float]:
-        """Drop each feature without which the evidence is higher, the rarest first."""
-        best = self._settle(self._land.point_of(mean.weights, mean.prevalence))
-        kept = list(range(len(mean.prevalence)))
-        for feature in np.argsort(mean.prevalence, kind="stable"):
-            rival = self._settle(dropped(best.point, kept.index(feature)), best.evidence)
-            if rival.evidence > best.evidence:
-                best = rival
-                kept.remove(feature)
+        """Drop each feature without which the evidence is higher, the least missed first."""
+        land, kept = self._land, list(range(len(mean.prevalence)))
+        best = land.survey(land.point_of(mean.weights, mean.prevalence))
+        order = np.argsort([-land.survey(dropped(best.point, k)).evidence for k in kept])
+        # Empty features go before any climb, in which they could take on another's part.
+        for climbs in (False, True)[: 1 + self._climbs]:
+            best = land.climb(best.point) if climbs else best
+            for feature in [k for k in order if k in kept]:
+                point = dropped(best.point, kept.index(feature))
+                rival = land.climb(point, best.evidence) if climbs else land.survey(point)
+                if rival.evidence > best.evidence:
+                    best = rival
+                    kept.remove(feature)
+                elif not climbs:
+                    break
         return np.array(kept, dtype=np.int64), best.evidence
-
-    def _settle(self, point: Point, to_beat: float = -np.inf) -> Summit:
-        return self._land.climb(point, to_beat) if self._climbs else self._land.survey(point)
 
 
 def _same(first: Signatures, second: Signatures) -> bool:

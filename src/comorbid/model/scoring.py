@@ -17,7 +17,7 @@ from comorbid.model.patterns import pattern_terms, to_bits, to_masks
 MOST_ENUMERATED = 12
 _EVERYTHING = Reach(depth=25.0, n_seeds=1 << MOST_ENUMERATED, max_patterns=0)
 _NEARBY = Reach(depth=12.0, n_seeds=256, max_patterns=2048)
-_N_IMPORTANCE_DRAWS = 2048
+_N_IMPORTANCE_DRAWS = 8192
 _ROWS_AT_ONCE = 2048
 _LEAST_PREVALENCE = 1e-12
 

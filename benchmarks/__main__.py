@@ -1,0 +1,22 @@
+"""Every benchmark in turn, each in its own process."""
+
+import subprocess
+import sys
+
+BENCHMARKS = (
+    "gibbs_speed",
+    "variational_speed",
+    "fit_speed",
+    "nesarc_memory",
+    "recovery",
+    "seeds",
+    "held_out",
+    "growth",
+)
+
+failed = []
+for name in BENCHMARKS:
+    print(f"## python -m benchmarks.{name}\n", flush=True)
+    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode:
+        failed.append(name)
+sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
