@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import plain_gibbs
-from comorbid.analysis.diagnostics import LEAST_DRAWS, diagnose
+from comorbid.analysis.diagnostics import diagnose
 from comorbid.arrays import Bools, Codes
 from comorbid.data.answers import distinct_rows
 from comorbid.data.nesarc.items import group
@@ -28,6 +28,8 @@ TARGET = 50
 PAPER = {"alpha": 1.0, "weight_variance": 1.0}
 WARM_UP = 300
 FAST_SWEEPS = 2000
+LEAST_SWEEPS = 5
+SWEEPS_TO_JUDGE_MIXING = 50
 
 
 def timed(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
@@ -62,7 +64,7 @@ def compare(codes: Codes, pinned: Bools, seconds: float, rng: np.random.Generato
     plain_gibbs.sweep(plain, free[:0], 1.0, rng)  # compiles, and finds the first mode
     sampler = Sampler(problem, row_of, plain.masks.copy(), free, 1.0)
     trace, slow, fast, n_features = [], [], [], []
-    while len(trace) < LEAST_DRAWS or sum(slow) < seconds:
+    while len(trace) < LEAST_SWEEPS or sum(slow) < seconds:
         twin = Sampler(problem, row_of, plain.masks.copy(), free, 1.0)
         n_features.append(twin.n_features)
         fast.append(timed(twin.step, rng)[1])
@@ -75,10 +77,12 @@ def compare(codes: Codes, pinned: Bools, seconds: float, rng: np.random.Generato
         sampler.step(rng)
         fast_trace.append(sampler.log_marginal)
     fast_rate = effective_size(fast_trace) / (process_time() - began)
+    long_enough = len(trace) >= SWEEPS_TO_JUDGE_MIXING
+    plain_rate = f"{effective_size(trace) / sum(slow):.2g}" if long_enough else "unknown"
     return (
         f"{np.mean(n_features):.1f} | {np.mean(slow):.2f} s | {1000 * np.mean(fast):.2f} ms "
         f"| {sum(slow) / sum(fast):.0f}x | {TARGET}x "
-        f"| {effective_size(trace) / sum(slow):.2g} ({len(trace)} sweeps) | {fast_rate:.2g}"
+        f"| {plain_rate} ({len(trace)} sweeps) | {fast_rate:.1f}"
     )
 
 
@@ -101,7 +105,7 @@ def main() -> None:
         print(f"| {name} | {compare(codes, pinned, seconds, rng)} |", flush=True)
     print(
         f"\nEffective samples are of log p(X | Z). The fast chain has {FAST_SWEEPS} sweeps. "
-        "The plain one is too short to show slow drifts, which flatters it."
+        "A shorter chain misses slow drifts, which flatters the plain one."
     )
 
 
