@@ -100,4 +100,4 @@ def test_the_slurm_profile_is_found_by_its_name(installed):
     (home / "study.yaml").write_text("table: {path: t.csv}")
     arguments = ["table", "--configfile", "study.yaml", "--profile", "slurm", "--dry-run"]
     plan = comorbid("reproduce", "--out", "plan", "--", *arguments)
-    assert "runtime=720" in plan.stdout + plan.stderr
+    assert "runtime=60" in plan.stdout + plan.stderr

@@ -1,38 +1,7 @@
 """Your own table, named in the config: a job for each chain, and one that combines them."""
 
-from comorbid.inference.chain import Settings
 
-TABLE = config["table"] or {}
-TABLE_METHOD = TABLE.get("method", Settings.method)
-TABLE_CHAINS = TABLE.get("chains", Settings.n_chains)
-TABLE_FILES = [*fit_files("table"), "table/report.html"]
-
-
-def table_options(*keys, **renamed):
-    """The keys that the config gives, under the library's names for them."""
-    names = {key: key for key in keys} | renamed
-    return {name: TABLE[key] for key, name in names.items() if TABLE.get(key) is not None}
-
-
-TABLE_READING = table_options(
-    "columns", "exclude", "missing", "weights", "header", "encoding", "sheet", id="id_column"
-)
-if "missing" in TABLE_READING:
-    TABLE_READING["missing"] = [str(code) for code in TABLE["missing"]]
-# The number of chains is left out, so that asking for more runs only the new ones.
-TABLE_SETTINGS = table_options("method", "alpha", "weight_variance", iterations="n_iter")
-TABLE_SETTINGS["seed"] = SEED
-
-
-def table_path(wildcards):
-    if not TABLE:
-        raise WorkflowError("The target `table` needs `table: {path: FILE}` in a --configfile.")
-    return user_path(TABLE["path"])
-
-
-def table_memory(wildcards, input, attempt):
-    """Grows with the file, and doubles when a job is tried again."""
-    return int(2000 + 4 * input.size_mb) * 2 ** (attempt - 1)
+include: "table_settings.smk"
 
 
 rule table:
@@ -54,6 +23,7 @@ rule run_table_chain:
     threads: 1
     resources:
         mem_mb=table_memory,
+        runtime=720,
     params:
         reading=TABLE_READING,
         settings=TABLE_SETTINGS,
@@ -77,6 +47,7 @@ rule combine_table_chains:
     threads: 1
     resources:
         mem_mb=table_memory,
+        runtime=240,
     params:
         reading=TABLE_READING,
         settings=TABLE_SETTINGS,

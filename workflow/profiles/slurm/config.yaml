@@ -5,14 +5,9 @@ latency-wait: 60  # for a shared file system to show a finished job's files
 rerun-incomplete: true
 retries: 2  # a chain that ran out of time goes on from its checkpoint
 default-resources:
-  runtime: 60  # minutes
+  runtime: 60  # minutes, for rules that state none
   # slurm_account: your-account
   # slurm_partition: your-partition
-set-resources:
-  run_table_chain:
-    runtime: 720
-  combine_table_chains:
-    runtime: 240
 
 # The paper's light steps share two jobs, rather than each waiting its turn in the queue.
 groups:
