@@ -36,9 +36,11 @@ def step(layout, table, state, prior, rng):
         lists = Groups(
             rows, table.counts, rows * width, (rows + 1) * width, listed, np.arange(n_patterns)
         )
+        length = rng.uniform(0.4, 1.8)
         size = len(slots) + (1 + len(slots)) * state.contrasts.shape[1]
-        axes = np.eye(size) + 0.2 * np.eye(size, k=-1)
-        hamiltonian.glide(table, state, hamiltonian.Glider(slots, lists, axes), 0.8, 2, rng)
+        # Steps long enough that the Metropolis test has real errors to correct.
+        axes = (np.eye(size) + 0.2 * np.eye(size, k=-1)) * np.sqrt(state.variances.mean())
+        hamiltonian.glide(table, state, hamiltonian.Glider(slots, lists, axes), length, 2, rng)
 
 
 def batch_means(values):
@@ -142,7 +144,7 @@ def tiny_statistics(columns):
 def enumerated():
     """Each kind of column comes a Poisson number of times; quadrature integrates the weights."""
     kinds = [kind for kind in itertools.product((0, 1), repeat=3) if any(kind)]
-    nodes, masses = np.polynomial.hermite_e.hermegauss(14)
+    nodes, masses = np.polynomial.hermite_e.hermegauss(20)
     grid = np.array(list(itertools.product(nodes, repeat=3)))
     masses = np.prod(list(itertools.product(masses, repeat=3)), axis=1)
     signs, answered = 2.0 * TINY - 1, TINY != MISSING
@@ -155,8 +157,11 @@ def enumerated():
             spread, axes = np.linalg.eigh(2 * TINY_PRIOR.fixed_variance * design.T @ design)
             logits = grid @ (axes * np.sqrt(spread.clip(0))).T
             by_item = (log_expit(logits[:, :, None] * signs) * answered).sum(axis=1)
-            mass *= np.prod(masses @ np.exp(by_item) / masses.sum())
-            total, sums = total + mass, sums + mass * np.array(tiny_statistics(columns))
+            joint = masses[:, None] * np.exp(by_item) / masses.sum()
+            mass *= joint.sum(axis=0).prod()
+            size_of_logits = (np.tanh(logits[:, 0] / 3) ** 2 @ joint / joint.sum(axis=0)).mean()
+            total += mass
+            sums = sums + mass * np.array([*tiny_statistics(columns), size_of_logits])
     return sums / total
 
 
@@ -171,7 +176,9 @@ def enumeration_z(enumerated, n_sweeps=12_000):
         step(layout, table, state, TINY_PRIOR, rng)
         # The rows are sorted, which puts the odd person first.
         has = to_bits(np.repeat(state.cells.mask, state.cells.count), MAX_FEATURES)[::-1]
-        values.append(tiny_statistics([tuple(c) for c in has.T[has.any(axis=0)].tolist()]))
+        columns = [tuple(c) for c in has.T[has.any(axis=0)].tolist()]
+        logits = state.contrasts[0] + has[:2] @ state.contrasts[1:]
+        values.append([*tiny_statistics(columns), (np.tanh(logits / 3) ** 2).mean()])
     mean, error = batch_means(np.array(values[100:], float))
     return np.abs(mean - enumerated) / np.maximum(error, 1e-3)
 
@@ -192,7 +199,7 @@ def test_a_whole_chain_has_the_enumerated_number_of_features(enumerated):
 
 MUTATIONS = {
     "birth": (membership, "birth_and_death", "np.log(alpha / (n_singletons + 1))", "np.log(alpha)"),
-    "weights": (weights, "redraw_weights", " - 0.5 * stiffness * step[d]", ""),
+    "weights": (weights, "redraw_weights", " - forward[d]", ""),
     "momentum": (
         hamiltonian,
         "_leap",

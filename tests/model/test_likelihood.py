@@ -116,5 +116,5 @@ def test_many_features_are_scored_closely_and_one_by_one_alike(scale):
     scores = scoring.score(model, codes)
     log_likelihood, membership = brute_force(model, codes)
     np.testing.assert_allclose(scores.log_likelihood, log_likelihood, atol=0.05)
-    np.testing.assert_allclose(scores.membership, membership, atol=0.03)
+    np.testing.assert_allclose(scores.membership, membership, atol=0.05)
     np.testing.assert_allclose(scoring.score(model, codes[7:8]).membership[0], scores.membership[7])

@@ -15,8 +15,8 @@ MOST_FEATURES = 40
 _ROWS_TO_EXPLORE = 6_000
 ROWS_TO_FINISH = 50_000
 _BETTER = 1.0  # nats
-# In `evaluation_cost` units. Once it is spent, the search stops at its next local optimum.
-_BUDGET = 7e9
+# In `evaluation_cost` units. Once it is spent, the search hurries to the next local optimum.
+_BUDGET = 1e10
 # Features are built under a narrow prior first. A wide one lets weights run off to where the
 # likelihood is flat, which freezes early mistakes in.
 _NARROW_VARIANCE = 4.0
@@ -96,7 +96,7 @@ def _improve(
 ) -> Summit:
     """Take the first move that raises the evidence, until none does or `known` is reached."""
     while known is None or abs(summit.evidence - known.evidence) > _BETTER:
-        for point in _moves(land, summit, rng, thorough):
+        for point in _moves(land, summit, rng, thorough and land.work < _BUDGET / 2):
             rival = land.climb(point, to_beat=summit.evidence)
             # A smaller model wins ties, and the margin keeps the search from going in circles.
             margin = 0 if rival.n_features < summit.n_features else _BETTER

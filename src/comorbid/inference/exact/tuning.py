@@ -13,6 +13,7 @@ from comorbid.inference.exact.marginal import (
     Groups,
     Target,
     evaluate,
+    evaluation_cost,
     groups_of,
     information,
     pack,
@@ -29,6 +30,9 @@ _ROWS_AT_ONCE = 1024
 _MOST_ROWS = 100_000
 # A weight whose likelihood is flat here has a wall nearby, which local curvature doesn't see.
 _WALL = 0.3
+# Where people's features are this clear, Gibbs mixes well and a costly move isn't worth making.
+_LITTLE_DOUBT = 2.0
+_COSTLY = 6e5
 
 
 def tune(layout: Layout, table: Table, slots: Ints, anchor: Point) -> Glider | None:
@@ -39,7 +43,8 @@ def tune(layout: Layout, table: Table, slots: Ints, anchor: Point) -> Glider | N
     lists = groups_of(table, find_candidates(table, anchor.contrasts, anchor.log_odds, _REACH))
     target = Target(table, lists, len(slots), anchor.contrasts[:0], anchor.variances)
     expected = evaluate(target, position)
-    mass = _fisher_information(layout, table, lists, expected, expit(anchor.log_odds))
+    prevalence = expit(anchor.log_odds)
+    mass = _fisher_information(layout, table, lists, expected, prevalence)
 
     n_contrasts = anchor.contrasts.shape[1]
     precisions = 1 / anchor.variances[np.minimum(np.arange(1 + len(slots)), 1)]
@@ -49,6 +54,11 @@ def tune(layout: Layout, table: Table, slots: Ints, anchor: Point) -> Glider | N
     mass[np.diag_indices_from(mass)] += pack(np.ones(len(slots)), walls)
     mass[np.diag_indices_from(mass)] *= 1 + 1e-9  # Rounding must not cost it its root.
     axes = solve_triangular(cholesky(mass, lower=True), np.eye(len(mass)), lower=True)
+    # How much wider the prevalences' posterior is than it would be with their holders known.
+    certain = table.counts.sum() * prevalence * (1 - prevalence)
+    doubt = (axes[:, : len(slots)] ** 2).sum(axis=0) * certain
+    if doubt.max() < _LITTLE_DOUBT and evaluation_cost(table, lists) > _COSTLY:
+        return None
     return Glider(slots, lists, np.ascontiguousarray(axes))
 
 
