@@ -61,6 +61,7 @@ properties:
       weight_variance: {anyOf: [{$ref: "#/$defs/scale"}, {type: "null"}]}
       iterations: {type: [integer, "null"], minimum: 1}
       chains: {$ref: "#/$defs/count"}
+      trial_chains: {$ref: "#/$defs/count"}
 
   table:
     type: [object, "null"]

@@ -21,7 +21,7 @@ disorders:
   subsample: 3500
   iterations: 1000
   iterations_per_person: 10
-  final_iterations: 150
+  final_iterations: 600
   truncation: 25
   max_iterations: 2000
   starts: 4
@@ -42,6 +42,7 @@ exact:
   weight_variance: null
   iterations: null
   chains: 4
+  trial_chains: 2
 
 # Your own table, for the target `table`: `path`, and any of `comorbid fit`'s flags as keys.
 # docs/cluster.md lists them.

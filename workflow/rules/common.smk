@@ -57,9 +57,9 @@ def outcome(stem):
     return [f"steps/{stem}.fit.npz", f"steps/{stem}.people.npz"]
 
 
-def fit_files(folder):
+def fit_files(*folders):
     names = ("features.csv", "weights.csv", "people.csv", "model.npz", "run.json")
-    return [f"{folder}/{name}" for name in names]
+    return [f"{folder}/{name}" for folder in folders for name in names]
 
 
 def figures(*names, endings=("pdf", "png")):
@@ -111,6 +111,6 @@ FITS = {
     "criteria": ["criteria", "criteria_exact"],
 }
 PUBLISHED = {
-    stage: [*figures(*FIGURES[stage]), *tables(*TABLES[stage]), *sum(map(fit_files, FITS[stage]), [])]
+    stage: figures(*FIGURES[stage]) + tables(*TABLES[stage]) + fit_files(*FITS[stage])
     for stage in FITS
 }

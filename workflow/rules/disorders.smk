@@ -67,8 +67,7 @@ rule describe_disorders:
         gibbs=outcome("disorders/gibbs"),
         variational=outcome("disorders/variational"),
     output:
-        fit_files("disorders"),
-        fit_files("disorders_variational"),
+        fit_files("disorders", "disorders_variational"),
         reported(figures(5) + tables(*TABLES["disorders"]), "Disorders"),
     log:
         "logs/disorders/describe_disorders.log",

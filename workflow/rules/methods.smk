@@ -8,10 +8,16 @@ EXACT = {
     "n_chains": config["exact"]["chains"],
     "seed": SEED,
 }
+TRIAL_CHAINS = config["exact"]["trial_chains"]
+EXACT_NAME = f"Exact ({TRIAL_CHAINS} chain{'s' * (TRIAL_CHAINS > 1)})"
 # The trials of each experiment, with their names in the comparison.
 TRIALS = {
-    "disorders": {"gibbs": "Gibbs (paper)", "variational": "Variational (paper)", "exact": "Exact"},
-    "criteria": {"protocol": "Pairs + variational (paper)", "exact": "Exact"},
+    "disorders": {
+        "gibbs": "Gibbs (paper)",
+        "variational": "Variational (paper)",
+        "exact": EXACT_NAME,
+    },
+    "criteria": {"protocol": "Pairs + variational (paper)", "exact": EXACT_NAME},
 }
 
 
@@ -65,11 +71,11 @@ rule hold_out_exact:
         "logs/{experiment}/hold_out_exact.log",
     conda:
         ENVIRONMENT
-    threads: EXACT["n_chains"]
+    threads: TRIAL_CHAINS
     resources:
         mem_mb=900,
     params:
-        settings=EXACT,
+        settings=EXACT | {"n_chains": TRIAL_CHAINS},
         code=code_of("hold_out_exact", "exact"),
     script:
         "../scripts/hold_out_exact.py"

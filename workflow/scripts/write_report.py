@@ -18,7 +18,10 @@ def main(job: Job) -> None:
         settings=job.params.settings,
         fits={path.parent.name: load_model(path).fit for path in map(Path, job.input.fits)},
         figures={path.stem: path for path in map(Path, job.input.figures)},
-        tables={path.stem: pd.read_csv(path) for path in map(Path, job.input.tables)},
+        tables={
+            path.stem: pd.read_csv(path, dtype_backend="numpy_nullable")
+            for path in map(Path, job.input.tables)
+        },
         claims=pd.read_csv(job.input.claims, dtype=str, keep_default_na=False),
     )
     write_text(Path(job.output[0]), page)

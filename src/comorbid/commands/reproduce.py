@@ -77,8 +77,9 @@ def _arguments(folder: Path, settings: list[str], users: list[str]) -> list[str]
 def _check_nesarc(path: Path, period: str | None) -> None:
     """Read the file now: inside a job, its fault would be one line among Snakemake's many."""
     from comorbid.data.nesarc.extract import extract
+    from comorbid.data.nesarc.items import PERIODS
 
-    extract(path, **({"period": period} if period else {}))
+    extract(path, period=period or PERIODS[0])
 
 
 @contextmanager

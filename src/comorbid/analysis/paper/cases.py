@@ -66,7 +66,7 @@ def _disorders_case(outcomes: dict[str, Outcome], planted: Solution | None) -> C
     if "gibbs" not in outcomes:
         return Case("disorders", None)
     found = evidence(Solution.of(outcomes["gibbs"]), Solution.of(outcomes["variational"]))
-    return Case("disorders", found, planted and evidence(planted, planted))
+    return Case("disorders", found, evidence(planted, planted) if planted else None)
 
 
 def _criteria_case(outcomes: dict[str, Outcome], planted: Solution | None) -> Case:
@@ -77,4 +77,4 @@ def _criteria_case(outcomes: dict[str, Outcome], planted: Solution | None) -> Ca
         return Case("criteria", None)
     facts = {name: value.item() for name, value in outcomes["protocol"].details.items()}
     found = evidence(Solution.of(outcomes["protocol"]), facts)
-    return Case("criteria", found, planted and evidence(planted, {"converged": True}))
+    return Case("criteria", found, evidence(planted, {"converged": True}) if planted else None)

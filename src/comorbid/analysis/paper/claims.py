@@ -142,8 +142,10 @@ def _verdict(claim: Claim, case: Case, found: list[Value], planted: list[Value])
     n_close = sum(close(*cell, n_people) for cell in cells)
     if len(claim.paper) > 1:
         note = f"{n_close} of {len(cells)} cells are within the tolerance."
+    elif found == [None]:
+        note = "No feature has this role."
     else:
-        note = "No feature has this role." if found == [None] else ""
+        note = "The claim is false of what was planted." if references[0] is False else ""
     return words[n_close == len(cells)], note
 
 

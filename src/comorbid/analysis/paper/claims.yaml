@@ -144,7 +144,10 @@ criteria:
     10: spurious
   claims:
     - {id: planted, says: The protocol finds the planted features., measure: planted_found}
-    - {id: pooled, says: The six Gibbs runs give 18 features., fact: pooled_features, paper: 18}
+    - id: pooled
+      says: The six Gibbs runs give 18 features (counting those common enough to be kept).
+      fact: pooled_features
+      paper: 18
     - {id: converged, says: The variational bound converges., fact: converged, paper: true}
     - {id: count, says: Ten features are kept., measure: feature_count, paper: 10}
     - {id: none, says: 35.2% of people have no feature., measure: percent_with_only, paper: 35.2}
@@ -326,7 +329,7 @@ criteria:
         7 9: 0.28, 7 10: 0.0, 8 9: 0.51, 8 10: 0.07, 9 10: 0.0}
     # Table 4 is table 3 divided by table 2. These are the cells that the text leans on.
     - id: table_4
-      says: "Table 4: of {features}, those with the first who have the second."
+      says: "Table 4: {features}: the holders of the first who have the second."
       measure: percent_given_first
       paper: {2 1: 52.19, 2 3: 23.33, 2 4: 23.90, 2 5: 19.32, 6 1: 80.47, 6 3: 33.47, 7 4: 31.63,
               9 1: 78.46, 9 4: 67.00, 10 1: 99.19}

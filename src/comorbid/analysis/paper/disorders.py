@@ -23,7 +23,7 @@ def sample_disorders(
 ) -> Outcome:
     """Gibbs on a subsample, then on each other person with its features fixed, then on all."""
     codes, n_levels, rng = answers.codes, answers.n_levels, stream(seed, "disorders: Gibbs")
-    pinned = ~(codes > 0).any(axis=1)
+    pinned = codes.max(axis=1) < 1
     first = Split.of(answers, seed).subsample(subsample)
     rest = np.setdiff1d(np.arange(len(codes)), first)
 

@@ -40,7 +40,7 @@ def p_value(first: Bools, second: Bools) -> float:
 
 def patterns_table(has: Bools, n_patterns: int) -> pd.DataFrame:
     patterns, people = np.unique(has, axis=0, return_counts=True)
-    return commonest_patterns(patterns, people, n_patterns)
+    return commonest_patterns(patterns, people.astype(float), n_patterns).astype({"people": int})
 
 
 def companions(has: Bools, features: Sequence[int]) -> list[int]:

@@ -86,6 +86,8 @@ def most_alike(solution: Solution) -> tuple[int, int, float] | None:
     """The two features whose log odds correlate most over the items, and that correlation."""
     if solution.n_features < 2 or len(solution.items) < 2:
         return None
-    alike = np.nan_to_num(np.corrcoef(solution.lifts))
+    centred = solution.lifts - solution.lifts.mean(axis=1, keepdims=True)
+    unit = centred / np.linalg.norm(centred, axis=1, keepdims=True).clip(1e-12)
+    alike = unit @ unit.T
     first, second = max(combinations(range(solution.n_features), 2), key=lambda pair: alike[pair])
     return first, second, float(alike[first, second])

@@ -60,7 +60,7 @@ def sticks_figure() -> Figure:
     ax.barh(steps, lengths[1:], 0.5, color=style.COLOURS[0], label="Kept")
     ax.barh(steps, -np.diff(lengths), 0.5, left=lengths[1:], color=_PALE, label="Discarded")
     ax.vlines(lengths[1:-1], steps[:-1] + 0.25, steps[1:] - 0.25, style.GREY, ":", linewidth=0.7)
-    for k in steps:
+    for k in steps.tolist():
         product = "".join(f"v_{i}" for i in range(1, k + 1))
         ax.text(0.012, k, rf"$\omega_{k} = {product}$", color="white", va="center")
     ax.text(0.012, 0, "The whole stick", color="white", va="center")

@@ -22,9 +22,9 @@ def images_figure(outcome: Outcome) -> Figure:
     examples = _examples(truth)
 
     figure = style.new_figure(4.9)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(2.8, 2.1))
+    top, bottom = np.ravel(figure.subfigures(2, 1, False, height_ratios=(2.8, 2.1)))
     pictures, key = top.subfigures(1, 2, width_ratios=(11, 1))
-    (a, b), (c, d) = pictures.subfigures(2, 2, wspace=0.06)
+    a, b, c, d = pictures.subfigures(2, 2, wspace=0.06).flat
     _strip(a, "(a) The base images", BASES * 1.0, [f"Base {k + 1}" for k in range(len(BASES))])
     alone = [solution.probability([feature]) for feature in order]
     _strip(b, "(b) Each feature found, alone", alone, [f"Feature {k + 1}" for k in order])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from comorbid.analysis.paper import overlap
 from comorbid.analysis.paper.roles import (
@@ -22,7 +23,7 @@ from comorbid.arrays import Floats
 from comorbid.data.nesarc.items import group, label
 from comorbid.report import plots, style
 
-PANEL_HEIGHT = 2.0  # inches
+PANEL_HEIGHT = 2.1  # inches
 _NO_MODIFIER = "A modifier raises none of the disorders by itself, but some of the criteria."
 
 
@@ -79,7 +80,7 @@ def _describing(roles: Roles) -> list[Panel]:
     names, panels = list(CRITERIA_ROLES), []
     for both in zip(names[::2], names[1::2], strict=True):
         found = [role for role in both if role in roles]
-        title = [f"The features of: {'; '.join(found)}."] * bool(found)
+        title = [f"{'; '.join(found).capitalize()}."] * bool(found)
         title += [f"No feature describes {role}." for role in both if role not in roles]
         curves = [[roles[role]] for role in found]
         panels.append(Panel(" ".join(title).removesuffix("."), curves and [[], *curves]))
@@ -192,6 +193,11 @@ def _draw(
         baseline_label="Baseline (everyone)",
         legend_columns=5 if len(curves) < 5 else 4,
     )
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(
+        LogLocator(subs=(1, 2, 5) if high / low < 400 else (1,), numticks=12)
+    )
+    ax.yaxis.set_minor_locator(NullLocator())
 
 
 def _name(features: Sequence[int], roles: Roles) -> str:

@@ -27,8 +27,11 @@ _HEADINGS = {
     "single_percent": "Single feature (%)",
     "held_out_log_likelihood": "Held-out fit",
     "cpu_seconds": "CPU (s)",
+    "overlap_percent": "Overlap (%)",
+    "gibbs_percent": "Gibbs (%)",
+    "variational_percent": "Variational (%)",
 }
-_LATEX_LINE = 75  # characters, beyond which a table is scaled to the page
+_LATEX_LINE = 75  # characters, beyond which a column wraps or a table is scaled down
 
 
 class Typeset(NamedTuple):
@@ -44,7 +47,7 @@ def captions() -> dict[str, str]:
 
 
 def typeset(table: pd.DataFrame) -> Typeset:
-    table = table.drop(columns=MARK_COLUMN, errors="ignore")
+    table = table.drop(columns=[MARK_COLUMN, "item"], errors="ignore")
     return Typeset(
         [_HEADINGS.get(name, name.replace("_", " ").capitalize()) for name in table],
         [pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes],
@@ -60,15 +63,20 @@ def as_latex(table: pd.DataFrame, name: str, synthetic: bool) -> str:
     """A float for \\input. It needs the packages booktabs and graphicx."""
     headings, numeric, rows = typeset(table)
     lines = [" & ".join(map(for_latex, row)) + r" \\" for row in [headings, *rows]]
-    columns = "".join("r" if right else "l" for right in numeric)
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    columns = "".join(
+        "r" if right else r"p{0.55\linewidth}" if width > _LATEX_LINE else "l"
+        for right, width in zip(numeric, widths, strict=True)
+    )
     body = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", lines[0], r"\midrule", *lines[1:]]
     body += [r"\bottomrule", r"\end{tabular}"]
-    width = sum(2 + max(map(len, column)) for column in zip(headings, *rows, strict=True))
-    if width > _LATEX_LINE:
+    if max(widths) <= _LATEX_LINE < sum(widths) + 2 * len(widths):
         body = [r"\resizebox{\linewidth}{!}{%", *body, "}"]
     mark = r"\textbf{Synthetic data: not a finding about real people.} " * synthetic
     caption = rf"\caption{{{mark}{for_latex(captions()[name])}}}\label{{tab:{name}}}"
-    return "\n".join([r"\begin{table}", r"\centering\small", caption, *body, r"\end{table}", ""])
+    return "\n".join(
+        [r"\begin{table}", r"\centering\footnotesize", caption, *body, r"\end{table}", ""]
+    )
 
 
 def _cell(column: str, value: object) -> str:

@@ -1,0 +1,113 @@
+from dataclasses import replace
+
+import pytest
+
+from comorbid.analysis.paper.cases import with_limits
+from comorbid.analysis.paper.claims import Case, claims_of, close, judge
+from comorbid.analysis.paper.measures import MEASURES, Evidence
+from comorbid.analysis.paper.roles import among, criteria_roles, disorder_roles
+from comorbid.data.nesarc.items import CRITERIA, DISORDERS
+
+GENERAL = (0.0748, {"Personality": 4, "others": 2})
+SUBSTANCE = (0.033, {"Substance use": 4, "antisocial": 3})
+MOOD = (0.0227, {"Mood": 4, "Anxiety": 4, "nicotine_dependence": 2})
+
+
+def verdicts(found, planted=None, kind="nesarc", n_lacking=0):
+    def evidence(solution):
+        return solution and Evidence(solution, disorder_roles(solution), planted, solution)
+
+    case = with_limits(Case("disorders", evidence(found), evidence(planted)), kind, n_lacking)
+    table = judge(case)
+    return dict(zip(table["claim"].str.removeprefix("disorders."), table["verdict"], strict=True))
+
+
+def test_results_like_the_papers_agree(solution_with):
+    found = verdicts(solution_with(DISORDERS, [GENERAL, SUBSTANCE, MOOD]))
+    for claim in ("count", "general_raises_all", "apart", "nicotine", "table_1a_1", "table_1b_1_2"):
+        assert found[claim] == "agrees"
+    assert "planted" not in found
+
+
+def test_other_results_differ(solution_with):
+    found = verdicts(solution_with(DISORDERS, [(0.2, SUBSTANCE[1]), GENERAL]))
+    for claim in ("count", "internalizing", "apart", "table_1a_2", "table_1a_3", "several_paths"):
+        assert found[claim] == "differs"
+    assert found["table_1a_1"] == "agrees"
+
+
+def test_dependent_features_fail_the_claims_of_independence(solution_with):
+    solution = solution_with(DISORDERS, [GENERAL, SUBSTANCE, MOOD])
+    solution.has[:400, :2] = True
+    found = verdicts(solution)
+    assert found["independent"] == found["not_significant"] == "differs"
+
+
+def test_the_stand_in_is_judged_against_what_was_planted_and_never_agrees(solution_with):
+    planted = solution_with(DISORDERS, [(0.3, GENERAL[1]), SUBSTANCE, MOOD])
+    assert set(verdicts(planted, planted, "synthetic").values()) == {"recovered"}
+    found = verdicts(solution_with(DISORDERS, [GENERAL, SUBSTANCE]), planted, "synthetic")
+    assert found["planted"] == found["table_1a_1"] == found["apart"] == "not recovered"
+
+
+def test_a_partial_file_compares_only_the_claims_that_it_has_items_for(solution_with):
+    found = verdicts(solution_with(DISORDERS[:12], [SUBSTANCE, MOOD]), n_lacking=8)
+    assert found["apart"] == found["externalizing"] == "agrees"
+    for claim in ("count", "general", "externalizing_antisocial", "table_1a_2"):
+        assert found[claim] == "not comparable"
+
+
+def test_nothing_is_compared_without_input_on_few_people_or_on_unexplained_synthetic_data(
+    solution_with,
+):
+    features = [GENERAL, SUBSTANCE, MOOD]
+    for found in (
+        verdicts(None),
+        verdicts(solution_with(DISORDERS, features, n_people=94)),
+        verdicts(solution_with(DISORDERS, features), kind="synthetic"),
+    ):
+        assert set(found.values()) == {"not comparable"}
+
+
+def test_a_table_is_recovered_only_if_every_cell_is(solution_with):
+    features = [
+        (0.4, {"Obsessive-compulsive": 3}),
+        (0.2, {"Antisocial": 3}),
+        (0.1, {"Paranoid": 3}),
+    ]
+    planted = solution_with(CRITERIA, features)
+    has = planted.has.copy()
+    has[:, 2] &= ~has[:, 1]
+    found, truth = (
+        Evidence(solution, criteria_roles(solution), planted)
+        for solution in (replace(planted, has=has), planted)
+    )
+    row = judge(Case("criteria", found, truth)).set_index("claim").loc["criteria.table_3"]
+    assert (row["verdict"], row["note"][:6]) == ("not recovered", "2 of 3")
+
+
+@pytest.mark.parametrize(
+    ("found", "reference", "n_people", "expected"),
+    [
+        (4, 3, None, False),
+        (11, 10, None, False),
+        (True, True, None, True),
+        (None, True, None, False),
+        (9.0, 7.48, 43093, True),
+        (10.0, 7.48, 43093, False),
+        (10.0, 7.48, 500, True),
+        (0.5, 0.0, 43093, False),
+    ],
+)
+def test_tolerance(found, reference, n_people, expected):
+    assert close(found, reference, n_people) == expected
+
+
+def test_the_claims_file_names_real_measures_and_items_and_uses_every_measure():
+    used = set()
+    for experiment, items in (("disorders", DISORDERS), ("criteria", CRITERIA)):
+        for claim in claims_of(experiment):
+            used.add(claim.measure)
+            for name in [*(claim.items or ()), *(claim.needs or ())]:
+                assert among(items, [name]).any(), claim.id
+    assert used - {None} == set(MEASURES)

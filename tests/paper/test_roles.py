@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from scipy.stats import chi2_contingency
+
+from comorbid.analysis.paper import overlap
+from comorbid.analysis.paper.roles import criteria_roles, disorder_roles, most_alike
+from comorbid.data.nesarc.items import CRITERIA, DISORDERS
+from comorbid.report.paper.profiles import criteria_figures, disorders_figure
+from comorbid.report.paper.tables import criteria_tables, independence_table
+from comorbid.report.paper.typeset import as_csv, as_latex
+
+LIKE_THE_PAPER = [
+    (0.43, {"Obsessive-compulsive": 3, "others": 0.1}),
+    (0.19, {"Dependent": -1, "schizoid_6": 2.5, "antisocial_5": 2}),
+    (0.15, {"Antisocial": 3}),
+    (0.14, {"Paranoid": 3, "histrionic_3": 2}),
+    (0.12, {"Schizoid": 3}),
+    (0.09, {"Dependent": -1, "paranoid_5": 3}),
+    (0.08, {"Avoidant": 3, "Dependent": 3}),
+    (0.07, {"Histrionic": 3}),
+    (0.02, {"Avoidant": 3, "Dependent": 3, "paranoid_1": 2}),
+    (0.01, {"others": -2}),
+]
+
+
+def words_in(figure):
+    texts = [text for ax in figure.axes for text in (ax.get_title("left"), *ax.texts)]
+    return " ".join(
+        " ".join(getattr(text, "get_text", lambda t=text: t)().split()) for text in texts
+    )
+
+
+def test_features_like_the_papers_get_the_papers_roles(solution_with):
+    solution = solution_with(CRITERIA, LIKE_THE_PAPER)
+    assert list(criteria_roles(solution).items()) == [
+        ("obsessive-compulsive", 0),
+        ("first modifier", 1),
+        ("antisocial", 2),
+        ("paranoid", 3),
+        ("schizoid", 4),
+        ("second modifier", 5),
+        ("avoidant and dependent", 6),
+        ("histrionic", 7),
+        ("second avoidant and dependent", 8),
+        ("spurious", 9),
+    ]
+    assert most_alike(solution)[:2] == (6, 8)
+
+
+def test_disorder_roles_go_by_content_and_the_commonest_takes_a_shared_one(solution_with):
+    features = [
+        (0.15, {"Substance use": 4}),
+        (0.10, {"Mood": 4, "Anxiety": 3}),
+        (0.05, {"Substance use": 5, "Mood": 1}),
+        (0.02, {"Personality": 4, "others": 2}),
+    ]
+    roles = disorder_roles(solution_with(DISORDERS, features))
+    assert roles == {"externalizing": 0, "internalizing": 1, "general": 3}
+
+
+def test_figures_pick_features_by_role(solution_with):
+    figures = dict(criteria_figures(solution_with(CRITERIA, LIKE_THE_PAPER)))
+    assert {n: len(figure.axes) for n, figure in figures.items()} == {
+        7: 1, 8: 3, 9: 1, 10: 4, 11: 2, 12: 1, 13: 2,
+    }  # fmt: skip
+    assert "Feature 2 (first modifier) added to feature 1" in words_in(figures[10])
+    assert "Feature 10 (spurious) added to feature 1" in words_in(figures[12])
+
+
+@pytest.mark.parametrize("features", [[], LIKE_THE_PAPER[:1]])
+def test_a_figure_says_when_nothing_has_its_role(solution_with, features):
+    solution = solution_with(CRITERIA, features)
+    figures = dict(criteria_figures(solution))
+    assert "No feature describes paranoid" in words_in(figures[8])
+    assert "No feature is a modifier" in words_in(figures[9])
+    assert all("No feature has the role" in words_in(figures[n]) for n in (10, 11, 12))
+    assert "no most alike pair" in words_in(figures[13])
+    assert [len(table) for table in criteria_tables(solution).values()][:3] == [len(features)] * 3
+
+
+def test_no_features_still_give_figure_5_and_table_1(solution_with):
+    solution = solution_with(DISORDERS, [])
+    legend = disorders_figure(solution).axes[0].get_legend()
+    assert [text.get_text() for text in legend.texts] == ["No feature", "Baseline (everyone)"]
+    assert independence_table(solution).empty
+
+
+def test_tables_count_z(solution_with):
+    solution = solution_with(CRITERIA, LIKE_THE_PAPER[:3], n_people=500)
+    first, second, third = solution.has.T
+    tables = criteria_tables(solution)
+    assert tables[2]["single_percent"][0] == pytest.approx(100 * (first & ~second & ~third).mean())
+    assert tables[3]["2"][0] == pytest.approx(100 * (first & second).mean())
+    assert tables[3]["1"][1] == pytest.approx(100 * first.mean() * second.mean())
+    assert tables[4]["2"][0] == pytest.approx(100 * second[first].mean())
+    assert tables[5].iloc[0].tolist() == [1, (~solution.has.any(axis=1)).sum(), 0, 0, 0]
+
+
+def test_the_test_of_independence_is_pearsons_and_can_reject():
+    rng = np.random.default_rng(0)
+    first = rng.random(5000) < 0.2
+    second = rng.random(5000) < np.where(first, 0.3, 0.2)
+    cells = [[((first == a) & (second == b)).sum() for b in (0, 1)] for a in (0, 1)]
+    apart = overlap.standard_errors_apart(np.column_stack([first, second]))[0, 1]
+    assert apart**2 == pytest.approx(chi2_contingency(cells, correction=False).statistic)
+    assert overlap.p_value(first, second) < 1e-6 < overlap.p_value(first, rng.permutation(second))
+
+
+def test_only_synthetic_tables_are_marked(solution_with):
+    table = criteria_tables(solution_with(CRITERIA, LIKE_THE_PAPER[:2], n_people=100))[2]
+    for synthetic in (True, False):
+        assert ("synthetic" in as_csv(table, synthetic)) == synthetic
+        assert ("Synthetic" in as_latex(table, "table_2", synthetic)) == synthetic
+    assert r"Total (\%)" in as_latex(table, "table_2", False)
