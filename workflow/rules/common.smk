@@ -49,8 +49,8 @@ def settings(stage, *keys):
 
 
 def compiled(*methods):
-    """Wait for these kernels, without running again when they are compiled again."""
-    return [ancient(f"steps/compiled_{method}.txt") for method in methods]
+    """Wait for these kernels. They carry no code hash, or an edit would rerun all who wait."""
+    return [f"steps/compiled_{method}.txt" for method in methods]
 
 
 def outcome(stem):

@@ -110,7 +110,5 @@ rule compile_kernels:
     priority: 10
     resources:
         mem_mb=900,
-    params:
-        code=lambda wildcards: code_of("compile_kernels", wildcards.method),
     script:
         "../scripts/compile_kernels.py"

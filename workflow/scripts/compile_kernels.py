@@ -8,7 +8,7 @@ from comorbid.jobs.script import Job, run
 
 def main(job: Job) -> None:
     compile_kernels(job.wildcards.method)
-    Path(job.output[0]).write_text(f"{job.params.code}\n")
+    Path(job.output[0]).touch()
 
 
 run(main, snakemake)

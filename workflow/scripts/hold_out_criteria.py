@@ -10,11 +10,13 @@ from comorbid.analysis.paper.threshold import threshold_criteria
 from comorbid.analysis.paper.trials import hold_out
 from comorbid.data.answers import Answers
 from comorbid.jobs.inputs import read_answers
+from comorbid.jobs.kernels import compile_kernels
 from comorbid.jobs.script import Job, run
 from comorbid.jobs.steps import load_arrays, save_arrays
 
 
 def main(job: Job) -> None:
+    compile_kernels("laplace", "variational")
     pairs = [load_arrays(path)["has"] for path in job.input.pairs]
 
     def fit(training: Answers) -> Fit:

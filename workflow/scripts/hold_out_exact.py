@@ -6,11 +6,13 @@ from comorbid.analysis.fitting import fit_answers
 from comorbid.analysis.paper.trials import hold_out
 from comorbid.inference.chain import Settings
 from comorbid.jobs.inputs import read_answers
+from comorbid.jobs.kernels import compile_kernels
 from comorbid.jobs.script import Job, run
 from comorbid.jobs.steps import save_arrays
 
 
 def main(job: Job) -> None:
+    compile_kernels("exact")
     settings = Settings(**job.params.settings)
     fit = partial(fit_answers, settings=settings, n_jobs=job.threads)
     trial = hold_out(read_answers(job.input.table), settings.seed, fit)

@@ -1,6 +1,6 @@
 """Variational inference on the disorders."""
 
-from comorbid.analysis.paper.disorders import optimise_disorders
+from comorbid.analysis.paper.disorders_variational import optimise_disorders
 from comorbid.jobs.inputs import read_answers
 from comorbid.jobs.script import Job, run
 from comorbid.jobs.steps import save_outcome

@@ -10,7 +10,10 @@ from comorbid.jobs.steps import save_arrays
 
 
 def main(job: Job) -> None:
-    answers, started = read_answers(job.input.table), time.process_time()
+    answers = read_answers(job.input.table)
+    # One sweep first, so that the clock counts no compiling.
+    sample_pair(answers, job.params.names, **job.params.settings | {"pair_iterations": 1})
+    started = time.process_time()
     has = sample_pair(answers, job.params.names, **job.params.settings)
     Path(job.output.seconds).write_text(str(time.process_time() - started))
     save_arrays(job.output.features, {"has": has})

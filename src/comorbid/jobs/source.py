@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,9 @@ def clear(paths: Iterable[Path], sparing: Path) -> None:
             shutil.rmtree(path)
         else:
             path.unlink(missing_ok=True)
+        if path.name == "run.json":  # a fit's last file
+            with suppress(OSError):
+                path.parent.rmdir()
 
 
 def account_of(path: Path, period: str, criterion_rule: str) -> dict[str, Any]:

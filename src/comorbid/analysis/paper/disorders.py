@@ -1,4 +1,4 @@
-"""The second experiment: the disorders, by Gibbs sampling and by variational inference."""
+"""The second experiment: the disorders, by Gibbs sampling."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from comorbid.analysis.paper.outcome import Outcome
 from comorbid.analysis.paper.people import Split, stream
 from comorbid.analysis.paper.summary import outcome_of
 from comorbid.data.answers import Answers
-from comorbid.inference import laplace, variational
+from comorbid.inference import laplace
 from comorbid.inference.chain import Settings
 
 
@@ -62,32 +62,3 @@ def sample_disorders(
     )
     settings = Settings("laplace", alpha, weight_variance, final_iterations, 1, seed)
     return outcome_of(answers, settings, run.chain, run.has, run.weights, pinned)
-
-
-def optimise_disorders(
-    answers: Answers,
-    *,
-    seed: int,
-    alpha: float,
-    weight_variance: float,
-    truncation: int,
-    max_iterations: int,
-    starts: int,
-) -> Outcome:
-    """The highest bound from cold starts, so that agreeing with Gibbs sampling means something."""
-    rng = stream(seed, "disorders: variational")
-    runs = (
-        variational.optimise(
-            answers.codes,
-            answers.n_levels,
-            alpha=alpha,
-            weight_variance=weight_variance,
-            truncation=truncation,
-            max_iter=max_iterations,
-            rng=rng,
-        )
-        for _ in range(starts)
-    )
-    run = max(runs, key=lambda run: run.chain.trace["bound"][-1])
-    settings = Settings("variational", alpha, weight_variance, max_iterations, 1, seed)
-    return outcome_of(answers, settings, run.chain, run.membership > 0.5, run.weights)

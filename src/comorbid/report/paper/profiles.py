@@ -194,9 +194,8 @@ def _draw(
         legend_columns=5 if len(curves) < 5 else 4,
     )
     low, high = ax.get_ylim()
-    ax.yaxis.set_major_locator(
-        LogLocator(subs=(1, 2, 5) if high / low < 400 else (1,), numticks=12)
-    )
+    steps = (1, 2, 5) if high / low < 200 else (1, 3) if high / low < 10000 else (1,)
+    ax.yaxis.set_major_locator(LogLocator(subs=steps, numticks=12))
     ax.yaxis.set_minor_locator(NullLocator())
 
 

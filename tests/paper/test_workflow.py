@@ -1,0 +1,215 @@
+"""The real DAG, through `comorbid reproduce`."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.xdist_group("workflow")
+
+ROOT = Path(__file__).parents[2]
+SMALL = ROOT / "workflow/small.yaml"
+FIT_FILES = ("features.csv", "weights.csv", "people.csv", "model.npz", "run.json")
+SUMMING_UP = {"judge_claims", "write_report", "all"}
+
+
+class Runner:
+    def __init__(self, folder):
+        self.folder, self.out = folder, folder / "my results"
+
+    def python(self, *arguments, **variables):
+        # The environment's own commands are off PATH.
+        environment = os.environ | {"PATH": os.defpath} | variables
+        command = [sys.executable, "-m", *map(str, arguments)]
+        return subprocess.run(
+            command, cwd=self.folder, env=environment, capture_output=True, text=True
+        )
+
+    def reproduce(self, *flags, snakemake=(), out=None, status=0):
+        done = self.python(
+            "comorbid", "reproduce", "--out", out or self.out, *flags, "--", *snakemake
+        )
+        assert done.returncode == status, done.stderr
+        return done
+
+    def small(self, *arguments):
+        return self.reproduce(snakemake=[*arguments, "--configfile", SMALL])
+
+    def would_run(self, *settings, code=ROOT / "src"):
+        """By a dry run of plain Snakemake, which must see what `reproduce` did."""
+        where = ["--snakefile", ROOT / "Snakefile", "--directory", self.out]
+        arguments = [*where, "--dry-run", "--configfile", SMALL, *settings]
+        done = self.python("snakemake", *arguments, PYTHONPATH=str(code))
+        assert done.returncode == 0, done.stderr
+        return set(re.findall(r"^(?:local)?rule (\w+):", done.stdout + done.stderr, re.MULTILINE))
+
+
+@pytest.fixture(scope="module")
+def runner(tmp_path_factory):
+    return Runner(tmp_path_factory.mktemp("elsewhere"))
+
+
+@pytest.fixture(scope="module")
+def small(runner):
+    runner.small()
+    return runner
+
+
+def test_the_image_experiment_gives_the_four_bases(small):
+    """The small config leaves this experiment at the paper's settings."""
+    assert json.loads((small.out / "images/run.json").read_text())["input"]["people"] == 200
+    features = pd.read_csv(small.out / "images/features.csv")
+    assert len(features) == 4
+    assert ((features["low"] < features["prevalence"]) & (features["high"] < 0.5)).all()
+    claims = pd.read_csv(small.out / "claims.csv", index_col="claim")
+    assert claims.loc["images.bases", "verdict"] == "agrees"
+
+
+def test_every_output_is_there(small):
+    names = [f"figures/figure_{n:02}.{end}" for n in range(1, 14) for end in ("pdf", "png")]
+    names += [f"tables/table_{n}.{end}" for n in range(1, 7) for end in ("csv", "tex")]
+    names += ["figures/figure_comparison.pdf", "tables/table_comparison.tex"]
+    folders = ("images", "disorders", "criteria", "disorders_exact", "criteria_exact")
+    names += [f"{folder}/{name}" for folder in folders for name in FIT_FILES]
+    assert [name for name in names if not (small.out / name).stat().st_size] == []
+    assert len(list(small.out.glob("logs/criteria/sample_pair_*.log"))) == 6
+    assert len(pd.read_csv(small.out / "criteria/people.csv")) == 2500
+    assert len(pd.read_csv(small.out / "tables/table_comparison.csv")) == 5
+
+
+def test_the_report_stands_alone_and_holds_everything(small):
+    page = (small.out / "report.html").read_text()
+    assert page.count('<img src="data:image/png') == page.count("<img") == 14
+    assert all(f'id="table_{n}"' in page for n in range(1, 7))
+    assert not re.search(r"<script|https?://", page)
+    assert str(small.folder) not in page
+
+
+def test_all_that_comes_from_the_stand_in_says_so(small):
+    for name in (1, 2, 3, 4, 5, "agreement", "comparison"):
+        assert set(pd.read_csv(small.out / f"tables/table_{name}.csv")["data"]) == {"synthetic"}
+        assert "Synthetic data" in (small.out / f"tables/table_{name}.tex").read_text()
+    claims = pd.read_csv(small.out / "claims.csv")
+    assert set(claims["data"]) == {"synthetic"}
+    assert not claims.query("experiment != 'images'")["verdict"].isin(["agrees", "differs"]).any()
+    assert "none of them confirms a finding" in (small.out / "report.html").read_text()
+    assert json.loads((small.out / "criteria/run.json").read_text())["input"]["kind"] == "synthetic"
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler's pdftotext")
+def test_figures_from_synthetic_data_are_stamped(small):
+    for number in range(1, 14):
+        command = ["pdftotext", small.out / f"figures/figure_{number:02}.pdf", "-"]
+        assert (b"SYNTHETIC" in subprocess.check_output(command)) == (number > 3)
+
+
+@pytest.mark.parametrize("name", ["images", "disorders", "criteria", "your_own_table"])
+def test_the_notebooks_were_run(small, name):
+    cells = json.loads((small.out / f"notebooks/{name}.ipynb").read_text())["cells"]
+    code = [cell for cell in cells if cell["cell_type"] == "code"]
+    assert all(cell["execution_count"] for cell in code)
+    assert any("image/png" in out.get("data", {}) for cell in code for out in cell["outputs"])
+
+
+def test_a_second_run_does_nothing(small):
+    done = small.small()
+    assert "Nothing to be done" in done.stdout + done.stderr
+
+
+def test_a_changed_setting_reruns_only_what_depends_on_it(small, tmp_path):
+    (tmp_path / "more.yaml").write_text("criteria: {keep_above: 20}")
+    assert small.would_run(tmp_path / "more.yaml") == SUMMING_UP | {
+        "threshold_criteria",
+        "describe_criteria",
+        "hold_out_criteria",
+        "compare_methods",
+        "run_notebook",
+    }
+    rules = small.would_run("--config", "period=lifetime")
+    assert "sample_disorders" in rules
+    assert not rules & {"sample_pair", "optimise_criteria", "sample_images", "make_standin"}
+
+
+@pytest.mark.parametrize(
+    ("path", "reruns", "spares"),
+    [
+        ("report/plots.py", "describe_criteria", "sample_|optimise_|fit_|hold_|threshold_|extract"),
+        ("analysis/paper/claims.yaml", "judge_claims", "(?!judge_claims|write_report|all)"),
+        ("inference/variational/ascent.py", "optimise_criteria", "sample_|fit_exactly|extract"),
+    ],
+)
+def test_changed_code_reruns_only_what_uses_it(small, tmp_path, path, reruns, spares):
+    shutil.copytree(ROOT / "src/comorbid", tmp_path / "comorbid")
+    with (tmp_path / "comorbid" / path).open("a") as source:
+        source.write("# changed\n")
+    rules = small.would_run(code=tmp_path)
+    assert reruns in rules
+    assert [rule for rule in rules if re.match(spares, rule)] == []
+
+
+def test_lint_passes(runner):
+    done = runner.python("snakemake", "--snakefile", ROOT / "Snakefile", "--lint")
+    assert done.returncode == 0, done.stderr
+
+
+def test_snakemakes_own_report_lists_the_figures(small):
+    small.small("--report", small.folder / "provenance.html")
+    assert "figure_13.png" in (small.folder / "provenance.html").read_text()
+
+
+def test_the_schema_refuses_an_unknown_setting(runner, tmp_path):
+    done = runner.reproduce(snakemake=["-n", "--config", "sede=1"], out=tmp_path, status=1)
+    assert "sede" in done.stdout + done.stderr
+
+
+def test_a_bad_file_is_one_message_and_status_2(runner, tmp_path):
+    (tmp_path / "bad.csv").write_text("IDNUM,TAB12MDX\n1,0\n2,7\n")
+    done = runner.reproduce("--nesarc", tmp_path / "bad.csv", out=tmp_path / "out", status=2)
+    assert len(done.stderr.strip().splitlines()) == 1
+    assert "bad.csv" in done.stderr and "TAB12MDX" in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_real_extract_runs_to_its_report_over_a_stand_ins_results(small, real_data, tmp_path):
+    out = shutil.copytree(small.out, tmp_path / "real")
+    extract = real_data / "nesarc/diagnoses_43093.csv.gz"
+    small.reproduce("--nesarc", extract, "--period", "lifetime", snakemake=["report.html"], out=out)
+
+    disorders = pd.read_csv(out / "data/disorders.csv", index_col="IDNUM")
+    assert disorders.shape == (43093, 10)
+    assert (disorders["alcohol_abuse"].sum(), (disorders.sum(axis=1) == 0).sum()) == (11170, 23240)
+    claims = pd.read_csv(out / "claims.csv", index_col="claim")
+    assert claims.loc["disorders.apart", ["verdict", "data"]].tolist() == ["agrees", "nesarc"]
+    assert claims.loc["disorders.count", "verdict"] == "not comparable"
+    assert set(claims.query("experiment == 'criteria'")["verdict"]) == {"not comparable"}
+    for said in ((out / "report.html").read_text(), (out / "logs/list_absent.log").read_text()):
+        assert "bipolar" in said and "NMANDXLIFE" in said and "kipped" in said
+
+    stale = ["criteria*", "figures/figure_08.*", "tables/table_2.*", "data/standin*", "*/criteria*"]
+    assert [path for pattern in stale for path in out.glob(pattern)] == []
+    assert "synthetic" not in (out / "tables/table_1.csv").read_text()
+
+
+def test_a_second_run_is_kept_out_and_a_killed_one_is_picked_up(runner, tmp_path):
+    target = ["--", "data/disorders.csv", "--config", "standin_people=100"]
+    command = [sys.executable, "-m", "comorbid", "reproduce", "--out", tmp_path, *target]
+    first = subprocess.Popen(command, stderr=subprocess.DEVNULL, start_new_session=True)
+    try:
+        while not list(tmp_path.glob(".snakemake/incomplete/*")):
+            assert first.poll() is None
+            time.sleep(0.05)
+        os.killpg(first.pid, signal.SIGSTOP)
+        assert "Another run" in runner.reproduce(out=tmp_path, status=2).stderr
+    finally:
+        os.killpg(first.pid, signal.SIGKILL)
+        first.wait()
+    runner.reproduce(snakemake=target[1:], out=tmp_path)
+    assert len(pd.read_csv(tmp_path / "data/disorders.csv")) == 100
