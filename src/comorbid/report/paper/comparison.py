@@ -23,7 +23,7 @@ def comparison_figure(table: pd.DataFrame) -> Figure:
         colours = [style.COLOURS[method.startswith("Exact")] for method in rows["method"]]
         for ax, (column, (label, number)) in zip(axes, _PANELS.items(), strict=True):
             bars = ax.barh(rows["method"], rows[column], 0.65, color=colours)
-            texts = [number.format(value) for value in rows[column]]
+            texts = [number.format(value).replace("-", "−") for value in rows[column]]
             if column == "features" and "planted" in rows:
                 texts = [
                     f"{row.features} ({row.recovered} of {row.planted} planted)"
@@ -31,6 +31,8 @@ def comparison_figure(table: pd.DataFrame) -> Figure:
                 ]
             ax.bar_label(bars, texts, padding=3, size=style.SMALL_FONT_SIZE)
             ax.margins(x=0.02 + 0.07 * max(map(len, texts)))
+            if not rows[column].any():
+                ax.set_xlim(0, 1)
             ax.locator_params(axis="x", nbins=4, integer=column == "features")
             ax.tick_params(axis="y", length=0)
             ax.set_xlabel(label if ax in grid[-1] else "")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from textwrap import fill
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
@@ -185,7 +186,7 @@ def _draw(
         ax,
         {_name(features, roles): solution.probability(features) for features in curves},
         names,
-        baseline=solution.baseline,
+        baseline=np.where(solution.baseline > 0, solution.baseline, np.nan),  # a log has no 0
         groups=[group(item) for item in solution.items],
         ratio=ratio,
         log=True,
