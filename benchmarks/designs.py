@@ -34,7 +34,8 @@ class Design:
         weights[0] = rng.uniform(-3.5, -2.0, n_levels.sum())
         weights[0, offsets] = 0
         for feature in range(self.n_features):
-            items = np.array_split(np.arange(self.n_items), self.n_features)[feature]
+            # A lone feature gets half the items: weights that are all alike correlate with nothing.
+            items = np.array_split(np.arange(self.n_items), max(2, self.n_features))[feature]
             if self.scattered:
                 items = rng.choice(self.n_items, max(6, self.n_items // 5), replace=False)
             raised = offsets[items] + rng.integers(1, n_levels[items])

@@ -200,12 +200,7 @@ def test_a_whole_chain_has_the_enumerated_number_of_features(enumerated):
 MUTATIONS = {
     "birth": (membership, "birth_and_death", "np.log(alpha / (n_singletons + 1))", "np.log(alpha)"),
     "weights": (weights, "redraw_weights", " - forward[d]", ""),
-    "momentum": (
-        hamiltonian,
-        "_leap",
-        "error = 0.5 * dot_rows(momentum, 0, momentum, 0)",
-        "error =",
-    ),
+    "hamiltonian": (hamiltonian, "_leap", " - here.log_density - energy", " - energy"),
 }
 
 

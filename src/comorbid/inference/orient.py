@@ -13,7 +13,8 @@ from comorbid.inference.chain import Draw
 from comorbid.model.features import sum_by_item
 
 # Where the answers that a feature moves between differ in frequency by less than this log
-# ratio, neither is "less common", and the feature goes to the minority.
+# ratio, neither is clearly "less common". Then it also counts which side is the minority, and
+# which side's answers vary more.
 CLEAR_DIRECTION = 0.7
 
 
@@ -22,23 +23,32 @@ def answer_rates(rows: Rows) -> Floats:
     return rows.answer_counts / np.maximum(sum_by_item(rows.answer_counts, rows.n_levels), 1)
 
 
-def answer_shifts(draw: Draw, rows: Rows) -> Floats:
-    """(features, categories): the holders' answer rates less everyone else's."""
+def _group_rates(draw: Draw, rows: Rows) -> tuple[Floats, Floats]:
+    """(features, categories): the holders' answer rates, and everyone else's."""
     overall = answer_rates(rows)
 
     def rates(counts: Floats) -> Floats:
         # One imagined average person keeps an empty group at the overall rates.
         return (counts + overall) / (sum_by_item(counts, rows.n_levels) + 1)
 
-    return rates(draw.answer_counts) - rates(rows.answer_counts - draw.answer_counts)
+    return rates(draw.answer_counts), rates(rows.answer_counts - draw.answer_counts)
+
+
+def answer_shifts(draw: Draw, rows: Rows) -> Floats:
+    return np.subtract(*_group_rates(draw, rows))
 
 
 def inverted(draw: Draw, rows: Rows) -> Bools:
     """Which features are upside down."""
-    shifts = answer_shifts(draw, rows)
+    holders, others = _group_rates(draw, rows)
+    shifts = holders - others
+    moved = np.maximum(np.abs(shifts).sum(axis=1) / 2, 1e-12)
     surprise = -np.log(np.maximum(answer_rates(rows), 0.5 / rows.n_people))
-    direction = shifts @ surprise / np.maximum(np.abs(shifts).sum(axis=1) / 2, 1e-12)
-    return np.where(np.abs(direction) > CLEAR_DIRECTION, direction < 0, draw.prevalence > 0.5)
+    direction = shifts @ surprise / moved
+    more_varied = (others**2 - holders**2).sum(axis=1) / moved
+    fewer = np.log((rows.n_people - draw.holders).clip(0) + 1) - np.log(draw.holders + 1)
+    vote = direction + 2 * (more_varied + fewer)
+    return np.where(np.abs(direction) > CLEAR_DIRECTION, direction, vote) < 0
 
 
 def flip(draw: Draw, which: Bools, rows: Rows) -> Draw:
