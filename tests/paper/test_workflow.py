@@ -160,9 +160,11 @@ def test_lint_passes(runner):
     assert done.returncode == 0, done.stderr
 
 
-def test_snakemakes_own_report_lists_the_figures(small):
-    small.small("--report", small.folder / "provenance.html")
-    assert "figure_13.png" in (small.folder / "provenance.html").read_text()
+def test_snakemakes_own_report_lists_the_figures_and_leaves_ours_alone(small):
+    ours = (small.out / "report.html").read_bytes()
+    small.small("--report")
+    assert "figure_13.png" in (small.folder / "report.html").read_text()
+    assert (small.out / "report.html").read_bytes() == ours
 
 
 def test_the_schema_refuses_an_unknown_setting(runner, tmp_path):

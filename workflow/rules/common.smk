@@ -9,6 +9,7 @@ from comorbid.data.nesarc.extract import available_items
 from comorbid.data.nesarc.items import CRITERIA, DISORDERS
 from comorbid.errors import InputError
 from comorbid.jobs.code import code_hash
+from comorbid.jobs.provenance import anchor_report
 
 ENVIRONMENT = "../../environment.yml"
 SCRIPTS = Path(workflow.basedir, "workflow", "scripts")
@@ -17,6 +18,7 @@ SEED = config["seed"]
 # A cluster job reads these files again from elsewhere, and is told neither folder.
 if workflow.is_main_process:
     os.environ.update(COMORBID_RESULTS=os.getcwd(), COMORBID_START=str(workflow.rundir))
+    anchor_report(Path(workflow.rundir))
 
 # Snakemake puts Python's path into shell commands bare, which fails if it has a space in it.
 if Path(sys.executable).exists():
