@@ -10,7 +10,7 @@ import numpy as np
 from comorbid.arrays import Bools, Floats
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Draw
-from comorbid.model.features import sum_by_item
+from comorbid.model.features import softmax, sum_by_item
 
 # Where the answers that a feature moves between differ in frequency by less than this log
 # ratio, neither is clearly "less common". Then it also counts which side is the minority, and
@@ -23,29 +23,26 @@ def answer_rates(rows: Rows) -> Floats:
     return rows.answer_counts / np.maximum(sum_by_item(rows.answer_counts, rows.n_levels), 1)
 
 
-def _group_rates(draw: Draw, rows: Rows) -> tuple[Floats, Floats]:
-    """(features, categories): the holders' answer rates, and everyone else's."""
+def answer_shifts(draw: Draw, rows: Rows) -> Floats:
+    """(features, categories): the holders' answer rates less everyone else's."""
     overall = answer_rates(rows)
 
     def rates(counts: Floats) -> Floats:
         # One imagined average person keeps an empty group at the overall rates.
         return (counts + overall) / (sum_by_item(counts, rows.n_levels) + 1)
 
-    return rates(draw.answer_counts), rates(rows.answer_counts - draw.answer_counts)
-
-
-def answer_shifts(draw: Draw, rows: Rows) -> Floats:
-    return np.subtract(*_group_rates(draw, rows))
+    return rates(draw.answer_counts) - rates(rows.answer_counts - draw.answer_counts)
 
 
 def inverted(draw: Draw, rows: Rows) -> Bools:
     """Which features are upside down."""
-    holders, others = _group_rates(draw, rows)
-    shifts = holders - others
+    shifts = answer_shifts(draw, rows)
     moved = np.maximum(np.abs(shifts).sum(axis=1) / 2, 1e-12)
     surprise = -np.log(np.maximum(answer_rates(rows), 0.5 / rows.n_people))
     direction = shifts @ surprise / moved
-    more_varied = (others**2 - holders**2).sum(axis=1) / moved
+    baseline = softmax(draw.weights[:1], rows.n_levels)
+    alone = softmax(draw.weights[0] + draw.weights[1:], rows.n_levels)
+    more_varied = (baseline**2 - alone**2).sum(axis=1) / moved
     fewer = np.log((rows.n_people - draw.holders).clip(0) + 1) - np.log(draw.holders + 1)
     vote = direction + 2 * (more_varied + fewer)
     return np.where(np.abs(direction) > CLEAR_DIRECTION, direction, vote) < 0

@@ -21,6 +21,7 @@ _BUDGET = 1e10
 # likelihood is flat, which freezes early mistakes in.
 _NARROW_VARIANCE = 4.0
 _CHEAP_TO_REBUILD = 6  # features
+_HASTY, _PATIENT = 2, 12  # returns to the best optimum
 
 
 def search(
@@ -61,7 +62,9 @@ def _explore(land: Landscape, narrow: Landscape, rng: np.random.Generator) -> Su
 
     best_rough = _improve(narrow, narrow.featureless(), rng)
     best = widened(best_rough)
-    returns, patience, from_nothing = 0, 2, True
+    # Very large weights, as from skipped questions, make for many optima.
+    patience = _PATIENT if best.point.variances[1] > 2 * _NARROW_VARIANCE else _HASTY
+    returns, from_nothing = 0, True
     while returns < patience and land.work + narrow.work < _BUDGET:
         if from_nothing:
             start = narrow.featureless()
@@ -74,7 +77,7 @@ def _explore(land: Landscape, narrow: Landscape, rng: np.random.Generator) -> Su
             continue
         rival = widened(rough, known=best)
         if abs(rival.evidence - best.evidence) > _BETTER:
-            patience = 12  # There are several optima, so one return proves little.
+            patience = _PATIENT  # There are several optima, so one return proves little.
         returns = 0 if rival.evidence > best.evidence + _BETTER else returns + 1
         if rival.evidence > best.evidence:
             best, best_rough = rival, rough
