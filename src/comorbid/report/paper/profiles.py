@@ -192,7 +192,7 @@ def _draw(
         log=True,
         label="Ratio to the baseline" if ratio else "Probability",
         baseline_label="Baseline (everyone)",
-        legend_columns=5 if len(curves) < 5 else 4,
+        legend_columns=4 if len(curves) < 4 else 3,
     )
     low, high = ax.get_ylim()
     steps = (1, 2, 5) if high / low < 200 else (1, 3) if high / low < 10000 else (1,)
