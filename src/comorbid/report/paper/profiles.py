@@ -25,6 +25,7 @@ from comorbid.data.nesarc.items import group, label
 from comorbid.report import plots, style
 
 PANEL_HEIGHT = 2.1  # inches
+_ONE_ROW = 4  # the most entries, with the baseline, in a legend of one row
 _NO_MODIFIER = "A modifier raises none of the disorders by itself, but some of the criteria."
 
 
@@ -164,7 +165,7 @@ def _stack(solution: Solution, roles: Roles, panels: list[Panel], ratio: bool) -
         if panel.curves:
             _draw(ax, solution, roles, panel.curves, numbers, ratio)
             ax.tick_params(axis="x", labelrotation=0, length=0)
-            ax.set_title(title, loc="left", pad=30)
+            ax.set_title(title, loc="left", pad=30 if len(panel.curves) < _ONE_ROW else 42)
         else:
             ax.text(0.5, 0.5, fill(title, 100), ha="center", va="center", transform=ax.transAxes)
             ax.set(xticks=[], yticks=[], facecolor=style.BAND)
@@ -192,7 +193,7 @@ def _draw(
         log=True,
         label="Ratio to the baseline" if ratio else "Probability",
         baseline_label="Baseline (everyone)",
-        legend_columns=4 if len(curves) < 4 else 3,
+        legend_columns=_ONE_ROW if len(curves) < _ONE_ROW else 3,
     )
     low, high = ax.get_ylim()
     steps = (1, 2, 5) if high / low < 200 else (1, 3) if high / low < 10000 else (1,)
