@@ -48,7 +48,8 @@ def combined(*chains):
 
 def test_features_are_matched_oriented_and_ordered():
     fit = combined(chain(0), chain(1))
-    np.testing.assert_allclose(fit.model.weights, TRUTH.weights, atol=0.02)
+    np.testing.assert_allclose(fit.model.weights[1:], TRUTH.weights[1:], atol=0.02)
+    np.testing.assert_allclose(fit.model.weights[0], TRUTH.weights[0], atol=0.15)
     low, high = fit.uncertainty.prevalence
     np.testing.assert_allclose(high - low, 2 * 1.96 * 0.001, rtol=0.25)
     assert (fit.uncertainty.stability == 1).all()
@@ -86,7 +87,11 @@ def test_a_lost_feature_shows_in_the_pair_checks():
     lost = set(TRUTH.items[10:])
     assert set(items.loc[items["z"].abs() > 4, "item"]) == lost
     assert set(pairs.loc[pairs["z"].idxmax(), ["item_a", "item_b"]]) <= lost
-    assert any("miss the rates" in text for text in combined(chain(0, (0, 1))).warnings)
+    assert any("pairs of items" in text for text in combined(chain(0, (0, 1))).warnings)
+
+
+def test_the_bias_takes_over_the_rates_of_features_left_out():
+    assert combined(chain(0, (0, 1))).item_checks["z"].abs().max() < 1
 
 
 def test_diagnostics_agree_with_arviz():

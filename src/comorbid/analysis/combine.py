@@ -15,6 +15,8 @@ from comorbid.analysis.matching import LEAST_PEOPLE, FeaturePool, Signatures
 from comorbid.arrays import Floats
 from comorbid.data.answers import Answers, level_offsets
 from comorbid.inference.chain import Chain, Settings
+from comorbid.inference.exact.landscape import Landscape
+from comorbid.inference.exact.prior import Prior
 from comorbid.inference.orient import answer_rates
 from comorbid.model.features import FeatureModel
 
@@ -37,7 +39,12 @@ def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fi
     order = np.argsort(-np.nanmean(prevalence, axis=(0, 1)), kind="stable")
     known, prevalence = known.take(order), prevalence[..., order]
     weights = weights[:, :, np.append(0, 1 + order)]
-    means = (np.nanmean(values, axis=(0, 1)) for values in (weights, prevalence))
+    means = [np.nanmean(values, axis=(0, 1)) for values in (weights, prevalence)]
+    if settings.method == "exact":
+        # Features set aside may have carried much of a rare answer's rate. The bias takes it over.
+        bias = Landscape(rows, Prior.of(settings)).best_bias(*means)
+        weights[:, :, 0] += bias - means[0][0]
+        means[0][0] = bias
     model = FeatureModel(answers.items, answers.levels, *means)
 
     item_checks, pair_checks = check_rates(model, rows)

@@ -1,7 +1,7 @@
 """Local optima of the posterior, and the evidence by which the search compares them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -141,6 +141,18 @@ class Landscape:
             expected.holders[1:],
             self.layout.answer_counts(answered, chosen),
         )
+
+    def best_bias(self, weights: Floats, prevalence: Floats) -> Floats:
+        """The bias that goes best with features that stay as they are."""
+        summit = self.survey(self.point_of(weights, prevalence))
+        bias = slice(summit.n_features, summit.n_features + len(self.layout.contrast_item))
+        for _ in range(_MOST_ROUNDS):
+            rigid = np.full(len(summit.curvature), np.inf)
+            rigid[bias] = summit.curvature[bias]
+            before, summit = summit, self._ascend(replace(summit, curvature=rigid))
+            if abs(summit.evidence - before.evidence) < _SETTLED:
+                break
+        return self.layout.weights(summit.point.contrasts)[0]
 
     def _ascend(self, summit: Summit) -> Summit:
         point = summit.point._replace(variances=summit.better_variances)
