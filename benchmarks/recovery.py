@@ -80,7 +80,7 @@ def rows(title: str, plan: list[tuple[Design, int]]) -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
-    seeds = int(sys.argv[1]) if sys.argv[1:] else 10
+    seeds = int(sys.argv[1]) if sys.argv[1:] else 9
     few = max(1, seeds // 3)
     for title, plan in {
         "independent": [(d, seeds) for d in INDEPENDENT] + [(d, few) for d in LARGE],

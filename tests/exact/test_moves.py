@@ -68,10 +68,10 @@ def test_sweeps_keep_everyone_and_count_their_answers():
         assert 0 <= glide(table, state, glider, 0.3, 2, rng) <= 1
         counts = sampler.sweep(layout, table, state, Prior(5.0, None), slots[:0], rng)
     cells = state.cells
-    assert (np.bincount(cells.row, cells.count) == ROWS.counts).all()
+    assert (np.bincount(cells.row, cells.people) == ROWS.counts).all()
 
-    has = to_bits(np.repeat(cells.mask, cells.count), MAX_FEATURES)
-    has, codes = has[:, has.any(axis=0)], ROWS.codes[np.repeat(cells.row, cells.count)]
+    has = to_bits(np.repeat(cells.mask, cells.people), MAX_FEATURES)
+    has, codes = has[:, has.any(axis=0)], ROWS.codes[np.repeat(cells.row, cells.people)]
     given = np.zeros((len(codes), ROWS.n_levels.sum()))
     people, items = np.nonzero(codes != MISSING)
     given[people, level_offsets(ROWS.n_levels)[items] + codes[people, items]] = 1

@@ -115,9 +115,9 @@ def geweke_z(forward, n_sweeps=8000):
         state = State(cells, *padded, variances)
         step(LAYOUT, LAYOUT.table(rows), state, Prior(ALPHA, None), rng)
         alive, cells = np.flatnonzero(count_holders(state.cells)), state.cells
-        has = to_bits(np.repeat(cells.mask, cells.count), MAX_FEATURES)[:, alive]
+        has = to_bits(np.repeat(cells.mask, cells.people), MAX_FEATURES)[:, alive]
         contrasts, log_odds = state.contrasts[np.append(0, 1 + alive)], state.log_odds[alive]
-        variances, codes = state.variances, rows.codes[np.repeat(cells.row, cells.count)]
+        variances, codes = state.variances, rows.codes[np.repeat(cells.row, cells.people)]
         values.append(statistics(has, contrasts, log_odds, variances, codes))
     mean, error = batch_means(np.array(values))
     return np.abs(mean - forward[0]) / np.hypot(error, forward[1])
@@ -175,7 +175,7 @@ def enumeration_z(enumerated, n_sweeps=12_000):
     for _ in range(n_sweeps):
         step(layout, table, state, TINY_PRIOR, rng)
         # The rows are sorted, which puts the odd person first.
-        has = to_bits(np.repeat(state.cells.mask, state.cells.count), MAX_FEATURES)[::-1]
+        has = to_bits(np.repeat(state.cells.mask, state.cells.people), MAX_FEATURES)[::-1]
         columns = [tuple(c) for c in has.T[has.any(axis=0)].tolist()]
         logits = state.contrasts[0] + has[:2] @ state.contrasts[1:]
         values.append([*tiny_statistics(columns), (np.tanh(logits / 3) ** 2).mean()])

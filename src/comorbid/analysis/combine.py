@@ -109,7 +109,7 @@ def _convergence(model: FeatureModel, prevalence: Floats, weights: Floats) -> pd
             values = np.concatenate([prevalence[:, :, k - 1, None], values], axis=2)
             names.append(f"prevalence[{k}]")
         names += [f"weight[{k}, {answers[c]}]" for c in shown]
-        present = np.isfinite(values).all(axis=2)
+        present = np.isfinite(values[:, :, 0])
         length = present.sum(axis=1).min()
         kept = [chain[here][:length] for chain, here in zip(values, present, strict=True)]
         results.append(diagnose(np.array(kept)))

@@ -22,10 +22,11 @@ def to_arviz(fit: Fit) -> Any:
         "bias": weights[:, :, 0],
         "weights": weights[:, :, 1:],
     }
-    labels = {
+    labels: dict[str, Any] = {
         "coords": {"feature": np.arange(1, model.n_features + 1), "answer": model.answer_names},
         "dims": {"prevalence": ["feature"], "bias": ["answer"], "weights": ["feature", "answer"]},
     }
+    from_dict: Any = arviz.from_dict  # Its arguments changed in ArviZ 1.
     if arviz.__version__.startswith("0."):
-        return arviz.from_dict(posterior=posterior, **labels)
-    return arviz.from_dict({"posterior": posterior}, **labels)
+        return from_dict(posterior=posterior, **labels)
+    return from_dict({"posterior": posterior}, **labels)

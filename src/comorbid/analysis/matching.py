@@ -67,12 +67,12 @@ class Signatures(NamedTuple):
 class Sightings(NamedTuple):
     """Where known features are in a chain. Both parts are (draws, known features)."""
 
-    index: Ints  # into `FeaturePool.features`, or ABSENT
+    place: Ints  # into `FeaturePool.features`, or ABSENT
     sign: Floats  # -1 where the draw has it upside down, 0 where it is absent
 
     @property
     def share(self) -> Floats:
-        return (self.index != ABSENT).mean(axis=0)
+        return (self.place != ABSENT).mean(axis=0)
 
 
 class FeaturePool:
@@ -117,7 +117,7 @@ class FeaturePool:
         known = known.take(self._distinct(known))
         sightings = self.find(known)
         found = sightings.share > 0
-        mean = self.average(Sightings(sightings.index[:, found], sightings.sign[:, found]))
+        mean = self.average(Sightings(sightings.place[:, found], sightings.sign[:, found]))
         signatures = Signatures.of(mean, self.rows)
         # A handful of people can't show which way a feature points, so they are its holders.
         is_tiny = np.minimum(mean.holders, self.rows.n_people - mean.holders) < LEAST_PEOPLE
@@ -126,7 +126,7 @@ class FeaturePool:
 
     def _distinct(self, known: Signatures) -> Bools:
         """Drops any that is like an earlier one and seldom in the same draw with it."""
-        present = 1.0 * (self.find(known).index != ABSENT)
+        present = 1.0 * (self.find(known).place != ABSENT)
         together = present.T @ present
         twins = (known.likeness(known) != 0) & (together < 0.5 * np.diag(together))
         return ~np.triu(twins, 1).any(axis=0)

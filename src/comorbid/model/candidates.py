@@ -136,7 +136,7 @@ def _walk(
                 known[i] = seeds[i]
             n_known = n_seeds
 
-        for k in range(evidence.shape[1]):
+        for k in range(prior.shape[1]):
             evidence[0, k] = prior[0, k]
         for i in range(table.answer_start[row], table.answer_start[row + 1]):
             add_row(evidence, 0, transposed, table.answers[i], 1.0)

@@ -7,6 +7,7 @@ that length, so these two operations are written out in LLVM.
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, overload
@@ -15,17 +16,18 @@ from comorbid.arrays import Floats
 from comorbid.model.jit import jit_inline
 
 LANES = 8
+Index = int | np.uint64  # An unsigned index spares compiled code the test for a negative one.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _FLAGS = ("contract", "reassoc")
 
 
-def add_row(target: Floats, i: int, source: Floats, j: int, scale: float) -> None:
+def add_row(target: Floats, i: Index, source: Floats, j: Index, scale: float) -> None:
     """target[i] += scale * source[j], for C-ordered matrices of one width."""
     for column in range(target.shape[1]):
         target[i, column] += scale * source[j, column]
 
 
-def dot_rows(left: Floats, i: int, right: Floats, j: int) -> float:
+def dot_rows(left: Floats, i: Index, right: Floats, j: Index) -> float:
     """left[i] @ right[j], for C-ordered matrices of one width."""
     total = 0.0
     for column in range(left.shape[1]):

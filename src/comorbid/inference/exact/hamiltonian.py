@@ -116,10 +116,10 @@ def _regroup(lists: Groups, cells: Cells, order: Ints) -> Groups:
                 listed_for[lists.pattern[e]] = row
         p = index[lists.masks.size + c]
         if listed_for[p] == row:
-            counts[row] += cells.count[c]
+            counts[row] += cells.people[c]
         else:
             g, e = n_rows + n_unlisted, lists.pattern.size + n_unlisted
-            rows[g], counts[g], begin[g], end[g] = row, cells.count[c], e, e + 1
+            rows[g], counts[g], begin[g], end[g] = row, cells.people[c], e, e + 1
             unlisted[n_unlisted] = p
             n_unlisted += 1
     size, pattern = n_rows + n_unlisted, np.concatenate((lists.pattern, unlisted[:n_unlisted]))

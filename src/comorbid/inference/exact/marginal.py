@@ -22,7 +22,7 @@ class Groups(NamedTuple):
     """People with one row of answers and one list of possible patterns."""
 
     row: Ints
-    count: Ints
+    people: Ints
     begin: Ints  # into `pattern`
     end: Ints
     pattern: Ints  # indexes into `masks`
@@ -153,7 +153,7 @@ def _odds(
             best = value if value > best else best
         for e in entries:
             odds[e] -= best
-        best_scores += groups.count[g] * best
+        best_scores += groups.people[g] * best
     exp_in_place(odds)
     return odds, best_scores
 
@@ -175,7 +175,7 @@ def _count(
         for e in entries:
             total += odds[e]
         totals[g] = total
-        scale = groups.count[g] / total
+        scale = groups.people[g] / total
         has_gaps = mark_missing(table, row, marks)
         membership[:] = 0.0
         for e in entries:
@@ -190,10 +190,10 @@ def _count(
             add_row(chosen, answers[np.uint64(i)], membership, 0, 1.0)
     log_totals = 0.0
     for g in range(totals.size):
-        log_totals += groups.count[g] * log(totals[g])
-    for p in range(n_patterns):
+        log_totals += groups.people[g] * log(totals[g])
+    for i in range(n_patterns):
         for d in range(n_items):
-            answered[p, d] += people[p]
+            answered[i, d] += people[i]
     return answered, people, log_totals
 
 

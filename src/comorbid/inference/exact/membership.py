@@ -73,10 +73,10 @@ def redraw_columns(
                     evidence += weights[table.answers[np.uint64(i)]]
             p = base[c]
             if pool_of[p] >= first_pool:
-                counts[pool_of[p]] += cells.count[c]
+                counts[pool_of[p]] += cells.people[c]
                 continue
             pool_of[p] = n_pools
-            rows[n_pools], counts[n_pools], masks[n_pools] = row, cells.count[c], bases[p]
+            rows[n_pools], counts[n_pools], masks[n_pools] = row, cells.people[c], bases[p]
             against[n_pools] = totals[p] - evidence
             for i in range(table.missing_start[row], table.missing_start[row + 1]):
                 against[n_pools] -= costs[p, table.missing[i]]
@@ -110,7 +110,7 @@ def draw_cells(groups: Groups, posterior: Floats, rng: np.random.Generator) -> C
     masks = np.empty(most, np.int64)
     size = 0
     for g in range(groups.row.size):
-        left, mass = groups.count[g], 0.0
+        left, mass = groups.people[g], 0.0
         for e in range(groups.begin[g], groups.end[g]):
             mass += posterior[e]
         e, last = groups.begin[g], groups.end[g] - 1
@@ -148,7 +148,7 @@ def birth_and_death(
     """
     size, n_people = cells.row.size, table.counts.sum()
     spare = np.zeros(len(newborn), np.int64)
-    rows, counts = np.concatenate((cells.row, spare)), np.concatenate((cells.count, spare))
+    rows, counts = np.concatenate((cells.row, spare)), np.concatenate((cells.people, spare))
     masks = np.concatenate((cells.mask, spare))
     holders = count_holders(cells)
     for attempt in range(len(newborn)):

@@ -16,7 +16,7 @@ class Cells(NamedTuple):
     """Z. People with the same answers and features are interchangeable, so they are counted."""
 
     row: Ints  # ascending
-    count: Ints
+    people: Ints
     mask: Ints  # bit k is the feature in slot k
 
 
@@ -43,7 +43,7 @@ def count_holders(cells: Cells) -> Ints:
     for c in range(cells.row.size):
         rest = cells.mask[c]
         while rest:
-            holders[lowest_bit(rest)] += cells.count[c]
+            holders[lowest_bit(rest)] += cells.people[c]
             rest &= rest - 1
     return holders
 
@@ -55,7 +55,7 @@ def tally(table: Table, cells: Cells) -> Tally:
     people, answered = np.zeros(masks.size), np.zeros((masks.size, n_items))
     chosen = np.zeros((1 + MAX_FEATURES, table.blocks[-1] - n_items))
     for c in range(cells.row.size):
-        row, count = cells.row[c], cells.count[c]
+        row, count = cells.row[c], cells.people[c]
         people[pattern[c]] += count
         for i in range(table.missing_start[row], table.missing_start[row + 1]):
             answered[pattern[c], table.missing[i]] -= count
@@ -91,6 +91,6 @@ def sorted_cells(row: Ints, count: Ints, mask: Ints) -> Cells:
     for c in range(row.size):
         if count[c]:
             to = start[row[c]]
-            cells.row[to], cells.count[to], cells.mask[to] = row[c], count[c], mask[c]
+            cells.row[to], cells.people[to], cells.mask[to] = row[c], count[c], mask[c]
             start[row[c]] += 1
     return cells
