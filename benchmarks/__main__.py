@@ -7,6 +7,7 @@ BENCHMARKS = (
     "gibbs_speed",
     "variational_speed",
     "fit_speed",
+    "vector_code",
     "nesarc_memory",
     "recovery",
     "seeds",

@@ -26,6 +26,7 @@ LARGE = [
     Design(43_093, 52, 6, (0.03, 0.2)),
     Design(7000, 100, 15, (0.015, 0.2), scattered=True),
 ]
+MANY = Design(5000, 125, 25, (0.03, 0.15))
 NOISE = [
     Design(200, 10, 0),
     Design(1000, 100, 0),
@@ -84,6 +85,7 @@ if __name__ == "__main__":
     few = max(1, seeds // 3)
     for title, plan in {
         "independent": [(d, seeds) for d in INDEPENDENT] + [(d, few) for d in LARGE],
+        "many": [(MANY, 1)],
         "noise": [(d, seeds) for d in NOISE],
         "dependent": [(d, few) for d in DEPENDENT],
     }.items():
