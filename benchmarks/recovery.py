@@ -21,12 +21,9 @@ INDEPENDENT = [
     Design(7000, 40, 8, (0.015, 0.3), scattered=True),
     Design(43_093, 20, 3, (0.015, 0.07), scattered=True),
 ]
-# These take most of the time, so they get a third of the seeds.
-LARGE = [
-    Design(43_093, 52, 6, (0.03, 0.2)),
-    Design(7000, 100, 15, (0.015, 0.2), scattered=True),
-]
-MANY = Design(5000, 125, 25, (0.03, 0.15))
+# The rest take most of the time. LARGE gets a third of the seeds, MANY and DEPENDENT a ninth.
+LARGE = Design(43_093, 52, 6, (0.03, 0.2))
+MANY = [Design(7000, 100, 15, (0.015, 0.2), scattered=True), Design(5000, 125, 25, (0.03, 0.15))]
 NOISE = [
     Design(200, 10, 0),
     Design(1000, 100, 0),
@@ -82,12 +79,13 @@ def rows(title: str, plan: list[tuple[Design, int]]) -> Iterator[list[object]]:
 
 if __name__ == "__main__":
     seeds = int(sys.argv[1]) if sys.argv[1:] else 9
-    few = max(1, seeds // 3)
+    few, fewer = max(1, seeds // 3), max(1, seeds // 9)
     for title, plan in {
-        "independent": [(d, seeds) for d in INDEPENDENT] + [(d, few) for d in LARGE],
-        "many": [(MANY, 1)],
+        "independent": [(d, seeds) for d in INDEPENDENT]
+        + [(LARGE, few)]
+        + [(d, fewer) for d in MANY],
         "noise": [(d, seeds) for d in NOISE],
-        "dependent": [(d, few) for d in DEPENDENT],
+        "dependent": [(d, fewer) for d in DEPENDENT],
     }.items():
         header = ["design", "exactly right", "lost", "extra", "intervals that hold the truth"]
         print_table(header, rows(title, plan))
