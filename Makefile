@@ -15,7 +15,7 @@ test: lint
 
 # Once, in one process, before the tests' workers would all compile at the same time.
 kernels: .venv/has-runtime
-	.venv/bin/python -c "from comorbid.jobs.kernels import compile_kernels; \
+	.venv/bin/python -c "from comorbid.paper.jobs.kernels import compile_kernels; \
 		[compile_kernels(method) for method in ('exact', 'laplace', 'variational')]"
 
 test-bounds: .venv/has-tools

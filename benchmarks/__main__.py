@@ -7,7 +7,6 @@ BENCHMARKS = (
     "gibbs_speed",
     "variational_speed",
     "fit_speed",
-    "vector_code",
     "nesarc_memory",
     "recovery",
     "seeds",

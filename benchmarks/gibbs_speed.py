@@ -17,12 +17,12 @@ from benchmarks import plain_gibbs
 from comorbid.analysis.diagnostics import diagnose
 from comorbid.arrays import Bools, Codes
 from comorbid.data.answers import distinct_rows
-from comorbid.data.nesarc.items import group
-from comorbid.data.nesarc.standin import write_standin
 from comorbid.inference.laplace import gibbs
 from comorbid.inference.laplace.items import Problem
 from comorbid.inference.laplace.sampler import Sampler
 from comorbid.model.features import draw_answers
+from comorbid.paper.nesarc.items import group
+from comorbid.paper.nesarc.standin import write_standin
 
 TARGET = 50
 PAPER = {"alpha": 1.0, "weight_variance": 1.0}

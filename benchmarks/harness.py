@@ -14,9 +14,9 @@ from comorbid import DataWarning
 from comorbid.analysis.fitting import fit_answers
 from comorbid.arrays import Codes, Floats
 from comorbid.data.answers import MISSING, Answers, distinct_rows
-from comorbid.data.nesarc.extract import extract, to_answers
-from comorbid.data.tables.load import load_survey
 from comorbid.inference.chain import Settings
+from comorbid.paper.nesarc.extract import extract, to_answers
+from comorbid.reading.load import load_survey
 
 Result = TypeVar("Result")
 REAL_DATA = Path(os.environ.get("COMORBID_DATA", Path(__file__).parents[2] / "shared" / "data"))

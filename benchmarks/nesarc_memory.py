@@ -10,15 +10,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from comorbid.data.nesarc.codebook import COLUMNS
-from comorbid.data.nesarc.standin import write_standin
+from comorbid.paper.nesarc.codebook import COLUMNS
+from comorbid.paper.nesarc.standin import write_standin
 
 N_COLUMNS = 3008
 LINE_LENGTH = 3682
 LIMIT_MB = 1000
 
 EXTRACT = """
-from comorbid.data.nesarc.extract import extract
+from comorbid.paper.nesarc.extract import extract
 found = extract(path, period="lifetime", criterion_rule="trait-and-trouble")
 assert (found.disorders.shape, found.criteria.shape) == ((43093, 20), (43093, 52))
 """

@@ -11,8 +11,8 @@ import numpy as np
 from comorbid.arrays import Bools, Codes, Floats, Ints
 from comorbid.inference.laplace.newton import DECREMENT
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.jit import jit
 from comorbid.model.patterns import to_masks
+from comorbid.numerics.jit import jit
 
 
 class Plain(NamedTuple):

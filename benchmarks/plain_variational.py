@@ -12,7 +12,7 @@ from scipy.special import betaln, digamma, entr
 from comorbid.arrays import Codes, Floats, Ints
 from comorbid.data.answers import Rows, level_offsets
 from comorbid.inference.variational.ascent import Point
-from comorbid.model.jit import jit
+from comorbid.numerics.jit import jit
 
 
 class Plain(NamedTuple):

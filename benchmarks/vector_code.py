@@ -31,7 +31,7 @@ if __name__ == "__main__":
     # numba can't show the code of a kernel that it loaded from its cache.
     with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
         from benchmarks.harness import print_table
-        from comorbid.jobs.kernels import compile_kernels
+        from comorbid.paper.jobs.kernels import compile_kernels
 
         compile_kernels("exact", "laplace", "variational")
         print_table(["kernel", "vector", "scalar"], map(count, KERNELS))

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.planted_fit import planted_fit
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -16,3 +18,8 @@ def real_data():
     if not folder.is_dir():
         pytest.skip(f"no real data in {folder}; set COMORBID_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def planted():
+    return planted_fit()

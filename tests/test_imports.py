@@ -1,11 +1,12 @@
-"""Imports run one way: faces, storage, report, analysis, inference, model, data."""
+"""Imports run one way: from the public faces down to the plain types."""
 
 import ast
 from pathlib import Path
 
 SOURCE = Path(__file__).parents[1] / "src" / "comorbid"
-LAYERS = ["data", "model", "inference", "analysis", "report", "storage"]
-FOR_ALL = {"errors", "arrays", "__version__"}
+LAYERS = ["data", "reading", "numerics", "model", "inference", "analysis", "storage", "report"]
+LAYERS += ["paper"]
+FOR_ALL = {"errors", "arrays", "progress", "__version__"}
 
 
 def height(name):

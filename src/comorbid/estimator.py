@@ -18,14 +18,14 @@ from comorbid.analysis.export import to_arviz
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import available_cores, fit_answers
 from comorbid.arrays import Codes
-from comorbid.commands.progress import progress_bars
-from comorbid.data.coding import NOT_CHOSEN
 from comorbid.data.survey import Source
-from comorbid.data.tables.cells import quoted
-from comorbid.data.tables.memory import as_frame, is_frame, labelled_answers, survey_like, survey_of
 from comorbid.errors import ConvergenceWarning, DataWarning, InputError
 from comorbid.inference.chain import Monitor, Settings
+from comorbid.inference.progress import progress_bars
 from comorbid.model.scoring import score
+from comorbid.reading.coding.survey import NOT_CHOSEN
+from comorbid.reading.formats.cells import quoted
+from comorbid.reading.memory import as_frame, is_frame, labelled_answers, survey_like, survey_of
 from comorbid.storage.model_file import load_model, save_model
 
 Seed = int | np.random.RandomState | np.random.Generator | None

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from comorbid.data.nesarc.extract import Extract, extract
-from comorbid.data.nesarc.items import CRITERIA, DISORDERS
 from comorbid.errors import DataWarning
+from comorbid.paper.nesarc.extract import Extract, extract
+from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
 
 __all__ = ["criteria", "disorders"]
 

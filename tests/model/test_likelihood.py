@@ -10,7 +10,7 @@ from comorbid.model.candidates import Reach
 from comorbid.model.features import FeatureModel, centred, softmax
 from comorbid.model.layout import Layout
 from comorbid.model.patterns import centre, index_patterns, pattern_terms, row_sums, to_bits
-from comorbid.model.vectormath import exp_in_place, log_in_place
+from comorbid.numerics.vectormath import exp_in_place, log_in_place
 
 N_LEVELS = np.array([2, 4, 1, 3, 2, 2, 5, 2, 2, 3])
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from packaging.requirements import Requirement
 
-from comorbid.data.nesarc.extract import extract
+from comorbid.paper.nesarc.extract import extract
 
 ROOT = Path(__file__).parents[2]
 # Root writes where it likes, unless it gives that up.

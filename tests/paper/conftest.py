@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from comorbid.analysis.paper.solution import Solution
-from comorbid.data.nesarc.items import group
+from comorbid.paper.nesarc.items import group
+from comorbid.paper.solution import Solution
 
 
 @pytest.fixture

@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import pytest
 
-from comorbid.analysis.paper.cases import with_limits
-from comorbid.analysis.paper.claims import Case, claims_of, close, judge
-from comorbid.analysis.paper.measures import MEASURES, Evidence
-from comorbid.analysis.paper.roles import among, criteria_roles, disorder_roles
-from comorbid.data.nesarc.items import CRITERIA, DISORDERS
+from comorbid.paper.cases import with_limits
+from comorbid.paper.claims import Case, claims_of, close, judge
+from comorbid.paper.measures import MEASURES, Evidence
+from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
+from comorbid.paper.roles import among, criteria_roles, disorder_roles
 
 GENERAL = (0.0748, {"Personality": 4, "others": 2})
 SUBSTANCE = (0.033, {"Substance use": 4, "antisocial": 3})

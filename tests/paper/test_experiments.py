@@ -2,25 +2,25 @@ import numpy as np
 import pytest
 
 from comorbid.analysis.fitting import fit_answers
-from comorbid.analysis.paper.bases import image_facts
-from comorbid.analysis.paper.comparison import compare_trials, independent_items
-from comorbid.analysis.paper.criteria import optimise_criteria
-from comorbid.analysis.paper.disorders import sample_disorders
-from comorbid.analysis.paper.disorders_variational import optimise_disorders
-from comorbid.analysis.paper.images import sample_images
-from comorbid.analysis.paper.pairs import sample_pair
-from comorbid.analysis.paper.people import Split
-from comorbid.analysis.paper.roles import CRITERIA_ROLES, criteria_roles
-from comorbid.analysis.paper.solution import Solution, count_alike, log_odds_of
-from comorbid.analysis.paper.threshold import threshold_criteria
-from comorbid.analysis.paper.trials import hold_out
 from comorbid.data.answers import Answers
-from comorbid.data.images import BASES, make_images
-from comorbid.data.nesarc.extract import extract, to_answers
-from comorbid.data.nesarc.items import group
-from comorbid.data.nesarc.standin import write_standin
 from comorbid.errors import InputError
 from comorbid.inference.chain import Settings
+from comorbid.paper.bases import image_facts
+from comorbid.paper.comparison import compare_trials, independent_items
+from comorbid.paper.criteria import optimise_criteria
+from comorbid.paper.disorders import sample_disorders
+from comorbid.paper.disorders_variational import optimise_disorders
+from comorbid.paper.image_data import BASES, make_images
+from comorbid.paper.images import sample_images
+from comorbid.paper.nesarc.extract import extract, to_answers
+from comorbid.paper.nesarc.items import group
+from comorbid.paper.nesarc.standin import write_standin
+from comorbid.paper.pairs import sample_pair
+from comorbid.paper.people import Split
+from comorbid.paper.roles import CRITERIA_ROLES, criteria_roles
+from comorbid.paper.solution import Solution, count_alike, log_odds_of
+from comorbid.paper.threshold import threshold_criteria
+from comorbid.paper.trials import hold_out
 
 PRIOR = {"seed": 0, "alpha": 1.0, "weight_variance": 1.0}
 FILTER = {"max_iterations": 2000, "threshold": 0.5, "flip_above": 0.8, "keep_above": 50}

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.stats import chi2_contingency
 
-from comorbid.analysis.paper import overlap
-from comorbid.analysis.paper.roles import criteria_roles, disorder_roles, most_alike
-from comorbid.data.nesarc.items import CRITERIA, DISORDERS
-from comorbid.report.paper.profiles import criteria_figures, disorders_figure
-from comorbid.report.paper.tables import criteria_tables, independence_table
-from comorbid.report.paper.typeset import as_csv, as_latex
+from comorbid.paper import overlap
+from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
+from comorbid.paper.report.profiles import criteria_figures, disorders_figure
+from comorbid.paper.report.tables import criteria_tables, independence_table
+from comorbid.paper.report.typeset import as_csv, as_latex
+from comorbid.paper.roles import criteria_roles, disorder_roles, most_alike
 
 LIKE_THE_PAPER = [
     (0.43, {"Obsessive-compulsive": 3, "others": 0.1}),

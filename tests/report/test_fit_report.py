@@ -13,7 +13,7 @@ import pytest
 from benchmarks.designs import Design
 from comorbid.report import figures, fonts, style
 from comorbid.report.features import Profiles
-from comorbid.storage.results import write_results
+from comorbid.report.results import write_results
 from tests.planted_fit import planted_fit
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

@@ -15,6 +15,7 @@ from comorbid.errors import InputError
 from comorbid.example import write_example
 from comorbid.inference.chain import Chain
 from comorbid.report import fit_report
+from comorbid.report.results import write_results
 from comorbid.storage import checkpoints
 from comorbid.storage.run_folder import RunFolder
 from tests.planted_fit import planted_fit
@@ -42,7 +43,7 @@ def opened(folder, case=OLD, overwrite=False, input_path="elsewhere.csv"):
 
 def publish(folder, case=OLD, **options):
     with opened(folder, case, **options) as run:
-        run.publish(case[1])
+        run.publish(lambda draft: write_results(draft, *case))
     return contents(folder)
 
 
@@ -83,7 +84,7 @@ def test_a_finished_result_is_recognised_and_nothing_else_is_left(tmp_path):
     with opened(tmp_path / "a b" / "out") as run:
         assert not run.finished
         run.monitors()[0].finish(Chain([], {}))
-        run.publish(OLD[1])
+        run.publish(lambda draft: write_results(draft, *OLD))
     assert not list(tmp_path.rglob(".*"))
     with opened(tmp_path / "a b" / "out") as run:
         assert run.finished

@@ -5,11 +5,11 @@ import shlex
 import sys
 from pathlib import Path
 
-from comorbid.data.nesarc.extract import available_items
-from comorbid.data.nesarc.items import CRITERIA, DISORDERS
+from comorbid.paper.nesarc.extract import available_items
+from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
 from comorbid.errors import InputError
-from comorbid.jobs.code import code_hash
-from comorbid.jobs.provenance import anchor_report
+from comorbid.paper.jobs.code import code_hash
+from comorbid.paper.jobs.provenance import anchor_report
 
 ENVIRONMENT = "../../environment.yml"
 SCRIPTS = Path(workflow.basedir, "workflow", "scripts")

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from comorbid.analysis.fitting import combine_chains
-from comorbid.commands.account import describe_fit, describe_survey
-from comorbid.data.tables.load import load_survey
+from comorbid.cli.account import describe_fit, describe_survey
 from comorbid.inference.chain import Settings
-from comorbid.jobs.script import Job, run
+from comorbid.paper.jobs.script import Job, run
+from comorbid.reading.load import load_survey
+from comorbid.report.results import write_results
 from comorbid.storage.chains import load_chain
-from comorbid.storage.results import write_results
 
 
 def main(job: Job) -> None:

@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from comorbid.analysis.paper.comparison import compare_trials
-from comorbid.analysis.paper.trials import Trial
-from comorbid.jobs.inputs import read_answers, read_source
-from comorbid.jobs.planted import load_planted
-from comorbid.jobs.publish import write_figure, write_table
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import load_arrays
-from comorbid.report.paper.comparison import comparison_figure
+from comorbid.paper.comparison import compare_trials
+from comorbid.paper.jobs.inputs import read_answers, read_source
+from comorbid.paper.jobs.planted import load_planted
+from comorbid.paper.jobs.publish import write_figure, write_table
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import load_arrays
+from comorbid.paper.report.comparison import comparison_figure
+from comorbid.paper.trials import Trial
 
 
 def main(job: Job) -> None:

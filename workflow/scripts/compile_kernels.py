@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from comorbid.jobs.kernels import compile_kernels
-from comorbid.jobs.script import Job, run
+from comorbid.paper.jobs.kernels import compile_kernels
+from comorbid.paper.jobs.script import Job, run
 
 
 def main(job: Job) -> None:

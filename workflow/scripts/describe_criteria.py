@@ -1,12 +1,12 @@
 """The criteria's fit files, figures 6 to 13 and tables 2 to 5."""
 
-from comorbid.analysis.paper.solution import Solution
-from comorbid.jobs.inputs import read_survey
-from comorbid.jobs.publish import write_figure, write_outcome, write_table
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import load_outcome
-from comorbid.report.paper.profiles import bound_figure, criteria_figures
-from comorbid.report.paper.tables import criteria_tables
+from comorbid.paper.jobs.inputs import read_survey
+from comorbid.paper.jobs.publish import write_figure, write_outcome, write_table
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import load_outcome
+from comorbid.paper.report.profiles import bound_figure, criteria_figures
+from comorbid.paper.report.tables import criteria_tables
+from comorbid.paper.solution import Solution
 
 
 def main(job: Job) -> None:

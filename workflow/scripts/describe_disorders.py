@@ -1,13 +1,13 @@
 """The disorders' fit files, figure 5, table 1 and the two algorithms' agreement."""
 
-from comorbid.analysis.paper.comparison import agreement
-from comorbid.analysis.paper.solution import Solution
-from comorbid.jobs.inputs import read_survey
-from comorbid.jobs.publish import write_figure, write_outcome, write_table
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import load_outcome
-from comorbid.report.paper.profiles import disorders_figure
-from comorbid.report.paper.tables import independence_table
+from comorbid.paper.comparison import agreement
+from comorbid.paper.jobs.inputs import read_survey
+from comorbid.paper.jobs.publish import write_figure, write_outcome, write_table
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import load_outcome
+from comorbid.paper.report.profiles import disorders_figure
+from comorbid.paper.report.tables import independence_table
+from comorbid.paper.solution import Solution
 
 
 def main(job: Job) -> None:

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from comorbid.jobs.inputs import read_survey
-from comorbid.jobs.script import Job, run
+from comorbid.paper.jobs.inputs import read_survey
+from comorbid.paper.jobs.script import Job, run
+from comorbid.report.results import write_results
 from comorbid.storage.model_file import load_model
-from comorbid.storage.results import write_results
 
 
 def main(job: Job) -> None:

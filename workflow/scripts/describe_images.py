@@ -1,10 +1,10 @@
 """The image experiment's fit files and figure 4."""
 
-from comorbid.data.images import as_survey
-from comorbid.jobs.publish import write_figure, write_outcome
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import load_outcome
-from comorbid.report.paper.images import images_figure
+from comorbid.paper.image_data import as_survey
+from comorbid.paper.jobs.publish import write_figure, write_outcome
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import load_outcome
+from comorbid.paper.report.images import images_figure
 
 
 def main(job: Job) -> None:

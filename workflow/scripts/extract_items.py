@@ -1,7 +1,7 @@
 """Write one experiment's items as a table of 0 and 1."""
 
-from comorbid.data.nesarc.extract import extract
-from comorbid.jobs.script import Job, run
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.nesarc.extract import extract
 
 
 def main(job: Job) -> None:

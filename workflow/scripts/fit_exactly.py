@@ -4,8 +4,8 @@ from pathlib import Path
 
 from comorbid.analysis.fitting import fit_answers
 from comorbid.inference.chain import Settings
-from comorbid.jobs.inputs import read_answers
-from comorbid.jobs.script import Job, run
+from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.jobs.script import Job, run
 from comorbid.storage.model_file import save_model
 
 

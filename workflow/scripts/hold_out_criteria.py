@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from comorbid.analysis.fit import Fit
-from comorbid.analysis.paper.criteria import optimise_criteria
-from comorbid.analysis.paper.threshold import threshold_criteria
-from comorbid.analysis.paper.trials import hold_out
 from comorbid.data.answers import Answers
-from comorbid.jobs.inputs import read_answers
-from comorbid.jobs.kernels import compile_kernels
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import load_arrays, save_arrays
+from comorbid.paper.criteria import optimise_criteria
+from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.jobs.kernels import compile_kernels
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import load_arrays, save_arrays
+from comorbid.paper.threshold import threshold_criteria
+from comorbid.paper.trials import hold_out
 
 
 def main(job: Job) -> None:

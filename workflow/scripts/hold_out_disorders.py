@@ -1,12 +1,12 @@
 """The trials of the paper's two algorithms on the disorders."""
 
-from comorbid.analysis.paper.disorders import sample_disorders
-from comorbid.analysis.paper.disorders_variational import optimise_disorders
-from comorbid.analysis.paper.trials import hold_out
-from comorbid.jobs.inputs import read_answers
-from comorbid.jobs.kernels import compile_kernels
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import save_arrays
+from comorbid.paper.disorders import sample_disorders
+from comorbid.paper.disorders_variational import optimise_disorders
+from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.jobs.kernels import compile_kernels
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import save_arrays
+from comorbid.paper.trials import hold_out
 
 
 def main(job: Job) -> None:

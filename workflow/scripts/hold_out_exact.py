@@ -3,12 +3,12 @@
 from functools import partial
 
 from comorbid.analysis.fitting import fit_answers
-from comorbid.analysis.paper.trials import hold_out
 from comorbid.inference.chain import Settings
-from comorbid.jobs.inputs import read_answers
-from comorbid.jobs.kernels import compile_kernels
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import save_arrays
+from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.jobs.kernels import compile_kernels
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import save_arrays
+from comorbid.paper.trials import hold_out
 
 
 def main(job: Job) -> None:

@@ -3,9 +3,9 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from comorbid.jobs.inputs import write_json
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.source import clear, identify
+from comorbid.paper.jobs.inputs import write_json
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.source import clear, identify
 
 
 def main(job: Job) -> None:

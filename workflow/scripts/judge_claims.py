@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from comorbid.analysis.paper.cases import claims_table
-from comorbid.jobs.inputs import read_json, read_source
-from comorbid.jobs.planted import load_planted
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import load_outcome
+from comorbid.paper.cases import claims_table
+from comorbid.paper.jobs.inputs import read_json, read_source
+from comorbid.paper.jobs.planted import load_planted
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import load_outcome
 from comorbid.report.text import csv_text
 from comorbid.storage.atomic import write_text
 

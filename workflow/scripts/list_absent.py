@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from comorbid.jobs.inputs import write_json
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.source import account_of, in_words
+from comorbid.paper.jobs.inputs import write_json
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.source import account_of, in_words
 
 
 def main(job: Job) -> None:

@@ -1,8 +1,8 @@
 """Write the synthetic stand-in, and the record of what it hides."""
 
-from comorbid.data.nesarc.standin import write_standin
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import save_arrays
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import save_arrays
+from comorbid.paper.nesarc.standin import write_standin
 
 
 def main(job: Job) -> None:

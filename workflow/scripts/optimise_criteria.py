@@ -1,10 +1,10 @@
 """Pool the pairs' features, and fit all the criteria variationally from there."""
 
-from comorbid.analysis.paper.criteria import optimise_criteria
-from comorbid.analysis.paper.people import Split
-from comorbid.jobs.inputs import read_answers
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import load_arrays, save_arrays
+from comorbid.paper.criteria import optimise_criteria
+from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import load_arrays, save_arrays
+from comorbid.paper.people import Split
 
 
 def main(job: Job) -> None:

@@ -1,9 +1,9 @@
 """Variational inference on the disorders."""
 
-from comorbid.analysis.paper.disorders_variational import optimise_disorders
-from comorbid.jobs.inputs import read_answers
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import save_outcome
+from comorbid.paper.disorders_variational import optimise_disorders
+from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import save_outcome
 
 
 def main(job: Job) -> None:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from comorbid.jobs.notebook import executed
-from comorbid.jobs.script import Job, run
+from comorbid.paper.jobs.notebook import executed
+from comorbid.paper.jobs.script import Job, run
 from comorbid.storage.atomic import write_text
 
 

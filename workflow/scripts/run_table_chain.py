@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from comorbid.analysis.fitting import run_chain
-from comorbid.data.tables.load import load_survey
 from comorbid.inference.chain import Settings
-from comorbid.jobs.script import Job, run
+from comorbid.paper.jobs.script import Job, run
+from comorbid.reading.load import load_survey
 from comorbid.storage.chains import save_chain
 from comorbid.storage.checkpoints import Checkpoint, fingerprint
 

@@ -1,9 +1,9 @@
 """The paper's Gibbs protocol on the disorders."""
 
-from comorbid.analysis.paper.disorders import sample_disorders
-from comorbid.jobs.inputs import read_answers
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import save_outcome
+from comorbid.paper.disorders import sample_disorders
+from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import save_outcome
 
 
 def main(job: Job) -> None:

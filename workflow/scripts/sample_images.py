@@ -1,8 +1,8 @@
 """Make the images and run the Gibbs sampler on them."""
 
-from comorbid.analysis.paper.images import sample_images
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import save_outcome
+from comorbid.paper.images import sample_images
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import save_outcome
 
 
 def main(job: Job) -> None:

@@ -3,10 +3,10 @@
 import time
 from pathlib import Path
 
-from comorbid.analysis.paper.pairs import sample_pair
-from comorbid.jobs.inputs import read_answers
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import save_arrays
+from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import save_arrays
+from comorbid.paper.pairs import sample_pair
 
 
 def main(job: Job) -> None:

@@ -1,9 +1,9 @@
 """Threshold, flip and filter the variational features, and recompute their weights."""
 
-from comorbid.analysis.paper.threshold import threshold_criteria
-from comorbid.jobs.inputs import read_answers
-from comorbid.jobs.script import Job, run
-from comorbid.jobs.steps import load_arrays, save_outcome
+from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.jobs.script import Job, run
+from comorbid.paper.jobs.steps import load_arrays, save_outcome
+from comorbid.paper.threshold import threshold_criteria
 
 
 def main(job: Job) -> None:

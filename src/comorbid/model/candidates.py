@@ -10,8 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from comorbid.arrays import Bools, Floats, Ints
-from comorbid.model.jit import jit
-from comorbid.model.lanes import add_row, dot_rows, padded
 from comorbid.model.layout import Table
 from comorbid.model.patterns import (
     find_slot,
@@ -21,7 +19,9 @@ from comorbid.model.patterns import (
     row_sums,
     to_bits,
 )
-from comorbid.model.vectormath import exp
+from comorbid.numerics.jit import jit
+from comorbid.numerics.lanes import add_row, dot_rows, padded
+from comorbid.numerics.vectormath import exp
 
 _CACHED_NUMBERS = 1 << 23
 

@@ -5,10 +5,10 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import overload
 
 from comorbid.arrays import Bools, Floats, Ints
-from comorbid.model.jit import jit, jit_inline
-from comorbid.model.lanes import add_row, dot_rows
 from comorbid.model.layout import Table
-from comorbid.model.vectormath import exp_in_place, log_in_place
+from comorbid.numerics.jit import jit, jit_inline
+from comorbid.numerics.lanes import add_row, dot_rows
+from comorbid.numerics.vectormath import exp_in_place, log_in_place
 
 _SAFE_LOGIT = 600.0
 

@@ -52,7 +52,7 @@ def _code_version() -> str:
     versions = [__version__, np.__version__, scipy.__version__, numba.__version__]
     digest = hashlib.sha256(" ".join(versions).encode())
     package = Path(__file__).parents[1]
-    for folder in ("model", "inference"):
+    for folder in ("numerics", "model", "inference"):
         for path in sorted((package / folder).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()

@@ -2,13 +2,13 @@
 
 import shutil
 import tempfile
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
 from filelock import FileLock, Timeout
 
-from comorbid.analysis.fit import Fit
 from comorbid.data.survey import Survey
 from comorbid.errors import InputError
 from comorbid.inference.chain import Monitor, Settings
@@ -22,7 +22,6 @@ from comorbid.storage.manifest import (
     read_manifest,
     result_id,
 )
-from comorbid.storage.results import write_results
 from comorbid.storage.swap import Swap
 
 LOCK = ".comorbid.lock"
@@ -67,11 +66,11 @@ class RunFolder:
             for chain in range(1, self._settings.n_chains + 1)
         ]
 
-    def publish(self, fit: Fit) -> None:
-        """Write every output or none."""
+    def publish(self, write: Callable[[Path], None]) -> None:
+        """Put all that `write` makes in the folder that it is given into this one, or none."""
         with explaining_faults(self._folder):
             try:
-                write_results(self._swap.new, self._survey, fit)
+                write(self._swap.new)
                 self._check_contents()  # again, as the fit may have taken hours
                 self._swap.run(self._replaced())
             finally:

@@ -13,10 +13,10 @@ from comorbid.arrays import Floats, Ints
 from comorbid.inference.exact.marginal import Groups, Target, evaluate, pack, unpack
 from comorbid.inference.exact.membership import draw_cells
 from comorbid.inference.exact.state import Cells, State, count_holders
-from comorbid.model.jit import jit
-from comorbid.model.lanes import add_row, dot_rows
 from comorbid.model.layout import Table
 from comorbid.model.patterns import index_patterns, lowest_bit
+from comorbid.numerics.jit import jit
+from comorbid.numerics.lanes import add_row, dot_rows
 
 
 class Glider(NamedTuple):

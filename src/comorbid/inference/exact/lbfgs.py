@@ -4,8 +4,8 @@ import numpy as np
 
 from comorbid.arrays import Floats
 from comorbid.inference.exact.marginal import Target, evaluate
-from comorbid.model.jit import jit
-from comorbid.model.lanes import add_row, dot_rows
+from comorbid.numerics.jit import jit
+from comorbid.numerics.lanes import add_row, dot_rows
 
 _MEMORY = 20
 _LONGEST_STEP = 2.0

@@ -11,11 +11,11 @@ import numpy as np
 
 from comorbid.arrays import Floats, Ints
 from comorbid.model.candidates import Candidates, by_contrast
-from comorbid.model.jit import jit
-from comorbid.model.lanes import add_row, dot_rows
 from comorbid.model.layout import Table
 from comorbid.model.patterns import centre, mark_missing, pattern_terms, row_sums
-from comorbid.model.vectormath import exp_in_place, log
+from comorbid.numerics.jit import jit
+from comorbid.numerics.lanes import add_row, dot_rows
+from comorbid.numerics.vectormath import exp_in_place, log
 
 
 class Groups(NamedTuple):

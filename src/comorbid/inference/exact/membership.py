@@ -6,10 +6,10 @@ from comorbid.arrays import Floats, Ints
 from comorbid.inference.exact.marginal import Groups
 from comorbid.inference.exact.state import Cells, count_holders, sorted_cells
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.jit import jit
 from comorbid.model.layout import Table
 from comorbid.model.patterns import index_patterns, pattern_terms, row_sums
-from comorbid.model.vectormath import exp_in_place
+from comorbid.numerics.jit import jit
+from comorbid.numerics.vectormath import exp_in_place
 
 _FEW = 12
 

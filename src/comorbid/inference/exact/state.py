@@ -7,9 +7,9 @@ import numpy as np
 
 from comorbid.arrays import Floats, Ints
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.jit import jit
 from comorbid.model.layout import Table
 from comorbid.model.patterns import index_patterns, lowest_bit, pattern_terms
+from comorbid.numerics.jit import jit
 
 
 class Cells(NamedTuple):

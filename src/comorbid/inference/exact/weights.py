@@ -4,9 +4,9 @@ import numpy as np
 
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.exact.state import Tally
-from comorbid.model.jit import jit, jit_inline
 from comorbid.model.patterns import pattern_terms
-from comorbid.model.vectormath import exp, log
+from comorbid.numerics.jit import jit, jit_inline
+from comorbid.numerics.vectormath import exp, log
 
 _LONGEST_DRIFT = 2.5  # Newton overshoots where the likelihood is flat on one side.
 _LONGEST_STEP = 20.0

@@ -13,8 +13,8 @@ import numpy as np
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Rows, level_offsets
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.lanes import LANES
 from comorbid.model.layout import Layout, tabulate
+from comorbid.numerics.lanes import LANES
 
 
 class Items(NamedTuple):

@@ -17,11 +17,11 @@ from comorbid.inference.laplace.newton import find_mode
 from comorbid.inference.laplace.predictive import NEW_FEATURE, log_ratios
 from comorbid.inference.laplace.tally import Tally, count_people, drop_empty_patterns, toggle
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.jit import jit, jit_inline
-from comorbid.model.lanes import LANES
 from comorbid.model.patterns import lowest_bit
-from comorbid.model.simd import load, store
-from comorbid.model.vectormath import exp
+from comorbid.numerics.jit import jit, jit_inline
+from comorbid.numerics.lanes import LANES
+from comorbid.numerics.simd import load, store
+from comorbid.numerics.vectormath import exp
 
 # Proposals stay this far from certainty, so that every change can be proposed and undone.
 _SUREST_LOGIT = 25.0

@@ -12,10 +12,10 @@ from comorbid.inference.laplace.curvature import (
 )
 from comorbid.inference.laplace.items import Items
 from comorbid.inference.laplace.tally import Tally
-from comorbid.model.jit import jit
-from comorbid.model.lanes import LANES
 from comorbid.model.patterns import lowest_bit
-from comorbid.model.simd import (
+from comorbid.numerics.jit import jit
+from comorbid.numerics.lanes import LANES
+from comorbid.numerics.simd import (
     accumulate,
     exp,
     is_less,

@@ -11,8 +11,8 @@ from comorbid.inference.laplace.newton import evaluate, find_mode, gather, solve
 from comorbid.inference.laplace.predictive import log_ratios
 from comorbid.inference.laplace.tally import Tally, drop_empty_patterns, tally_people, toggle
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.lanes import LANES
 from comorbid.model.patterns import to_bits, to_masks
+from comorbid.numerics.lanes import LANES
 
 
 def checked_masks(has: Bools, n_people: int) -> Ints:

@@ -5,10 +5,10 @@ import numpy as np
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.laplace.items import Items, Lists
 from comorbid.inference.laplace.tally import Tally
-from comorbid.model.jit import jit, jit_inline
-from comorbid.model.lanes import LANES
 from comorbid.model.patterns import find_slot, lowest_bit
-from comorbid.model.simd import Vector, exp, load, log, maximum, spread, store, total
+from comorbid.numerics.jit import jit, jit_inline
+from comorbid.numerics.lanes import LANES
+from comorbid.numerics.simd import Vector, exp, load, log, maximum, spread, store, total
 
 NEW_FEATURE = -1
 

@@ -7,8 +7,8 @@ import numpy as np
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.laplace.items import Lists, Problem
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.jit import jit, jit_inline
 from comorbid.model.patterns import find_slot, lowest_bit
+from comorbid.numerics.jit import jit, jit_inline
 
 
 class Tally(NamedTuple):

@@ -11,9 +11,9 @@ import numpy as np
 
 from comorbid.arrays import Codes, Floats, Ints
 from comorbid.data.answers import MISSING, Rows, level_offsets
-from comorbid.model.jit import jit, jit_inline
-from comorbid.model.lanes import LANES
-from comorbid.model.simd import (
+from comorbid.numerics.jit import jit, jit_inline
+from comorbid.numerics.lanes import LANES
+from comorbid.numerics.simd import (
     Vector,
     accumulate,
     exp,

@@ -1,0 +1,163 @@
+"""The `comorbid` command. It imports nothing heavy until its arguments are known to be good."""
+
+import argparse
+import io
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from comorbid import __version__
+from comorbid.errors import InputError
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+_OUT_OF_MEMORY = "The memory ran out. Use fewer --jobs, columns or people, or a larger machine."
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status."""
+    words, passed_on = list(sys.argv[1:] if argv is None else argv), []
+    if words[:1] == ["reproduce"] and "--" in words:
+        words, passed_on = words[: words.index("--")], words[words.index("--") + 1 :]
+    # argparse takes -9,-8 for a flag, but never a word that holds a space.
+    args = _parser().parse_args([f"{w} " if re.match(r"-\d.*,", w) else w for w in words])
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    interrupts = _Interrupts()
+    try:
+        with interrupts:
+            return _run(args, passed_on)
+    except BaseException as error:
+        # A library that is interrupted while it loads may raise an error of its own.
+        if interrupts.seen or isinstance(error, KeyboardInterrupt):
+            action = "start again" if args.command == "apply" else "resume"
+            print(f"\nInterrupted. Run the same command to {action}.", file=sys.stderr)
+            return INTERRUPTED
+        if not isinstance(error, InputError | MemoryError):
+            raise
+        message = str(error) if isinstance(error, InputError) else _OUT_OF_MEMORY
+        print(f"comorbid: error: {message}", file=sys.stderr)
+        return BAD_INPUT
+
+
+def _run(args: argparse.Namespace, passed_on: list[str]) -> int:
+    if args.command == "reproduce":
+        from comorbid.cli.reproduce import reproduce
+
+        return reproduce(args.nesarc, args.period, args.out, args.seed, passed_on)
+    if args.command == "fit":
+        from comorbid.cli.fit_table import fit
+
+        fit(args)
+    else:
+        from comorbid.cli.apply_model import apply
+
+        apply(args)
+    return 0
+
+
+class _Interrupts:
+    """The first Ctrl-C asks the work to stop. A second ends the process at once."""
+
+    seen = False
+
+    def __enter__(self) -> None:
+        self._before = signal.getsignal(signal.SIGINT)
+        if self._before is signal.default_int_handler:
+            signal.signal(signal.SIGINT, self._stop)
+
+    def __exit__(self, *exception: object) -> None:
+        if self._before is signal.default_int_handler and not self.seen:
+            signal.signal(signal.SIGINT, self._before)
+
+    def _stop(self, *signal_and_frame: object) -> NoReturn:
+        self.seen = True
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        raise KeyboardInterrupt
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"comorbid: error: {message}. See `{self.prog} --help`.\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="comorbid", description="Find the hidden features behind survey answers.")
+    parser.add_argument("--version", action="version", version=f"comorbid {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, add_arguments, summary in (
+        ("fit", _add_fit, "find the features in a table of people and answers"),
+        ("apply", _add_apply, "score new people with a fitted model"),
+        ("reproduce", _add_reproduce, "regenerate the paper's figures and tables"),
+    ):
+        description = f"{summary.capitalize()}."
+        command = commands.add_parser(name, help=summary, description=description)
+        command.allow_abbrev = False  # or every prefix of a flag would be promised for good
+        add_arguments(command)
+    return parser
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("table", type=Path, metavar="TABLE", help="text, xlsx, SPSS, Stata, SAS, Parquet or R")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add("--overwrite", action="store_true", help="replace a different result in that folder")
+
+    add = _add_reading(parser).add_argument
+    add("--columns", **_list_of("COLUMN"), help="the items (default: every usable column)")
+    add("--exclude", **_list_of("COLUMN"), help="columns that are not items")
+    add("--weights", metavar="COLUMN", help="survey weights, for the reported prevalences")
+
+    add = parser.add_argument_group("fitting").add_argument
+    methods = ("exact", "laplace", "variational")
+    add("--method", choices=methods, help="default: exact; the other two are the paper's")
+    add("--alpha", type=float, metavar="A", help="larger expects more features (default: 1)")
+    add(
+        "--weight-variance",
+        type=float,
+        metavar="V",
+        help="the weights' prior variance (default: exact learns it, the others take 1)",
+    )
+    add("--iterations", type=int, metavar="N", help="sweeps of each chain, warm-up included")
+    add("--chains", type=int, metavar="N", help="independent runs (default: 4)")
+    add("--seed", type=int, metavar="N", help="the same seed gives the same numbers (default: 0)")
+    add("--jobs", type=int, metavar="N", help="chains run at once (default: one on each core)")
+
+
+def _add_apply(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", type=Path, metavar="MODEL", help="a fit's model.npz, or its folder")
+    add("table", type=Path, metavar="TABLE", help="the people to score")
+    add("--out", type=Path, required=True, metavar="FILE", help="the CSV file to write")
+    _add_reading(parser)
+
+
+def _add_reproduce(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Whatever follows -- goes to Snakemake, as in: -- --cores 2 --dry-run"
+    add = parser.add_argument
+    add("--nesarc", type=Path, metavar="FILE", help="NESARC wave 1 (default: a synthetic stand-in)")
+    add("--period", choices=("12-month", "lifetime"), help="of the diagnoses (default: 12-month)")
+    add("--out", type=Path, metavar="DIR", help="the folder for the results (default: results)")
+    add("--seed", type=int, metavar="N", help="the same seed gives the same numbers")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("reading the table", "Lists take spaces or commas.")
+    add = group.add_argument
+    add("--id", metavar="COLUMN", help="the column that identifies people")
+    add("--missing", **_list_of("CODE"), help="codes or labels that mean no answer")
+    add(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether the first row names the columns, where that is unclear",
+    )
+    add("--encoding", metavar="NAME", help="of a text file that is not Unicode, such as cp1251")
+    add("--sheet", metavar="NAME", help="the sheet, R data frame or zipped file, among several")
+    return group
+
+
+def _list_of(what: str) -> dict[str, Any]:
+    return {"nargs": "+", "action": "extend", "metavar": what}

@@ -1,0 +1,43 @@
+"""`comorbid apply`: each new person's probability of each feature."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from comorbid.cli.account import describe_size, say, warn
+from comorbid.errors import InputError
+from comorbid.model.scoring import score
+from comorbid.reading.formats.table import Request
+from comorbid.reading.load import load_like
+from comorbid.report.results import write_people
+from comorbid.storage.atomic import replacing
+from comorbid.storage.model_file import load_model
+
+
+def apply(args: Namespace) -> None:
+    model_path = args.model / "model.npz" if args.model.is_dir() else args.model
+    stored = load_model(model_path)
+    model = stored.fit.model
+    request = Request(
+        id_column=args.id, header=args.header, encoding=args.encoding, sheet=args.sheet
+    )
+    levels = dict(zip(model.items, model.levels, strict=True))
+    survey = load_like(args.table, levels, stored.coding, request, args.missing or ())
+    with replacing(args.out) as draft:
+        _check_target(args.out, model=model_path, table=args.table)
+        draft.touch()  # fails now, not after the scoring, if the place can't be written
+        write_people(draft, survey.ids, score(model, survey.answers.codes).membership)
+    say(describe_size(survey))
+    warn(survey.notes)
+    if stored.source and stored.source.kind == "synthetic":
+        warn(["The model was fitted to synthetic data, and says nothing about real people."])
+    say(f"Wrote each person's probability of each feature to {args.out}.")
+
+
+def _check_target(out: Path, **inputs: Path) -> None:
+    if out.is_dir():
+        raise InputError(f"{out} is a folder. Give --out a file, such as {out / 'scores.csv'}.")
+    if out.exists() and not out.is_file():
+        raise InputError(f"{out} is a device or a stream. Give --out a file, such as scores.csv.")
+    for role, path in inputs.items():
+        if out.exists() and out.samefile(path):
+            raise InputError(f"{out} is the input {role}, and would be lost. Choose another --out.")

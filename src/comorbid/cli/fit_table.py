@@ -1,0 +1,61 @@
+"""`comorbid fit`: a table to a folder of results."""
+
+from argparse import Namespace
+
+from comorbid.analysis.fitting import fit_answers
+from comorbid.cli.account import describe_fit, describe_survey, say, warn
+from comorbid.errors import InputError
+from comorbid.inference.chain import Settings
+from comorbid.inference.progress import progress_bars
+from comorbid.reading.load import load_survey
+from comorbid.report.results import write_results
+from comorbid.storage.model_file import load_model
+from comorbid.storage.run_folder import RunFolder
+
+
+def fit(args: Namespace) -> None:
+    settings = _settings(args)
+    if args.jobs is not None and args.jobs < 1:
+        raise InputError(f"--jobs is {args.jobs}. Give a whole number, 1 or more.")
+    survey = load_survey(
+        args.table,
+        columns=args.columns,
+        exclude=args.exclude,
+        id_column=args.id,
+        missing=args.missing,
+        weights=args.weights,
+        header=args.header,
+        encoding=args.encoding,
+        sheet=args.sheet,
+    )
+    folder = RunFolder(args.out, survey, settings, input_path=args.table, overwrite=args.overwrite)
+    with folder:
+        say(describe_survey(survey))
+        warn(survey.notes)
+        if folder.finished:
+            say(f"\n{args.out} already holds this result, so there is nothing to do.")
+            result = load_model(args.out / "model.npz").fit
+        else:
+            say(
+                f"\nFitting: method {settings.method}, chains {settings.n_chains}, iterations "
+                f"{settings.iterations:,}, seed {settings.seed}."
+            )
+            with progress_bars(folder.monitors(), settings.iterations) as monitors:
+                result = fit_answers(survey.answers, settings, args.jobs, monitors)
+            say("Scoring the people and writing the report.")
+            folder.publish(lambda draft: write_results(draft, survey, result))
+    say("\n" + describe_fit(result, survey))
+    warn(result.warnings)
+    say(f"\nOpen {args.out / 'report.html'} to read the results.")
+
+
+def _settings(args: Namespace) -> Settings:
+    given = {
+        "method": args.method,
+        "alpha": args.alpha,
+        "weight_variance": args.weight_variance,
+        "n_iter": args.iterations,
+        "n_chains": args.chains,
+        "seed": args.seed,
+    }
+    return Settings(**{name: value for name, value in given.items() if value is not None})

@@ -1,0 +1,111 @@
+"""`comorbid reproduce`: Snakemake on the workflow that ships with the package."""
+
+import fcntl
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from pathlib import Path
+
+from comorbid.errors import InputError
+from comorbid.storage.atomic import explaining_faults
+
+_CONFIG_FLAGS = ("--config", "-C")
+_PROFILE_FLAGS = ("--profile", "--workflow-profile")
+_PROFILES = "workflow/profiles"
+
+
+def reproduce(
+    nesarc: Path | None,
+    period: str | None,
+    out: Path | None,
+    seed: int | None,
+    snakemake_args: list[str],
+) -> int:
+    """Returns Snakemake's exit status."""
+    folder = (out or Path("results")).resolve()
+    if seed is not None and seed < 0:
+        raise InputError(f"The seed is {seed}. Give a whole number, 0 or more.")
+    if nesarc is not None:
+        _check_nesarc(nesarc, period)
+    given = {"nesarc": nesarc and str(nesarc.resolve()), "period": period, "seed": seed}
+    settings = [
+        f"{key}={json.dumps(value, ensure_ascii=False)}"
+        for key, value in given.items()
+        if value is not None
+    ]
+    command = [sys.executable, "-m", "snakemake", *_arguments(folder, settings, snakemake_args)]
+    with _claimed(folder) as claim, subprocess.Popen(command, pass_fds=[claim]) as snakemake:
+        try:
+            return snakemake.wait()
+        except KeyboardInterrupt:
+            # Snakemake got the interrupt too, and needs time to remove its lock.
+            snakemake.wait()
+            raise
+
+
+def snakefile() -> Path:
+    """The wheel's copy, or else the checkout's."""
+    package = Path(__file__).parents[1]
+    bundled = package / "bundle" / "Snakefile"
+    return bundled if bundled.is_file() else package.parents[1] / "Snakefile"
+
+
+def _arguments(folder: Path, settings: list[str], users: list[str]) -> list[str]:
+    """The user's come last, so they win. Snakemake heeds one --config only: ours joins theirs."""
+    ours = ["--snakefile", str(snakefile()), "--directory", str(folder), "--cores", "all"]
+    ours.append("--rerun-incomplete")
+    # A profile that ships with the workflow goes by its bare name.
+    profiles = {path.name: str(path) for path in (snakefile().parent / _PROFILES).iterdir()}
+    users = [
+        profiles.get(argument, argument) if flag in _PROFILE_FLAGS else argument
+        for flag, argument in pairwise(["", *users])
+    ]
+    for place, argument in enumerate(users):
+        flag, _, attached = argument.partition("=")
+        if flag in _CONFIG_FLAGS:
+            joined = [flag, *settings, *filter(None, [attached])]
+            return [*ours, *users[:place], *joined, *users[place + 1 :]]
+    return [*(["--config", *settings] if settings else []), *ours, *users]
+
+
+def _check_nesarc(path: Path, period: str | None) -> None:
+    """Read the file now: inside a job, its fault would be one line among Snakemake's many."""
+    from comorbid.paper.nesarc.extract import extract
+    from comorbid.paper.nesarc.items import PERIODS
+
+    extract(path, period=period or PERIODS[0])
+
+
+@contextmanager
+def _claimed(folder: Path) -> Iterator[int]:
+    """Keep other runs out of the folder, for as long as any process holds the file descriptor."""
+    state = folder / ".snakemake"
+    with explaining_faults(folder):
+        state.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        claim = (state / "reproduce.lock").open("ab")
+    with claim:
+        try:
+            fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"Another run is using {folder}. Wait for it to end, or give another --out."
+            ) from None
+        except OSError:  # this file system has no locks, so Snakemake's own must do
+            yield claim.fileno()
+            return
+        if claim.tell():  # the last run was killed, and left Snakemake's lock behind
+            shutil.rmtree(state / "locks", ignore_errors=True)
+        if not any(
+            state.glob("locks/*")
+        ):  # any other is a plain `snakemake`'s, and not ours to lift
+            os.write(claim.fileno(), b"running")
+        yield claim.fileno()
+        if not any(state.glob("locks/*")):
+            claim.truncate(0)

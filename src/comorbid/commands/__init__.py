@@ -1,1 +1,0 @@
-"""What each subcommand of `comorbid` does, once its arguments are parsed."""

@@ -1,0 +1,60 @@
+"""Features behind yes-or-no items, found or planted, in the terms that the paper discusses."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from comorbid.analysis.matching import match
+from comorbid.arrays import Bools, Floats
+from comorbid.paper.outcome import Outcome
+
+ALIKE = 0.85  # the correlation of log odds above which two features count as the same
+
+
+def log_odds_of(weights: Floats) -> Floats:
+    """From weights on each item's levels 0 and 1."""
+    return weights[:, 1::2] - weights[:, ::2]
+
+
+def count_alike(lifts: Floats, others: Floats) -> int:
+    """How many features of two (features, items) arrays of log odds pair off as the same."""
+    return int((match(lifts, others)[2] > ALIKE).sum())
+
+
+@dataclass(frozen=True)
+class Solution:
+    items: tuple[str, ...]
+    log_odds: Floats  # (1 + features, items), the bias first
+    has: Bools  # (people, features)
+    baseline: Floats  # (items,) the share of all people with each item
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Solution":
+        model = outcome.fit.model
+        baseline = outcome.fit.answer_rates[1::2]
+        return cls(model.items, log_odds_of(model.weights), outcome.has, baseline)
+
+    @property
+    def n_features(self) -> int:
+        return self.has.shape[1]
+
+    @property
+    def lifts(self) -> Floats:
+        return self.log_odds[1:]
+
+    def probability(self, features: Iterable[int] = ()) -> Floats:
+        """Of each item, for a person with just these features (from 0)."""
+        return expit(self.log_odds[0] + self.lifts[list(features)].sum(axis=0))
+
+    def ratio(self, features: Iterable[int] = ()) -> Floats:
+        """That over the baseline. An item that nobody has counts as half a person's."""
+        return self.probability(features) / np.maximum(self.baseline, 0.5 / len(self.has))
+
+    def holders(self, features: Sequence[int]) -> Bools:
+        """Who has at least these features."""
+        return np.asarray(self.has[:, list(features)].all(axis=1))
+
+    def holders_of_only(self, features: Sequence[int]) -> Bools:
+        return self.holders(features) & (self.has.sum(axis=1) == len(features))

@@ -1,0 +1,169 @@
+"""A table of cells to a survey that can be fitted, with an account of every column."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from comorbid.data.answers import Answers
+from comorbid.data.survey import Source, Survey
+from comorbid.errors import InputError
+from comorbid.reading.coding.doubts import check_ends, doubtful_codes
+from comorbid.reading.coding.levels import (
+    AN_ID,
+    Level,
+    MissingCodes,
+    encode,
+    find_levels,
+    missing_keys,
+    why_not_an_item,
+)
+from comorbid.reading.coding.people import read_ids, read_weights, settle_empty_rows
+from comorbid.reading.formats import limits
+from comorbid.reading.formats.cells import key, listed, quoted
+from comorbid.reading.formats.table import (
+    MOST_SPELLINGS,
+    Column,
+    Request,
+    Table,
+    find_column,
+    find_columns,
+    matching_name,
+)
+
+NOT_CHOSEN = "not among the chosen columns"
+
+
+def code_table(table: Table, request: Request, missing: Iterable[object], source: Source) -> Survey:
+    declared = missing_keys(missing)
+    id_name = find_id_column(table, request)
+    weights_name = request.weights and find_column(table.source, table.names, request.weights)
+    roles = {id_name: "the id", weights_name: "the survey weights"}
+    found, left_out = _sort_columns(table, request, roles, frozenset(declared))
+    settle_empty_rows(table, bool(id_name or weights_name) or AN_ID in left_out.values())
+    _check_items(table, found, left_out)
+
+    codes = np.empty((table.n_rows, len(found)), np.int8)
+    for position, (name, levels) in enumerate(found.items()):
+        codes[:, position] = encode(table.columns[name], levels)
+    odd_rows = check_ends(table, codes, list(found.values()))
+    names = tuple(tuple(level.name for level in levels) for levels in found.values())
+    ids = read_ids(table, table.columns[id_name]) if id_name else None
+    weights = read_weights(table, table.columns[weights_name]) if weights_name else None
+    notes = (
+        table.notes
+        + odd_rows
+        + _unused_codes(table, declared)
+        + doubtful_codes(found, table.in_python)
+    )
+    coding = {
+        "columns": table.names,
+        "header": table.has_header,
+        "id": id_name,
+        "missing": declared,
+        "left_out": left_out,
+        "items": {
+            name: declarations
+            for name, levels in found.items()
+            if (declarations := _declarations(table.columns[name], levels))
+        },
+    }
+    answers = Answers(codes, tuple(found), names)
+    return Survey(answers, source, ids, weights, weights_name, left_out, tuple(notes), coding)
+
+
+def find_id_column(table: Table, request: Request) -> str | None:
+    """The one that was named or else, if it tells people apart, one that is called `id`."""
+    if request.id_column:
+        return find_column(table.source, table.names, request.id_column)
+    name = matching_name(table.names, request.usual_id)
+    if table.in_python or name is None or name not in table.columns:
+        return None
+    column = table.columns[name]
+    n_ids = sum(bool(cell.strip()) for cell in column.cells)
+    return (
+        name if n_ids > min(limits.MAX_LEVELS, (table.n_rows - len(table.empty_rows)) / 2) else None
+    )
+
+
+def _sort_columns(
+    table: Table, request: Request, roles: dict[str | None, str], declared: frozenset[str]
+) -> tuple[dict[str, list[Level]], dict[str, str]]:
+    """The items with their levels, and the other columns with the reason for each."""
+    chosen = find_columns(table.source, table.names, request.columns or ())
+    excluded = set(find_columns(table.source, table.names, request.exclude))
+    n_people = table.n_rows - len(table.empty_rows)
+    found, left_out = {}, {}
+    for name in dict.fromkeys(chosen + table.names):
+        if name in roles and (name not in chosen or request.id_column or roles[name] != "the id"):
+            left_out[name] = roles[name]
+        elif name in excluded:
+            left_out[name] = "excluded"
+        elif chosen and name not in chosen:
+            left_out[name] = NOT_CHOSEN
+        else:
+            column = _sampled(table.columns[name])
+            missing = MissingCodes(declared.union(column.missing_codes), column.missing_ranges)
+            levels = find_levels(column, missing)
+            reason = why_not_an_item(column, levels, n_people, by_name=bool(chosen))
+            if reason is None:
+                found[name] = levels
+            elif chosen and table.n_rows:
+                raise InputError(
+                    f"{table.source}: the column {quoted(name)} can't be an item, because it is "
+                    f"{reason}. An item needs from 2 to {limits.MAX_LEVELS} answers that people "
+                    "share. Group its values, or take it off the list of columns."
+                )
+            else:
+                left_out[name] = reason
+    return found, left_out
+
+
+def _sampled(column: Column) -> Column:
+    """Without the cost of spelling out every value of a column that was read whole."""
+    if len(column.cells) <= 2 * MOST_SPELLINGS:
+        return column
+    kept, index = np.unique(column.index[:MOST_SPELLINGS], return_inverse=True)
+    return Column(column.name, [column.cells[cell] for cell in kept], index, complete=False)
+
+
+def _check_items(table: Table, found: dict[str, list[Level]], left_out: dict[str, str]) -> None:
+    if not found:
+        reasons = Counter(reason.partition(" (")[0] for reason in left_out.values())
+        account = "; ".join(
+            f"{reason}: {listed([n for n, r in left_out.items() if r.startswith(reason)], 3)}"
+            for reason in reasons
+        )
+        size = "only one person (one sample)" if table.n_rows == 1 else f"{table.n_rows:,} people"
+        raise InputError(
+            f"{table.source} has {size} and no column that can be an item ({account}). An item "
+            "needs at least two different answers, each from a short list. Give a table of "
+            "several people's answers, and group any continuous values."
+        )
+    n_categories = sum(map(len, found.values()))
+    if len(found) > limits.MAX_ITEMS or n_categories > limits.MAX_CATEGORIES:
+        raise InputError(
+            f"{table.source} has {len(found):,} items with {n_categories:,} levels in all, and "
+            f"the limits are {limits.MAX_ITEMS:,} items and {limits.MAX_CATEGORIES:,} levels. "
+            "Choose fewer columns."
+        )
+
+
+def _unused_codes(table: Table, declared: list[str]) -> list[str]:
+    """A declared code that nobody has may be a slip of the pen."""
+    unused = dict.fromkeys(declared)
+    for column in table.columns.values():
+        if unused and len(column.cells) <= MOST_SPELLINGS:
+            for cell in (*column.cells, *column.labels.values()):
+                unused.pop(key(cell), None)
+    if not unused or table.in_python:  # a fold of a cross-validation may well lack one
+        return []
+    return [f"No item holds the missing code {listed(list(unused))}. Check how it is spelled."]
+
+
+def _declarations(column: Column, levels: list[Level]) -> dict[str, Any]:
+    """What the file says about an item, which a later table of bare codes won't."""
+    labels = column.labels | {lv.code: lv.name for lv in levels if lv.code in column.labels}
+    entries = {"labels": labels, "missing": column.missing_codes, "ranges": column.missing_ranges}
+    return {name: entry for name, entry in entries.items() if entry}

@@ -1,0 +1,132 @@
+"""Text tables: commas, semicolons, tabs, bars or spaces between the values."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+
+from comorbid.errors import InputError
+from comorbid.progress import progress_bar
+from comorbid.reading.formats import limits
+from comorbid.reading.formats.cells import number
+from comorbid.reading.formats.decoding import scan_text
+from comorbid.reading.formats.grid import read_grid
+from comorbid.reading.formats.header import Row
+from comorbid.reading.formats.table import Request, Table
+from comorbid.reading.formats.unpack import Content
+
+_SEPARATORS = "\t;|,"  # the first wins a tie: commas are the likeliest to be part of a value
+_SNIFFED_CHARACTERS = 200_000
+_SNIFFED_LINES = 40
+
+
+def read_delimited(content: Content, request: Request) -> Table:
+    source = str(content.path)
+    text = scan_text(content, request.encoding)
+    with content.open() as stream:
+        lines = io.TextIOWrapper(stream, text.encoding)
+        first = lines.readlines(_SNIFFED_CHARACTERS)
+        while len(first) < _SNIFFED_LINES and sum(map(len, first)) < 4 * limits.MAX_LINE:
+            first.append(lines.readline())
+        if declared := re.fullmatch(r'"?sep=([^"\n])"?\n', first[0], re.IGNORECASE):
+            separator, first[0] = declared[1], "\n"
+        else:
+            separator = _sniff(source, first, named_csv=".csv" in content.path.name.lower())
+        rows = _rows(source, chain(filter(None, first), lines), separator)
+        if separator == " ":
+            rows = _with_row_names(rows)
+        with progress_bar("reading", text.n_lines, "row", iterable=rows) as bar:
+            table = read_grid(source, iter(bar), request, "line", text.n_lines - 1)
+    table.notes[:0] = text.notes
+    return table
+
+
+def _rows(source: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """Every row but blank lines, with the line on which it starts."""
+    length, start = 0, 1
+
+    def measured() -> Iterator[str]:
+        nonlocal length
+        for line in lines:
+            length += len(line)
+            if length > limits.MAX_LINE + 1:
+                raise limits.line_too_long(source, start)
+            yield line.strip().replace("\t", " ") + "\n" if separator == " " else line
+
+    reader = csv.reader(measured(), delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if reader.line_num > start and _swallows_rows(cells, separator):
+                raise InputError(
+                    f'{source}, line {start}: a quotation mark (") opens a value that runs on '
+                    "over the next rows. Close it or remove it."
+                )
+            # A lone "" is how a table of one column writes a missing answer.
+            if len(cells) > 1 or (cells and (cells[0].strip(" \t\x1a") or length == 3)):
+                yield start, cells
+            length, start = 0, reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{source}, line {start}: a value is longer than {csv.field_size_limit():,} "
+            'characters, which is the limit. Look for a quotation mark (") that is never closed.'
+        ) from None
+
+
+def _with_row_names(rows: Iterator[Row]) -> Iterator[Row]:
+    """R's write.table numbers its rows, and leaves that column out of the header."""
+    first = list(islice(rows, _SNIFFED_LINES))
+    if len(first) > 3 and "id" not in first[0][1][0].casefold():
+        header, width = first[0][1], len(first[0][1]) + 1
+        numbered = all(len(r) == width and r[0] == str(n) for n, (_, r) in enumerate(first[1:], 1))
+        if numbered and all(number(name) is None for name in header):
+            header.insert(0, "")
+    return chain(first, rows)
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    """Whether the line breaks in a value are really the ends of other people's rows."""
+    for cell in cells:
+        later = cell.split("\n")[1:]
+        if later[1:] and not later[-1] and separator in cell:
+            return True  # it reaches the end of the file
+        whole = [line for line in later if line.count(separator) == len(cells) - 1]
+        if len(cells) > 2 and separator != " " and whole and len(whole) >= len(later) - 1:
+            return True
+    return False
+
+
+def _sniff(source: str, lines: list[str], named_csv: bool) -> str:
+    """The separator that splits the most lines into the same number of values."""
+    splits: dict[str, list[list[str]]] = {}
+    agreement = {}
+    for separator in _SEPARATORS + " ":
+        rows = []
+        with suppress(InputError):  # the real pass reports it, if this is the separator
+            for _, cells in _rows(source, lines[:2000], separator):
+                rows.append(cells)
+        widths = Counter(len(cells) for cells in rows)
+        width = max(widths, key=lambda n: (widths[n], n), default=1)
+        if width > 1:
+            splits[separator] = [cells for cells in rows if len(cells) == width]
+            agreement[separator] = widths[width] / len(rows)
+            if separator == " " and named_csv and len(rows[0]) == 1:
+                del splits[" "]  # one column of answers that hold spaces
+    marks = [separator for separator in _SEPARATORS if separator in splits]
+    others = [splits[separator] for separator in splits if separator != ","]
+    if "," in marks and any(_has_decimal_commas(rows) for rows in others):
+        marks.remove(",")
+    if marks:
+        return max(marks, key=agreement.__getitem__)
+    if " " in splits:
+        return " "
+    counts = {separator: lines[0].count(separator) for separator in reversed(_SEPARATORS)}
+    return max(counts, key=counts.__getitem__)
+
+
+def _has_decimal_commas(rows: list[list[str]]) -> bool:
+    """Whether this split leaves commas, and only inside numbers."""
+    cells = {cell.strip() for cells in rows[1:] for cell in cells if re.search(",(?! )", cell)}
+    return bool(cells) and all(number(c) is not None and c == c.strip(",") for c in cells)

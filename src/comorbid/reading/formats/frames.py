@@ -1,0 +1,62 @@
+"""Typed columns, from pandas or a binary format, as columns of cells."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from comorbid.reading.formats.cells import as_text, key, tidy
+from comorbid.reading.formats.table import (
+    LONGEST_ANSWER,
+    MOST_SPELLINGS,
+    Column,
+    Request,
+    Table,
+    column_names,
+    narrowed,
+)
+
+
+def read_frame(source: str, frame: pd.DataFrame, request: Request) -> Table:
+    names = column_names(source, [as_text(name) for name in frame.columns])
+    plan = request.plan(source, names, len(frame))
+    columns = {
+        name: to_column(name, frame.iloc[:, position], plan[name])
+        for position, name in enumerate(names)
+        if name in plan
+    }
+    return Table(source, names, columns, len(frame))
+
+
+def to_column(name: str, values: Any, whole: bool) -> Column:
+    """Unless it is wanted `whole`, a column that can't be an item keeps only its first people."""
+    series = pd.Series(values, copy=False)
+    if series.dtype == object and pd.api.types.infer_dtype(series) != "string":
+        # As text, since True would equal 1, and a list has no hash.
+        series = series.map(as_text, na_action="ignore")
+    ordered = isinstance(series.dtype, pd.CategoricalDtype) and bool(series.dtype.ordered)
+    index, distinct = pd.factorize(series, sort=ordered)
+    complete = whole or len(distinct) <= MOST_SPELLINGS
+    if not complete:
+        index, distinct = pd.factorize(series.dropna().iloc[:MOST_SPELLINGS])
+    # numpy's own scalars print a float32 as it was typed.
+    scalars = distinct.to_numpy() if distinct.dtype.kind == "f" else distinct
+    cells = ["", *("" if value != value else as_text(value) for value in scalars)]
+    complete = whole or (complete and max(map(len, cells)) <= LONGEST_ANSWER)
+    return Column(name, cells, narrowed(np.add(index, 1), len(cells)), complete, ordered)
+
+
+def value_labels(pairs: Iterable[tuple[object, object]]) -> dict[str, str]:
+    """`Column.labels`, from codes and their labels."""
+    labels = {key(as_text(code)): tidy(as_text(label)) for code, label in pairs}
+    return {code: label for code, label in labels.items() if code and label}
+
+
+def declare_missing(column: Column, low: object, high: object) -> None:
+    """Record a file's own missing code, or range of codes."""
+    if low == high:
+        column.missing_codes.append(key(as_text(low)))
+    else:
+        # Finite, since a model keeps them as JSON.
+        column.missing_ranges.append(np.nan_to_num(np.array([low, high], float)).tolist())

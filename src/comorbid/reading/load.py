@@ -1,0 +1,52 @@
+"""A user's file to coded answers: to fit a model, or to score people with one."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from comorbid.data.example import example_sha256
+from comorbid.data.survey import Source, Survey
+from comorbid.reading.coding.again import code_like, request_like
+from comorbid.reading.coding.survey import code_table
+from comorbid.reading.formats.read import read_table
+from comorbid.reading.formats.table import Request
+
+
+def load_survey(
+    path: str | PathLike[str],
+    *,
+    columns: Sequence[str] | None = None,
+    exclude: Sequence[str] | None = None,
+    id_column: str | None = None,
+    missing: Sequence[str] | None = None,
+    weights: str | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Survey:
+    """The arguments are the flags of `comorbid fit`."""
+    request = Request(columns, exclude or (), id_column, weights, header, encoding, sheet)
+    table = read_table(Path(path), request)
+    return code_table(table, request, missing or (), _source(Path(path)))
+
+
+def load_like(
+    path: Path,
+    levels: dict[str, tuple[str, ...]],
+    coding: dict[str, Any],
+    request: Request,
+    missing: Sequence[str] = (),
+) -> Survey:
+    """New people, read as the table that gave a model its `levels` and `coding` was read."""
+    request = request_like(request, levels, coding)
+    survey = code_like(read_table(path, request), request, levels, coding, missing)
+    return replace(survey, source=_source(path))
+
+
+def _source(path: Path) -> Source:
+    with path.open("rb") as stream:
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    return Source(path.name, digest, "synthetic" if digest == example_sha256() else "user")

@@ -1,0 +1,54 @@
+import numba
+import numpy as np
+import pytest
+
+from comorbid.numerics import simd
+from comorbid.numerics.simd import accumulate, load, spread, store, total
+
+pytestmark = pytest.mark.kernel
+
+
+def mixture(x, y):
+    value = (x + y) * 2.0 - 1.0 / y + (3.0 - x) / 4.0
+    value += simd.is_less(x, y) - simd.is_equal(x, 1.0)
+    value *= simd.maximum(x, -y)
+    return value - simd.sqrt(y) * total(x) + spread(0.5)
+
+
+def apply(function, x, y):
+    compiled = numba.njit(function)
+
+    @numba.njit
+    def kernel(x, y, out):
+        for column in range(0, x.shape[1], 8):
+            store(out, 0, column, load(x, 0, column))
+            accumulate(out, 1, column, compiled(load(x, 0, column), load(y, 0, column)))
+
+    out = np.zeros((2, len(x)))
+    kernel(x[None], y[None], out)
+    assert (out[0] == x).all()
+    return out[1]
+
+
+def test_arithmetic_on_bytes_and_floats_is_numpys():
+    x, y = np.arange(-3, 5, dtype=np.int8), np.linspace(0.5, 3, 8)
+    np.testing.assert_allclose(apply(mixture, x, y), mixture(x.astype(float), y), rtol=1e-14)
+
+
+def test_exp_is_accurate_and_clamped():
+    x = np.concatenate([np.linspace(-720, 720, 800), np.linspace(-1, 1, 798), [-np.inf, np.inf]])
+    found = apply(lambda x, _: simd.exp(x), x, x)
+    np.testing.assert_allclose(found, np.exp(np.clip(x, -700, 700)), rtol=1e-15)
+
+
+def test_log_is_accurate():
+    x = np.concatenate([np.geomspace(1e-300, 1e300, 800), 1 + np.linspace(-0.5, 0.5, 800) ** 9])
+    np.testing.assert_allclose(apply(lambda x, _: simd.log(x), x, x), np.log(x), rtol=1e-15)
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="about compiled code")
+def test_bounds_checks_see_the_last_lane():
+    read = numba.njit(boundscheck=True)(lambda matrix, column: total(load(matrix, 0, column)))
+    assert read(np.ones((1, 10)), 2) == 8
+    with pytest.raises(IndexError):
+        read(np.ones((1, 10)), 3)
