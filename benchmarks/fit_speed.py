@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from benchmarks.designs import Design, recovered
-from benchmarks.harness import LatentClasses, print_table, timed, warm_up
+from benchmarks.harness import print_table, timed, warm_up
+from benchmarks.peers import LatentClasses
 from comorbid.analysis.fitting import fit_answers
 from comorbid.inference.chain import Settings
 

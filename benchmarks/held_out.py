@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.harness import NESARC, SURVEYS, LatentClasses, print_table, real_answers
+from benchmarks.harness import NESARC, SURVEYS, print_table, real_answers
+from benchmarks.peers import LatentClasses
 from comorbid.analysis.fitting import fit_answers
 from comorbid.inference.chain import Settings
 from comorbid.model.scoring import score

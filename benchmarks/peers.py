@@ -1,0 +1,79 @@
+"""The tools that epidemiologists use today, each choosing its own size by BIC."""
+
+import shutil
+import subprocess
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy.special import logsumexp
+from scipy.stats import norm, qmc
+
+from comorbid.arrays import Codes, Floats
+from comorbid.data.answers import MISSING, Answers, distinct_rows, level_offsets
+
+HAS_R = shutil.which("Rscript") is not None
+_MOST_DIMENSIONS = 12
+_NODES = 1 << 14
+
+
+class LatentClasses:
+    """StepMix with 1 to 12 classes and 10 starts each on grouped rows, chosen by BIC."""
+
+    def __init__(self, answers: Answers, most_classes: int = 12) -> None:
+        from stepmix import StepMix
+
+        rows = distinct_rows(answers.codes, answers.n_levels)[0]
+        kind = "binary" if answers.n_levels.max() == 2 else "categorical"
+        kind += "_nan" if (rows.codes == MISSING).any() else ""
+        table, best = _with_nan(rows.codes), np.inf
+        for n_classes in range(1, most_classes + 1):
+            model = StepMix(n_classes, measurement=kind, n_init=10, random_state=0, progress_bar=0)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                model.fit(table, sample_weight=rows.counts)
+            # StepMix's own BIC ignores the weights.
+            fit = model.score(table, sample_weight=rows.counts) * rows.n_people
+            n_parameters = n_classes * (answers.n_levels - 1).sum() + n_classes - 1
+            bic = n_parameters * np.log(rows.n_people) - 2 * fit
+            if bic < best:
+                best, self.model, self.n_classes = bic, model, n_classes
+
+    def log_likelihood(self, codes: Codes) -> Floats:
+        """For each person."""
+        from scipy.special import logsumexp
+
+        by_class = self.model._mm.log_likelihood(_with_nan(codes))
+        return logsumexp(by_class + np.log(self.model.weights_), axis=1)
+
+
+class Traits:
+    """mirt's graded or nominal model, adding dimensions until BIC rises. It needs R and mirt."""
+
+    def __init__(self, answers: Answers, nominal: bool) -> None:
+        self.n_levels = answers.n_levels
+        nodes = norm.ppf(qmc.Sobol(_MOST_DIMENSIONS, seed=0).random(_NODES))
+        answered = answers.codes[(answers.codes != MISSING).any(axis=1)]
+        with tempfile.TemporaryDirectory() as folder:
+            np.savetxt(Path(folder, "answers.txt"), answered, "%d")
+            np.savetxt(Path(folder, "nodes.txt"), nodes)
+            script = Path(__file__).with_name("mirt.R")
+            command = ["Rscript", str(script), "nominal" if nominal else "graded"]
+            printed = subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout
+            self.rates = np.loadtxt(Path(folder, "rates.txt"))
+        dimensions, seconds = printed.split()[-2:]
+        self.n_dimensions, self.seconds = int(dimensions), float(seconds)
+
+    def log_likelihood(self, codes: Codes) -> Floats:
+        """For each person, by quasi-Monte Carlo integration over the traits."""
+        rows, row_of = distinct_rows(codes, self.n_levels)
+        given = np.zeros((len(rows.codes), self.n_levels.sum()))
+        row, item = np.nonzero(rows.codes != MISSING)
+        given[row, level_offsets(self.n_levels)[item] + rows.codes[row, item]] = 1
+        scores = given @ np.log(self.rates.clip(1e-300)).T
+        return (logsumexp(scores, axis=1) - np.log(_NODES))[row_of]
+
+
+def _with_nan(codes: Codes) -> Floats:
+    return np.where(codes == MISSING, np.nan, codes)
