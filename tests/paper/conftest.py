@@ -3,24 +3,24 @@ import pytest
 from scipy.special import expit
 
 from comorbid.paper.nesarc.items import group
-from comorbid.paper.solution import Solution
+from comorbid.paper.structure import Structure
 
 
 @pytest.fixture
-def solution_with():
-    """Builds a solution from each feature's prevalence and its lifts by item or group."""
+def structure_with():
+    """Builds a structure from each feature's prevalence and its effects by item or group."""
 
     def build(items, features, n_people=43093):
         rng = np.random.default_rng(0)
-        lifts = np.array(
+        effects = np.array(
             [
                 [by.get(i, by.get(group(i), by.get("others", 0.0))) for i in items]
                 for _, by in features
             ]
         ).reshape(len(features), len(items))
         has = rng.random((n_people, len(features))) < [share for share, _ in features]
-        bias = np.full(len(items), -3.0)
-        baseline = expit(bias + has @ lifts).mean(axis=0)
-        return Solution(tuple(items), np.vstack([bias, lifts]), has, baseline)
+        intercept = np.full(len(items), -3.0)
+        baseline = expit(intercept + has @ effects).mean(axis=0)
+        return Structure(tuple(items), np.vstack([intercept, effects]), has, baseline)
 
     return build

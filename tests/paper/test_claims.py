@@ -2,9 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from comorbid.paper.cases import with_limits
-from comorbid.paper.claims import Case, claims_of, close, judge
-from comorbid.paper.measures import MEASURES, Evidence
+from comorbid.paper.claims import Case, claims_of, close, judge, with_limits
+from comorbid.paper.measures import MEASURES, Findings
 from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
 from comorbid.paper.roles import among, criteria_roles, disorder_roles
 
@@ -14,73 +13,73 @@ MOOD = (0.0227, {"Mood": 4, "Anxiety": 4, "nicotine_dependence": 2})
 
 
 def verdicts(found, planted=None, kind="nesarc", n_lacking=0):
-    def evidence(solution):
-        return solution and Evidence(solution, disorder_roles(solution), planted, solution)
+    def findings(structure):
+        return structure and Findings(structure, disorder_roles(structure), planted, structure)
 
-    case = with_limits(Case("disorders", evidence(found), evidence(planted)), kind, n_lacking)
+    case = with_limits(Case("disorders", findings(found), findings(planted)), kind, n_lacking)
     table = judge(case)
     return dict(zip(table["claim"].str.removeprefix("disorders."), table["verdict"], strict=True))
 
 
-def test_results_like_the_papers_agree(solution_with):
-    found = verdicts(solution_with(DISORDERS, [GENERAL, SUBSTANCE, MOOD]))
+def test_results_like_the_papers_agree(structure_with):
+    found = verdicts(structure_with(DISORDERS, [GENERAL, SUBSTANCE, MOOD]))
     for claim in ("count", "general_raises_all", "apart", "nicotine", "table_1a_1", "table_1b_1_2"):
         assert found[claim] == "agrees"
     assert "planted" not in found
 
 
-def test_other_results_differ(solution_with):
-    found = verdicts(solution_with(DISORDERS, [(0.2, SUBSTANCE[1]), GENERAL]))
+def test_other_results_differ(structure_with):
+    found = verdicts(structure_with(DISORDERS, [(0.2, SUBSTANCE[1]), GENERAL]))
     for claim in ("count", "internalizing", "apart", "table_1a_2", "table_1a_3", "several_paths"):
         assert found[claim] == "differs"
     assert found["table_1a_1"] == "agrees"
 
 
-def test_dependent_features_fail_the_claims_of_independence(solution_with):
-    solution = solution_with(DISORDERS, [GENERAL, SUBSTANCE, MOOD])
-    solution.has[:400, :2] = True
-    found = verdicts(solution)
+def test_dependent_features_fail_the_claims_of_independence(structure_with):
+    structure = structure_with(DISORDERS, [GENERAL, SUBSTANCE, MOOD])
+    structure.has[:400, :2] = True
+    found = verdicts(structure)
     assert found["independent"] == found["not_significant"] == "differs"
 
 
-def test_the_stand_in_is_judged_against_what_was_planted_and_never_agrees(solution_with):
-    planted = solution_with(DISORDERS, [(0.3, GENERAL[1]), SUBSTANCE, MOOD])
+def test_the_stand_in_is_judged_against_what_was_planted_and_never_agrees(structure_with):
+    planted = structure_with(DISORDERS, [(0.3, GENERAL[1]), SUBSTANCE, MOOD])
     assert set(verdicts(planted, planted, "synthetic").values()) == {"recovered"}
-    found = verdicts(solution_with(DISORDERS, [GENERAL, SUBSTANCE]), planted, "synthetic")
+    found = verdicts(structure_with(DISORDERS, [GENERAL, SUBSTANCE]), planted, "synthetic")
     assert found["planted"] == found["table_1a_1"] == found["apart"] == "not recovered"
 
 
-def test_a_partial_file_compares_only_the_claims_that_it_has_items_for(solution_with):
-    found = verdicts(solution_with(DISORDERS[:12], [SUBSTANCE, MOOD]), n_lacking=8)
+def test_a_partial_file_compares_only_the_claims_that_it_has_items_for(structure_with):
+    found = verdicts(structure_with(DISORDERS[:12], [SUBSTANCE, MOOD]), n_lacking=8)
     assert found["apart"] == found["externalizing"] == "agrees"
     for claim in ("count", "general", "externalizing_antisocial", "table_1a_2"):
         assert found[claim] == "not comparable"
 
 
 def test_nothing_is_compared_without_input_on_few_people_or_on_unexplained_synthetic_data(
-    solution_with,
+    structure_with,
 ):
     features = [GENERAL, SUBSTANCE, MOOD]
     for found in (
         verdicts(None),
-        verdicts(solution_with(DISORDERS, features, n_people=94)),
-        verdicts(solution_with(DISORDERS, features), kind="synthetic"),
+        verdicts(structure_with(DISORDERS, features, n_people=94)),
+        verdicts(structure_with(DISORDERS, features), kind="synthetic"),
     ):
         assert set(found.values()) == {"not comparable"}
 
 
-def test_a_table_is_recovered_only_if_every_cell_is(solution_with):
+def test_a_table_is_recovered_only_if_every_cell_is(structure_with):
     features = [
         (0.4, {"Obsessive-compulsive": 3}),
         (0.2, {"Antisocial": 3}),
         (0.1, {"Paranoid": 3}),
     ]
-    planted = solution_with(CRITERIA, features)
+    planted = structure_with(CRITERIA, features)
     has = planted.has.copy()
     has[:, 2] &= ~has[:, 1]
     found, truth = (
-        Evidence(solution, criteria_roles(solution), planted)
-        for solution in (replace(planted, has=has), planted)
+        Findings(structure, criteria_roles(structure), planted)
+        for structure in (replace(planted, has=has), planted)
     )
     row = judge(Case("criteria", found, truth)).set_index("claim").loc["criteria.table_3"]
     assert (row["verdict"], row["note"][:6]) == ("not recovered", "2 of 3")

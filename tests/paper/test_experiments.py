@@ -5,22 +5,16 @@ from comorbid.analysis.fitting import fit_answers
 from comorbid.data.answers import Answers
 from comorbid.errors import InputError
 from comorbid.inference.chain import Settings
-from comorbid.paper.bases import image_facts
-from comorbid.paper.comparison import compare_trials, independent_items
-from comorbid.paper.criteria import optimise_criteria
-from comorbid.paper.disorders import sample_disorders
-from comorbid.paper.disorders_variational import optimise_disorders
-from comorbid.paper.image_data import BASES, make_images
-from comorbid.paper.images import sample_images
+from comorbid.paper.comparison import compare_methods, hold_out, independent_items
+from comorbid.paper.criteria import optimise_criteria, sample_pair, threshold_criteria
+from comorbid.paper.disorders import optimise_disorders, sample_disorders
+from comorbid.paper.images import BASES, image_facts, make_images, sample_images
 from comorbid.paper.nesarc.extract import extract, to_answers
 from comorbid.paper.nesarc.items import group
 from comorbid.paper.nesarc.standin import write_standin
-from comorbid.paper.pairs import sample_pair
 from comorbid.paper.people import Split
 from comorbid.paper.roles import CRITERIA_ROLES, criteria_roles
-from comorbid.paper.solution import Solution, count_alike, log_odds_of
-from comorbid.paper.threshold import threshold_criteria
-from comorbid.paper.trials import hold_out
+from comorbid.paper.structure import Structure, count_alike, log_odds_of
 
 PRIOR = {"seed": 0, "alpha": 1.0, "weight_variance": 1.0}
 FILTER = {"max_iterations": 2000, "threshold": 0.5, "flip_above": 0.8, "keep_above": 50}
@@ -41,9 +35,9 @@ def test_images_follow_the_papers_recipe():
 
 def test_the_images_give_just_the_four_bases_the_right_way_up_on_nine_seeds_of_ten():
     def succeeds(seed):
-        outcome = sample_images(seed=seed, count=200, iterations=350, alpha=0.5, weight_variance=1)
-        facts = image_facts(outcome)
-        upright = (outcome.fit.model.prevalence < 0.5).all()
+        result = sample_images(seed=seed, count=200, iterations=350, alpha=0.5, weight_variance=1)
+        facts = image_facts(result)
+        upright = (result.fit.model.prevalence < 0.5).all()
         return facts["features"] == facts["bases_found"] == 4 and upright
 
     assert sum(map(succeeds, range(10))) >= 9
@@ -55,9 +49,9 @@ def test_both_algorithms_find_the_stand_ins_three_disorder_features(tmp_path):
     steps = {"subsample": 3500, "iterations": 1000, "iterations_per_person": 10}
     gibbs = sample_disorders(answers, **PRIOR, **steps, final_iterations=150)
     variational = optimise_disorders(answers, **PRIOR, truncation=25, max_iterations=2000, starts=4)
-    for outcome in (gibbs, variational):
-        lifts = Solution.of(outcome).lifts
-        assert len(lifts) == count_alike(log_odds_of(planted.disorders.weights)[1:], lifts) == 3
+    for result in (gibbs, variational):
+        effects = Structure.of(result).effects
+        assert len(effects) == count_alike(log_odds_of(planted.disorders.weights)[1:], effects) == 3
     assert not gibbs.has[~answers.codes.any(axis=1)].any()
     assert gibbs.has.mean(axis=0) == pytest.approx(gibbs.fit.model.prevalence, rel=0.1)
 
@@ -79,9 +73,9 @@ def test_the_protocol_finds_the_stand_ins_six_criteria_features(tmp_path):
     optimum = optimise_criteria(
         answers, sampled, pairs, **PRIOR, truncation=25, max_iterations=2000
     )
-    solution = Solution.of(threshold_criteria(answers, optimum, **PRIOR, **FILTER))
-    six = [criteria_roles(solution)[role] for role in CRITERIA_ROLES]
-    assert count_alike(log_odds_of(planted.criteria.weights)[1:], solution.lifts[six]) == 6
+    structure = Structure.of(threshold_criteria(answers, optimum, **PRIOR, **FILTER))
+    six = [criteria_roles(structure)[role] for role in CRITERIA_ROLES]
+    assert count_alike(log_odds_of(planted.criteria.weights)[1:], structure.effects[six]) == 6
 
 
 def test_threshold_flips_filters_and_keeps_the_mean_as_the_prevalence():
@@ -92,9 +86,9 @@ def test_threshold_flips_filters_and_keeps_the_mean_as_the_prevalence():
     )
     optimum = {"membership": membership, "bound": np.zeros(1), "converged": np.array(True)}
     optimum |= {"warnings": np.array([]), "pooled_prevalence": np.zeros(0)}
-    outcome = threshold_criteria(answers, optimum, **PRIOR, **FILTER)
-    assert outcome.has.sum(axis=0).tolist() == [200, 100, 51]
-    assert outcome.fit.model.prevalence == pytest.approx([0.42, 0.1, 0.051])
+    result = threshold_criteria(answers, optimum, **PRIOR, **FILTER)
+    assert result.has.sum(axis=0).tolist() == [200, 100, 51]
+    assert result.fit.model.prevalence == pytest.approx([0.42, 0.1, 0.051])
 
 
 def test_a_trial_never_sees_the_people_that_it_is_scored_on():
@@ -111,7 +105,7 @@ def test_a_trial_never_sees_the_people_that_it_is_scored_on():
     )
     assert np.array_equal(true.weights, false.weights)
     assert true.log_likelihood.mean() > independent_items(answers, 0).mean()
-    table = compare_trials(answers, 0, {"true": true, "false": false}, None)
+    table = compare_methods(answers, 0, {"true": true, "false": false}, None)
     assert table["behind_best"][0] == 0 < table["behind_best"][1]
 
 

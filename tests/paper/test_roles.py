@@ -3,11 +3,11 @@ import pytest
 from scipy.stats import chi2_contingency
 
 from comorbid.paper import overlap
+from comorbid.paper.figures.profiles import criteria_figures, disorders_figure
 from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
-from comorbid.paper.report.profiles import criteria_figures, disorders_figure
-from comorbid.paper.report.tables import criteria_tables, independence_table
-from comorbid.paper.report.typeset import as_csv, as_latex
 from comorbid.paper.roles import criteria_roles, disorder_roles, most_alike
+from comorbid.paper.tables import criteria_tables, independence_table
+from comorbid.paper.typeset import as_csv, as_latex
 
 LIKE_THE_PAPER = [
     (0.43, {"Obsessive-compulsive": 3, "others": 0.1}),
@@ -30,9 +30,9 @@ def words_in(figure):
     )
 
 
-def test_features_like_the_papers_get_the_papers_roles(solution_with):
-    solution = solution_with(CRITERIA, LIKE_THE_PAPER)
-    assert list(criteria_roles(solution).items()) == [
+def test_features_like_the_papers_get_the_papers_roles(structure_with):
+    structure = structure_with(CRITERIA, LIKE_THE_PAPER)
+    assert list(criteria_roles(structure).items()) == [
         ("obsessive-compulsive", 0),
         ("first modifier", 1),
         ("antisocial", 2),
@@ -44,22 +44,22 @@ def test_features_like_the_papers_get_the_papers_roles(solution_with):
         ("second avoidant and dependent", 8),
         ("spurious", 9),
     ]
-    assert most_alike(solution)[:2] == (6, 8)
+    assert most_alike(structure)[:2] == (6, 8)
 
 
-def test_disorder_roles_go_by_content_and_the_commonest_takes_a_shared_one(solution_with):
+def test_disorder_roles_go_by_content_and_the_commonest_takes_a_shared_one(structure_with):
     features = [
         (0.15, {"Substance use": 4}),
         (0.10, {"Mood": 4, "Anxiety": 3}),
         (0.05, {"Substance use": 5, "Mood": 1}),
         (0.02, {"Personality": 4, "others": 2}),
     ]
-    roles = disorder_roles(solution_with(DISORDERS, features))
+    roles = disorder_roles(structure_with(DISORDERS, features))
     assert roles == {"externalizing": 0, "internalizing": 1, "general": 3}
 
 
-def test_figures_pick_features_by_role(solution_with):
-    figures = dict(criteria_figures(solution_with(CRITERIA, LIKE_THE_PAPER)))
+def test_figures_pick_features_by_role(structure_with):
+    figures = dict(criteria_figures(structure_with(CRITERIA, LIKE_THE_PAPER)))
     assert {n: len(figure.axes) for n, figure in figures.items()} == {
         7: 1, 8: 3, 9: 1, 10: 4, 11: 2, 12: 1, 13: 2,
     }  # fmt: skip
@@ -68,32 +68,32 @@ def test_figures_pick_features_by_role(solution_with):
 
 
 @pytest.mark.parametrize("features", [[], LIKE_THE_PAPER[:1]])
-def test_a_figure_says_when_nothing_has_its_role(solution_with, features):
-    solution = solution_with(CRITERIA, features)
-    figures = dict(criteria_figures(solution))
+def test_a_figure_says_when_nothing_has_its_role(structure_with, features):
+    structure = structure_with(CRITERIA, features)
+    figures = dict(criteria_figures(structure))
     assert "No feature describes paranoid" in words_in(figures[8])
     assert "No feature is a modifier" in words_in(figures[9])
     assert all("No feature has the role" in words_in(figures[n]) for n in (10, 11, 12))
     assert "no most alike pair" in words_in(figures[13])
-    assert [len(table) for table in criteria_tables(solution).values()][:3] == [len(features)] * 3
+    assert [len(table) for table in criteria_tables(structure).values()][:3] == [len(features)] * 3
 
 
-def test_no_features_still_give_figure_5_and_table_1(solution_with):
-    solution = solution_with(DISORDERS, [])
-    legend = disorders_figure(solution).axes[0].get_legend()
+def test_no_features_still_give_figure_5_and_table_1(structure_with):
+    structure = structure_with(DISORDERS, [])
+    legend = disorders_figure(structure).axes[0].get_legend()
     assert [text.get_text() for text in legend.texts] == ["No feature", "Baseline (everyone)"]
-    assert independence_table(solution).empty
+    assert independence_table(structure).empty
 
 
-def test_tables_count_z(solution_with):
-    solution = solution_with(CRITERIA, LIKE_THE_PAPER[:3], n_people=500)
-    first, second, third = solution.has.T
-    tables = criteria_tables(solution)
+def test_tables_count_z(structure_with):
+    structure = structure_with(CRITERIA, LIKE_THE_PAPER[:3], n_people=500)
+    first, second, third = structure.has.T
+    tables = criteria_tables(structure)
     assert tables[2]["single_percent"][0] == pytest.approx(100 * (first & ~second & ~third).mean())
     assert tables[3]["2"][0] == pytest.approx(100 * (first & second).mean())
     assert tables[3]["1"][1] == pytest.approx(100 * first.mean() * second.mean())
     assert tables[4]["2"][0] == pytest.approx(100 * second[first].mean())
-    assert tables[5].iloc[0].tolist() == [1, (~solution.has.any(axis=1)).sum(), 0, 0, 0]
+    assert tables[5].iloc[0].tolist() == [1, (~structure.has.any(axis=1)).sum(), 0, 0, 0]
 
 
 def test_the_test_of_independence_is_pearsons_and_can_reject():
@@ -106,8 +106,8 @@ def test_the_test_of_independence_is_pearsons_and_can_reject():
     assert overlap.p_value(first, second) < 1e-6 < overlap.p_value(first, rng.permutation(second))
 
 
-def test_only_synthetic_tables_are_marked(solution_with):
-    table = criteria_tables(solution_with(CRITERIA, LIKE_THE_PAPER[:2], n_people=100))[2]
+def test_only_synthetic_tables_are_marked(structure_with):
+    table = criteria_tables(structure_with(CRITERIA, LIKE_THE_PAPER[:2], n_people=100))[2]
     for synthetic in (True, False):
         assert ("synthetic" in as_csv(table, synthetic)) == synthetic
         assert ("Synthetic" in as_latex(table, "table_2", synthetic)) == synthetic

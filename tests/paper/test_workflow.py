@@ -142,8 +142,9 @@ def test_a_changed_setting_reruns_only_what_depends_on_it(small, tmp_path):
     ("path", "reruns", "spares"),
     [
         ("report/plots.py", "describe_criteria", "sample_|optimise_|fit_|hold_|threshold_|extract"),
-        ("analysis/paper/claims.yaml", "judge_claims", "(?!judge_claims|write_report|all)"),
-        ("inference/variational/ascent.py", "optimise_criteria", "sample_|fit_exactly|extract"),
+        ("paper/claims.yaml", "judge_claims", "(?!judge_claims|write_report|all)"),
+        ("inference/variational/ascent.py", "optimise_criteria", "sample_images|fit_|extract"),
+        ("report/templates/page.css", "write_report", "sample_|optimise_|fit_|hold_|extract"),
     ],
 )
 def test_changed_code_reruns_only_what_uses_it(small, tmp_path, path, reruns, spares):

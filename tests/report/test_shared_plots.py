@@ -3,14 +3,6 @@ import numpy as np
 from comorbid.report import plots, style
 
 
-def test_profiles_are_divided_by_the_baseline_and_broken_between_groups():
-    ax = style.new_figure(3).subplots()
-    curves, baseline = {"_one $": np.array([0.2, 0.4, 0.3])}, np.array([0.1, 0.1, 0.6])
-    plots.profiles(ax, curves, list("abc"), baseline=baseline, groups=list("XXY"), ratio=True)
-    np.testing.assert_allclose(ax.lines[0].get_ydata(), [2, 4, np.nan, 0.5])
-    assert [text.get_text() for text in ax.get_legend().texts] == [r"_one \$", "Baseline"]
-
-
 def test_cooccurrence_shows_each_pairs_ratio_once():
     ax = style.new_figure(3).subplots()
     observed = np.array([[0.5, 0.2, 0.05], [0.2, 0.5, np.nan], [0.05, np.nan, 0.5]])

@@ -1,15 +1,13 @@
 """What the stages share: which experiments have input, and the names of their files."""
 
 import os
-import shlex
-import sys
 from pathlib import Path
 
 from comorbid.paper.nesarc.extract import available_items
 from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
 from comorbid.errors import InputError
 from comorbid.paper.jobs.code import code_hash
-from comorbid.paper.jobs.provenance import anchor_report
+from comorbid.paper.jobs.patches import anchor_report, quote_python
 
 ENVIRONMENT = "../../environment.yml"
 SCRIPTS = Path(workflow.basedir, "workflow", "scripts")
@@ -19,10 +17,7 @@ SEED = config["seed"]
 if workflow.is_main_process:
     os.environ.update(COMORBID_RESULTS=os.getcwd(), COMORBID_START=str(workflow.rundir))
     anchor_report(Path(workflow.rundir))
-
-# Snakemake puts Python's path into shell commands bare, which fails if it has a space in it.
-if Path(sys.executable).exists():
-    sys.executable = shlex.quote(sys.executable)
+quote_python()
 
 
 wildcard_constraints:
@@ -55,7 +50,7 @@ def compiled(*methods):
     return [f"steps/compiled_{method}.txt" for method in methods]
 
 
-def outcome(stem):
+def result(stem):
     return [f"steps/{stem}.fit.npz", f"steps/{stem}.people.npz"]
 
 

@@ -71,7 +71,7 @@ rule threshold_criteria:
         table="data/criteria.csv",
         optimum="steps/criteria/optimum.npz",
     output:
-        outcome("criteria/protocol"),
+        result("criteria/protocol"),
     log:
         "logs/criteria/threshold_criteria.log",
     conda:
@@ -90,7 +90,7 @@ rule describe_criteria:
     input:
         table="data/criteria.csv",
         source="data/source.json",
-        protocol=outcome("criteria/protocol"),
+        protocol=result("criteria/protocol"),
     output:
         fit_files("criteria"),
         reported(figures(*FIGURES["criteria"]) + tables(*TABLES["criteria"]), "Criteria"),

@@ -20,52 +20,12 @@ rule disorders:
         PUBLISHED["disorders"],
 
 
-rule sample_disorders:
-    input:
-        compiled("laplace", "exact"),
-        table="data/disorders.csv",
-    output:
-        outcome("disorders/gibbs"),
-    log:
-        "logs/disorders/sample_disorders.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=600,
-    params:
-        settings=DISORDERS_GIBBS,
-        code=code_of("sample_disorders"),
-    script:
-        "../scripts/sample_disorders.py"
-
-
-rule optimise_disorders:
-    input:
-        compiled("variational", "exact"),
-        table="data/disorders.csv",
-    output:
-        outcome("disorders/variational"),
-    log:
-        "logs/disorders/optimise_disorders.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=600,
-    params:
-        settings=DISORDERS_VARIATIONAL,
-        code=code_of("optimise_disorders"),
-    script:
-        "../scripts/optimise_disorders.py"
-
-
 rule describe_disorders:
     input:
         table="data/disorders.csv",
         source="data/source.json",
-        gibbs=outcome("disorders/gibbs"),
-        variational=outcome("disorders/variational"),
+        gibbs=result("disorders/gibbs"),
+        variational=result("disorders/variational"),
     output:
         fit_files("disorders", "disorders_variational"),
         reported(figures(5) + tables(*TABLES["disorders"]), "Disorders"),

@@ -24,28 +24,9 @@ rule draw_illustrations:
         "../scripts/draw_illustrations.py"
 
 
-rule sample_images:
-    input:
-        compiled("laplace", "exact"),
-    output:
-        outcome("images"),
-    log:
-        "logs/sample_images.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=600,
-    params:
-        settings=settings("images", *config["images"]),
-        code=code_of("sample_images"),
-    script:
-        "../scripts/sample_images.py"
-
-
 rule describe_images:
     input:
-        outcome("images"),
+        result("images"),
     output:
         fit_files("images"),
         reported(figures(4), "Images"),

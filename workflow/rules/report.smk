@@ -1,10 +1,10 @@
 """The claims, the page that holds everything, and the notebooks."""
 
 STAGES = ["images", *EXPERIMENTS]
-OUTCOMES = {
-    "images": {"images": outcome("images")},
-    "disorders": {name: outcome(f"disorders/{name}") for name in ("gibbs", "variational")},
-    "criteria": {"protocol": outcome("criteria/protocol")},
+RESULTS = {
+    "images": {"images": result("images")},
+    "disorders": {name: result(f"disorders/{name}") for name in ("gibbs", "variational")},
+    "criteria": {"protocol": result("criteria/protocol")},
 }
 NOTEBOOK_INPUTS = {
     "images": [],
@@ -18,7 +18,7 @@ NOTEBOOK_SOURCES = Path(workflow.basedir, "notebooks")
 
 rule judge_claims:
     input:
-        **{name: paths for stage in STAGES for name, paths in OUTCOMES[stage].items()},
+        **{name: paths for stage in STAGES for name, paths in RESULTS[stage].items()},
         source="data/source.json",
         absent="data/absent.json",
         planted=PLANTED,

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from comorbid.paper.jobs.inputs import read_survey
+from comorbid.paper.jobs.files import read_survey
 from comorbid.paper.jobs.script import Job, run
 from comorbid.report.results import write_results
 from comorbid.storage.model_file import load_model

@@ -1,9 +1,9 @@
 """Figures 1 to 3 and table 6."""
 
+from comorbid.paper.figures.illustrations import buffet_figure, graph_figure, sticks_figure
 from comorbid.paper.jobs.publish import write_figure, write_table
 from comorbid.paper.jobs.script import Job, run
 from comorbid.paper.nesarc.items import criteria_table
-from comorbid.paper.report.illustrations import buffet_figure, graph_figure, sticks_figure
 
 
 def main(job: Job) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from comorbid.analysis.fitting import fit_answers
 from comorbid.inference.chain import Settings
-from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.jobs.files import read_answers
 from comorbid.paper.jobs.script import Job, run
 from comorbid.storage.model_file import save_model
 

@@ -6,13 +6,11 @@ import numpy as np
 
 from comorbid.analysis.fit import Fit
 from comorbid.data.answers import Answers
-from comorbid.paper.criteria import optimise_criteria
-from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.comparison import hold_out
+from comorbid.paper.criteria import optimise_criteria, threshold_criteria
+from comorbid.paper.jobs.files import load_arrays, read_answers, save_arrays
 from comorbid.paper.jobs.kernels import compile_kernels
 from comorbid.paper.jobs.script import Job, run
-from comorbid.paper.jobs.steps import load_arrays, save_arrays
-from comorbid.paper.threshold import threshold_criteria
-from comorbid.paper.trials import hold_out
 
 
 def main(job: Job) -> None:

@@ -1,12 +1,10 @@
 """The trials of the paper's two algorithms on the disorders."""
 
-from comorbid.paper.disorders import sample_disorders
-from comorbid.paper.disorders_variational import optimise_disorders
-from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.comparison import hold_out
+from comorbid.paper.disorders import optimise_disorders, sample_disorders
+from comorbid.paper.jobs.files import read_answers, save_arrays
 from comorbid.paper.jobs.kernels import compile_kernels
 from comorbid.paper.jobs.script import Job, run
-from comorbid.paper.jobs.steps import save_arrays
-from comorbid.paper.trials import hold_out
 
 
 def main(job: Job) -> None:

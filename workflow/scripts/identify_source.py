@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from comorbid.paper.jobs.inputs import write_json
+from comorbid.paper.jobs.files import write_json
 from comorbid.paper.jobs.script import Job, run
 from comorbid.paper.jobs.source import clear, identify
 

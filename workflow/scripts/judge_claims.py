@@ -2,11 +2,9 @@
 
 from pathlib import Path
 
-from comorbid.paper.cases import claims_table
-from comorbid.paper.jobs.inputs import read_json, read_source
-from comorbid.paper.jobs.planted import load_planted
+from comorbid.paper.claims import claims_table
+from comorbid.paper.jobs.files import load_planted, load_result, read_json, read_source
 from comorbid.paper.jobs.script import Job, run
-from comorbid.paper.jobs.steps import load_outcome
 from comorbid.report.text import csv_text
 from comorbid.storage.atomic import write_text
 
@@ -15,7 +13,7 @@ def main(job: Job) -> None:
     names = ("images", "gibbs", "variational", "protocol")
     absent = read_json(job.input.absent)
     claims = claims_table(
-        {name: load_outcome(paths) for name in names if (paths := job.input.get(name))},
+        {name: load_result(paths) for name in names if (paths := job.input.get(name))},
         {name: load_planted(job.input.planted, name) for name in ("disorders", "criteria")},
         lacking=[*absent["absent_items"], *absent["partial_items"]],
         kind=read_source(job.input.source).kind,

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from comorbid.paper.jobs.inputs import write_json
+from comorbid.paper.jobs.files import write_json
 from comorbid.paper.jobs.script import Job, run
 from comorbid.paper.jobs.source import account_of, in_words
 

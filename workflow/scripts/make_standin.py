@@ -1,7 +1,7 @@
 """Write the synthetic stand-in, and the record of what it hides."""
 
+from comorbid.paper.jobs.files import save_arrays
 from comorbid.paper.jobs.script import Job, run
-from comorbid.paper.jobs.steps import save_arrays
 from comorbid.paper.nesarc.standin import write_standin
 
 

@@ -1,9 +1,8 @@
 """Pool the pairs' features, and fit all the criteria variationally from there."""
 
 from comorbid.paper.criteria import optimise_criteria
-from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.jobs.files import load_arrays, read_answers, save_arrays
 from comorbid.paper.jobs.script import Job, run
-from comorbid.paper.jobs.steps import load_arrays, save_arrays
 from comorbid.paper.people import Split
 
 

@@ -3,10 +3,9 @@
 import time
 from pathlib import Path
 
-from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.criteria import sample_pair
+from comorbid.paper.jobs.files import read_answers, save_arrays
 from comorbid.paper.jobs.script import Job, run
-from comorbid.paper.jobs.steps import save_arrays
-from comorbid.paper.pairs import sample_pair
 
 
 def main(job: Job) -> None:

@@ -1,16 +1,15 @@
 """Threshold, flip and filter the variational features, and recompute their weights."""
 
-from comorbid.paper.jobs.inputs import read_answers
+from comorbid.paper.criteria import threshold_criteria
+from comorbid.paper.jobs.files import load_arrays, read_answers, save_result
 from comorbid.paper.jobs.script import Job, run
-from comorbid.paper.jobs.steps import load_arrays, save_outcome
-from comorbid.paper.threshold import threshold_criteria
 
 
 def main(job: Job) -> None:
     answers, optimum = read_answers(job.input.table), load_arrays(job.input.optimum)
-    outcome = threshold_criteria(answers, optimum, **job.params.settings)
-    save_outcome(job.output, outcome)
-    print(outcome)
+    result = threshold_criteria(answers, optimum, **job.params.settings)
+    save_result(job.output, result)
+    print(result)
 
 
 run(main, snakemake)

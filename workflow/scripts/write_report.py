@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from comorbid.paper.jobs.inputs import read_json, read_source
+from comorbid.paper.jobs.files import read_json, read_source
 from comorbid.paper.jobs.script import Job, run
-from comorbid.paper.report.page import paper_page
+from comorbid.paper.page import paper_page
 from comorbid.storage.atomic import write_text
 from comorbid.storage.model_file import load_model
 

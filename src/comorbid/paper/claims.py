@@ -1,6 +1,6 @@
 """The paper's claims beside what a run found, each with a verdict."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
@@ -10,8 +10,13 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from comorbid.paper.measures import MEASURES, Evidence, Value
-from comorbid.paper.roles import among
+from comorbid.paper.images import image_facts
+from comorbid.paper.measures import MEASURES, Findings, Value
+from comorbid.paper.nesarc.codebook import N_PEOPLE
+from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
+from comorbid.paper.result import Result
+from comorbid.paper.roles import among, criteria_roles, disorder_roles
+from comorbid.paper.structure import Structure
 
 TOLERANCE = 0.25  # of the reference value; counts and yes-or-no claims must match exactly
 NOT_COMPARABLE = "not comparable"
@@ -42,8 +47,8 @@ class Case:
     """All that one experiment's claims are judged on."""
 
     experiment: str
-    found: Evidence | None
-    planted: Evidence | None = None  # given, it is the reference, not the paper
+    found: Findings | None
+    planted: Findings | None = None  # given, it is the reference, not the paper
     obstacle: str = ""  # why no claim can be compared
     gap: str = ""  # why claims that need every item can't be
 
@@ -58,7 +63,7 @@ def judge(case: Case) -> pd.DataFrame:
 
 
 def claims_of(experiment: str) -> Iterator[Claim]:
-    for entry in _book()[experiment]["claims"]:
+    for entry in _claims_file()[experiment]["claims"]:
         given = {key: entry.get(key) for key in ("measure", "fact", "items", "needs")}
         claim = Claim(f"{experiment}.{entry['id']}", entry["says"], {}, **given)
         paper = entry.get("paper")
@@ -77,7 +82,7 @@ def claims_of(experiment: str) -> Iterator[Claim]:
 
 def paper_roles(experiment: str) -> dict[int, str]:
     """The role of each of the paper's features."""
-    return _book()[experiment].get("roles", {})
+    return _claims_file()[experiment].get("roles", {})
 
 
 def close(found: Value, reference: Value, n_people: int | None = None) -> bool:
@@ -89,7 +94,7 @@ def close(found: Value, reference: Value, n_people: int | None = None) -> bool:
 
 
 @cache
-def _book() -> dict[str, Any]:
+def _claims_file() -> dict[str, Any]:
     return yaml.safe_load((files(__package__) / "claims.yaml").read_text("utf-8"))
 
 
@@ -107,21 +112,21 @@ def _row(claim: Claim, case: Case) -> tuple[str, ...]:
     return claim.id, case.experiment, claim.says, *shown, verdict, note
 
 
-def _values(claim: Claim, experiment: str, evidence: Evidence | None) -> list[Value]:
-    if evidence is None:
+def _values(claim: Claim, experiment: str, findings: Findings | None) -> list[Value]:
+    if findings is None:
         return []
     if claim.measure is None:
-        return [evidence.facts.get(str(claim.fact))]
-    items = evidence.solution.items
+        return [findings.facts.get(str(claim.fact))]
+    items = findings.structure.items
     if not _has_all(items, claim.items or ()):
         return []
     values: list[Value] = []
     for numbers in claim.paper:
         roles = [paper_roles(experiment)[number] for number in numbers]
-        if evidence.roles.keys() >= set(roles):
-            features = [evidence.roles[role] for role in roles]
+        if findings.roles.keys() >= set(roles):
+            features = [findings.roles[role] for role in roles]
             chosen = among(items, claim.items or items)
-            values.append(MEASURES[claim.measure](evidence, features, chosen))
+            values.append(MEASURES[claim.measure](findings, features, chosen))
         else:
             values.append(False if claim.measure == "exists" else None)
     return values
@@ -130,15 +135,15 @@ def _values(claim: Claim, experiment: str, evidence: Evidence | None) -> list[Va
 def _verdict(claim: Claim, case: Case, found: list[Value], planted: list[Value]) -> tuple[str, str]:
     if case.found is None or case.obstacle:
         return NOT_COMPARABLE, case.obstacle
-    solution = case.found.solution
-    if case.gap and (claim.needs is None or not _has_all(solution.items, claim.needs)):
+    structure = case.found.structure
+    if case.gap and (claim.needs is None or not _has_all(structure.items, claim.needs)):
         return NOT_COMPARABLE, case.gap
     words = AGAINST_PAPER if case.planted is None else AGAINST_PLANTED
     references = list(claim.paper.values()) if case.planted is None else planted
     cells = [pair for pair in zip(found, references, strict=True) if pair[1] is not None]
     if not cells:
         return NOT_COMPARABLE, "Nothing of this kind was planted."
-    n_people = len(solution.has) if claim.in_percent else None
+    n_people = len(structure.has) if claim.in_percent else None
     n_close = sum(close(*cell, n_people) for cell in cells)
     if len(claim.paper) > 1:
         note = f"{n_close} of {len(cells)} cells are within the tolerance."
@@ -164,3 +169,69 @@ def _shown(values: list[Value], in_percent: bool) -> str:
     if isinstance(known[0], float):
         return f"{known[0]:.2f}%" if in_percent else f"{known[0]:.1f}"
     return str(known[0])
+
+
+# A file with fewer of the survey's people than this share is not the paper's data.
+ENOUGH_PEOPLE = 0.9
+
+
+def claims_table(
+    results: dict[str, Result],
+    planted: dict[str, Structure | None],
+    *,
+    lacking: Collection[str],
+    kind: str,
+) -> pd.DataFrame:
+    """The rows of `claims.csv`.
+
+    `results` has "images", and "gibbs" with "variational" and "protocol" unless they were skipped.
+    `lacking` are the items that are absent, or built without some of their columns.
+    """
+    images = results["images"]
+    findings = Findings(Structure.of(images), {}, facts=image_facts(images))
+    parts = [judge(Case("images", findings)).assign(data="synthetic")]
+    for case, items in (
+        (_disorders_case(results, planted["disorders"]), DISORDERS),
+        (_criteria_case(results, planted["criteria"]), CRITERIA),
+    ):
+        n_lacking = len(set(items).intersection(lacking))
+        parts.append(judge(with_limits(case, kind, n_lacking)).assign(data=kind))
+    return pd.concat(parts, ignore_index=True)
+
+
+def with_limits(case: Case, kind: str, n_lacking: int) -> Case:
+    """Add what keeps claims from being compared."""
+    experiment = case.experiment
+    if case.found is None:
+        return replace(case, obstacle=f"Skipped: the file has none of the {experiment}.")
+    if case.planted is not None:
+        return case
+    if kind == "synthetic":
+        return replace(case, obstacle="The file is synthetic, and what it hides is not on record.")
+    n_people = len(case.found.structure.has)
+    if n_people < ENOUGH_PEOPLE * N_PEOPLE:
+        return replace(case, obstacle=f"The file has {n_people:,} of the {N_PEOPLE:,} people.")
+    if n_lacking:
+        return replace(case, gap=f"The file lacks all or part of {n_lacking} of the {experiment}.")
+    return case
+
+
+def _disorders_case(results: dict[str, Result], planted: Structure | None) -> Case:
+    def findings(structure: Structure, second: Structure) -> Findings:
+        return Findings(structure, disorder_roles(structure), planted, second)
+
+    if "gibbs" not in results:
+        return Case("disorders", None)
+    found = findings(Structure.of(results["gibbs"]), Structure.of(results["variational"]))
+    return Case("disorders", found, findings(planted, planted) if planted else None)
+
+
+def _criteria_case(results: dict[str, Result], planted: Structure | None) -> Case:
+    def findings(structure: Structure, facts: dict[str, float | bool]) -> Findings:
+        return Findings(structure, criteria_roles(structure), planted, facts=facts)
+
+    if "protocol" not in results:
+        return Case("criteria", None)
+    facts = {name: value.item() for name, value in results["protocol"].details.items()}
+    found = findings(Structure.of(results["protocol"]), facts)
+    return Case("criteria", found, findings(planted, {"converged": True}) if planted else None)

@@ -1,13 +1,48 @@
-"""The third experiment: from the pairs' pooled features to a variational fit of all criteria."""
+"""The third experiment: Gibbs runs on pairs of disorders start a variational fit of them all."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from comorbid.analysis.fit import Fit
 from comorbid.arrays import Arrays, Bools, Ints
 from comorbid.data.answers import Answers
 from comorbid.inference import laplace, variational
-from comorbid.paper.people import stream
+from comorbid.inference.chain import Settings
+from comorbid.inference.orient import answer_rates
+from comorbid.model.features import FeatureModel
+from comorbid.paper.people import Split, of_items, of_people, stream
+from comorbid.paper.result import Result
+
+NEARLY_ALL = 0.8
+
+
+def sample_pair(
+    answers: Answers,
+    items: list[str],
+    *,
+    seed: int,
+    alpha: float,
+    weight_variance: float,
+    subsample: int,
+    pair_iterations: int,
+) -> Bools:
+    """The subsample's features behind `items`. Every pair has the same subsample."""
+    pair = of_items(of_people(answers, Split.of(answers, seed).subsample(subsample)), items)
+    rng = stream(seed, f"criteria: Gibbs on {items[-1]}")
+    run = laplace.gibbs(
+        pair.codes,
+        pair.n_levels,
+        rng.random((len(pair.codes), 1)) < 0.5,
+        alpha=alpha,
+        weight_variance=weight_variance,
+        n_iter=pair_iterations,
+        rng=rng,
+    )
+    has = oriented(pair, run.has, run.weights)[0]
+    # A column that nearly all hold only widens the prior on the intercept.
+    return has ^ (has.mean(axis=0) > NEARLY_ALL)
+
 
 ITERATIONS_PER_PERSON = 3
 
@@ -55,3 +90,37 @@ def optimise_criteria(
         "warnings": np.array(run.chain.warnings, dtype=str),
         "pooled_prevalence": found.mean(axis=0),
     }
+
+
+def threshold_criteria(
+    answers: Answers,
+    optimum: Arrays,
+    *,
+    seed: int,
+    alpha: float,
+    weight_variance: float,
+    max_iterations: int,
+    threshold: float,
+    flip_above: float,
+    keep_above: int,
+) -> Result:
+    membership = optimum["membership"]
+    has = membership > threshold
+    flipped = has.mean(axis=0) > flip_above
+    has, membership = has ^ flipped, np.where(flipped, 1 - membership, membership)
+    # The threshold undercounts, so a prevalence is the mean probability and not a count in Z.
+    prevalence = membership.mean(axis=0)
+    order = np.argsort(-prevalence, kind="stable")
+    kept = order[has.sum(axis=0)[order] > keep_above]
+    weights = laplace.map_weights(answers.codes, answers.n_levels, has[:, kept], weight_variance)
+    fit = Fit(
+        FeatureModel(answers.items, answers.levels, weights, prevalence[kept]),
+        Settings("variational", alpha, weight_variance, max_iterations, 1, seed),
+        len(has),
+        answer_rates(answers.rows),
+        traces={"bound": optimum["bound"][None]},
+        warnings=tuple(optimum["warnings"].tolist()),
+    )
+    pooled = optimum["pooled_prevalence"] * len(has) > keep_above
+    details = {"converged": optimum["converged"], "pooled_features": np.array(pooled.sum())}
+    return Result(fit, has[:, kept], membership[:, kept], details)

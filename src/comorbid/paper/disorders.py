@@ -1,13 +1,12 @@
-"""The second experiment: the disorders, by Gibbs sampling."""
+"""The second experiment: the disorders, by Gibbs sampling and by variational inference."""
 
 import numpy as np
 
 from comorbid.data.answers import Answers
-from comorbid.inference import laplace
+from comorbid.inference import laplace, variational
 from comorbid.inference.chain import Settings
-from comorbid.paper.outcome import Outcome
 from comorbid.paper.people import Split, stream
-from comorbid.paper.summary import outcome_of
+from comorbid.paper.result import Result, result_of
 
 
 def sample_disorders(
@@ -20,7 +19,7 @@ def sample_disorders(
     iterations: int,
     iterations_per_person: int,
     final_iterations: int,
-) -> Outcome:
+) -> Result:
     """Gibbs on a subsample, then on each other person with its features fixed, then on all."""
     codes, n_levels, rng = answers.codes, answers.n_levels, stream(seed, "disorders: Gibbs")
     pinned = codes.max(axis=1) < 1
@@ -61,4 +60,33 @@ def sample_disorders(
         pinned=pinned,
     )
     settings = Settings("laplace", alpha, weight_variance, final_iterations, 1, seed)
-    return outcome_of(answers, settings, run.chain, run.has, run.weights, pinned)
+    return result_of(answers, settings, run.chain, run.has, run.weights, pinned)
+
+
+def optimise_disorders(
+    answers: Answers,
+    *,
+    seed: int,
+    alpha: float,
+    weight_variance: float,
+    truncation: int,
+    max_iterations: int,
+    starts: int,
+) -> Result:
+    """The highest bound from cold starts, so that agreeing with Gibbs sampling means something."""
+    rng = stream(seed, "disorders: variational")
+    runs = (
+        variational.optimise(
+            answers.codes,
+            answers.n_levels,
+            alpha=alpha,
+            weight_variance=weight_variance,
+            truncation=truncation,
+            max_iter=max_iterations,
+            rng=rng,
+        )
+        for _ in range(starts)
+    )
+    run = max(runs, key=lambda run: run.chain.trace["bound"][-1])
+    settings = Settings("variational", alpha, weight_variance, max_iterations, 1, seed)
+    return result_of(answers, settings, run.chain, run.membership > 0.5, run.weights)

@@ -50,7 +50,7 @@ def companions(has: Bools, features: Sequence[int]) -> list[int]:
     return [int(other) for other in order if counts[other] and other not in features]
 
 
-def company(has: Bools, feature: int) -> list[tuple[int, ...]]:
+def companion_sets(has: Bools, feature: int) -> list[tuple[int, ...]]:
     """The sets of other features that a feature's holders have, commonest first."""
     found = patterns_table(has[has[:, feature]], len(has))["features"]
     sets = [tuple(number - 1 for number in numbers if number - 1 != feature) for numbers in found]

@@ -10,7 +10,7 @@ import numpy as np
 
 from comorbid.arrays import Bools
 from comorbid.paper.nesarc.items import group
-from comorbid.paper.solution import Solution
+from comorbid.paper.structure import Structure
 
 Roles = dict[str, int]  # a role that no feature plays is left out
 
@@ -38,42 +38,42 @@ def among(items: Sequence[str], names: Collection[str]) -> Bools:
     return np.array([item in names or group(item) in names for item in items], dtype=bool)
 
 
-def raised_groups(solution: Solution, feature: int) -> list[str]:
+def raised_groups(structure: Structure, feature: int) -> list[str]:
     """The groups in which this feature alone puts at least half the items above the baseline."""
-    above = solution.ratio([feature]) > 1
-    groups = dict.fromkeys(map(group, solution.items))
-    return [name for name in groups if above[among(solution.items, [name])].mean() >= 0.5]
+    above = structure.ratio([feature]) > 1
+    groups = dict.fromkeys(map(group, structure.items))
+    return [name for name in groups if above[among(structure.items, [name])].mean() >= 0.5]
 
 
-def subject(solution: Solution, feature: int, roles: dict[str, tuple[str, ...]]) -> str | None:
+def subject(structure: Structure, feature: int, roles: dict[str, tuple[str, ...]]) -> str | None:
     """Of the roles with a group that a feature raises, the one whose items it raises most."""
-    log_ratio = np.log(solution.ratio([feature]))
-    raised = set(raised_groups(solution, feature))
+    log_ratio = np.log(structure.ratio([feature]))
+    raised = set(raised_groups(structure, feature))
     rises = {
-        role: log_ratio[among(solution.items, groups)].mean()
+        role: log_ratio[among(structure.items, groups)].mean()
         for role, groups in roles.items()
         if raised.intersection(groups)
     }
     return max(rises, key=rises.__getitem__, default=None)
 
 
-def disorder_roles(solution: Solution) -> Roles:
+def disorder_roles(structure: Structure) -> Roles:
     roles: Roles = {}
-    for feature in range(solution.n_features):
-        if role := subject(solution, feature, DISORDER_ROLES):
+    for feature in range(structure.n_features):
+        if role := subject(structure, feature, DISORDER_ROLES):
             roles.setdefault(role, feature)
     return roles
 
 
-def criteria_roles(solution: Solution) -> Roles:
+def criteria_roles(structure: Structure) -> Roles:
     roles: Roles = {}
-    for feature in range(solution.n_features):
-        role = subject(solution, feature, CRITERIA_ROLES)
+    for feature in range(structure.n_features):
+        role = subject(structure, feature, CRITERIA_ROLES)
         if role == "avoidant and dependent":
             suits: Sequence[str] = (role, TWIN)
         elif role is not None:
             suits = (role,)
-        elif solution.probability([feature]).sum() < solution.probability().sum():
+        elif structure.probability([feature]).sum() < structure.probability().sum():
             suits = (SPURIOUS,)
         else:
             suits = MODIFIERS
@@ -82,12 +82,12 @@ def criteria_roles(solution: Solution) -> Roles:
     return roles
 
 
-def most_alike(solution: Solution) -> tuple[int, int, float] | None:
+def most_alike(structure: Structure) -> tuple[int, int, float] | None:
     """The two features whose log odds correlate most over the items, and that correlation."""
-    if solution.n_features < 2 or len(solution.items) < 2:
+    if structure.n_features < 2 or len(structure.items) < 2:
         return None
-    centred = solution.lifts - solution.lifts.mean(axis=1, keepdims=True)
+    centred = structure.effects - structure.effects.mean(axis=1, keepdims=True)
     unit = centred / np.linalg.norm(centred, axis=1, keepdims=True).clip(1e-12)
     alike = unit @ unit.T
-    first, second = max(combinations(range(solution.n_features), 2), key=lambda pair: alike[pair])
+    first, second = max(combinations(range(structure.n_features), 2), key=lambda pair: alike[pair])
     return first, second, float(alike[first, second])

@@ -79,8 +79,6 @@ def draw_heat_map(
         _numbers(len(profiles.having)),
         label="Odds ratio",
         groups=rows.groups,
-        name_groups=False,
-        ratio=True,
         limit=limit,
         colour_ax=key,
     )

@@ -21,7 +21,7 @@ CITATION = (
 
 
 def render(template: str, *, title: str, synthetic: bool, **values: Any) -> str:
-    """Fill in a template, named by its path under `report/`."""
+    """Fill in a template, named by its path in the package."""
     return _environment().get_template(template).render(title=title, synthetic=synthetic, **values)
 
 
@@ -50,7 +50,7 @@ def counted(count: int, one: str, several: str | None = None) -> str:
 def _environment() -> jinja2.Environment:
     here = Path(__file__).parent
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([here / "templates", here]),
+        loader=jinja2.FileSystemLoader([here / "templates", here.parent]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -4,8 +4,8 @@ Labels are plain text, never maths. `groups` gives each item's group; neighbours
 are set off together.
 """
 
-from collections.abc import Collection, Mapping, Sequence
-from itertools import groupby
+from collections.abc import Collection, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,33 +25,24 @@ _RATIO_LIMITS = (2, 4, 10, 30, 100)
 
 def heat_map(
     ax: Axes,
-    values: Floats,
+    ratios: Floats,
     rows: Sequence[str],
     columns: Sequence[str],
     *,
     label: str,
     groups: Sequence[str] | None = None,
-    name_groups: bool = True,
-    ratio: bool = False,
     limit: float | None = None,
     colour_ax: Axes | None = None,
 ) -> QuadMesh:
-    """`values` (rows, columns) in colour, with a key titled `label`. NaN is blank.
-
-    Ratios diverge from 1 on a log scale, signed values from 0; others run from 0 to `limit`.
-    """
-    if ratio:
-        limit = limit or ratio_limit(values)
-        values, top = np.log(values.clip(1e-300)), np.log(limit)
-    else:
-        top = limit or float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
-    signed = ratio or bool((values < 0).any())
+    """`ratios` (rows, columns) on a log scale of colour, its key titled `label`. NaN is blank."""
+    limit = limit or ratio_limit(ratios)
+    top = np.log(limit)
     mesh = ax.pcolormesh(
         np.arange(len(columns) + 1) - 0.5,
         np.arange(len(rows) + 1) - 0.5,
-        values,
-        cmap=style.DIVERGING if signed else style.SEQUENTIAL,
-        vmin=-top if signed else 0,
+        np.log(ratios.clip(1e-300)),
+        cmap=style.DIVERGING,
+        vmin=-top,
         vmax=top,
         edgecolors="white",
         linewidth=0.4,
@@ -62,14 +53,10 @@ def heat_map(
     name_ticks(ax.yaxis, rows)
     name_ticks(ax.xaxis, columns, rotation=90 if max(map(len, columns), default=0) > 4 else 0)
     _rule_off(ax, groups)
-    for name, first, last in _runs(groups if name_groups else None):
-        where = ax.get_yaxis_transform()
-        ax.text(1.01, (first + last) / 2, **_plain(name), transform=where, va="center")
 
     key = ax.figure.colorbar(mesh, ax=ax, cax=colour_ax, label=label)
     key.outline.set_visible(False)
-    if ratio:
-        key.set_ticks([-top, 0, top], labels=[f"≤ 1/{limit:g}", "1", f"≥ {limit:g}"])
+    key.set_ticks([-top, 0, top], labels=[f"≤ 1/{limit:g}", "1", f"≥ {limit:g}"])
     return mesh
 
 
@@ -77,58 +64,6 @@ def ratio_limit(ratios: Floats) -> float:
     """A round ratio at which a colour scale can end."""
     spread = np.abs(np.log(ratios[np.isfinite(ratios)].clip(1e-300))).max(initial=0)
     return next((limit for limit in _RATIO_LIMITS if np.log(limit) >= spread), _RATIO_LIMITS[-1])
-
-
-def profiles(
-    ax: Axes,
-    curves: Mapping[str, Floats],
-    items: Sequence[str],
-    *,
-    baseline: Floats | None = None,
-    groups: Sequence[str] | None = None,
-    ratio: bool = False,
-    log: bool = False,
-    label: str = "Probability",
-    baseline_label: str = "Baseline",
-    legend_columns: int = 4,
-) -> None:
-    """Several named curves over the items, with a legend above. `ratio` divides by `baseline`."""
-    # A gap in the line between groups, whose order means nothing.
-    gaps = [first for _, first, _ in _runs(groups)[1:]]
-    positions = np.insert(np.arange(len(items), dtype=float), gaps, np.nan)
-    scale = np.where(baseline > 0, baseline, np.nan) if ratio and baseline is not None else 1.0
-    lines, names = [], list(curves)
-    for index, curve in enumerate(curves.values()):
-        heights = np.insert(curve / scale, gaps, np.nan)
-        lines += ax.plot(positions, heights, **style.series_style(index))
-    if baseline is not None:
-        heights = np.insert(baseline / scale, gaps, np.nan)
-        lines += ax.plot(positions, heights, "--", marker="_", color=style.GREY, zorder=1.9)
-        names.append(baseline_label)
-
-    if log:
-        ax.set_yscale("log")
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    else:
-        ax.set_ylim(bottom=0)
-    ax.set_xlim(-0.6, len(items) - 0.4)
-    ax.set_ylabel(label)
-    ax.grid(axis="y")
-    name_ticks(ax.xaxis, items, rotation=90)
-    for index, (name, first, last) in enumerate(_runs(groups)):
-        if index % 2 == 0:
-            ax.axvspan(first - 0.5, last + 0.5, color=style.BAND, linewidth=0, zorder=0)
-        where = ax.get_xaxis_transform()
-        ax.text((first + last) / 2, 1.01, **_plain(name), transform=where, ha="center", va="bottom")
-    ax.legend(
-        lines,
-        [for_matplotlib(wrap(name, LABEL_WIDTH)) for name in names],
-        prop={"family": fonts.families(names), "size": style.SMALL_FONT_SIZE},
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        borderaxespad=2.2 if groups else 0.5,
-        ncols=legend_columns,
-    )
 
 
 def profile(
@@ -177,7 +112,6 @@ def cooccurrence(
         labels[1:],
         labels[:-1],
         label="Observed ÷ independent",
-        ratio=True,
         limit=limit,
         colour_ax=colour_ax,
     )
@@ -241,17 +175,7 @@ def _plain(text: str) -> dict[str, Any]:
     return {"s": for_matplotlib(text), "family": family, "size": style.SMALL_FONT_SIZE}
 
 
-def _runs(groups: Sequence[str] | None) -> list[tuple[str, int, int]]:
-    """Each run of one group: its name, its first position and its last."""
-    runs, first = [], 0
-    for name, members in groupby(groups or ()):
-        size = len(list(members))
-        runs.append((name, first, first + size - 1))
-        first += size
-    return runs
-
-
 def _rule_off(ax: Axes, groups: Sequence[str] | None) -> None:
-    edges = [first - 0.5 for _, first, _ in _runs(groups)[1:]]
+    edges = [i + 0.5 for i, (one, other) in enumerate(pairwise(groups or ())) if one != other]
     if edges:
         ax.hlines(edges, 0, 1, transform=ax.get_yaxis_transform(), color="0.55", linewidth=0.5)

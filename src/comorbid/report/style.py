@@ -18,7 +18,6 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">")
 GREY = "#666666"
 BAND = "#F0F0F0"
 DIVERGING = "RdBu_r"
-SEQUENTIAL = "Blues"
 PAGE_WIDTH = 7.0  # inches
 FONT_SIZE = 8.0
 SMALL_FONT_SIZE = 7.0

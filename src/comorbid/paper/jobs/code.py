@@ -53,9 +53,13 @@ def _imports(path: Path) -> tuple[Path, ...]:
 
 @cache
 def _data_files(path: Path) -> tuple[Path, ...]:
-    """Templates and tables in or below a module's folder whose names the module mentions."""
+    """Templates and tables below a module's folder that it names, or whose folder it quotes."""
     source = path.read_text(encoding="utf-8")
-    return tuple(other for other in _not_code(path.parent) if other.name in source)
+    return tuple(
+        other
+        for other in _not_code(path.parent)
+        if other.name in source or f'"{other.relative_to(path.parent).parts[0]}"' in source
+    )
 
 
 @cache

@@ -7,7 +7,7 @@ import numpy as np
 from comorbid.analysis.fitting import combine_chains, run_chain
 from comorbid.inference.chain import Settings
 from comorbid.model.scoring import score
-from comorbid.paper.image_data import make_images
+from comorbid.paper.images import make_images
 
 
 def compile_kernels(*methods: str) -> None:

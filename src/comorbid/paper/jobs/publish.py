@@ -7,20 +7,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from comorbid.data.survey import Survey
-from comorbid.paper.outcome import Outcome
-from comorbid.paper.report.typeset import as_csv, as_latex
+from comorbid.paper.result import Result
+from comorbid.paper.typeset import as_csv, as_latex
 from comorbid.report.results import write_results
 from comorbid.report.style import save_figure
 from comorbid.storage.atomic import write_text
 
 
-def write_outcome(
-    folder: str, survey: Survey, outcome: Outcome, protocol: dict[str, Any] | None = None
+def write_fit(
+    folder: str, survey: Survey, result: Result, protocol: dict[str, Any] | None = None
 ) -> None:
     """The files that every fit leaves, with the protocol's settings added to `run.json`."""
     extra = {"protocol": protocol} if protocol else None
     write_results(
-        Path(folder), survey, outcome.fit, membership=outcome.membership, report=False, extra=extra
+        Path(folder), survey, result.fit, membership=result.membership, report=False, extra=extra
     )
 
 

@@ -1,22 +1,22 @@
 # The features hidden in the synthetic stand-in. Prevalences and pairs, in percent, are those of
-# the paper's tables 1 to 3. The paper prints no weights, so the lifts follow its descriptions,
+# the paper's tables 1 to 3. The paper prints no weights, so the effects follow its descriptions,
 # but for the two modifiers (its features 2 and 6), which raise more here so that they can be found.
 #
-# A lift is what the feature adds to an item's log odds. An item takes the lift given for its own
+# An effect is what the feature adds to an item's log odds. An item takes the effect given for its own
 # name, or else for its group in items.yaml, or else for `others`.
 disorders:
   features:
     general:
       prevalence: 7.48
-      lifts: {Personality: 4.2, antisocial: 2.4, Mood: 2.0, Anxiety: 2.0, social_anxiety: 3.0,
+      effects: {Personality: 4.2, antisocial: 2.4, Mood: 2.0, Anxiety: 2.0, social_anxiety: 3.0,
               others: 1.2}
     externalizing:
       prevalence: 3.30
-      lifts: {Substance use: 4.8, nicotine_dependence: 3.0, antisocial: 3.0, gambling: 2.0,
+      effects: {Substance use: 4.8, nicotine_dependence: 3.0, antisocial: 3.0, gambling: 2.0,
               others: 0.3}
     internalizing:
       prevalence: 2.27
-      lifts: {Mood: 4.8, bipolar: 3.0, Anxiety: 3.0, generalized_anxiety: 4.8,
+      effects: {Mood: 4.8, bipolar: 3.0, Anxiety: 3.0, generalized_anxiety: 4.8,
               nicotine_dependence: 1.0, avoidant: 1.0, others: 0.3}
   pairs: {}  # independent
 
@@ -24,32 +24,32 @@ criteria:
   features:
     obsessive_compulsive:
       prevalence: 43.45
-      lifts: {Obsessive-compulsive: 2.8, schizoid_3: 0.9, histrionic_1: 0.9, others: 0.4}
+      effects: {Obsessive-compulsive: 2.8, schizoid_3: 0.9, histrionic_1: 0.9, others: 0.4}
     modifier:
       prevalence: 19.01
-      lifts: {Dependent: -1.5, avoidant_4: -1.0, avoidant_5: -1.0, avoidant_6: -1.0,
+      effects: {Dependent: -1.5, avoidant_4: -1.0, avoidant_5: -1.0, avoidant_6: -1.0,
               avoidant_7: -1.0, obsessive_compulsive_1: 1.5, schizoid_6: 2.5, histrionic_5: 2.0,
               antisocial_5: 2.0, antisocial_6: 2.0, others: 0.3}
     antisocial:
       prevalence: 15.28
-      lifts: {Antisocial: 3.4, others: 0.3}
+      effects: {Antisocial: 3.4, others: 0.3}
     paranoid:
       prevalence: 13.99
-      lifts: {Paranoid: 3.4, paranoid_5: 2.0, paranoid_6: 2.0, paranoid_7: 2.0,
+      effects: {Paranoid: 3.4, paranoid_5: 2.0, paranoid_6: 2.0, paranoid_7: 2.0,
               histrionic_3: 1.4, histrionic_8: 1.6, others: 0.4}
     schizoid:
       prevalence: 11.76
-      lifts: {Schizoid: 3.0, histrionic_5: 1.4, others: 0.3}
+      effects: {Schizoid: 3.0, histrionic_5: 1.4, others: 0.3}
     second_modifier:
       prevalence: 8.97
-      lifts: {Dependent: -2.0, paranoid_5: 2.4, paranoid_6: 2.4, obsessive_compulsive_8: 1.8,
+      effects: {Dependent: -2.0, paranoid_5: 2.4, paranoid_6: 2.4, obsessive_compulsive_8: 1.8,
               histrionic_8: 1.8, antisocial_4: 1.5, others: 0.2}
     avoidant_dependent:
       prevalence: 7.54
-      lifts: {Avoidant: 3.4, Dependent: 3.0, others: 0.4}
+      effects: {Avoidant: 3.4, Dependent: 3.0, others: 0.4}
     histrionic:
       prevalence: 6.91
-      lifts: {Histrionic: 3.6, histrionic_7: 1.6, histrionic_3: 0.3, histrionic_5: 0.3,
+      effects: {Histrionic: 3.6, histrionic_7: 1.6, histrionic_3: 0.3, histrionic_5: 0.3,
               histrionic_8: 0.3, others: 0.3}
   pairs:  # people with both features
     obsessive_compulsive: {modifier: 9.92, antisocial: 8.96, paranoid: 8.48, schizoid: 5.67,

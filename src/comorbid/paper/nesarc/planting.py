@@ -20,32 +20,32 @@ _FITTING_ROUNDS = 100
 class PlantedFeatures:
     names: tuple[str, ...]
     items: tuple[str, ...]
-    weights: Floats  # (1 + features, categories), bias first, on each item's levels 0 and 1
+    weights: Floats  # (1 + features, categories), intercept first, on each item's levels 0 and 1
     has: Bools  # (people, features)
 
     def log_odds(self, item: str) -> Floats:
         """Each person's log odds of the item."""
-        lifts = 2 * self.weights[:, 2 * self.items.index(item) + 1]
-        return lifts[0] + (self.has * lifts[1:]).sum(axis=1)
+        effects = 2 * self.weights[:, 2 * self.items.index(item) + 1]
+        return effects[0] + (self.has * effects[1:]).sum(axis=1)
 
 
 def plant(
     kind: str, rates: dict[str, float], n_people: int, rng: np.random.Generator
 ) -> PlantedFeatures:
-    """Features of one `kind` of planted.yaml, with biases that give each item its rate."""
+    """Features of one `kind` of planted.yaml, with intercepts that give each item its rate."""
     design = yaml.safe_load((files(__package__) / "planted.yaml").read_text("utf-8"))[kind]
     patterns, shares = _pattern_shares(design)
-    lifts = np.array(
+    effects = np.array(
         [
-            [_lift(feature["lifts"], item) for item in rates]
+            [_effect(feature["effects"], item) for item in rates]
             for feature in design["features"].values()
         ]
     )
-    bias = [
-        shift_for_rate(lifted, rate, shares)
-        for lifted, rate in zip((patterns @ lifts).T, rates.values(), strict=True)
+    intercept = [
+        shift_for_rate(shifts, rate, shares)
+        for shifts, rate in zip((patterns @ effects).T, rates.values(), strict=True)
     ]
-    weights = np.kron(np.vstack([bias, lifts]), [-0.5, 0.5])
+    weights = np.kron(np.vstack([intercept, effects]), [-0.5, 0.5])
     has = rng.choice(patterns, n_people, p=shares)
     return PlantedFeatures(tuple(design["features"]), tuple(rates), weights, has)
 
@@ -55,8 +55,8 @@ def shift_for_rate(log_odds: Floats, rate: float, shares: Floats | None = None) 
     return brentq(lambda shift: np.average(expit(log_odds + shift), weights=shares) - rate, -40, 40)
 
 
-def _lift(lifts: dict[str, float], item: str) -> float:
-    return lifts.get(item, lifts.get(group(item), lifts["others"]))
+def _effect(effects: dict[str, float], item: str) -> float:
+    return effects.get(item, effects.get(group(item), effects["others"]))
 
 
 def _pattern_shares(design: dict[str, Any]) -> tuple[Bools, Floats]:

@@ -6,7 +6,7 @@ figure_02: >-
   kept is the next feature's probability.
 figure_03: >-
   The graphical model. The answers to each item (shaded) depend on the features Z, on that item's
-  weights and on its bias.
+  weights and on its intercept.
 figure_04: >-
   The image experiment. (a) The bases. (b) The probability of white under each feature found,
   ordered to match (a). (c) Four of the images, under a 1 for each base that they hold. (d) The

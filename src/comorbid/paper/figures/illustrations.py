@@ -83,7 +83,7 @@ def graph_figure() -> Figure:
         r"\mathbf{b}_0^d": (4.2, -0.55),
         r"\sigma_B^2": (5.7, 0),
     }
-    alpha, features, answers, weights, bias, variance = places
+    alpha, features, answers, weights, intercept, variance = places
     figure = style.new_figure(1.9, 4.4)
     ax = figure.subplots()
     for name, place in places.items():
@@ -94,9 +94,9 @@ def graph_figure() -> Figure:
     causes = {
         alpha: [features],
         features: [answers],
-        variance: [weights, bias],
+        variance: [weights, intercept],
         weights: [answers],
-        bias: [answers],
+        intercept: [answers],
     }
     for cause, effects in causes.items():
         for effect in effects:

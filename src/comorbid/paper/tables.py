@@ -8,45 +8,45 @@ import pandas as pd
 from comorbid.arrays import Floats
 from comorbid.paper import overlap
 from comorbid.paper.roles import Roles, criteria_roles, disorder_roles
-from comorbid.paper.solution import Solution
+from comorbid.paper.structure import Structure
 
 N_PATTERNS = 20
 
 
-def independence_table(solution: Solution) -> pd.DataFrame:
+def independence_table(structure: Structure) -> pd.DataFrame:
     """Table 1: a row for each feature, then one for each pair."""
-    features, roles = range(solution.n_features), disorder_roles(solution)
-    empirical, product = overlap.pair_shares(solution.has)
-    apart = overlap.standard_errors_apart(solution.has)
+    features, roles = range(structure.n_features), disorder_roles(structure)
+    empirical, product = overlap.pair_shares(structure.has)
+    apart = overlap.standard_errors_apart(structure.has)
     rows = []
     for chosen in [*combinations(features, 1), *combinations(features, 2)]:
         cell = chosen[0], chosen[-1]
         row = {
             "pattern": " ".join("1" if feature in chosen else "x" for feature in features),
             "role": " + ".join(_role(feature, roles) for feature in chosen),
-            "people": int(solution.holders(chosen).sum()),
+            "people": int(structure.holders(chosen).sum()),
             "empirical": empirical[cell],
         }
         if len(chosen) == 2:
-            p_value = overlap.p_value(*solution.has.T[list(chosen)])
+            p_value = overlap.p_value(*structure.has.T[list(chosen)])
             row |= {"product": product[cell], "standard_errors": apart[cell], "p_value": p_value}
         rows.append(row)
     columns = ["pattern", "role", "people", "empirical", "product", "standard_errors", "p_value"]
     return pd.DataFrame(rows, columns=columns)
 
 
-def criteria_tables(solution: Solution) -> dict[int, pd.DataFrame]:
-    features, roles = range(solution.n_features), criteria_roles(solution)
-    empirical, product = overlap.pair_shares(solution.has)
+def criteria_tables(structure: Structure) -> dict[int, pd.DataFrame]:
+    features, roles = range(structure.n_features), criteria_roles(structure)
+    empirical, product = overlap.pair_shares(structure.has)
     total = empirical.diagonal()
     both = np.triu(empirical, 1) + np.tril(product, -1)
     np.fill_diagonal(both, np.nan)
-    patterns = overlap.patterns_table(solution.has, N_PATTERNS)
+    patterns = overlap.patterns_table(structure.has, N_PATTERNS)
     prevalence = {
         "feature": [feature + 1 for feature in features],
         "role": [_role(feature, roles) for feature in features],
         "total_percent": 100 * total,
-        "single_percent": [100 * solution.holders_of_only([k]).mean() for k in features],
+        "single_percent": [100 * structure.holders_of_only([k]).mean() for k in features],
     }
     commonest = {"rank": patterns.index + 1, "people": patterns["people"]} | {
         str(k + 1): [int(k + 1 in numbers) for numbers in patterns["features"]] for k in features

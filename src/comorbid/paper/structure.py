@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from comorbid.analysis.matching import match
 from comorbid.arrays import Bools, Floats
-from comorbid.paper.outcome import Outcome
+from comorbid.paper.result import Result
 
 ALIKE = 0.85  # the correlation of log odds above which two features count as the same
 
@@ -18,35 +18,35 @@ def log_odds_of(weights: Floats) -> Floats:
     return weights[:, 1::2] - weights[:, ::2]
 
 
-def count_alike(lifts: Floats, others: Floats) -> int:
+def count_alike(effects: Floats, others: Floats) -> int:
     """How many features of two (features, items) arrays of log odds pair off as the same."""
-    return int((match(lifts, others)[2] > ALIKE).sum())
+    return int((match(effects, others)[2] > ALIKE).sum())
 
 
 @dataclass(frozen=True)
-class Solution:
+class Structure:
     items: tuple[str, ...]
-    log_odds: Floats  # (1 + features, items), the bias first
+    log_odds: Floats  # (1 + features, items), the intercept first
     has: Bools  # (people, features)
     baseline: Floats  # (items,) the share of all people with each item
 
     @classmethod
-    def of(cls, outcome: Outcome) -> "Solution":
-        model = outcome.fit.model
-        baseline = outcome.fit.answer_rates[1::2]
-        return cls(model.items, log_odds_of(model.weights), outcome.has, baseline)
+    def of(cls, result: Result) -> "Structure":
+        model = result.fit.model
+        baseline = result.fit.answer_rates[1::2]
+        return cls(model.items, log_odds_of(model.weights), result.has, baseline)
 
     @property
     def n_features(self) -> int:
         return self.has.shape[1]
 
     @property
-    def lifts(self) -> Floats:
+    def effects(self) -> Floats:
         return self.log_odds[1:]
 
     def probability(self, features: Iterable[int] = ()) -> Floats:
         """Of each item, for a person with just these features (from 0)."""
-        return expit(self.log_odds[0] + self.lifts[list(features)].sum(axis=0))
+        return expit(self.log_odds[0] + self.effects[list(features)].sum(axis=0))
 
     def ratio(self, features: Iterable[int] = ()) -> Floats:
         """That over the baseline. An item that nobody has counts as half a person's."""

@@ -9,8 +9,8 @@ from comorbid.analysis.fit import Fit
 from comorbid.data.survey import Source
 from comorbid.paper.claims import NOT_COMPARABLE, TOLERANCE
 from comorbid.paper.nesarc.items import label
-from comorbid.paper.report.typeset import captions, typeset
-from comorbid.paper.solution import log_odds_of
+from comorbid.paper.structure import log_odds_of
+from comorbid.paper.typeset import captions, typeset
 from comorbid.report.page import embedded, render
 
 _LEADING_ITEMS = 4
@@ -52,7 +52,9 @@ def _leading_items(fit: Fit) -> list[str]:
     """For each feature, the items whose odds it raises most."""
     return [
         ", ".join(
-            label(fit.model.items[d]) for d in (-lifts).argsort()[:_LEADING_ITEMS] if lifts[d] > 0
+            label(fit.model.items[d])
+            for d in (-effects).argsort()[:_LEADING_ITEMS]
+            if effects[d] > 0
         )
-        for lifts in log_odds_of(fit.model.weights)[1:]
+        for effects in log_odds_of(fit.model.weights)[1:]
     ]

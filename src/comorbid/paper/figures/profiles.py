@@ -1,8 +1,9 @@
 """Figures 5 and 7 to 13: items' probabilities under chosen sets of features."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from textwrap import fill
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ from comorbid.paper.roles import (
     disorder_roles,
     most_alike,
 )
-from comorbid.paper.solution import Solution
+from comorbid.paper.structure import Structure
 from comorbid.report import plots, style
 
 PANEL_HEIGHT = 2.1  # inches
@@ -35,31 +36,31 @@ class Panel(NamedTuple):
 
 
 @style.house_style()
-def disorders_figure(solution: Solution) -> Figure:
+def disorders_figure(structure: Structure) -> Figure:
     figure = style.new_figure(4.3)
     ax = figure.subplots()
-    curves = [[], *([feature] for feature in range(solution.n_features))]
-    names = [label(item) for item in solution.items]
-    _draw(ax, solution, disorder_roles(solution), curves, names, ratio=False)
+    curves = [[], *([feature] for feature in range(structure.n_features))]
+    names = [label(item) for item in structure.items]
+    _draw(ax, structure, disorder_roles(structure), curves, names, ratio=False)
     for name in ax.get_xticklabels():
         name.set(rotation=45, horizontalalignment="right", rotation_mode="anchor")
     return figure
 
 
-def criteria_figures(solution: Solution) -> Iterator[tuple[int, Figure]]:
+def criteria_figures(structure: Structure) -> Iterator[tuple[int, Figure]]:
     """Figures 7 to 13 with their numbers, one at a time to spare memory."""
-    roles = criteria_roles(solution)
+    roles = criteria_roles(structure)
     panels = {
         7: [Panel("People with no feature, and everyone", [[]])],
         8: _describing(roles),
         9: _modifiers(roles),
-        10: _with_companions(solution, roles, MODIFIERS[0], 4),
-        11: _in_company(solution, roles),
-        12: _with_companions(solution, roles, SPURIOUS, 1),
-        13: _alike(solution),
+        10: _with_companions(structure, roles, MODIFIERS[0], 4),
+        11: _in_company(structure, roles),
+        12: _with_companions(structure, roles, SPURIOUS, 1),
+        13: _alike(structure),
     }
     for number in panels:
-        yield number, _stack(solution, roles, panels[number], ratio=number > 7)
+        yield number, _stack(structure, roles, panels[number], ratio=number > 7)
 
 
 @style.house_style()
@@ -97,11 +98,11 @@ def _modifiers(roles: Roles) -> list[Panel]:
     return [Panel(title, [[], *curves])]
 
 
-def _with_companions(solution: Solution, roles: Roles, role: str, most: int) -> list[Panel]:
+def _with_companions(structure: Structure, roles: Roles, role: str, most: int) -> list[Panel]:
     if role not in roles:
         return [_vacant(role)]
     feature = roles[role]
-    others = overlap.companions(solution.has, [feature])[:most]
+    others = overlap.companions(structure.has, [feature])[:most]
     alone = [[feature]] * (most == 1)
     return [
         Panel(
@@ -112,7 +113,7 @@ def _with_companions(solution: Solution, roles: Roles, role: str, most: int) -> 
     ] or [_solitary(feature, role)]
 
 
-def _in_company(solution: Solution, roles: Roles) -> list[Panel]:
+def _in_company(structure: Structure, roles: Roles) -> list[Panel]:
     role = MODIFIERS[1]
     if role not in roles:
         return [_vacant(role)]
@@ -122,12 +123,12 @@ def _in_company(solution: Solution, roles: Roles) -> list[Panel]:
             f"Feature {feature + 1} ({role}) added to {_name(others, {}).lower()}",
             [[], others, [*others, feature]],
         )
-        for others in overlap.company(solution.has, feature)[:2]
+        for others in overlap.companion_sets(structure.has, feature)[:2]
     ] or [_solitary(feature, role)]
 
 
-def _alike(solution: Solution) -> list[Panel]:
-    if (found := most_alike(solution)) is None:
+def _alike(structure: Structure) -> list[Panel]:
+    if (found := most_alike(structure)) is None:
         return [Panel("There is no most alike pair: fewer than two features were kept.", [])]
     first, second, correlation = found
     title = f"The most alike pair (their log odds correlate at {correlation:.2f})"
@@ -136,7 +137,7 @@ def _alike(solution: Solution) -> list[Panel]:
             f"Each with their commonest companion, feature {other + 1}",
             [[], [first, other], [second, other]],
         )
-        for other in overlap.companions(solution.has, [first, second])[:1]
+        for other in overlap.companions(structure.has, [first, second])[:1]
     ]
 
 
@@ -155,16 +156,16 @@ def _solitary(feature: int, role: str) -> Panel:
 
 
 @style.house_style()
-def _stack(solution: Solution, roles: Roles, panels: list[Panel], ratio: bool) -> Figure:
+def _stack(structure: Structure, roles: Roles, panels: list[Panel], ratio: bool) -> Figure:
     heights = [PANEL_HEIGHT + 0.6 * (len(panels) == 1) if p.curves else 0.7 for p in panels]
     figure = style.new_figure(sum(heights) + style.STAMP_HEIGHT)
     axes = figure.subplots(len(panels), squeeze=False, height_ratios=heights)[:, 0]
-    numbers = [item.rpartition("_")[2] for item in solution.items]
+    numbers = [item.rpartition("_")[2] for item in structure.items]
     for ax, panel, letter in zip(axes, panels, "abcd", strict=False):
         title = f"({letter}) {panel.title}" if len(panels) > 1 else panel.title
         if panel.curves:
-            _draw(ax, solution, roles, panel.curves, numbers, ratio)
-            ax.tick_params(axis="x", labelrotation=0, length=0)
+            _draw(ax, structure, roles, panel.curves, numbers, ratio)
+            ax.tick_params(axis="x", length=0)
             ax.set_title(title, loc="left", pad=30 if len(panel.curves) < _ONE_ROW else 42)
         else:
             ax.text(0.5, 0.5, fill(title, 100), ha="center", va="center", transform=ax.transAxes)
@@ -177,24 +178,38 @@ def _stack(solution: Solution, roles: Roles, panels: list[Panel], ratio: bool) -
 
 def _draw(
     ax: Axes,
-    solution: Solution,
+    structure: Structure,
     roles: Roles,
     curves: Sequence[Sequence[int]],
     names: Sequence[str],
     ratio: bool,
 ) -> None:
-    plots.profiles(
-        ax,
-        {_name(features, roles): solution.probability(features) for features in curves},
-        names,
-        baseline=np.where(solution.baseline > 0, solution.baseline, np.nan),  # a log has no 0
-        groups=[group(item) for item in solution.items],
-        ratio=ratio,
-        log=True,
-        label="Ratio to the baseline" if ratio else "Probability",
-        baseline_label="Baseline (everyone)",
-        legend_columns=_ONE_ROW if len(curves) < _ONE_ROW else 3,
-    )
+    """A line for each set of features, broken between groups, whose order means nothing."""
+    groups = [group(item) for item in structure.items]
+    starts = [groups.index(name) for name in dict.fromkeys(groups)]
+    baseline = np.where(structure.baseline > 0, structure.baseline, np.nan)  # a log has no 0
+
+    def plot(heights: Floats, **look: Any) -> None:
+        points = [np.arange(len(groups)), heights / baseline if ratio else heights]
+        ax.plot(*np.insert(points, starts[1:], np.nan, axis=1), **look)
+
+    for index, features in enumerate(curves):
+        look = style.series_style(index)
+        plot(structure.probability(features), label=_name(features, roles), **look)
+    plot(baseline, label="Baseline (everyone)", ls="--", marker="_", color=style.GREY, zorder=1.9)
+
+    for index, (start, end) in enumerate(pairwise([*starts, len(groups)])):
+        if index % 2 == 0:
+            ax.axvspan(start - 0.5, end - 0.5, color=style.BAND, linewidth=0, zorder=0)
+        look = {"transform": ax.get_xaxis_transform(), "size": style.SMALL_FONT_SIZE}
+        ax.text((start + end - 1) / 2, 1.01, groups[start], ha="center", va="bottom", **look)
+    columns = _ONE_ROW if len(curves) < _ONE_ROW else 3
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), borderaxespad=2.2, ncols=columns)
+    ax.set(yscale="log", xlim=(-0.6, len(groups) - 0.4))
+    ax.set_ylabel("Ratio to the baseline" if ratio else "Probability")
+    ax.set_xticks(range(len(names)), names)
+    ax.grid(axis="y")
+    ax.yaxis.set_major_formatter("{x:g}")
     low, high = ax.get_ylim()
     steps = (1, 2, 5) if high / low < 200 else (1, 3) if high / low < 10000 else (1,)
     ax.yaxis.set_major_locator(LogLocator(subs=steps, numticks=12))

@@ -7,18 +7,17 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import AxesImage
 
 from comorbid.arrays import Bools, Floats
-from comorbid.paper.bases import by_base
-from comorbid.paper.image_data import BASES, SIDE
-from comorbid.paper.outcome import Outcome
-from comorbid.paper.solution import Solution
+from comorbid.paper.images import BASES, SIDE, by_base
+from comorbid.paper.result import Result
+from comorbid.paper.structure import Structure
 from comorbid.report import plots, style
 
 
 @style.house_style()
-def images_figure(outcome: Outcome) -> Figure:
-    solution = Solution.of(outcome)
-    truth, pixels = outcome.details["bases"], outcome.details["pixels"]
-    order = by_base(solution.lifts)
+def images_figure(result: Result) -> Figure:
+    structure = Structure.of(result)
+    truth, pixels = result.details["bases"], result.details["pixels"]
+    order = by_base(structure.effects)
     examples = _examples(truth)
 
     figure = style.new_figure(4.9)
@@ -26,15 +25,15 @@ def images_figure(outcome: Outcome) -> Figure:
     pictures, key = top.subfigures(1, 2, width_ratios=(11, 1))
     a, b, c, d = pictures.subfigures(2, 2, wspace=0.06).flat
     _strip(a, "(a) The base images", BASES * 1.0, [f"Base {k + 1}" for k in range(len(BASES))])
-    alone = [solution.probability([feature]) for feature in order]
+    alone = [structure.probability([feature]) for feature in order]
     _strip(b, "(b) Each feature found, alone", alone, [f"Feature {k + 1}" for k in order])
     _strip(c, "(c) Four images, and their bases", pixels[examples], _bits(truth[examples]))
-    inferred = [solution.probability(np.flatnonzero(has)) for has in solution.has[examples]]
-    titles = _bits(solution.has[examples][:, order])
+    inferred = [structure.probability(np.flatnonzero(has)) for has in structure.has[examples]]
+    titles = _bits(structure.has[examples][:, order])
     shade = _strip(d, "(d) The same, from their inferred features", inferred, titles)
     key.colorbar(shade, cax=key.add_axes((0.05, 0.1, 0.2, 0.75)), label="Probability of white")
 
-    traces = outcome.fit.traces
+    traces = result.fit.traces
     e, f = bottom.subplots(1, 2)
     plots.traces(e, traces["n_features"], label="$K_+$")
     e.set_ylim(bottom=0)
