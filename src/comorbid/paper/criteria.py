@@ -12,7 +12,7 @@ from comorbid.inference.chain import Settings
 from comorbid.inference.orient import answer_rates
 from comorbid.model.features import FeatureModel
 from comorbid.paper.people import Split, of_items, of_people, stream
-from comorbid.paper.result import Result
+from comorbid.paper.result import Result, oriented
 
 NEARLY_ALL = 0.8
 

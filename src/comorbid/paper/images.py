@@ -14,7 +14,7 @@ from comorbid.data.survey import Source, Survey
 from comorbid.inference import laplace
 from comorbid.inference.chain import Settings
 from comorbid.paper.people import stream
-from comorbid.paper.result import Result, result_of
+from comorbid.paper.result import Result, oriented, result_of
 from comorbid.paper.structure import Structure, count_alike, log_odds_of
 
 SIDE = 6
