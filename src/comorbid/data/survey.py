@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from comorbid.arrays import Floats
+from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Answers
+from comorbid.data.study import Variable
 
 
 @dataclass(frozen=True)
@@ -27,3 +28,14 @@ class Survey:
     notes: tuple[str, ...] = ()  # warnings and choices made while reading, with no ids in them
     # What a model must remember to read another table the same way. Plain JSON values.
     coding: dict[str, Any] = field(default_factory=dict)
+    covariates: tuple[Variable, ...] = ()
+    outcomes: tuple[Variable, ...] = ()
+    strata: Ints | None = None  # each person's, from 0
+    clusters: Ints | None = None  # likewise, and no two strata share a code
+    strata_column: str | None = None
+    clusters_column: str | None = None
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The wording of those items, covariates and outcomes that have one, by name."""
+        return self.coding.get("labels", {})

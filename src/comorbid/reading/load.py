@@ -21,16 +21,36 @@ def load_survey(
     columns: Sequence[str] | None = None,
     exclude: Sequence[str] | None = None,
     id_column: str | None = None,
-    missing: Sequence[str] | None = None,
+    missing: Any = None,
     weights: str | None = None,
     header: bool | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    covariates: Sequence[str] | None = None,
+    outcomes: Sequence[str] | None = None,
+    categorical: Sequence[str] | None = None,
+    strata: str | None = None,
+    clusters: str | None = None,
+    frequency: str | None = None,
 ) -> Survey:
     """The arguments are the flags of `comorbid fit`."""
-    request = Request(columns, exclude or (), id_column, weights, header, encoding, sheet)
+    request = Request(
+        columns,
+        exclude or (),
+        id_column,
+        weights,
+        header,
+        encoding,
+        sheet,
+        covariates=covariates or (),
+        outcomes=outcomes or (),
+        categorical=categorical or (),
+        strata=strata,
+        clusters=clusters,
+        frequency=frequency,
+    )
     table = read_table(Path(path), request)
-    return code_table(table, request, missing or (), _source(Path(path)))
+    return code_table(table, request, missing, _source(Path(path)))
 
 
 def load_like(

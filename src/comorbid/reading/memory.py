@@ -1,6 +1,6 @@
 """DataFrames and arrays to coded answers, by the same rules as files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -45,11 +45,48 @@ def as_frame(table: Any) -> pd.DataFrame:
     return frame if hidden is None else frame.astype(object).mask(hidden)
 
 
-def survey_of(frame: pd.DataFrame, columns: Sequence[Any], missing: Iterable[Any]) -> Survey:
-    request = Request([as_text(name) for name in columns])
+def survey_of(
+    frame: pd.DataFrame,
+    columns: Any = None,
+    missing: Any = None,
+    *,
+    covariates: Any = None,
+    outcomes: Any = None,
+    categorical: Any = None,
+    weights: Any = None,
+    strata: Any = None,
+    clusters: Any = None,
+    frequency: Any = None,
+) -> Survey:
+    """The options name columns of `frame`, as the flags of `comorbid fit` do."""
+    request = Request(
+        _names(columns),
+        covariates=_names(covariates),
+        outcomes=_names(outcomes),
+        categorical=_names(categorical),
+        weights=_name("weights", weights),
+        strata=_name("strata", strata),
+        clusters=_name("clusters", clusters),
+        frequency=_name("frequency", frequency),
+    )
     named = any(name != f"x{position}" for position, name in enumerate(frame.columns))
     table = replace(read_frame(_SOURCE, frame, request), in_python=True, has_header=named)
     return code_table(table, request, missing, Source("a table in Python", ""))
+
+
+def _names(columns: Any) -> list[str]:
+    """One name or several. A mapping stands for `COLUMN=VALUE` entries."""
+    if isinstance(columns, Mapping):
+        return [as_text(n) + ("" if v is None else f"={as_text(v)}") for n, v in columns.items()]
+    if isinstance(columns, Iterable) and not isinstance(columns, str):
+        return [as_text(name) for name in columns]
+    return [] if columns is None else [as_text(columns)]
+
+
+def _name(option: str, column: Any) -> str | None:
+    if isinstance(column, Iterable) and not isinstance(column, str):
+        raise InputError(f"{option} takes the name of one column of the table, not its values.")
+    return None if column is None else as_text(column)
 
 
 def survey_like(table: Any, levels: Levels, coding: dict[str, Any], strict: bool) -> Survey:

@@ -1,6 +1,5 @@
 """A new table, coded as the one that a model was fitted to."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,7 @@ from comorbid.arrays import Codes
 from comorbid.data.answers import MISSING, Answers
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
-from comorbid.reading.coding.levels import MissingCodes, missing_keys
+from comorbid.reading.coding.missing import MissingCodes, declared_codes
 from comorbid.reading.coding.people import read_ids, settle_empty_rows
 from comorbid.reading.coding.survey import find_id_column
 from comorbid.reading.formats.cells import key, listed, quoted, tidy
@@ -28,7 +27,7 @@ def code_like(
     request: Request,
     levels: Levels,
     coding: dict[str, Any],
-    missing: Iterable[object] = (),
+    missing: Any = (),
     unseen_as_missing: bool = False,
 ) -> Survey:
     """Items are matched by name. Those that the table lacks are missing for everyone."""
@@ -43,13 +42,18 @@ def code_like(
             )
     settle_empty_rows(table, identified=bool(id_name))
 
-    declared = frozenset([*coding.get("missing", ()), *missing_keys(missing)])
+    declared = declared_codes(table, missing, coding.get("columns", list(levels)))
+    declared.everywhere += coding.get("missing", ())
     codes = np.full((table.n_rows, len(levels)), MISSING, np.int8)
     for position, (item, names) in enumerate(levels.items()):
         if item in matches:
             column, fitted = table.columns[matches[item]], coding.get("items", {}).get(item, {})
             no_answer = MissingCodes(
-                declared.union(column.missing_codes, fitted.get("missing", ())),
+                declared.of_item(column).keys.union(
+                    declared.by_column.get(item, ()),
+                    coding.get("missing_by_column", {}).get(item, ()),
+                    fitted.get("missing", ()),
+                ),
                 [*column.missing_ranges, *fitted.get("ranges", ())],
             )
             labels = column.labels or _fitted_labels(table, column, fitted, no_answer)

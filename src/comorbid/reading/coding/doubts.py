@@ -8,13 +8,10 @@ from comorbid.arrays import Codes
 from comorbid.data.answers import MISSING
 from comorbid.errors import InputError
 from comorbid.reading.coding.levels import Level
+from comorbid.reading.coding.words import means_no_answer
 from comorbid.reading.formats.cells import listed, number
 from comorbid.reading.formats.table import Table
 
-_WORDS = re.compile(
-    r"n\.?/?a\.?|nan|null|<na>|\.[a-z]?|-+|\?+|#.+[a!?0]|\[.*\]|-?inf|missing|unknown|refused"
-    r"|don['’]?t know|do not know|dk|no answer|not (applicable|asked|answered)"
-)
 _NINES = re.compile(r"-\d+|9*[789]|9+[56]|7+|8+")
 _RARE = 0.1
 _ENOUGH_PEOPLE = 10
@@ -24,7 +21,7 @@ def doubtful_codes(levels_by_item: dict[str, list[Level]], in_python: bool) -> l
     """At most one note, naming the codes, their items and the flag."""
     items_by_code: dict[str, list[str]] = defaultdict(list)
     for item, levels in levels_by_item.items():
-        for level in _doubtful(levels):
+        for level in doubtful_levels(levels):
             items_by_code[level.name if number(level.code) is None else level.code].append(item)
     if not items_by_code:
         return []
@@ -37,7 +34,7 @@ def doubtful_codes(levels_by_item: dict[str, list[Level]], in_python: bool) -> l
     ]
 
 
-def _doubtful(levels: list[Level]) -> list[Level]:
+def doubtful_levels(levels: list[Level]) -> list[Level]:
     total = sum(level.count for level in levels)
     values = {level: value for level in levels if (value := number(level.code)) is not None}
     scale = {value for level, value in values.items() if not _NINES.fullmatch(level.code)}
@@ -47,7 +44,7 @@ def _doubtful(levels: list[Level]) -> list[Level]:
 
     def is_doubtful(level: Level) -> bool:
         rare, value = level.count < _RARE * total, values.get(level)
-        if _WORDS.fullmatch(level.name.casefold()):
+        if means_no_answer(level.name.casefold()):
             return True
         if value is None:  # a stray word among numbers
             return rare and len(values) > 1 and len(levels) - len(values) < len(values)

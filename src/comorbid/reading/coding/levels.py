@@ -2,22 +2,21 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from comorbid.arrays import Codes
 from comorbid.data.answers import MISSING
-from comorbid.reading.formats.cells import as_text, key, natural_order, number, spelling
+from comorbid.reading.coding.missing import MissingCodes
+from comorbid.reading.formats.cells import key, natural_order, number, spelling
 from comorbid.reading.formats.limits import MAX_LEVELS
 from comorbid.reading.formats.table import Column
 
 USUAL_LEVELS = 25  # a column with more is an item only when it is asked for by name
 _MOST_WHOLE_NUMBERS = 50
 _SHORT_SCALE = 12
-_FEW_PEOPLE = 7  # so few may all give different answers to a real item
+FEW_PEOPLE = 7  # so few may all give different answers to a real item
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?id([\W_].*)?|idnum|seqn|caseid|name)|.*[a-z]I[Dd]")
 _SERIAL = re.compile(r"\S*\d\S*(?<=\S{3})|[a-z]\d")
 AN_ID = "an id"
@@ -27,30 +26,6 @@ class Level(NamedTuple):
     code: str  # the key of its cells
     name: str
     count: int  # type: ignore[assignment]
-
-
-@dataclass(frozen=True)
-class MissingCodes:
-    """What stands for no answer in one column."""
-
-    keys: frozenset[str]
-    ranges: Sequence[Sequence[float]] = ()
-
-    def covers(self, code: str, label: str = "") -> bool:
-        if not code or code in self.keys or (label and key(label) in self.keys):
-            return True
-        value = number(code) if self.ranges else None
-        return value is not None and any(low <= float(value) <= high for low, high in self.ranges)
-
-
-def missing_keys(entries: Iterable[object]) -> list[str]:
-    """`7,9` is two codes, but `No, never` is one."""
-    keys = []
-    for text in map(as_text, entries):
-        parts = [key(part) for part in text.split(",")]
-        is_list = ", " not in text or all(number(part) is not None for part in parts)
-        keys += parts if is_list else [key(text)]
-    return [code for code in dict.fromkeys(keys) if code]
 
 
 def find_levels(column: Column, missing: MissingCodes) -> list[Level]:
@@ -95,9 +70,9 @@ def why_not_an_item(
         everyone = n_answers > 0.9 * min(n_people, len(column.index))
         prose = sum(" " in level.code for level in levels) > n_levels / 2
         serial = all(_SERIAL.fullmatch(level.code) for level in levels) and not by_name
-        if named or (everyone and not (fractions or prose) and (serial or n_levels > _FEW_PEOPLE)):
+        if named or (everyone and not (fractions or prose) and (serial or n_levels > FEW_PEOPLE)):
             return AN_ID
-        if n_levels > _FEW_PEOPLE or (n_people > _FEW_PEOPLE and not numeric and not by_name):
+        if n_levels > FEW_PEOPLE or (n_people > FEW_PEOPLE and not numeric and not by_name):
             return too_many
     if n_levels > MAX_LEVELS:
         return f"{too_many} (more than the limit of {MAX_LEVELS} levels)"

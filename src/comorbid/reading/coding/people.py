@@ -56,7 +56,7 @@ def read_ids(table: Table, column: Column) -> tuple[str, ...]:
 
 def read_weights(table: Table, column: Column) -> Floats:
     where = f"{table.source}, column {quoted(column.name)}"
-    cells = _without_thousands(where, [tidy(cell) for cell in column.cells])
+    cells = without_thousands(where, [tidy(cell) for cell in column.cells])
     values = np.array([np.nan if (v := number(cell)) is None else float(v) for cell in cells])
     declared = np.isin(
         values, [float(v) for v in map(number, column.missing_codes) if v is not None]
@@ -76,24 +76,28 @@ def read_weights(table: Table, column: Column) -> Floats:
         if not 0 < weights.sum() < np.inf:
             raise InputError(
                 f"{where}: the weights add up to {weights.sum():g}. Name the column that holds "
-                "the survey weights with --weights."
+                "the survey weights."
             )
     return weights
 
 
-def _without_thousands(where: str, cells: list[str]) -> list[str]:
-    """Take out the marks of 1,234.5, 1.234,5 and 1 234, where the column leaves no doubt."""
+def without_thousands(where: str, cells: list[str], whole: bool = False) -> list[str]:
+    """Take out the marks of 1,234.5, 1.234,5 and 1 234, where the column leaves no doubt.
+
+    There is none if its numbers are known to be `whole`.
+    """
     cells = [re.sub(r"(?<=\d)[ '’](?=\d{3})", "", c) if " " in c or "'" in c else c for c in cells]
     for mark, grouped in _GROUPED.items():
         marked = [cell for cell in cells if mark in cell]
         if not marked or not all(map(grouped.fullmatch, marked)):
             continue
         other = ",."[mark == ","]
-        if any(other in cell or cell.count(mark) > 1 for cell in cells):
+        counts = whole and not all(cell.endswith(mark + "000") for cell in cells)
+        if counts or any(other in cell or cell.count(mark) > 1 for cell in cells):
             return [cell.replace(mark, "") for cell in cells]
         if any(len(cell) == 3 and cell.isdigit() for cell in cells):
             raise InputError(
                 f"{where}: {quoted(marked[0])} is ambiguous, since {mark!r} could mark thousands "
-                "or decimals. Save the weights without thousands separators."
+                "or decimals. Save the column without thousands separators."
             )
     return cells

@@ -1,7 +1,6 @@
 """A table of cells to a survey that can be fitted, with an account of every column."""
 
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,19 +8,21 @@ import numpy as np
 from comorbid.data.answers import Answers
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
+from comorbid.reading.coding.design import read_design, read_frequencies
 from comorbid.reading.coding.doubts import check_ends, doubtful_codes
 from comorbid.reading.coding.levels import (
     AN_ID,
+    FEW_PEOPLE,
     Level,
-    MissingCodes,
     encode,
     find_levels,
-    missing_keys,
     why_not_an_item,
 )
+from comorbid.reading.coding.missing import Declared, MissingCodes, declared_codes, unused_codes
 from comorbid.reading.coding.people import read_ids, read_weights, settle_empty_rows
+from comorbid.reading.coding.variables import read_variables
 from comorbid.reading.formats import limits
-from comorbid.reading.formats.cells import key, listed, quoted
+from comorbid.reading.formats.cells import listed, quoted
 from comorbid.reading.formats.table import (
     MOST_SPELLINGS,
     Column,
@@ -29,19 +30,35 @@ from comorbid.reading.formats.table import (
     Table,
     find_column,
     find_columns,
+    find_settings,
     matching_name,
 )
 
 NOT_CHOSEN = "not among the chosen columns"
+THE_ID = "the id"
+_CLASHES = {
+    ("a covariate", "an outcome"),
+    ("the survey weights", "the counts of people"),
+    ("the strata", "the clusters"),
+}
 
 
-def code_table(table: Table, request: Request, missing: Iterable[object], source: Source) -> Survey:
-    declared = missing_keys(missing)
+def code_table(table: Table, request: Request, missing: Any, source: Source) -> Survey:
+    declared = declared_codes(table, missing)
     id_name = find_id_column(table, request)
-    weights_name = request.weights and find_column(table.source, table.names, request.weights)
-    roles = {id_name: "the id", weights_name: "the survey weights"}
-    found, left_out = _sort_columns(table, request, roles, frozenset(declared))
-    settle_empty_rows(table, bool(id_name or weights_name) or AN_ID in left_out.values())
+    weights_name, strata_name, clusters_name, frequency_name = (
+        find_column(table.source, table.names, name) if name else None
+        for name in (request.weights, request.strata, request.clusters, request.frequency)
+    )
+    roles = _roles(table, request, id_name)
+    ids = None
+    if frequency_name:
+        ids = _expand(table, frequency_name, id_name, roles)
+    found, left_out = _sort_columns(table, request, roles, declared)
+    if not frequency_name:
+        identified = id_name or weights_name or strata_name or clusters_name
+        settle_empty_rows(table, bool(identified) or AN_ID in left_out.values())
+        ids = read_ids(table, table.columns[id_name]) if id_name else None
     _check_items(table, found, left_out)
 
     codes = np.empty((table.n_rows, len(found)), np.int8)
@@ -49,19 +66,16 @@ def code_table(table: Table, request: Request, missing: Iterable[object], source
         codes[:, position] = encode(table.columns[name], levels)
     odd_rows = check_ends(table, codes, list(found.values()))
     names = tuple(tuple(level.name for level in levels) for levels in found.values())
-    ids = read_ids(table, table.columns[id_name]) if id_name else None
     weights = read_weights(table, table.columns[weights_name]) if weights_name else None
-    notes = (
-        table.notes
-        + odd_rows
-        + _unused_codes(table, declared)
-        + doubtful_codes(found, table.in_python)
-    )
+    strata, clusters = read_design(table, strata_name, clusters_name, declared)
+    table.notes += odd_rows + unused_codes(table, declared) + doubtful_codes(found, table.in_python)
+    covariates, outcomes = read_variables(table, request, declared)
+    used = [table.columns[name] for name in (*found, *(v.name for v in covariates + outcomes))]
     coding = {
         "columns": table.names,
         "header": table.has_header,
         "id": id_name,
-        "missing": declared,
+        "missing": declared.everywhere,
         "left_out": left_out,
         "items": {
             name: declarations
@@ -69,8 +83,64 @@ def code_table(table: Table, request: Request, missing: Iterable[object], source
             if (declarations := _declarations(table.columns[name], levels))
         },
     }
-    answers = Answers(codes, tuple(found), names)
-    return Survey(answers, source, ids, weights, weights_name, left_out, tuple(notes), coding)
+    optional = {
+        "missing_by_column": declared.by_column,
+        "labels": {column.name: column.wording for column in used if column.wording},
+        "frequency": frequency_name,
+    }
+    return Survey(
+        Answers(codes, tuple(found), names),
+        source,
+        ids,
+        weights,
+        weights_name,
+        left_out,
+        tuple(table.notes),
+        coding | {name: entry for name, entry in optional.items() if entry},
+        covariates,
+        outcomes,
+        strata,
+        clusters,
+        strata_name,
+        clusters_name,
+    )
+
+
+def _roles(table: Table, request: Request, id_name: str | None) -> dict[str, str]:
+    """What each column that the user named is, in place of an item."""
+    roles = {id_name: THE_ID} if id_name else {}
+    for role, entries in (
+        ("the strata", [request.strata]),
+        ("the clusters", [request.clusters]),
+        ("the survey weights", [request.weights]),
+        ("the counts of people", [request.frequency]),
+        ("a covariate", request.covariates),
+        ("an outcome", request.outcomes),
+    ):
+        for name in find_settings(table.source, table.names, [e for e in entries if e]):
+            if (roles.get(name), role) in _CLASHES:
+                raise InputError(
+                    f"The column {quoted(name)} is named as {roles[name]} and as {role}. "
+                    "Choose one."
+                )
+            roles[name] = role
+    return roles
+
+
+def _expand(
+    table: Table, frequency_name: str, id_name: str | None, roles: dict[str, str]
+) -> tuple[str, ...] | None:
+    """Give each person a row. Returns their ids, which are those of their patterns."""
+    settle_empty_rows(table, identified=True)
+    times = read_frequencies(table, table.columns[frequency_name])
+    ids = read_ids(table, table.columns[id_name]) if id_name else None
+    for name, column in table.columns.items():
+        # Once repeated, the patterns' own numbers would pass for answers.
+        levels = find_levels(_sampled(column), MissingCodes(frozenset()))
+        if len(levels) > FEW_PEOPLE and why_not_an_item(column, levels, len(times), False) == AN_ID:
+            roles.setdefault(name, AN_ID)
+    table.repeat_rows(times)
+    return ids and tuple(np.repeat(np.array(ids, object), times))
 
 
 def find_id_column(table: Table, request: Request) -> str | None:
@@ -88,7 +158,7 @@ def find_id_column(table: Table, request: Request) -> str | None:
 
 
 def _sort_columns(
-    table: Table, request: Request, roles: dict[str | None, str], declared: frozenset[str]
+    table: Table, request: Request, roles: dict[str, str], declared: Declared
 ) -> tuple[dict[str, list[Level]], dict[str, str]]:
     """The items with their levels, and the other columns with the reason for each."""
     chosen = find_columns(table.source, table.names, request.columns or ())
@@ -96,7 +166,8 @@ def _sort_columns(
     n_people = table.n_rows - len(table.empty_rows)
     found, left_out = {}, {}
     for name in dict.fromkeys(chosen + table.names):
-        if name in roles and (name not in chosen or request.id_column or roles[name] != "the id"):
+        guessed = roles.get(name) == AN_ID or (roles.get(name) == THE_ID and not request.id_column)
+        if name in roles and not (guessed and name in chosen):
             left_out[name] = roles[name]
         elif name in excluded:
             left_out[name] = "excluded"
@@ -104,8 +175,7 @@ def _sort_columns(
             left_out[name] = NOT_CHOSEN
         else:
             column = _sampled(table.columns[name])
-            missing = MissingCodes(declared.union(column.missing_codes), column.missing_ranges)
-            levels = find_levels(column, missing)
+            levels = find_levels(column, declared.of_item(column))
             reason = why_not_an_item(column, levels, n_people, by_name=bool(chosen))
             if reason is None:
                 found[name] = levels
@@ -148,18 +218,6 @@ def _check_items(table: Table, found: dict[str, list[Level]], left_out: dict[str
             f"the limits are {limits.MAX_ITEMS:,} items and {limits.MAX_CATEGORIES:,} levels. "
             "Choose fewer columns."
         )
-
-
-def _unused_codes(table: Table, declared: list[str]) -> list[str]:
-    """A declared code that nobody has may be a slip of the pen."""
-    unused = dict.fromkeys(declared)
-    for column in table.columns.values():
-        if unused and len(column.cells) <= MOST_SPELLINGS:
-            for cell in (*column.cells, *column.labels.values()):
-                unused.pop(key(cell), None)
-    if not unused or table.in_python:  # a fold of a cross-validation may well lack one
-        return []
-    return [f"No item holds the missing code {listed(list(unused))}. Check how it is spelled."]
 
 
 def _declarations(column: Column, levels: list[Level]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import pandas as pd
 import pyreadstat
 
 from comorbid.errors import InputError
+from comorbid.reading.formats.cells import tidy
 from comorbid.reading.formats.frames import declare_missing, to_column, value_labels
 from comorbid.reading.formats.table import Request, Table, column_names
 
@@ -38,6 +39,7 @@ def read_statistical(source: str, path: Path, request: Request, kind: str) -> Ta
         for name, stored_name in group:
             column = to_column(name, pd.Series(values.pop(stored_name)), plan[name])
             column.labels = value_labels(labels.get(stored_name, {}).items())
+            column.wording = tidy(about.column_names_to_labels.get(stored_name) or "")
             for span in about.missing_ranges.get(stored_name, ()):
                 declare_missing(column, span["lo"], span["hi"])
             columns[name] = column

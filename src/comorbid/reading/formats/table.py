@@ -1,5 +1,6 @@
 """What every reader is asked for, and what it returns."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -31,6 +32,7 @@ class Column:
     labels: dict[str, str] = field(default_factory=dict)  # by the key of the code
     missing_codes: list[str] = field(default_factory=list)  # keys, as the file declares them
     missing_ranges: list[list[float]] = field(default_factory=list)  # both ends included
+    wording: str = ""  # the variable label: the question as it was asked
 
     @cached_property
     def counts(self) -> Ints:
@@ -61,6 +63,25 @@ class Table:
             self.row_numbers = np.delete(self.row_numbers, rows)
         self.n_rows -= len(rows)
 
+    def repeat_rows(self, times: Ints) -> None:
+        for column in self.columns.values():
+            column.index = np.repeat(column.index, times[: len(column.index)])
+            vars(column).pop("counts", None)
+        numbers = np.arange(1, self.n_rows + 1) if self.row_numbers is None else self.row_numbers
+        self.row_numbers = np.repeat(narrowed(numbers, numbers[-1]), times)
+        self.n_rows = len(self.row_numbers)
+
+    def option(self, name: str, values: str | list[str]) -> str:
+        """An option as the user would type it, in Python or after the command."""
+        if self.in_python:
+            return f"{name.replace('-', '_')}={values!r}"
+        return f"--{name} {shlex.join([values] if isinstance(values, str) else values)}"
+
+    def missing_option(self, name: str, codes: list[str]) -> str:
+        if self.in_python:
+            return f"missing={ {name: codes}!r}"
+        return self.option("missing", [f"{name}={code}" for code in codes])
+
 
 @dataclass(frozen=True)
 class Request:
@@ -75,11 +96,19 @@ class Request:
     sheet: str | None = None  # or the table's name in an R file or a zip archive
     known_names: Sequence[str] = ()  # a model's columns: read those of them that are there
     usual_id: str = "id"  # holds the ids, if it is there and no other column is named
+    covariates: Sequence[str] = ()
+    outcomes: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    strata: str | None = None
+    clusters: str | None = None
+    frequency: str | None = None
 
     def plan(self, source: str, names: list[str], n_rows: int) -> dict[str, bool]:
         """The columns to read, each with whether to keep it however many values it has."""
         limits.check_shape(source, n_rows, len(names))
-        whole = [find_column(source, names, n) for n in (self.id_column, self.weights) if n]
+        single = (self.id_column, self.weights, self.strata, self.clusters, self.frequency)
+        whole = [find_column(source, names, name) for name in single if name]
+        whole += find_settings(source, names, [*self.covariates, *self.outcomes])
         if self.known_names:
             found = (matching_name(names, name) for name in self.known_names)
             wanted = [name for name in found if name is not None]
@@ -138,6 +167,23 @@ def find_columns(source: str, names: list[str], wanted: Sequence[str]) -> list[s
     if wanted and not found:
         raise InputError(f"A list of columns has no names in it. Choose from {listed(names)}.")
     return list(dict.fromkeys(found))
+
+
+def find_settings(source: str, names: list[str], wanted: Sequence[str]) -> dict[str, str | None]:
+    """As `find_columns`, where a name may be followed by `=VALUE`."""
+    found: dict[str, str | None] = {}
+    for entry in wanted:
+        name, _, value = entry.rpartition("=")
+        first = matching_name(names, entry.partition("=")[0])
+        if matching_name(names, entry) or not name:
+            found |= dict.fromkeys(find_columns(source, names, [entry]))
+        elif matching_name(names, name):
+            found[find_column(source, names, name)] = value
+        elif "," in entry:
+            found |= find_settings(source, names, [p for p in entry.split(",") if p.strip()])
+        else:
+            found[first or find_column(source, names, name)] = entry.partition("=")[2]
+    return found
 
 
 def choose_part(source: str, kind: str, names: list[str], wanted: str | None) -> str:

@@ -1,0 +1,94 @@
+"""How a table was understood, in words. It imports nothing compiled, so `inspect` is quick."""
+
+from argparse import Namespace
+from collections import defaultdict
+
+import numpy as np
+
+from comorbid.data.answers import MISSING
+from comorbid.data.study import Variable
+from comorbid.data.survey import Survey
+from comorbid.reading.coding.levels import AN_ID
+from comorbid.reading.coding.survey import NOT_CHOSEN
+from comorbid.reading.formats.cells import listed, quoted
+from comorbid.reading.load import load_survey
+from comorbid.report.text import shorten
+
+_NAME_WIDTH = 40
+_MOST_LISTED = 100
+_FLAGS = (
+    *("columns", "exclude", "missing", "weights", "header", "encoding", "sheet", "frequency"),
+    *("covariates", "outcomes", "categorical", "strata", "clusters"),
+)
+
+
+def read_survey(args: Namespace) -> Survey:
+    options = {name: getattr(args, name, None) for name in _FLAGS}
+    return load_survey(args.table, id_column=args.id, **options)
+
+
+def describe_size(survey: Survey) -> str:
+    codes = survey.answers.codes
+    people = "1 person" if len(codes) == 1 else f"{len(codes):,} people"
+    synthetic = " (synthetic data)" if survey.source.kind == "synthetic" else ""
+    return (
+        f"Read {survey.source.name}{synthetic}: {people}, {counted(codes.shape[1], 'item')}, "
+        f"{np.count_nonzero(codes == MISSING) / codes.size:.1%} of answers missing."
+    )
+
+
+def describe_survey(survey: Survey) -> str:
+    answers = survey.answers
+    absent = answers.codes == MISSING
+    names = [shorten(item, _NAME_WIDTH) for item in answers.items]
+    width = max(map(len, ["item", *names]))
+    lines = [describe_size(survey), f"  {'item':{width}}  missing  levels"]
+    for name, share, levels in zip(names, absent.mean(axis=0), answers.levels, strict=True):
+        shown = " | ".join(shorten(level, _NAME_WIDTH) for level in levels)
+        lines.append(f"  {name:{width}}  {share:7.1%}  {len(levels)}: {shown}")
+    if n_silent := np.count_nonzero(absent.all(axis=1)):
+        lines.append(f"People with no answers, who get the prevalences: {n_silent:,}.")
+    return "\n".join(lines + _describe_study(survey) + _describe_left_out(survey))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def _describe_study(survey: Survey) -> list[str]:
+    lines = [_describe_variable("Covariate", variable) for variable in survey.covariates]
+    lines += [_describe_variable("Outcome", variable) for variable in survey.outcomes]
+    for kind, name, groups in (
+        ("Strata", survey.strata_column, survey.strata),
+        ("Clusters", survey.clusters_column, survey.clusters),
+    ):
+        if name and groups is not None:
+            lines.append(f"{kind} in {quoted(name)}: {groups.max() + 1:,}.")
+    return lines
+
+
+def _describe_variable(role: str, variable: Variable) -> str:
+    levels = list(variable.levels or ())
+    if not levels:
+        kind = "a number"
+    elif role == "Outcome":
+        kind = f"yes or no, with {quoted(levels[1])} as the event, against {quoted(levels[0])}"
+    else:
+        kind = f"the categories {listed(levels, 12)}, with {quoted(levels[0])} as the reference"
+    return (
+        f"{role} {quoted(variable.name)}: {kind}; {np.isnan(variable.values).mean():.1%} missing."
+    )
+
+
+def _describe_left_out(survey: Survey) -> list[str]:
+    described = {variable.name for variable in survey.covariates + survey.outcomes}
+    by_reason = defaultdict(list)
+    for name, reason in survey.left_out.items():
+        if name not in (*described, survey.strata_column, survey.clusters_column):
+            by_reason[reason].append(name)
+    lines = []
+    for reason, names in by_reason.items():
+        most = _MOST_LISTED if reason == NOT_CHOSEN else len(names)
+        hint = " (--id puts it in people.csv)" if reason == AN_ID and not survey.ids else ""
+        lines.append(f"Left out {listed(names, most)}: {reason}{hint}.")
+    return lines
