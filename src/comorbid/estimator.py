@@ -23,7 +23,8 @@ from comorbid.errors import ConvergenceWarning, DataWarning, InputError
 from comorbid.inference.chain import Monitor, Settings
 from comorbid.inference.progress import progress_bars
 from comorbid.model.scoring import score
-from comorbid.reading.coding.survey import NOT_CHOSEN
+from comorbid.reading.coding.missing import missing_parameter
+from comorbid.reading.coding.survey import ASKED
 from comorbid.reading.formats.cells import quoted
 from comorbid.reading.memory import as_frame, is_frame, labelled_answers, survey_like, survey_of
 from comorbid.storage.model_file import load_model, save_model
@@ -47,8 +48,9 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     random_state : A whole number gives what `comorbid fit --seed` gives. None is a fresh seed.
     n_jobs : Chains run at once. None and -1 use every core. It never changes the result.
     columns : The items. With None, every column that can be one.
-    missing : Further codes that mean no answer, such as [7, 9].
+    missing : Further codes that mean no answer, such as [7, 9], or by column: {"pain": 99}.
     handle_unknown : Whether a level that the fit never saw is an "error" or counts as "missing".
+    frequency : The column that says how many people each row stands for.
 
     Attributes
     ----------
@@ -59,6 +61,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     set_aside_, convergence_, item_checks_, pair_checks_ : DataFrames to judge the fit by.
     left_out_ : Series of the reason why each unused column is not an item.
     """
+
+    frequency = None  # for estimators that were pickled before it was a parameter
 
     def __init__(
         self,
@@ -73,6 +77,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         columns: Sequence[Any] | None = None,
         missing: Any = None,
         handle_unknown: str = "error",
+        frequency: Any = None,
     ) -> None:
         self.method = method
         self.alpha = alpha
@@ -84,6 +89,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         self.columns = columns
         self.missing = missing
         self.handle_unknown = handle_unknown
+        self.frequency = frequency
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the features behind a DataFrame or array of answers. `y` is ignored."""
@@ -93,8 +99,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         )
         n_threads = _threads(self.n_jobs)
         self._is_strict()
-        survey = survey_of(as_frame(X), _as_list(self.columns), _as_list(self.missing))
-        unasked = [f"{quoted(n)}: {why}" for n, why in survey.left_out.items() if why != NOT_CHOSEN]
+        survey = survey_of(as_frame(X), self.columns, self.missing, frequency=self.frequency)
+        unasked = [f"{quoted(n)}: {why}" for n, why in survey.left_out.items() if why not in ASKED]
         left_out = [f"Columns were left out. {'; '.join(unasked)}."] if unasked else []
         _warn([*left_out, *survey.notes], DataWarning)
         with progress_bars([Monitor()] * settings.n_chains, settings.iterations) as monitors:
@@ -156,7 +162,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
             n_chains=settings.n_chains,
             random_state=settings.seed,
             columns=list(fit.model.items) if coding.get("left_out") else None,
-            missing=coding.get("missing") or None,
+            missing=missing_parameter(coding),
+            frequency=coding.get("frequency"),
         )
         model._adopt(fit, coding, source)
         return model
@@ -228,12 +235,6 @@ def _threads(n_jobs: int | None) -> int | None:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs is {n_jobs!r}. Give a number of threads, or -1 for every core.")
     return max(1, available_cores() + 1 + n_jobs) if n_jobs and n_jobs < 0 else n_jobs
-
-
-def _as_list(values: Any) -> list[Any]:
-    if isinstance(values, Iterable) and not isinstance(values, str):
-        return list(values)
-    return [] if values is None else [values]
 
 
 def _warn(messages: Iterable[str], category: type[Warning], depth: int = 3) -> None:

@@ -1,4 +1,4 @@
-"""`python -m comorbid.example survey.csv` writes a small synthetic table to try a fit on."""
+"""`comorbid example survey.csv` writes a small synthetic table to try a fit on."""
 
 import argparse
 from pathlib import Path
@@ -21,6 +21,11 @@ def write_example(path: str | Path) -> None:
         temporary.write_bytes(table)
 
 
+def write_and_say(path: Path) -> None:
+    write_example(path)
+    print(f"Wrote {path}: {N_PEOPLE:,} synthetic people and {len(SYMPTOMS)} yes/no symptoms.")
+
+
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         prog="python -m comorbid.example", description="Write a small synthetic survey table."
@@ -28,10 +33,9 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("file", type=Path, help="the CSV file to write")
     path = parser.parse_args(arguments).file
     try:
-        write_example(path)
+        write_and_say(path)
     except InputError as error:
         parser.exit(2, f"{error}\n")
-    print(f"Wrote {path}: {N_PEOPLE:,} synthetic people and {len(SYMPTOMS)} yes/no symptoms.")
 
 
 if __name__ == "__main__":

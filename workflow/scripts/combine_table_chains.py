@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from comorbid.analysis.fitting import combine_chains
-from comorbid.cli.account import describe_fit, describe_survey
+from comorbid.cli.account import describe_fit
+from comorbid.cli.understood import describe_survey
 from comorbid.inference.chain import Settings
 from comorbid.paper.jobs.script import Job, run
 from comorbid.reading.load import load_survey

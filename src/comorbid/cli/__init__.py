@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BaseException as error:
         # A library that is interrupted while it loads may raise an error of its own.
         if interrupts.seen or isinstance(error, KeyboardInterrupt):
-            action = "start again" if args.command == "apply" else "resume"
+            action = "resume" if args.command in ("fit", "reproduce") else "start again"
             print(f"\nInterrupted. Run the same command to {action}.", file=sys.stderr)
             return INTERRUPTED
         if not isinstance(error, InputError | MemoryError):
@@ -52,6 +52,14 @@ def _run(args: argparse.Namespace, passed_on: list[str]) -> int:
         from comorbid.cli.fit_table import fit
 
         fit(args)
+    elif args.command == "inspect":
+        from comorbid.cli.inspect_table import inspect
+
+        inspect(args)
+    elif args.command == "example":
+        from comorbid.example import write_and_say
+
+        write_and_say(args.file)
     else:
         from comorbid.cli.apply_model import apply
 
@@ -90,7 +98,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, add_arguments, summary in (
         ("fit", _add_fit, "find the features in a table of people and answers"),
+        ("inspect", _add_inspect, "show how a table would be understood, without fitting"),
         ("apply", _add_apply, "score new people with a fitted model"),
+        ("example", _add_example, "write a small synthetic table to try a fit on"),
         ("reproduce", _add_reproduce, "regenerate the paper's figures and tables"),
     ):
         description = f"{summary.capitalize()}."
@@ -102,14 +112,10 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("table", type=Path, metavar="TABLE", help="text, xlsx, SPSS, Stata, SAS, Parquet or R")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--overwrite", action="store_true", help="replace a different result in that folder")
 
-    add = _add_reading(parser).add_argument
-    add("--columns", **_list_of("COLUMN"), help="the items (default: every usable column)")
-    add("--exclude", **_list_of("COLUMN"), help="columns that are not items")
-    add("--weights", metavar="COLUMN", help="survey weights, for the reported prevalences")
+    _add_table(parser)
 
     add = parser.add_argument_group("fitting").add_argument
     methods = ("exact", "laplace", "variational")
@@ -125,6 +131,35 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--chains", type=int, metavar="N", help="independent runs (default: 4)")
     add("--seed", type=int, metavar="N", help="the same seed gives the same numbers (default: 0)")
     add("--jobs", type=int, metavar="N", help="chains run at once (default: one on each core)")
+
+
+def _add_inspect(parser: argparse.ArgumentParser) -> None:
+    _add_table(parser)
+    _add_study(parser)
+
+
+def _add_example(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="the CSV file to write")
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    formats = "text, xlsx, SPSS, Stata, SAS, Parquet or R"
+    parser.add_argument("table", type=Path, metavar="TABLE", help=formats)
+    add = _add_reading(parser).add_argument
+    add("--columns", **_list_of("COLUMN"), help="the items (default: every usable column)")
+    add("--exclude", **_list_of("COLUMN"), help="columns that are not items")
+    add("--weights", metavar="COLUMN", help="survey weights, for the reported prevalences")
+    add("--frequency", metavar="COLUMN", help="how many people each row stands for")
+
+
+def _add_study(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the study", "These columns are never items.").add_argument
+    columns = _list_of("COLUMN")
+    add("--covariates", **columns, help="risk factors; COLUMN=LEVEL sets a category's reference")
+    add("--outcomes", **columns, help="numbers or yes-or-no; COLUMN=VALUE says which is the event")
+    add("--categorical", **columns, help="covariates whose numbers are codes, not a scale")
+    add("--strata", metavar="COLUMN", help="the sample's strata")
+    add("--clusters", metavar="COLUMN", help="its primary sampling units, numbered within strata")
 
 
 def _add_apply(parser: argparse.ArgumentParser) -> None:
@@ -148,7 +183,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("reading the table", "Lists take spaces or commas.")
     add = group.add_argument
     add("--id", metavar="COLUMN", help="the column that identifies people")
-    add("--missing", **_list_of("CODE"), help="codes or labels that mean no answer")
+    add("--missing", **_list_of("CODE"), help="what means no answer: CODE, or COLUMN=CODE for one")
     add(
         "--header",
         action=argparse.BooleanOptionalAction,

@@ -3,7 +3,8 @@
 from argparse import Namespace
 from pathlib import Path
 
-from comorbid.cli.account import describe_size, say, warn
+from comorbid.cli.terminal import say, warn
+from comorbid.cli.understood import describe_size
 from comorbid.errors import InputError
 from comorbid.model.scoring import score
 from comorbid.reading.formats.table import Request

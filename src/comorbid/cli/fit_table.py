@@ -3,11 +3,12 @@
 from argparse import Namespace
 
 from comorbid.analysis.fitting import fit_answers
-from comorbid.cli.account import describe_fit, describe_survey, say, warn
+from comorbid.cli.account import describe_fit
+from comorbid.cli.terminal import say, warn
+from comorbid.cli.understood import describe_survey, read_survey
 from comorbid.errors import InputError
 from comorbid.inference.chain import Settings
 from comorbid.inference.progress import progress_bars
-from comorbid.reading.load import load_survey
 from comorbid.report.results import write_results
 from comorbid.storage.model_file import load_model
 from comorbid.storage.run_folder import RunFolder
@@ -17,20 +18,12 @@ def fit(args: Namespace) -> None:
     settings = _settings(args)
     if args.jobs is not None and args.jobs < 1:
         raise InputError(f"--jobs is {args.jobs}. Give a whole number, 1 or more.")
-    survey = load_survey(
-        args.table,
-        columns=args.columns,
-        exclude=args.exclude,
-        id_column=args.id,
-        missing=args.missing,
-        weights=args.weights,
-        header=args.header,
-        encoding=args.encoding,
-        sheet=args.sheet,
-    )
+    survey = read_survey(args)
     folder = RunFolder(args.out, survey, settings, input_path=args.table, overwrite=args.overwrite)
     with folder:
         say(describe_survey(survey))
+        if survey.weights_column:
+            say("Prevalences are also reported survey-weighted. The fit is unweighted.")
         warn(survey.notes)
         if folder.finished:
             say(f"\n{args.out} already holds this result, so there is nothing to do.")

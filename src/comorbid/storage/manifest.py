@@ -64,6 +64,12 @@ def result_id(survey: Survey, settings: Settings) -> str:
     digest.update(np.ascontiguousarray(answers.codes).data)
     if survey.weights is not None:
         digest.update(np.ascontiguousarray(survey.weights).data)
+    for variable in survey.covariates + survey.outcomes:
+        digest.update(json.dumps([variable.name, variable.levels]).encode())
+        digest.update(np.ascontiguousarray(variable.values).data)
+    for groups in (survey.strata, survey.clusters):
+        if groups is not None:
+            digest.update(np.ascontiguousarray(groups).data)
     return digest.hexdigest()
 
 

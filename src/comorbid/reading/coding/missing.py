@@ -66,6 +66,12 @@ def declared_codes(table: Table, missing: Any, other_names: Sequence[str] = ()) 
     return declared
 
 
+def missing_parameter(coding: dict[str, Any]) -> Any:
+    """The `missing` that would declare a stored model's codes again."""
+    everywhere, by_column = coding.get("missing"), coding.get("missing_by_column")
+    return [*everywhere, by_column] if everywhere and by_column else everywhere or by_column
+
+
 def unused_codes(table: Table, declared: Declared) -> list[str]:
     """A declared code that nobody has may be a slip of the pen."""
     if table.in_python or not (declared.everywhere or declared.by_column):

@@ -36,6 +36,15 @@ from comorbid.reading.formats.table import (
 
 NOT_CHOSEN = "not among the chosen columns"
 THE_ID = "the id"
+_ROLES = {
+    "strata": "the strata",
+    "clusters": "the clusters",
+    "weights": "the survey weights",
+    "frequency": "the counts of people",
+    "covariates": "a covariate",
+    "outcomes": "an outcome",
+}
+ASKED = {NOT_CHOSEN, *_ROLES.values()}  # reasons for leaving a column out that are no surprise
 _CLASHES = {
     ("a covariate", "an outcome"),
     ("the survey weights", "the counts of people"),
@@ -109,15 +118,10 @@ def code_table(table: Table, request: Request, missing: Any, source: Source) -> 
 def _roles(table: Table, request: Request, id_name: str | None) -> dict[str, str]:
     """What each column that the user named is, in place of an item."""
     roles = {id_name: THE_ID} if id_name else {}
-    for role, entries in (
-        ("the strata", [request.strata]),
-        ("the clusters", [request.clusters]),
-        ("the survey weights", [request.weights]),
-        ("the counts of people", [request.frequency]),
-        ("a covariate", request.covariates),
-        ("an outcome", request.outcomes),
-    ):
-        for name in find_settings(table.source, table.names, [e for e in entries if e]):
+    for option, role in _ROLES.items():
+        named = getattr(request, option) or ()
+        entries = [named] if isinstance(named, str) else named
+        for name in find_settings(table.source, table.names, entries):
             if (roles.get(name), role) in _CLASHES:
                 raise InputError(
                     f"The column {quoted(name)} is named as {roles[name]} and as {role}. "

@@ -83,7 +83,8 @@ def _levels(table: Table, column: Column, declared: Declared) -> list[Level]:
         codes = [level.code for level in kept]
         table.notes.append(
             f"In {name}, {listed(codes)} was kept as a real value, since it lies among the "
-            f"column's others. If it is missing there too, pass {table.missing_option(column.name, codes)}"
+            f"column's others. If it is missing there too, pass "
+            + table.missing_option(column.name, codes)
         )
     levels = [level for level in levels if level not in gaps] if gaps else levels
     if not levels:
