@@ -11,7 +11,7 @@ from scipy.special import betaln, digamma, entr
 
 from comorbid.arrays import Codes, Floats, Ints
 from comorbid.data.answers import Rows, level_offsets
-from comorbid.inference.variational.ascent import Point
+from comorbid.inference.variational.ascent import Approximation
 from comorbid.numerics.jit import jit
 
 
@@ -30,8 +30,8 @@ class Plain(NamedTuple):
     odds: Floats  # (rows, categories) e_0 Π_k (1 - ν_k + ν_k e_k)
 
 
-def start(rows: Rows, alpha: float, variance: float, point: Point) -> Plain:
-    """At the same parameters as `point`, in which every feature must be alive."""
+def start(rows: Rows, alpha: float, variance: float, q: Approximation) -> Plain:
+    """At the same parameters as `q`, in which every feature must be alive."""
     n_rows, shape = len(rows.counts), (len(rows.counts), rows.n_levels.sum())
     state = Plain(
         rows.codes,
@@ -39,11 +39,11 @@ def start(rows: Rows, alpha: float, variance: float, point: Point) -> Plain:
         level_offsets(rows.n_levels),
         float(alpha),
         float(variance),
-        point.sticks.copy(),
-        np.zeros((point.sticks.shape[1],) * 2),
-        point.membership[:, :n_rows].T.copy(),
-        point.means.copy(),
-        point.variances.copy(),
+        q.sticks.copy(),
+        np.zeros((q.sticks.shape[1],) * 2),
+        q.membership[:, :n_rows].T.copy(),
+        q.means.copy(),
+        q.variances.copy(),
         np.zeros(shape),
         np.zeros(shape),
     )

@@ -17,8 +17,8 @@ from comorbid.arrays import Bools, Codes, Floats
 from comorbid.data.answers import distinct_rows
 from comorbid.inference import laplace
 from comorbid.inference.orient import inverted
-from comorbid.inference.variational.ascent import Ascent, Model, starting_point
-from comorbid.inference.variational.fit import TRUNCATION, has_converged
+from comorbid.inference.variational.ascent import Ascent, Model, starting_approximation
+from comorbid.inference.variational.run import TRUNCATION, has_converged
 from comorbid.inference.variational.starts import warm_start
 from comorbid.inference.variational.updates import arrange
 
@@ -50,31 +50,33 @@ def main() -> None:
     _, codes, pairs = standin(rng)
     rows, row_of = distinct_rows(codes, np.full(codes.shape[1], 2))
     model = Model(arrange(rows), 1.0, 1.0, TRUNCATION)
-    point = starting_point(model, *warm_start(model, row_of, *pooled_start(codes, pairs, rng), rng))
+    q = starting_approximation(
+        model, *warm_start(model, row_of, *pooled_start(codes, pairs, rng), rng)
+    )
 
-    spare = plain_variational.start(rows, 1.0, 1.0, point)  # to compile the kernels
+    spare = plain_variational.start(rows, 1.0, 1.0, q)  # to compile the kernels
     plain_variational.iterate(spare)
     plain_variational.bound(spare)
-    Ascent.at(point).step(model)
+    Ascent.at(q).step(model)
 
-    began, plain, bounds = process_time(), plain_variational.start(rows, 1.0, 1.0, point), []
+    began, plain, bounds = process_time(), plain_variational.start(rows, 1.0, 1.0, q), []
     while len(bounds) < MAX_ITERATIONS and not has_converged(bounds):
         plain_variational.iterate(plain)
         bounds.append(plain_variational.bound(plain))
     slow = process_time() - began
 
-    began, ascent, n_steps = process_time(), Ascent.at(point), 0
-    while n_steps < MAX_ITERATIONS and ascent.point.bound < bounds[-1]:
+    began, ascent, n_steps = process_time(), Ascent.at(q), 0
+    while n_steps < MAX_ITERATIONS and ascent.q.bound < bounds[-1]:
         ascent, n_steps = ascent.step(model), n_steps + 1
     fast = process_time() - began
 
-    ratio = f"{slow / fast:.1f}x" if ascent.point.bound >= bounds[-1] else "bound not reached"
+    ratio = f"{slow / fast:.1f}x" if ascent.q.bound >= bounds[-1] else "bound not reached"
     print(
         "| synthetic data | plain fit | its bound | fast fit | its bound | ratio | target |\n"
         f"{'|---' * 7}|\n"
         f"| {len(codes):,} x {codes.shape[1]}, K = {TRUNCATION} "
         f"| {slow:.1f} s, {len(bounds)} iterations | {bounds[-1]:.1f} "
-        f"| {fast:.2f} s, {n_steps} iterations | {ascent.point.bound:.1f} "
+        f"| {fast:.2f} s, {n_steps} iterations | {ascent.q.bound:.1f} "
         f"| {ratio} | {TARGET}x |\n\n"
         f"An iteration takes {1000 * slow / len(bounds):.0f} ms against "
         f"{1000 * fast / n_steps:.0f} ms. The rest of the ratio comes from momentum and from "

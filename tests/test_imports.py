@@ -6,7 +6,7 @@ from pathlib import Path
 SOURCE = Path(__file__).parents[1] / "src" / "comorbid"
 LAYERS = ["data", "reading", "numerics", "model", "inference", "analysis", "storage", "report"]
 LAYERS += ["paper"]
-FOR_ALL = {"errors", "arrays", "progress", "__version__"}
+FOR_ALL = {"errors", "arrays", "progress", "sources", "__version__"}
 
 
 def height(name):

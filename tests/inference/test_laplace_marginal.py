@@ -12,8 +12,8 @@ from comorbid.inference.laplace.items import Problem
 from comorbid.inference.laplace.newton import evaluate, find_mode, gather
 from comorbid.inference.laplace.posterior import draw_contrasts
 from comorbid.inference.laplace.predictive import log_ratios
-from comorbid.inference.laplace.tally import tally_people
-from comorbid.model.patterns import to_masks
+from comorbid.inference.laplace.statistics import statistics_of
+from comorbid.numerics.bits import to_masks
 
 MIXED = [2, 3, 1, 2, 5, 2, 2, 4, 2, 3]
 
@@ -30,9 +30,9 @@ def table(n_people, n_levels, n_features, missing=0.15):
 def fit(codes, n_levels, has, variance):
     rows, row_of = distinct_rows(codes, n_levels)
     problem = Problem.of(rows, variance)
-    tally = tally_people(problem, row_of, to_masks(has))
+    stats = statistics_of(problem, row_of, to_masks(has))
     mode = problem.zero_contrasts()[: 1 + has.shape[1]]
-    return problem, tally, mode, find_mode(problem.items, tally, mode, len(mode))
+    return problem, stats, mode, find_mode(problem.items, stats, mode, len(mode))
 
 
 def printed(answers, has, weights, variance):
@@ -102,8 +102,8 @@ def test_two_categories_are_logistic_regression_with_twice_the_variance():
 
 @pytest.fixture
 def bundle():
-    problem, tally, _, _ = fit(*table(30, MIXED, 2), 0.7)
-    return gather(problem.items, tally, 0, 3)
+    problem, stats, _, _ = fit(*table(30, MIXED, 2), 0.7)
+    return gather(problem.items, stats, 0, 3)
 
 
 def at(bundle, x):
@@ -133,8 +133,8 @@ def test_gradient_and_both_solvers_against_finite_differences(bundle, solve):
 
 
 def test_woodbury_is_the_dense_solve_and_is_chosen_for_many_categories():
-    problem, tally, _, _ = fit(*table(400, [25, 20, 12, 2], 4), 1.0)
-    bundle = gather(problem.items, tally, 0, 5)
+    problem, stats, _, _ = fit(*table(400, [25, 20, 12, 2], 4), 1.0)
+    bundle = gather(problem.items, stats, 0, 5)
     x = np.random.default_rng(0).normal(size=(5, 24, 8)) * bundle.present
     _, gradient, probabilities = at(bundle, x.reshape(-1, 8))
     results = [(gradient.copy(), np.zeros((1, 8))) for _ in range(2)]
@@ -148,9 +148,9 @@ def test_woodbury_is_the_dense_solve_and_is_chosen_for_many_categories():
 
 def test_drawn_weights_have_the_laplace_covariance():
     codes, n_levels, has = table(25, [2, 4], 1)
-    problem, tally, mode, _ = fit(codes, n_levels, has, 2.0)
+    problem, stats, mode, _ = fit(codes, n_levels, has, 2.0)
     rng, n_draws = np.random.default_rng(0), 3000
-    draws = [problem.weights(draw_contrasts(problem, tally, mode, rng)) for _ in range(n_draws)]
+    draws = [problem.weights(draw_contrasts(problem, stats, mode, rng)) for _ in range(n_draws)]
     for answers, first, size in zip(codes.T, level_offsets(n_levels), n_levels, strict=False):
         centre = problem.weights(mode)[:, first : first + size]
         centring = np.kron(np.eye(2), np.eye(size) - 1 / size)
@@ -163,7 +163,7 @@ def test_drawn_weights_have_the_laplace_covariance():
 @pytest.mark.kernel
 def test_proposal_ratios_are_the_likelihoods():
     codes, n_levels, has = table(30, MIXED, 3)
-    problem, tally, mode, _ = fit(codes, n_levels, has, 1.0)
+    problem, stats, mode, _ = fit(codes, n_levels, has, 1.0)
     weights, offsets = problem.weights(mode), level_offsets(n_levels)
     expected = np.zeros(30)
     for value, sign in ((True, 1), (False, -1)):
@@ -171,5 +171,5 @@ def test_proposal_ratios_are_the_likelihoods():
         for answers, part in zip(codes.T, np.split(logits, offsets[1:-1], 1), strict=True):
             expected += sign * log_softmax(part, axis=1)[range(30), answers] * (answers != MISSING)
     row_of = distinct_rows(codes, n_levels)[1]
-    found = log_ratios(problem.items, problem.lists, tally, mode, row_of, to_masks(has), 1)
+    found = log_ratios(problem.items, problem.lists, stats, mode, row_of, to_masks(has), 1)
     np.testing.assert_allclose(found, expected, atol=1e-12)

@@ -15,10 +15,10 @@ from comorbid.data.answers import distinct_rows
 from comorbid.errors import InputError
 from comorbid.inference.laplace import gibbs, map_weights, sample_new_people
 from comorbid.inference.laplace.items import Problem
-from comorbid.inference.laplace.moves import Block, State, sweep
+from comorbid.inference.laplace.moves import Block, LaplaceState, sweep
 from comorbid.inference.laplace.sampler import Sampler
 from comorbid.model.features import MAX_FEATURES, FeatureModel
-from comorbid.model.patterns import to_bits, to_masks
+from comorbid.numerics.bits import to_bits, to_masks
 
 CODES = np.array([[1, 1, 2, 1, 0], [1, 1, 2, -1, 0], [0, 0, 1, 0, 1]], dtype=np.int8)
 LEVELS = np.array([2, 2, 3, 2, 2])
@@ -98,11 +98,11 @@ def test_a_sweep_keeps_its_counts_and_marginal_true():
     rng, (rows, row_of) = np.random.default_rng(0), distinct_rows(answers.codes, answers.n_levels)
     problem, first = Problem.of(rows, 1.0), to_masks(rng.random((24, 2)) < 0.5)
     sampler = Sampler(problem, row_of, first.copy(), np.arange(24), 3.0, 8)
-    state = State(sampler.tally, sampler.mode, np.array([sampler.log_marginal]))
+    state = LaplaceState(sampler.stats, sampler.mode, np.array([sampler.log_marginal]))
     sweep(problem.items, problem.lists, state, Block(row_of, sampler.masks), 8, 3.0, rng)
     assert (sampler.masks != first).any()
     has = to_bits(sampler.masks, MAX_FEATURES)
-    assert (state.tally.holders[1:] == has.sum(axis=0)).all()
+    assert (state.stats.holders[1:] == has.sum(axis=0)).all()
     plain = plain_gibbs.start(answers.codes, answers.n_levels, has, 1.0)
     assert state.log_marginal[0] == pytest.approx(plain_gibbs.log_marginal(plain, plain.mode))
 

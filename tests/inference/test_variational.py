@@ -12,7 +12,7 @@ from benchmarks.designs import Design
 from comorbid.errors import InputError
 from comorbid.inference.laplace import map_weights
 from comorbid.inference.variational import optimise
-from comorbid.inference.variational.ascent import Model, Point, iterate, tidy
+from comorbid.inference.variational.ascent import Approximation, Model, iterate, tidy
 from comorbid.inference.variational.sticks import log_chances, update_sticks
 from comorbid.inference.variational.updates import (
     Weights,
@@ -32,17 +32,21 @@ def anywhere(seed):
     shape = (1 + K, rows.n_levels.sum())
     membership = rng.random((K, model.data.counts.size)) * rng.random((K, 1))
     variances, sticks = rng.uniform(0.1, 0.7, shape), rng.uniform(0.5, 9, (2, K))
-    return rows, model, Point(membership, rng.normal(size=shape), variances, sticks, -np.inf)
+    return (
+        rows,
+        model,
+        Approximation(membership, rng.normal(size=shape), variances, sticks, -np.inf),
+    )
 
 
-def plain_bound(rows, point):
-    return plain.bound(plain.start(rows, ALPHA, VARIANCE, point))
+def plain_bound(rows, q):
+    return plain.bound(plain.start(rows, ALPHA, VARIANCE, q))
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_no_single_update_lowers_the_bound(seed):
-    rows, _, point = anywhere(seed)
-    state = plain.start(rows, ALPHA, VARIANCE, point)
+    rows, _, q = anywhere(seed)
+    state = plain.start(rows, ALPHA, VARIANCE, q)
     updates = [plain.update_tau, plain.update_lambda, plain.update_nu, plain.update_xi]
     updates += [partial(plain.update_weights, k=k) for k in range(1 + K)]
     bounds = [plain.bound(state)]
@@ -56,15 +60,15 @@ def test_no_single_update_lowers_the_bound(seed):
 @pytest.mark.kernel
 @pytest.mark.parametrize("seed", range(2))
 def test_each_fast_update_is_the_papers_and_raises_the_bound(seed):
-    rows, model, point = anywhere(seed)
-    state, bounds = plain.start(rows, ALPHA, VARIANCE, point), [plain_bound(rows, point)]
-    weights, nu = Weights(point.means, point.variances), point.membership
+    rows, model, q = anywhere(seed)
+    state, bounds = plain.start(rows, ALPHA, VARIANCE, q), [plain_bound(rows, q)]
+    weights, nu = Weights(q.means, q.variances), q.membership
     for _ in range(2):
-        prior_logits = np.subtract(*log_chances(point.sticks))
+        prior_logits = np.subtract(*log_chances(q.sticks))
         update_membership(model.data, weights.means, moments(weights), prior_logits, nu.copy(), nu)
         plain.update_nu(state)
         np.testing.assert_allclose(nu.T[: len(state.nu)], state.nu, atol=1e-9)
-        bounds.append(plain_bound(rows, point))
+        bounds.append(plain_bound(rows, q))
 
         update_weights(model.data, weights, moments(weights), nu, VARIANCE)
         plain.update_xi(state)
@@ -72,36 +76,36 @@ def test_each_fast_update_is_the_papers_and_raises_the_bound(seed):
             plain.update_weights(state, k)
         plain.update_xi(state)
         np.testing.assert_allclose(weights, (state.phi, state.sigma2), atol=1e-9)
-        bounds.append(plain_bound(rows, point))
+        bounds.append(plain_bound(rows, q))
 
-        point.sticks[:] = update_sticks(point.sticks, model.holders(nu), model.n_people, ALPHA)
+        q.sticks[:] = update_sticks(q.sticks, model.holders(nu), model.n_people, ALPHA)
         plain.update_tau(state)
         plain.update_lambda(state)
-        np.testing.assert_allclose(point.sticks, state.tau)
-        bounds.append(plain_bound(rows, point))
+        np.testing.assert_allclose(q.sticks, state.tau)
+        bounds.append(plain_bound(rows, q))
     assert np.diff(bounds).min() > 0
 
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("seed", range(3))
 def test_the_fast_bound_is_the_full_bound_also_after_reordering(seed):
-    rows, model, point = anywhere(seed)
-    point = iterate(model, point)
-    assert point.bound == pytest.approx(plain_bound(rows, point), abs=1e-9)
-    tidied = tidy(model, point)
+    rows, model, q = anywhere(seed)
+    q = iterate(model, q)
+    assert q.bound == pytest.approx(plain_bound(rows, q), abs=1e-9)
+    tidied = tidy(model, q)
     assert tidied.bound == pytest.approx(plain_bound(rows, tidied), abs=1e-9)
-    assert tidied.bound >= point.bound
+    assert tidied.bound >= q.bound
 
 
 def test_a_dropped_feature_is_one_that_nobody_has_with_weights_at_the_prior():
-    rows, model, point = anywhere(0)
-    point = iterate(model, point.of_features(np.arange(K - 1)))
-    whole = point._replace(
-        membership=np.pad(point.membership, ((0, 1), (0, 0))),
-        means=np.pad(point.means, ((0, 1), (0, 0))),
-        variances=np.pad(point.variances, ((0, 1), (0, 0)), constant_values=VARIANCE),
+    rows, model, q = anywhere(0)
+    q = iterate(model, q.of_features(np.arange(K - 1)))
+    whole = q._replace(
+        membership=np.pad(q.membership, ((0, 1), (0, 0))),
+        means=np.pad(q.means, ((0, 1), (0, 0))),
+        variances=np.pad(q.variances, ((0, 1), (0, 0)), constant_values=VARIANCE),
     )
-    assert point.bound == pytest.approx(plain_bound(rows, whole), abs=1e-9)
+    assert q.bound == pytest.approx(plain_bound(rows, whole), abs=1e-9)
 
 
 def nudged(state, values, index, step):
@@ -115,8 +119,8 @@ def nudged(state, values, index, step):
 
 @pytest.mark.parametrize("k", [0, 2])
 def test_the_derivatives_by_mean_and_variance_against_finite_differences(k):
-    rows, _, point = anywhere(0)
-    state, h = plain.start(rows, ALPHA, VARIANCE, point), 1e-4
+    rows, _, q = anywhere(0)
+    state, h = plain.start(rows, ALPHA, VARIANCE, q), 1e-4
     for c, sums in enumerate(zip(*plain.weight_sums(state, k), strict=True)):
         expected = []
         for values in (state.phi, state.sigma2):
@@ -127,10 +131,10 @@ def test_the_derivatives_by_mean_and_variance_against_finite_differences(k):
 
 
 def test_the_bound_is_flat_in_every_parameter_at_the_fast_fixed_point():
-    rows, model, point = anywhere(1)
+    rows, model, q = anywhere(1)
     for _ in range(400):
-        point = iterate(model, point)
-    state = plain.start(rows, ALPHA, VARIANCE, point)
+        q = iterate(model, q)
+    state = plain.start(rows, ALPHA, VARIANCE, q)
     for values in (state.tau, state.phi, state.sigma2, state.nu):
         for index in np.ndindex(values.shape):
             h = 1e-4 * (values[index] if values is state.nu else 1)

@@ -9,8 +9,9 @@ from comorbid.model import scoring
 from comorbid.model.candidates import Reach
 from comorbid.model.features import FeatureModel, centred, softmax
 from comorbid.model.layout import Layout
-from comorbid.model.patterns import centre, index_patterns, pattern_terms, row_sums, to_bits
-from comorbid.numerics.vectormath import exp_in_place, log_in_place
+from comorbid.model.patterns import centre, pattern_terms
+from comorbid.numerics.bits import index_patterns, to_bits
+from comorbid.numerics.simd import exp_in_place, log_in_place, row_sums
 
 N_LEVELS = np.array([2, 4, 1, 3, 2, 2, 5, 2, 2, 3])
 

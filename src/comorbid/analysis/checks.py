@@ -7,7 +7,7 @@ from comorbid.arrays import Bools, Floats
 from comorbid.data.answers import MISSING, Rows, level_offsets
 from comorbid.inference.orient import answer_rates
 from comorbid.model.features import FeatureModel, sum_by_item
-from comorbid.model.patterns import to_bits
+from comorbid.numerics.bits import to_bits
 
 MOST_PAIRS = 5000  # Past this, the table keeps the worst.
 _ENUMERATED = 12

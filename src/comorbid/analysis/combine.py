@@ -9,13 +9,13 @@ import pandas as pd
 from comorbid.analysis.advice import advise
 from comorbid.analysis.checks import check_rates
 from comorbid.analysis.diagnostics import Diagnostics, diagnose
-from comorbid.analysis.explanation import ELSEWHERE, Explanation, Judge
 from comorbid.analysis.fit import Fit, Uncertainty
-from comorbid.analysis.matching import LEAST_PEOPLE, FeaturePool, Signatures
+from comorbid.analysis.matching import LEAST_HOLDERS, FeaturePool, Signatures
+from comorbid.analysis.solution import ELSEWHERE, ChainSolution, Selector
 from comorbid.arrays import Floats
 from comorbid.data.answers import Answers, level_offsets
 from comorbid.inference.chain import Chain, Settings
-from comorbid.inference.exact.landscape import Landscape
+from comorbid.inference.exact.objective import Objective
 from comorbid.inference.exact.prior import Prior
 from comorbid.inference.orient import answer_rates
 from comorbid.model.features import FeatureModel
@@ -26,14 +26,14 @@ _LEADING_ITEMS = 3
 
 
 def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fit:
-    rows, judge = answers.rows, Judge(answers.rows, settings)
-    found = [judge.explain(FeaturePool(chain.draws, rows)) for chain in chains]
+    rows, selector = answers.rows, Selector(answers.rows, settings)
+    found = [selector.select(FeaturePool(chain.draws, rows)) for chain in chains]
     is_sampler = settings.method != "variational"
     merit = [e.evidence for e in found] if is_sampler else [c.trace["bound"][-1] for c in chains]
-    camps = _camps(found, merit)
-    used = sorted(camps[0]) if is_sampler else camps[0][:1]
+    groups = _group_chains(found, merit)
+    used = sorted(groups[0]) if is_sampler else groups[0][:1]
 
-    known = found[camps[0][0]].supported
+    known = found[groups[0][0]].supported
     aligned = [found[c].pool.aligned(found[c].pool.find(known)) for c in used]
     weights, prevalence = (np.array(part) for part in zip(*aligned, strict=True))
     order = np.argsort(-np.nanmean(prevalence, axis=(0, 1)), kind="stable")
@@ -42,7 +42,7 @@ def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fi
     means = [np.nanmean(values, axis=(0, 1)) for values in (weights, prevalence)]
     if settings.method == "exact":
         # Features set aside may have carried much of a rare answer's rate. The bias takes it over.
-        bias = Landscape(rows, Prior.of(settings)).best_bias(*means)
+        bias = Objective(rows, Prior.of(settings)).best_bias(*means)
         weights[:, :, 0] += bias - means[0][0]
         means[0][0] = bias
     model = FeatureModel(answers.items, answers.levels, *means)
@@ -53,12 +53,12 @@ def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fi
         settings,
         len(answers.codes),
         answer_rates(rows),
-        set_aside=_set_aside(answers, known, [found[c] for camp in camps for c in camp]),
+        set_aside=_set_aside(answers, known, [found[c] for group in groups for c in group]),
         item_checks=item_checks,
         pair_checks=pair_checks,
         traces=_traces(chains),
-        chains_used=tuple(sorted(camps[0])),
-        n_explanations=len(camps),
+        chains_used=tuple(sorted(groups[0])),
+        n_explanations=len(groups),
     )
     if is_sampler:
         stability = np.mean([e.pool.find(known).share for e in found], axis=0)
@@ -72,21 +72,21 @@ def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fi
     return replace(fit, warnings=(*advise(fit), *from_chains))
 
 
-def _camps(found: list[Explanation], merit: Sequence[float]) -> list[list[int]]:
-    """The chains grouped by explanation, with the best group and each group's best chain first."""
+def _group_chains(found: list[ChainSolution], merit: Sequence[float]) -> list[list[int]]:
+    """The chains grouped by solution, with the best group and each group's best chain first."""
 
-    def has_all(one: Explanation, other: Explanation) -> bool:
+    def has_all(one: ChainSolution, other: ChainSolution) -> bool:
         return bool((one.pool.find(other.supported).share >= _AGREEING_SHARE).all())
 
-    camps: list[list[int]] = []
+    groups: list[list[int]] = []
     for c in sorted(range(len(found)), key=lambda c: -merit[c]):
-        for camp in camps:
-            if has_all(found[c], found[camp[0]]) and has_all(found[camp[0]], found[c]):
-                camp.append(c)
+        for group in groups:
+            if has_all(found[c], found[group[0]]) and has_all(found[group[0]], found[c]):
+                group.append(c)
                 break
         else:
-            camps.append([c])
-    return camps
+            groups.append([c])
+    return groups
 
 
 def _interval(draws: Floats) -> Floats:
@@ -117,13 +117,13 @@ def _convergence(model: FeatureModel, prevalence: Floats, weights: Floats) -> pd
     return pd.DataFrame({"quantity": pd.Series(names, dtype=str), **columns})
 
 
-def _set_aside(answers: Answers, reported: Signatures, found: list[Explanation]) -> pd.DataFrame:
+def _set_aside(answers: Answers, reported: Signatures, found: list[ChainSolution]) -> pd.DataFrame:
     """Every chain's other recurring features, once each."""
     seen, reasons = reported, []
-    for explanation in found:
-        fresh = np.flatnonzero(~seen.likeness(explanation.recurring).any(axis=0))
-        seen = seen.joined(explanation.recurring.take(fresh))
-        reasons += [explanation.reasons[k] or ELSEWHERE for k in fresh]
+    for solution in found:
+        fresh = np.flatnonzero(~seen.likeness(solution.recurring).any(axis=0))
+        seen = seen.joined(solution.recurring.take(fresh))
+        reasons += [solution.reasons[k] or ELSEWHERE for k in fresh]
     others = seen.take(slice(len(reported.log_odds), None))
     n_people = answers.rows.n_people
     people = others.holders(n_people)
@@ -131,7 +131,7 @@ def _set_aside(answers: Answers, reported: Signatures, found: list[Explanation])
     # The leading items of a feature that a few people hold would be those people's answers.
     leading = [
         ", ".join(answers.items[d] for d in np.argsort(-items, kind="stable")[:_LEADING_ITEMS])
-        if size >= LEAST_PEOPLE
+        if size >= LEAST_HOLDERS
         else ""
         for items, size in zip(strength, people, strict=True)
     ]

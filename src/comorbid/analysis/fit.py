@@ -41,7 +41,7 @@ class Fit:
     draws: dict[str, Floats] = field(default_factory=dict)
     # Every chain's `Chain.trace` as (chains, iterations), padded with NaN.
     traces: dict[str, Floats] = field(default_factory=dict)
-    chains_used: tuple[int, ...] = (0,)  # those that found the reported explanation, from 0
+    chains_used: tuple[int, ...] = (0,)  # those that found the reported solution, from 0
     n_explanations: int = 1  # above 1, the chains disagreed
     warnings: tuple[str, ...] = ()  # each says what to do next
 

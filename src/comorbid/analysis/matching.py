@@ -17,9 +17,9 @@ from comorbid.inference.orient import answer_shifts, inverted
 
 LEAST_COSINE = 0.9
 MOST_ODDS_RATIO = 2.5  # between two sightings' numbers of holders
-LEAST_PEOPLE = 10
+LEAST_HOLDERS = 10
 ABSENT = -1
-_DRAWS_TO_SURVEY = 40
+_DRAWS_TO_SCAN = 40
 _LEAST_SHARE = 0.1
 
 
@@ -100,7 +100,7 @@ class FeaturePool:
         """The features that a fair share of the draws have, upright, the most regular first."""
         sums, seen = self.signatures.take(slice(0)), np.zeros(0)
         n_draws = len(self.biases)
-        for draw in range(n_draws - 1, -1, -max(1, n_draws // _DRAWS_TO_SURVEY)):
+        for draw in range(n_draws - 1, -1, -max(1, n_draws // _DRAWS_TO_SCAN)):
             here = self.signatures.take(slice(self.bounds[draw], self.bounds[draw + 1]))
             likeness = sums.scaled(1 / seen).likeness(here)
             old, again = _paired(likeness)
@@ -112,7 +112,7 @@ class FeaturePool:
             sums, seen = sums.joined(here.take(fresh)), np.append(seen, np.ones(len(fresh)))
         known = sums.scaled(1 / seen)
         order = np.argsort(-seen, kind="stable")
-        known = known.take(order[seen[order] >= _LEAST_SHARE * min(n_draws, _DRAWS_TO_SURVEY)])
+        known = known.take(order[seen[order] >= _LEAST_SHARE * min(n_draws, _DRAWS_TO_SCAN)])
         # Noise can start one feature twice; the two would then share out its sightings.
         known = known.take(self._distinct(known))
         sightings = self.find(known)
@@ -120,7 +120,7 @@ class FeaturePool:
         mean = self.average(Sightings(sightings.place[:, found], sightings.sign[:, found]))
         signatures = Signatures.of(mean, self.rows)
         # A handful of people can't show which way a feature points, so they are its holders.
-        is_tiny = np.minimum(mean.holders, self.rows.n_people - mean.holders) < LEAST_PEOPLE
+        is_tiny = np.minimum(mean.holders, self.rows.n_people - mean.holders) < LEAST_HOLDERS
         turn = np.where(is_tiny, signatures.log_odds > 0, inverted(mean, self.rows))
         return signatures.scaled(np.where(turn, -1.0, 1.0))
 

@@ -10,18 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from comorbid.arrays import Bools, Floats, Ints
-from comorbid.model.layout import Table
-from comorbid.model.patterns import (
-    find_slot,
-    index_patterns,
-    mark_missing,
-    pattern_terms,
-    row_sums,
-    to_bits,
-)
+from comorbid.model.layout import SparseRows
+from comorbid.model.patterns import mark_missing, pattern_terms
+from comorbid.numerics.bits import find_slot, index_patterns, to_bits
 from comorbid.numerics.jit import jit
-from comorbid.numerics.lanes import add_row, dot_rows, padded
-from comorbid.numerics.vectormath import exp
+from comorbid.numerics.simd import add_row, dot_rows, exp, padded, row_sums
 
 _CACHED_NUMBERS = 1 << 23
 
@@ -43,7 +36,9 @@ class Candidates(NamedTuple):
     crowded: Bools  # (rows,) the walk stopped at `max_patterns`
 
 
-def find_candidates(table: Table, contrasts: Floats, log_odds: Floats, reach: Reach) -> Candidates:
+def find_candidates(
+    table: SparseRows, contrasts: Floats, log_odds: Floats, reach: Reach
+) -> Candidates:
     """`log_odds` are the logits of the features' prevalences."""
     seeds = likeliest_patterns(log_odds, reach.n_seeds)
     seed_bits = np.ones((1 + len(log_odds), len(seeds)))
@@ -81,7 +76,7 @@ def by_contrast(contrasts: Floats, log_odds: Floats) -> tuple[Floats, Floats]:
 
 @jit
 def _walk(
-    table: Table,
+    table: SparseRows,
     contrasts: Floats,
     log_odds: Floats,
     seeds: Ints,
@@ -159,7 +154,7 @@ def _walk(
         has_gaps = mark_missing(table, row, marks)
         n_scored, n_visited, cursor = n_seeds, 0, 0
         while walks:
-            # Climb first, so that the threshold is high before the walk spreads.
+            # Take the best first, so that the threshold is high before the walk spreads.
             while cursor < n_scored and (visited[cursor] or scores[cursor] < scores[best] - reach):
                 cursor += 1
             here = cursor if visited[best] else best

@@ -19,7 +19,7 @@ from comorbid.model.features import centred
 from comorbid.numerics.jit import jit
 
 
-class Table(NamedTuple):
+class SparseRows(NamedTuple):
     """Distinct rows as lists of the contrasts they chose and the items they left out."""
 
     counts: Ints  # (rows,)
@@ -63,11 +63,11 @@ class Layout:
         """For each contrast, how many levels its item has."""
         return np.bincount(self.item)[self.contrast_item]
 
-    def table(self, rows: Rows) -> Table:
+    def table(self, rows: Rows) -> SparseRows:
         column_of = np.argsort(self.category)
         offsets = level_offsets(self.n_levels)
         lists = _list_answers(rows.codes, offsets, column_of, self.item)
-        return Table(rows.counts, *lists, self.blocks)
+        return SparseRows(rows.counts, *lists, self.blocks)
 
     def contrasts(self, weights: Floats) -> Floats:
         """From weights on the category axis."""
@@ -93,7 +93,7 @@ class Layout:
         return self.by_category(np.hstack([references, chosen]))
 
 
-def tabulate(rows: Rows) -> tuple[Layout, Table]:
+def tabulate(rows: Rows) -> tuple[Layout, SparseRows]:
     layout = Layout.of(rows.n_levels, rows.answer_counts)
     return layout, layout.table(rows)
 

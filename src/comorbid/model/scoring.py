@@ -12,7 +12,8 @@ from comorbid.data.answers import MISSING, Rows, distinct_rows, level_offsets
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.features import FeatureModel
 from comorbid.model.layout import Layout
-from comorbid.model.patterns import pattern_terms, to_bits, to_masks
+from comorbid.model.patterns import pattern_terms
+from comorbid.numerics.bits import to_bits, to_masks
 
 MOST_ENUMERATED = 12
 _EVERYTHING = Reach(depth=25.0, n_seeds=1 << MOST_ENUMERATED, max_patterns=0)

@@ -12,7 +12,7 @@ from comorbid.analysis.fit import Fit
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import level_offsets
 from comorbid.model.features import softmax
-from comorbid.model.patterns import to_bits
+from comorbid.numerics.bits import to_bits
 from comorbid.report.text import shorten, shorten_apart
 
 ITEM_WIDTH = 110

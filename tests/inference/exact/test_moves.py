@@ -8,18 +8,18 @@ from scipy.special import logit
 from benchmarks.designs import Design
 from comorbid.data.answers import MISSING, level_offsets
 from comorbid.inference.exact import sampler
-from comorbid.inference.exact.hamiltonian import glide
-from comorbid.inference.exact.landscape import Landscape
+from comorbid.inference.exact.hamiltonian import hmc_step
 from comorbid.inference.exact.marginal import Target, evaluate, groups_of, pack
 from comorbid.inference.exact.membership import binomial
+from comorbid.inference.exact.objective import Objective
 from comorbid.inference.exact.prior import Prior
 from comorbid.inference.exact.state import log_likelihood
 from comorbid.inference.exact.tuning import tune
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.features import MAX_FEATURES, softmax
 from comorbid.model.layout import tabulate
-from comorbid.model.patterns import to_bits
 from comorbid.model.scoring import score
+from comorbid.numerics.bits import to_bits
 
 pytestmark = pytest.mark.kernel
 ANSWERS, TRUTH = Design(40, 5, 2, (0.3, 0.4), levels=(2, 4), missing=0.2).plant(0)
@@ -52,20 +52,20 @@ def test_the_marginal_density_and_its_gradient():
     np.testing.assert_allclose(here.gradient, np.array(slopes) / 2e-5, atol=1e-6)
 
 
-def test_a_climb_ends_above_its_start():
-    land = Landscape(ROWS, PRIOR)
-    start = land.point_of(TRUTH.weights, TRUTH.prevalence)
-    assert land.climb(start, to_beat=np.inf).evidence > land.survey(start).evidence
+def test_optimisation_ends_above_its_start():
+    objective = Objective(ROWS, PRIOR)
+    start = objective.point_of(TRUTH.weights, TRUTH.prevalence)
+    assert objective.optimise(start, to_beat=np.inf).evidence > objective.evaluate(start).evidence
 
 
 def test_sweeps_keep_everyone_and_count_their_answers():
-    rng, land = np.random.default_rng(0), Landscape(ROWS, PRIOR)
-    layout, table = land.layout, land.table
-    start = land.point_of(TRUTH.weights, TRUTH.prevalence)
+    rng, objective = np.random.default_rng(0), Objective(ROWS, PRIOR)
+    layout, table = objective.layout, objective.table
+    start = objective.point_of(TRUTH.weights, TRUTH.prevalence)
     state, slots = sampler.initial_state(table, start, rng), np.arange(2)
-    glider = tune(layout, table, slots, start)
+    hmc = tune(layout, table, slots, start)
     for _ in range(8):
-        assert 0 <= glide(table, state, glider, 0.3, 2, rng) <= 1
+        assert 0 <= hmc_step(table, state, hmc, 0.3, 2, rng) <= 1
         counts = sampler.sweep(layout, table, state, Prior(5.0, None), slots[:0], rng)
     cells = state.cells
     assert (np.bincount(cells.row, cells.people) == ROWS.counts).all()

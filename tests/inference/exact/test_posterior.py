@@ -18,7 +18,7 @@ from comorbid.inference.exact.prior import VARIANCE_SCALE, VARIANCE_SHAPE, Prior
 from comorbid.inference.exact.state import State, count_holders, sorted_cells
 from comorbid.model.features import MAX_FEATURES, draw_answers
 from comorbid.model.layout import Layout
-from comorbid.model.patterns import to_bits, to_masks
+from comorbid.numerics.bits import to_bits, to_masks
 
 MOST_Z = 4.0  # standard errors, from batch means
 N_BATCHES = 30
@@ -40,7 +40,9 @@ def step(layout, table, state, prior, rng):
         size = len(slots) + (1 + len(slots)) * state.contrasts.shape[1]
         # Steps long enough that the Metropolis test has real errors to correct.
         axes = (np.eye(size) + 0.2 * np.eye(size, k=-1)) * np.sqrt(state.variances.mean())
-        hamiltonian.glide(table, state, hamiltonian.Glider(slots, lists, axes), length, 2, rng)
+        hamiltonian.hmc_step(
+            table, state, hamiltonian.HmcKernel(slots, lists, axes), length, 2, rng
+        )
 
 
 def batch_means(values):
@@ -200,7 +202,7 @@ def test_a_whole_chain_has_the_enumerated_number_of_features(enumerated):
 MUTATIONS = {
     "birth": (membership, "birth_and_death", "np.log(alpha / (n_singletons + 1))", "np.log(alpha)"),
     "weights": (weights, "redraw_weights", " - forward[d]", ""),
-    "hamiltonian": (hamiltonian, "_leap", " - here.log_density - energy", " - energy"),
+    "hamiltonian": (hamiltonian, "_leapfrog", " - here.log_density - energy", " - energy"),
 }
 
 

@@ -13,36 +13,41 @@ from comorbid.arrays import Floats, Ints
 from comorbid.inference.exact.marginal import Groups, Target, evaluate, pack, unpack
 from comorbid.inference.exact.membership import draw_cells
 from comorbid.inference.exact.state import Cells, State, count_holders
-from comorbid.model.layout import Table
-from comorbid.model.patterns import index_patterns, lowest_bit
+from comorbid.model.layout import SparseRows
+from comorbid.numerics.bits import index_patterns, lowest_bit
 from comorbid.numerics.jit import jit
-from comorbid.numerics.lanes import add_row, dot_rows
+from comorbid.numerics.simd import add_row, dot_rows
 
 
-class Glider(NamedTuple):
+class HmcKernel(NamedTuple):
     """What the move holds fixed from sweep to sweep."""
 
     slots: Ints  # the features that it moves
     lists: Groups  # a group for each row; bit i is the feature in `slots[i]`
-    axes: Floats  # each row is one standard deviation along a direction of the posterior
+    inverse_mass_root: Floats  # A, where the inverse mass matrix is AᵀA
 
 
-def glide(
-    table: Table, state: State, glider: Glider, step: float, n_steps: int, rng: np.random.Generator
+def hmc_step(
+    table: SparseRows,
+    state: State,
+    hmc: HmcKernel,
+    step: float,
+    n_steps: int,
+    rng: np.random.Generator,
 ) -> float | None:
     """Update `state`. Returns the chance of acceptance, or None if one of its features is gone."""
-    slots, alive = glider.slots, count_holders(state.cells) > 0
+    slots, alive = hmc.slots, count_holders(state.cells) > 0
     if not alive[slots].all():
         return None
     alive[slots] = False
     others = np.flatnonzero(alive)
     order, moving = np.concatenate([slots, others]), np.concatenate([[0], 1 + slots])
-    groups = _regroup(glider.lists, state.cells, order)
+    groups = _regroup(hmc.lists, state.cells, order)
     target = Target(table, groups, len(slots), state.contrasts[1 + others], state.variances)
     start = pack(state.log_odds[slots], state.contrasts[moving])
     momentum = rng.normal(size=(1, len(start)))
-    position, posterior, chance = _leap(
-        target, start, momentum, glider.axes, step, n_steps, rng.random()
+    position, posterior, chance = _leapfrog(
+        target, start, momentum, hmc.inverse_mass_root, step, n_steps, rng.random()
     )
     named = groups._replace(masks=_move_bits(groups.masks, order))
     cells = draw_cells(named, posterior, rng)
@@ -53,11 +58,11 @@ def glide(
 
 
 @jit
-def _leap(
+def _leapfrog(
     target: Target,
     start: Floats,
     momentum: Floats,
-    axes: Floats,
+    inverse_mass_root: Floats,
     step: float,
     n_steps: int,
     uniform: float,
@@ -71,9 +76,9 @@ def _leap(
         gradient = here.gradient.reshape(1, size)
         kick = step if 0 < n < n_steps else step / 2
         for i in range(size):
-            momentum[0, i] += kick * dot_rows(axes, i, gradient, 0)
+            momentum[0, i] += kick * dot_rows(inverse_mass_root, i, gradient, 0)
             if n < n_steps:
-                add_row(position, 0, axes, i, step * momentum[0, i])
+                add_row(position, 0, inverse_mass_root, i, step * momentum[0, i])
         if n < n_steps:
             here = evaluate(target, position[0])
     error = 0.5 * dot_rows(momentum, 0, momentum, 0) - here.log_density - energy

@@ -5,7 +5,7 @@ import numpy as np
 from comorbid.arrays import Floats
 from comorbid.inference.exact.marginal import Target, evaluate
 from comorbid.numerics.jit import jit
-from comorbid.numerics.lanes import add_row, dot_rows
+from comorbid.numerics.simd import add_row, dot_rows
 
 _MEMORY = 20
 _LONGEST_STEP = 2.0
@@ -15,7 +15,7 @@ _LONGEST_STEP = 2.0
 def maximise(
     target: Target, start: Floats, curvature: Floats, most_evaluations: int, tolerance: float
 ) -> tuple[Floats, int]:
-    """Climb from `start`, scaled by a diagonal `curvature`. Also returns the evaluations spent.
+    """Ascend from `start`, scaled by a diagonal `curvature`. Also returns the evaluations spent.
 
     Stops once three steps running have gained less than `tolerance` each.
     """

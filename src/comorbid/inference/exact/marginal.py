@@ -1,7 +1,7 @@
 """The posterior of prevalences and weights with each person's features summed out.
 
 The sum runs over a fixed list of patterns for each group of people. A *position* is the flat
-vector that the search climbs and the Hamiltonian move slides: the features' log odds of
+vector that the search optimises and the Hamiltonian move updates: the features' log odds of
 prevalence, then the contrasts of the bias and of those features.
 """
 
@@ -11,11 +11,10 @@ import numpy as np
 
 from comorbid.arrays import Floats, Ints
 from comorbid.model.candidates import Candidates, by_contrast
-from comorbid.model.layout import Table
-from comorbid.model.patterns import centre, mark_missing, pattern_terms, row_sums
+from comorbid.model.layout import SparseRows
+from comorbid.model.patterns import centre, mark_missing, pattern_terms
 from comorbid.numerics.jit import jit
-from comorbid.numerics.lanes import add_row, dot_rows
-from comorbid.numerics.vectormath import exp_in_place, log
+from comorbid.numerics.simd import add_row, dot_rows, exp_in_place, log, row_sums
 
 
 class Groups(NamedTuple):
@@ -32,7 +31,7 @@ class Groups(NamedTuple):
 class Target(NamedTuple):
     """A density over positions."""
 
-    table: Table
+    table: SparseRows
     groups: Groups
     n_features: int
     held: Floats  # (further features, contrasts): in the patterns, but not in the position
@@ -51,7 +50,7 @@ class Expectations(NamedTuple):
     chosen: Floats  # (contrasts, padded 1 + features) the holders' expected answers
 
 
-def groups_of(table: Table, found: Candidates) -> Groups:
+def groups_of(table: SparseRows, found: Candidates) -> Groups:
     rows = np.arange(len(table.counts))
     return Groups(rows, table.counts, found.start[:-1], found.start[1:], found.pattern, found.masks)
 
@@ -122,7 +121,7 @@ def evaluate(target: Target, position: Floats) -> Expectations:
 
 @jit
 def _odds(
-    table: Table,
+    table: SparseRows,
     groups: Groups,
     transposed: Floats,
     prior: Floats,
@@ -160,7 +159,7 @@ def _odds(
 
 @jit
 def _count(
-    table: Table, groups: Groups, odds: Floats, bits: Floats, chosen: Floats
+    table: SparseRows, groups: Groups, odds: Floats, bits: Floats, chosen: Floats
 ) -> tuple[Floats, Floats, float]:
     """Turn `odds` into expected people, and add up their answers by feature and by pattern."""
     n_patterns, n_items = groups.masks.size, table.blocks[1]
@@ -204,7 +203,7 @@ def information(expected: Expectations, contrast_item: Ints) -> Floats:
     return expected.bits[:, : len(expected.holders)].T @ spread
 
 
-def evaluation_cost(table: Table, groups: Groups) -> float:
+def evaluation_cost(table: SparseRows, groups: Groups) -> float:
     """Roughly the nanoseconds that `evaluate` takes, from sizes alone, so it never varies."""
     per_entry = 6 + (table.blocks[1] / 5 if len(table.missing) else 0)
     by_row = 30 * len(groups.row) + 3 * len(table.answers)

@@ -6,10 +6,11 @@ from comorbid.arrays import Floats, Ints
 from comorbid.inference.exact.marginal import Groups
 from comorbid.inference.exact.state import Cells, count_holders, sorted_cells
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.layout import Table
-from comorbid.model.patterns import index_patterns, pattern_terms, row_sums
+from comorbid.model.layout import SparseRows
+from comorbid.model.patterns import pattern_terms
+from comorbid.numerics.bits import index_patterns
 from comorbid.numerics.jit import jit
-from comorbid.numerics.vectormath import exp_in_place
+from comorbid.numerics.simd import exp_in_place, row_sums
 
 _FEW = 12
 
@@ -42,7 +43,7 @@ def binomial(n: int, p: float, rng: np.random.Generator) -> int:
 
 @jit
 def redraw_columns(
-    table: Table,
+    table: SparseRows,
     cells: Cells,
     contrasts: Floats,
     log_odds: Floats,
@@ -134,7 +135,7 @@ def draw_cells(groups: Groups, posterior: Floats, rng: np.random.Generator) -> C
 
 @jit
 def birth_and_death(
-    table: Table,
+    table: SparseRows,
     cells: Cells,
     contrasts: Floats,
     newborn: Floats,
@@ -190,7 +191,7 @@ def _nth_with(holders: Ints, wanted: int, n: int) -> int:
 
 
 @jit
-def _gain(table: Table, row: int, mask: int, slot: int, contrasts: Floats) -> float:
+def _gain(table: SparseRows, row: int, mask: int, slot: int, contrasts: Floats) -> float:
     """The change in one person's log-likelihood on adding the feature in `slot` to `mask`."""
     both = np.full(2, mask, np.int64)
     both[1] |= 1 << slot

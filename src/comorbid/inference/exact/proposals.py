@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import MISSING, level_offsets
-from comorbid.inference.exact.landscape import Landscape, Point, Summit
+from comorbid.inference.exact.objective import Mode, Objective, Point
 
 _MOST_RESIDUALS = 1 << 22  # numbers in the matrix of residuals
 _N_DIRECTIONS = 3
@@ -18,8 +18,8 @@ _N_DIRECTIONS = 3
 class Residuals:
     """What an optimum leaves unexplained, for a draw of people's features from their posterior."""
 
-    def __init__(self, land: Landscape, summit: Summit, rng: np.random.Generator) -> None:
-        groups, layout, people = summit.groups, land.layout, summit.expected.posterior
+    def __init__(self, objective: Objective, mode: Mode, rng: np.random.Generator) -> None:
+        groups, layout, people = mode.groups, objective.layout, mode.expected.posterior
         # Heavy entries are all kept, and light ones by lottery at a weight that makes up for it.
         least = 1.0
         while np.minimum(people / least, 1).sum() * len(layout.item) > _MOST_RESIDUALS:
@@ -32,11 +32,11 @@ class Residuals:
 
         offsets = level_offsets(layout.n_levels)
         item = np.searchsorted(offsets, layout.category, side="right") - 1
-        codes = land.rows.codes[rows][:, item]
+        codes = objective.rows.codes[rows][:, item]
         self._observed = codes == (layout.category - offsets[item]).astype(np.int8)
-        self._expected = summit.expected.probabilities[groups.pattern[entries]] * (codes != MISSING)
+        self._expected = mode.expected.probabilities[groups.pattern[entries]] * (codes != MISSING)
         self._layout = layout
-        land.work += 15.0 * self._expected.size
+        objective.work += 15.0 * self._expected.size
 
     def projections(self, among: Ints) -> Floats:
         """(directions, among): residuals along the leading eigenvectors of their correlations."""
@@ -68,7 +68,7 @@ class Residuals:
 
 
 def grown(
-    summit: Summit, residuals: Residuals, rng: np.random.Generator, n_tries: int
+    mode: Mode, residuals: Residuals, rng: np.random.Generator, n_tries: int
 ) -> Iterator[Point]:
     """Add a feature for the people who stand out along a residual direction."""
     everyone = np.arange(len(residuals.people))
@@ -80,19 +80,19 @@ def grown(
             projection = rng.normal(size=len(directions)) @ directions
         share = np.exp(rng.uniform(np.log(0.03), np.log(0.3)))
         shift = residuals.shift(residuals.top(everyone, projection, share)[0])
-        point = _added(summit.point, share, shift)
+        point = _added(mode.point, share, shift)
         point.contrasts[0] -= share * shift
         yield point
 
 
-def split(summit: Summit, residuals: Residuals, feature: int) -> Iterator[Point]:
+def split(mode: Mode, residuals: Residuals, feature: int) -> Iterator[Point]:
     """Divide a feature's holders along their own leading residual direction."""
     holders = np.flatnonzero((residuals.masks >> feature) & 1)
     if len(holders) < 2:
         return
     high, low = residuals.top(holders, residuals.projections(holders)[0], 0.5)
-    half = expit(summit.point.log_odds[feature]) / 2
-    point = _added(summit.point, half, summit.point.contrasts[1 + feature] + residuals.shift(high))
+    half = expit(mode.point.log_odds[feature]) / 2
+    point = _added(mode.point, half, mode.point.contrasts[1 + feature] + residuals.shift(high))
     point.log_odds[feature] = logit(half)
     point.contrasts[1 + feature] += residuals.shift(low)
     yield point
@@ -105,11 +105,11 @@ def dropped(point: Point, feature: int) -> Point:
     return Point(np.delete(point.log_odds, feature), contrasts, point.variances)
 
 
-def merged(summit: Summit, first: int, second: int) -> Point:
+def merged(mode: Mode, first: int, second: int) -> Point:
     """One feature for everyone who has either, with their average weights."""
-    cells = _cells(summit, first, second)
+    cells = _cells(mode, first, second)
     either = 1 - cells[0, 0]
-    point = Point(*(part.copy() for part in summit.point))
+    point = Point(*(part.copy() for part in mode.point))
     weights = point.contrasts
     weights[1 + first] *= cells[1].sum() / either
     weights[1 + first] += cells[:, 1].sum() / either * weights[1 + second]
@@ -118,13 +118,13 @@ def merged(summit: Summit, first: int, second: int) -> Point:
     return dropped(point, second)
 
 
-def unnested(summit: Summit, first: int, second: int) -> Iterator[Point]:
+def unnested(mode: Mode, first: int, second: int) -> Iterator[Point]:
     """Describe the three commonest combinations of two features from another corner.
 
     "A or B" beside "B but not A" fills three of the four combinations, as A beside B does. Any
     of the three may be the one with neither feature.
     """
-    cells = _cells(summit, first, second)
+    cells = _cells(mode, first, second)
     emptiest = np.unravel_index(cells.argmin(), (2, 2))
     filled = [cell for cell in np.ndindex(2, 2) if cell != emptiest]
     pair = [1 + first, 1 + second]
@@ -132,31 +132,31 @@ def unnested(summit: Summit, first: int, second: int) -> Iterator[Point]:
         if corner == (1 - emptiest[0], 1 - emptiest[1]):
             continue  # The present description, but for orientation.
         others = [cell for cell in filled if cell != corner]
-        point = Point(*(part.copy() for part in summit.point))
-        point.contrasts[0] += np.array(corner) @ summit.point.contrasts[pair]
-        point.contrasts[pair] = np.subtract(others, corner) @ summit.point.contrasts[pair]
+        point = Point(*(part.copy() for part in mode.point))
+        point.contrasts[0] += np.array(corner) @ mode.point.contrasts[pair]
+        point.contrasts[pair] = np.subtract(others, corner) @ mode.point.contrasts[pair]
         point.log_odds[[first, second]] = logit([cells[cell] for cell in others])
         yield point
 
 
-def entangled_pairs(summit: Summit) -> list[tuple[int, int]]:
+def entangled_pairs(mode: Mode) -> list[tuple[int, int]]:
     """All pairs of features, those most likely to be one feature or a nested pair first."""
-    weights = summit.point.contrasts[1:]
+    weights = mode.point.contrasts[1:]
     unit = weights / (np.linalg.norm(weights, axis=1, keepdims=True) + 1e-12)
 
     def suspicion(pair: tuple[int, int]) -> float:
-        cells = _cells(summit, *pair)
+        cells = _cells(mode, *pair)
         log_odds_ratio = np.log(cells[0, 0] * cells[1, 1] / (cells[0, 1] * cells[1, 0]))
         return float(abs(unit[pair[0]] @ unit[pair[1]]) + abs(log_odds_ratio))
 
-    return sorted(combinations(range(summit.n_features), 2), key=suspicion, reverse=True)
+    return sorted(combinations(range(mode.n_features), 2), key=suspicion, reverse=True)
 
 
-def _cells(summit: Summit, first: int, second: int) -> Floats:
+def _cells(mode: Mode, first: int, second: int) -> Floats:
     """The shares of people with each combination of two features."""
-    masks = summit.groups.masks
+    masks = mode.groups.masks
     cell = 2 * ((masks >> first) & 1) + ((masks >> second) & 1)
-    people = np.bincount(cell, summit.expected.people, 4) + 0.5
+    people = np.bincount(cell, mode.expected.people, 4) + 0.5
     return (people / people.sum()).reshape(2, 2)
 
 

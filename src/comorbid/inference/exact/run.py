@@ -14,9 +14,9 @@ from comorbid.inference.chain import (
     restore_rng,
     rng_to_array,
 )
-from comorbid.inference.exact.hamiltonian import Glider, glide
-from comorbid.inference.exact.landscape import Point
+from comorbid.inference.exact.hamiltonian import HmcKernel, hmc_step
 from comorbid.inference.exact.marginal import evaluation_cost
+from comorbid.inference.exact.objective import Point
 from comorbid.inference.exact.prior import Prior
 from comorbid.inference.exact.sampler import as_draw, initial_state, sweep
 from comorbid.inference.exact.search import MOST_FEATURES, search
@@ -29,7 +29,7 @@ _ACCEPTANCE = 0.8
 _PATH_LENGTH = 2.0  # in standard deviations of the posterior
 _PATH_WORK = 3e6  # in `evaluation_cost` units
 _STEPS_ALLOWED = (5, 40)
-_LEAST_HOLDERS = 10
+_HMC_HOLDERS = 10
 _TRACED = ("n_features", "log_likelihood")
 
 
@@ -48,9 +48,9 @@ def run_chain(rows: Rows, settings: Settings, rng: np.random.Generator, monitor:
 
 class _Run:
     state: State
-    slots: Ints  # the Hamiltonian move's features, which with `anchor` determine `glider`
+    slots: Ints  # the Hamiltonian move's features, which with `anchor` determine `hmc`
     anchor: Point
-    glider: Glider | None
+    hmc: HmcKernel | None
 
     def __init__(self, rows: Rows, settings: Settings, rng: np.random.Generator) -> None:
         self.rows, self.n_iter, self.rng = rows, settings.iterations, rng
@@ -61,22 +61,22 @@ class _Run:
         self.trace: list[tuple[float, ...]] = []
 
     def begin(self, monitor: Monitor) -> None:
-        land, summit = search(self.rows, self.prior, self.rng, lambda: monitor.tick(0))
-        contrasts = self.layout.contrasts(land.layout.weights(summit.point.contrasts))
-        start = summit.point._replace(contrasts=contrasts)
+        objective, mode = search(self.rows, self.prior, self.rng, lambda: monitor.tick(0))
+        contrasts = self.layout.contrasts(objective.layout.weights(mode.point.contrasts))
+        start = mode.point._replace(contrasts=contrasts)
         self.state = initial_state(self.table, start, self.rng)
 
     def advance(self, iteration: int) -> None:
         warmup = n_warmup(self.n_iter)
         if iteration in (0, warmup // 2):
             self._retune()
-        chance = self._glide()
+        chance = self._hmc_step()
         if chance is not None and iteration < warmup:
             since_tuning = iteration % max(1, warmup // 2)
             self.step *= np.exp((chance - _ACCEPTANCE) / np.sqrt(1 + since_tuning))
             self.step = min(self.step, 1.0)
-        glided = self.slots[:0] if chance is None else self.slots
-        counts = sweep(self.layout, self.table, self.state, self.prior, glided, self.rng)
+        moved = self.slots[:0] if chance is None else self.slots
+        counts = sweep(self.layout, self.table, self.state, self.prior, moved, self.rng)
         fit = log_likelihood(counts, self.state.contrasts, self.table.blocks)
         self.trace.append((float(np.count_nonzero(counts.holders)), fit))
         if keeps_draw(iteration, self.n_iter):
@@ -84,19 +84,19 @@ class _Run:
 
     def _retune(self) -> None:
         state = self.state
-        self.slots = np.flatnonzero(count_holders(state.cells) >= _LEAST_HOLDERS)
+        self.slots = np.flatnonzero(count_holders(state.cells) >= _HMC_HOLDERS)
         contrasts = state.contrasts[np.append(0, 1 + self.slots)]
         self.anchor = Point(state.log_odds[self.slots], contrasts, state.variances.copy())
-        self.glider = tune(self.layout, self.table, self.slots, self.anchor)
+        self.hmc = tune(self.layout, self.table, self.slots, self.anchor)
 
-    def _glide(self) -> float | None:
-        if self.glider is None:
+    def _hmc_step(self) -> float | None:
+        if self.hmc is None:
             return None
-        cost = evaluation_cost(self.table, self.glider.lists) + self.glider.axes.size / 3
+        cost = evaluation_cost(self.table, self.hmc.lists) + self.hmc.inverse_mass_root.size / 3
         # A varying step keeps a path from circling back, and gets the chain out of tight spots.
         step = self.step * self.rng.uniform(0.6, 1.4)
         n_steps = min(_PATH_LENGTH / self.step, np.clip(_PATH_WORK / cost, *_STEPS_ALLOWED))
-        return glide(self.table, self.state, self.glider, step, int(np.ceil(n_steps)), self.rng)
+        return hmc_step(self.table, self.state, self.hmc, step, int(np.ceil(n_steps)), self.rng)
 
     def chain(self) -> Chain:
         trace = dict(zip(_TRACED, np.array(self.trace).T.copy(), strict=True))
@@ -129,5 +129,5 @@ class _Run:
         self.state = State(cells, **{name: stored[name].copy() for name in Point._fields})
         self.anchor = Point(*(stored[f"anchor.{name}"] for name in Point._fields))
         self.slots, self.step = stored["slots"], float(stored["step"])
-        self.glider = tune(self.layout, self.table, self.slots, self.anchor)
+        self.hmc = tune(self.layout, self.table, self.slots, self.anchor)
         restore_rng(self.rng, stored["rng"])

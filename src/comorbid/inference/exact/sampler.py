@@ -4,16 +4,22 @@ import numpy as np
 
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.chain import Draw
-from comorbid.inference.exact.landscape import Point
 from comorbid.inference.exact.marginal import groups_of
 from comorbid.inference.exact.membership import birth_and_death, draw_cells, redraw_columns
+from comorbid.inference.exact.objective import Point
 from comorbid.inference.exact.prior import VARIANCE_SCALE, VARIANCE_SHAPE, Prior
-from comorbid.inference.exact.state import State, Tally, count_holders, tally
+from comorbid.inference.exact.state import (
+    State,
+    SufficientStatistics,
+    count_holders,
+    sufficient_statistics,
+)
 from comorbid.inference.exact.weights import redraw_weights
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.layout import Layout, Table
-from comorbid.model.patterns import centre, to_bits
+from comorbid.model.layout import Layout, SparseRows
+from comorbid.model.patterns import centre
+from comorbid.numerics.bits import to_bits
 
 _BIRTH_TRIES = 8
 # A column costs a pass over everyone. Features that expect fewer holders than `_TINY`, and those
@@ -22,7 +28,7 @@ _SELDOM = 0.25
 _TINY = 10
 
 
-def initial_state(table: Table, start: Point, rng: np.random.Generator) -> State:
+def initial_state(table: SparseRows, start: Point, rng: np.random.Generator) -> State:
     n_features = len(start.log_odds)
     reach = Reach(depth=5.0, n_seeds=64, max_patterns=64)
     found = find_candidates(table, start.contrasts, start.log_odds, reach)
@@ -34,13 +40,18 @@ def initial_state(table: Table, start: Point, rng: np.random.Generator) -> State
 
 
 def sweep(
-    layout: Layout, table: Table, state: State, prior: Prior, glided: Ints, rng: np.random.Generator
-) -> Tally:
-    """Every move but the Hamiltonian one, which has dealt with the slots in `glided`."""
+    layout: Layout,
+    table: SparseRows,
+    state: State,
+    prior: Prior,
+    moved: Ints,
+    rng: np.random.Generator,
+) -> SufficientStatistics:
+    """Every move but the Hamiltonian one, which has dealt with the slots in `moved`."""
     n_people = int(table.counts.sum())
     # The choice may look at prevalences, which this step doesn't change, but not at Z.
     chance = np.where(state.log_odds < np.log(_TINY / n_people), _SELDOM, 1.0)
-    chance[glided] = _SELDOM
+    chance[moved] = _SELDOM
     slots = np.flatnonzero((rng.random(MAX_FEATURES) < chance) & (count_holders(state.cells) > 0))
     state.cells = redraw_columns(
         table, state.cells, state.contrasts, state.log_odds, rng.permutation(slots), rng
@@ -50,7 +61,7 @@ def sweep(
     newborn = np.ascontiguousarray(columns[:, layout.n_items :] - columns[:, layout.contrast_item])
     state.cells = birth_and_death(table, state.cells, state.contrasts, newborn, prior.alpha, rng)
 
-    counts = tally(table, state.cells)
+    counts = sufficient_statistics(table, state.cells)
     alive = np.flatnonzero(counts.holders)
     holders = counts.holders[alive]
     # A prevalence is Beta(m, N − m + 1), so its odds are a ratio of gamma variables.
@@ -71,7 +82,7 @@ def _draw_variances(
     return scales / rng.standard_gamma(shapes)
 
 
-def as_draw(layout: Layout, state: State, counts: Tally) -> Draw:
+def as_draw(layout: Layout, state: State, counts: SufficientStatistics) -> Draw:
     alive = np.flatnonzero(counts.holders)
     answered = to_bits(counts.masks, MAX_FEATURES)[:, alive].T @ counts.answered
     return Draw(

@@ -6,7 +6,7 @@ import numpy as np
 
 from comorbid.data.answers import Rows
 from comorbid.inference.exact import proposals
-from comorbid.inference.exact.landscape import Landscape, Point, Summit
+from comorbid.inference.exact.objective import Mode, Objective, Point
 from comorbid.inference.exact.prior import Prior
 
 # Leaves the sampler room for the tiny features that the prior expects.
@@ -26,19 +26,19 @@ _HASTY, _PATIENT = 2, 12  # returns to the best optimum
 
 def search(
     rows: Rows, prior: Prior, rng: np.random.Generator, tick: Callable[[], None] = lambda: None
-) -> tuple[Landscape, Summit]:
-    """The best optimum found, on the landscape of all the people or of a large sample."""
-    land = Landscape(thinned(rows, _ROWS_TO_EXPLORE, rng), prior, tick)
+) -> tuple[Objective, Mode]:
+    """The best optimum found, with the objective for all the people or for a large sample."""
+    objective = Objective(thinned(rows, _ROWS_TO_EXPLORE, rng), prior, tick)
     narrow_variance = min(prior.fixed_variance or _NARROW_VARIANCE, _NARROW_VARIANCE)
-    narrow = Landscape(land.rows, prior._replace(fixed_variance=narrow_variance), tick)
-    best = _explore(land, narrow, rng)
-    if land.rows is not rows:
-        draw = land.draw(best)
-        land = Landscape(thinned(rows, ROWS_TO_FINISH, rng), prior, tick)
-        start = land.point_of(draw.weights, draw.prevalence)
-        best = land.climb(start._replace(variances=best.point.variances))
-        best = _improve(land, best, rng, thorough=False)
-    return land, best
+    narrow = Objective(objective.rows, prior._replace(fixed_variance=narrow_variance), tick)
+    best = _explore(objective, narrow, rng)
+    if objective.rows is not rows:
+        draw = objective.draw(best)
+        objective = Objective(thinned(rows, ROWS_TO_FINISH, rng), prior, tick)
+        start = objective.point_of(draw.weights, draw.prevalence)
+        best = objective.optimise(start._replace(variances=best.point.variances))
+        best = _improve(objective, best, rng, thorough=False)
+    return objective, best
 
 
 def thinned(rows: Rows, most_rows: int, rng: np.random.Generator) -> Rows:
@@ -52,24 +52,24 @@ def thinned(rows: Rows, most_rows: int, rng: np.random.Generator) -> Rows:
     return Rows(rows.codes[counts > 0], counts[counts > 0], rows.n_levels)
 
 
-def _explore(land: Landscape, narrow: Landscape, rng: np.random.Generator) -> Summit:
+def _explore(objective: Objective, narrow: Objective, rng: np.random.Generator) -> Mode:
     """Build the features again and again, until that keeps leading to the same optimum."""
 
-    def widened(rough: Summit, known: Summit | None = None) -> Summit:
-        variances = np.full(2, land.prior.fixed_variance or _NARROW_VARIANCE)
-        start = land.climb(rough.point._replace(variances=variances))
-        return _improve(land, start, rng, known=known)
+    def widened(rough: Mode, known: Mode | None = None) -> Mode:
+        variances = np.full(2, objective.prior.fixed_variance or _NARROW_VARIANCE)
+        start = objective.optimise(rough.point._replace(variances=variances))
+        return _improve(objective, start, rng, known=known)
 
     best_rough = _improve(narrow, narrow.featureless(), rng)
     best = widened(best_rough)
     # Very large weights, as from skipped questions, make for many optima.
     patience = _PATIENT if best.point.variances[1] > 2 * _NARROW_VARIANCE else _HASTY
     returns, from_nothing = 0, True
-    while returns < patience and land.work + narrow.work < _BUDGET:
+    while returns < patience and objective.work + narrow.work < _BUDGET:
         if from_nothing:
             start = narrow.featureless()
         else:
-            start = narrow.climb(_knocked_out(best_rough.point, rng))
+            start = narrow.optimise(_knocked_out(best_rough.point, rng))
         from_nothing = not from_nothing or best.n_features <= _CHEAP_TO_REBUILD
         rough = _improve(narrow, start, rng, known=best_rough)
         if abs(rough.evidence - best_rough.evidence) <= _BETTER:
@@ -91,38 +91,38 @@ def _knocked_out(point: Point, rng: np.random.Generator) -> Point:
 
 
 def _improve(
-    land: Landscape,
-    summit: Summit,
+    objective: Objective,
+    mode: Mode,
     rng: np.random.Generator,
     thorough: bool = True,
-    known: Summit | None = None,
-) -> Summit:
+    known: Mode | None = None,
+) -> Mode:
     """Take the first move that raises the evidence, until none does or `known` is reached."""
-    while known is None or abs(summit.evidence - known.evidence) > _BETTER:
-        for point in _moves(land, summit, rng, thorough and land.work < _BUDGET / 2):
-            rival = land.climb(point, to_beat=summit.evidence)
+    while known is None or abs(mode.evidence - known.evidence) > _BETTER:
+        for point in _moves(objective, mode, rng, thorough and objective.work < _BUDGET / 2):
+            rival = objective.optimise(point, to_beat=mode.evidence)
             # A smaller model wins ties, and the margin keeps the search from going in circles.
-            margin = 0 if rival.n_features < summit.n_features else _BETTER
-            if rival.evidence > summit.evidence + margin:
-                summit = rival
+            margin = 0 if rival.n_features < mode.n_features else _BETTER
+            if rival.evidence > mode.evidence + margin:
+                mode = rival
                 break
         else:
             break
-    return summit
+    return mode
 
 
 def _moves(
-    land: Landscape, summit: Summit, rng: np.random.Generator, thorough: bool
+    objective: Objective, mode: Mode, rng: np.random.Generator, thorough: bool
 ) -> Iterator[Point]:
-    residuals = proposals.Residuals(land, summit, rng)
-    has_room = summit.n_features < MOST_FEATURES and len(land.layout.contrast_item) > 0
+    residuals = proposals.Residuals(objective, mode, rng)
+    has_room = mode.n_features < MOST_FEATURES and len(objective.layout.contrast_item) > 0
     if has_room:
-        yield from proposals.grown(summit, residuals, rng, 4 if thorough else 2)
-    for pair in proposals.entangled_pairs(summit)[: max(3, summit.n_features) if thorough else 1]:
-        yield from proposals.unnested(summit, *pair)
-        yield proposals.merged(summit, *pair)
+        yield from proposals.grown(mode, residuals, rng, 4 if thorough else 2)
+    for pair in proposals.entangled_pairs(mode)[: max(3, mode.n_features) if thorough else 1]:
+        yield from proposals.unnested(mode, *pair)
+        yield proposals.merged(mode, *pair)
     if thorough:
-        for feature in rng.permutation(summit.n_features):
-            yield proposals.dropped(summit.point, feature)
+        for feature in rng.permutation(mode.n_features):
+            yield proposals.dropped(mode.point, feature)
             if has_room:
-                yield from proposals.split(summit, residuals, feature)
+                yield from proposals.split(mode, residuals, feature)

@@ -7,8 +7,9 @@ import numpy as np
 
 from comorbid.arrays import Floats, Ints
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.layout import Table
-from comorbid.model.patterns import index_patterns, lowest_bit, pattern_terms
+from comorbid.model.layout import SparseRows
+from comorbid.model.patterns import pattern_terms
+from comorbid.numerics.bits import index_patterns, lowest_bit
 from comorbid.numerics.jit import jit
 
 
@@ -30,7 +31,7 @@ class State:
     variances: Floats  # of the bias and of the features' weights
 
 
-class Tally(NamedTuple):
+class SufficientStatistics(NamedTuple):
     masks: Ints  # the distinct patterns
     answered: Floats  # (patterns, items)
     holders: Ints  # (slots,)
@@ -49,7 +50,7 @@ def count_holders(cells: Cells) -> Ints:
 
 
 @jit
-def tally(table: Table, cells: Cells) -> Tally:
+def sufficient_statistics(table: SparseRows, cells: Cells) -> SufficientStatistics:
     n_items = table.blocks[1]
     masks, pattern = index_patterns(cells.mask)
     people, answered = np.zeros(masks.size), np.zeros((masks.size, n_items))
@@ -69,10 +70,10 @@ def tally(table: Table, cells: Cells) -> Tally:
     for p in range(masks.size):
         for d in range(n_items):
             answered[p, d] += people[p]
-    return Tally(masks, answered, count_holders(cells), chosen)
+    return SufficientStatistics(masks, answered, count_holders(cells), chosen)
 
 
-def log_likelihood(counts: Tally, contrasts: Floats, blocks: Ints) -> float:
+def log_likelihood(counts: SufficientStatistics, contrasts: Floats, blocks: Ints) -> float:
     """log p(X | Z, B)."""
     normalisers = pattern_terms(contrasts, counts.masks, blocks)[1]
     return float(np.vdot(counts.chosen, contrasts) - np.vdot(counts.answered, normalisers))

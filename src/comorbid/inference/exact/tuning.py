@@ -6,8 +6,7 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.special import expit
 
 from comorbid.arrays import Floats, Ints
-from comorbid.inference.exact.hamiltonian import Glider
-from comorbid.inference.exact.landscape import Point
+from comorbid.inference.exact.hamiltonian import HmcKernel
 from comorbid.inference.exact.marginal import (
     Expectations,
     Groups,
@@ -18,8 +17,9 @@ from comorbid.inference.exact.marginal import (
     information,
     pack,
 )
+from comorbid.inference.exact.objective import Point
 from comorbid.model.candidates import Reach, find_candidates
-from comorbid.model.layout import Layout, Table
+from comorbid.model.layout import Layout, SparseRows
 from comorbid.model.patterns import centre
 
 # The move's matrix grows as the square of this. Models past it have so many answers a person
@@ -35,7 +35,7 @@ _LITTLE_DOUBT = 2.0
 _COSTLY = 6e5
 
 
-def tune(layout: Layout, table: Table, slots: Ints, anchor: Point) -> Glider | None:
+def tune(layout: Layout, table: SparseRows, slots: Ints, anchor: Point) -> HmcKernel | None:
     """The move for the features in `slots`, shaped to the posterior near `anchor`."""
     position = pack(anchor.log_odds, anchor.contrasts)
     if not len(slots) or len(position) > MOST_DIMENSIONS:
@@ -53,17 +53,17 @@ def tune(layout: Layout, table: Table, slots: Ints, anchor: Point) -> Glider | N
     walls = np.minimum(information(expected, layout.contrast_item), _WALL)
     mass[np.diag_indices_from(mass)] += pack(np.ones(len(slots)), walls)
     mass[np.diag_indices_from(mass)] *= 1 + 1e-9  # Rounding must not cost it its root.
-    axes = solve_triangular(cholesky(mass, lower=True), np.eye(len(mass)), lower=True)
+    inverse_mass_root = solve_triangular(cholesky(mass, lower=True), np.eye(len(mass)), lower=True)
     # How much wider the prevalences' posterior is than it would be with their holders known.
     certain = table.counts.sum() * prevalence * (1 - prevalence)
-    doubt = (axes[:, : len(slots)] ** 2).sum(axis=0) * certain
+    doubt = (inverse_mass_root[:, : len(slots)] ** 2).sum(axis=0) * certain
     if doubt.max() < _LITTLE_DOUBT and evaluation_cost(table, lists) > _COSTLY:
         return None
-    return Glider(slots, lists, np.ascontiguousarray(axes))
+    return HmcKernel(slots, lists, np.ascontiguousarray(inverse_mass_root))
 
 
 def _fisher_information(
-    layout: Layout, table: Table, lists: Groups, expected: Expectations, prevalence: Floats
+    layout: Layout, table: SparseRows, lists: Groups, expected: Expectations, prevalence: Floats
 ) -> Floats:
     """The sum over people of the outer product of their gradients."""
     n_rows, n_features = len(table.counts), len(prevalence)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from comorbid.arrays import Floats, Ints
-from comorbid.inference.exact.state import Tally
+from comorbid.inference.exact.state import SufficientStatistics
 from comorbid.model.patterns import pattern_terms
 from comorbid.numerics.jit import jit, jit_inline
-from comorbid.numerics.vectormath import exp, log
+from comorbid.numerics.simd import exp, log
 
 _LONGEST_DRIFT = 2.5  # Newton overshoots where the likelihood is flat on one side.
 _LONGEST_STEP = 20.0
@@ -15,7 +15,11 @@ _NOISE = 0.6  # gives the logistic proposal about the variance of the normal tha
 
 @jit
 def redraw_weights(
-    counts: Tally, contrasts: Floats, variances: Floats, blocks: Ints, rng: np.random.Generator
+    counts: SufficientStatistics,
+    contrasts: Floats,
+    variances: Floats,
+    blocks: Ints,
+    rng: np.random.Generator,
 ) -> None:
     """Update the bias and every living feature, in place."""
     masks, answered = np.empty_like(counts.masks), np.empty_like(counts.answered)

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from comorbid.arrays import Floats, Ints
-from comorbid.model.patterns import lowest_bit
+from comorbid.numerics.bits import lowest_bit
 from comorbid.numerics.jit import jit, jit_inline
-from comorbid.numerics.lanes import LANES
-from comorbid.numerics.simd import accumulate, load, log, spread, sqrt, store
+from comorbid.numerics.simd import LANES, accumulate, load, log, spread, sqrt, store
 
 
 class Bundle(NamedTuple):

@@ -14,7 +14,7 @@ from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Rows, level_offsets
 from comorbid.model.features import MAX_FEATURES
 from comorbid.model.layout import Layout, tabulate
-from comorbid.numerics.lanes import LANES
+from comorbid.numerics.simd import LANES
 
 
 class Items(NamedTuple):

@@ -15,13 +15,16 @@ from comorbid.arrays import Floats, Ints
 from comorbid.inference.laplace.items import Items, Lists
 from comorbid.inference.laplace.newton import find_mode
 from comorbid.inference.laplace.predictive import NEW_FEATURE, log_ratios
-from comorbid.inference.laplace.tally import Tally, count_people, drop_empty_patterns, toggle
+from comorbid.inference.laplace.statistics import (
+    RunningStatistics,
+    count_people,
+    drop_empty_patterns,
+    toggle,
+)
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.patterns import lowest_bit
+from comorbid.numerics.bits import lowest_bit
 from comorbid.numerics.jit import jit, jit_inline
-from comorbid.numerics.lanes import LANES
-from comorbid.numerics.simd import load, store
-from comorbid.numerics.vectormath import exp
+from comorbid.numerics.simd import LANES, exp, load, store
 
 # Proposals stay this far from certainty, so that every change can be proposed and undone.
 _SUREST_LOGIT = 25.0
@@ -34,10 +37,10 @@ class Block(NamedTuple):
     masks: Ints  # changed in place
 
 
-class State(NamedTuple):
+class LaplaceState(NamedTuple):
     """What follows from everybody's masks. Moves keep it up to date."""
 
-    tally: Tally
+    stats: RunningStatistics
     mode: Floats  # contrasts, with zeros for the features that nobody has
     log_marginal: Floats  # (1,)
 
@@ -66,29 +69,35 @@ def _log_prior(holders: int, n_people: int) -> float:
 
 @_part_of_sweep
 def _attempt(
-    items: Items, lists: Lists, state: State, block: Block, who: Ints, feature: int, need: float
+    items: Items,
+    lists: Lists,
+    state: LaplaceState,
+    block: Block,
+    who: Ints,
+    feature: int,
+    need: float,
 ) -> None:
     """Toggle a feature for some people, if that raises log p(X | Z) by more than `need`."""
-    width = max(_width(state.tally.holders), feature + 2)
+    width = max(_width(state.stats.holders), feature + 2)
     mode = state.mode[:width].copy()
-    toggle(state.tally, lists, block.row_of, block.masks, who, feature)
-    log_marginal = find_mode(items, state.tally, mode, width)
+    toggle(state.stats, lists, block.row_of, block.masks, who, feature)
+    log_marginal = find_mode(items, state.stats, mode, width)
     if log_marginal - state.log_marginal[0] > need:
         state.log_marginal[0] = log_marginal
         _copy_rows(state.mode, mode, width)
     else:
-        toggle(state.tally, lists, block.row_of, block.masks, who, feature)
-    drop_empty_patterns(state.tally)
+        toggle(state.stats, lists, block.row_of, block.masks, who, feature)
+    drop_empty_patterns(state.stats)
 
 
 @_part_of_sweep
-def _mode_without(items: Items, lists: Lists, state: State, block: Block) -> Floats:
+def _mode_without(items: Items, lists: Lists, state: LaplaceState, block: Block) -> Floats:
     """The mode for the people outside the block."""
-    contrasts, width = state.mode.copy(), _width(state.tally.holders)
+    contrasts, width = state.mode.copy(), _width(state.stats.holders)
     for change in (-1, 1):  # as a variable: each constant would be compiled for separately
-        count_people(state.tally, lists, block.row_of, block.masks, change)
+        count_people(state.stats, lists, block.row_of, block.masks, change)
         if change < 0:
-            find_mode(items, state.tally, contrasts, width)
+            find_mode(items, state.stats, contrasts, width)
     return contrasts
 
 
@@ -96,20 +105,20 @@ def _mode_without(items: Items, lists: Lists, state: State, block: Block) -> Flo
 def _resample_feature(
     items: Items,
     lists: Lists,
-    state: State,
+    state: LaplaceState,
     block: Block,
     outside: Floats,
     feature: int,
     rng: np.random.Generator,
 ) -> None:
     """Draw anew who in the block has a feature. Somebody keeps it: deaths are another move."""
-    masks, n_people = block.masks, state.tally.holders[0]
-    holders = elsewhere = state.tally.holders[1 + feature]
+    masks, n_people = block.masks, state.stats.holders[0]
+    holders = elsewhere = state.stats.holders[1 + feature]
     for n in range(masks.size):
         elsewhere -= masks[n] >> feature & 1
     expected = max(elsewhere, 0.5)
     prior_logit = np.log(expected / (n_people - masks.size + 1 - expected))
-    logits = log_ratios(items, lists, state.tally, outside, block.row_of, masks, feature)
+    logits = log_ratios(items, lists, state.stats, outside, block.row_of, masks, feature)
     chances = np.empty(masks.size)
     for n in range(masks.size):
         logits[n] = min(max(logits[n] + prior_logit, -_SUREST_LOGIT), _SUREST_LOGIT)
@@ -132,7 +141,7 @@ def _resample_feature(
 def _births_and_deaths(
     items: Items,
     lists: Lists,
-    state: State,
+    state: LaplaceState,
     block: Block,
     outside: Floats,
     alpha: float,
@@ -143,9 +152,9 @@ def _births_and_deaths(
     The prior number of a person's own features is Poisson(alpha / N). Returns whether a birth
     was refused for want of room.
     """
-    holders, masks = state.tally.holders, block.masks
+    holders, masks = state.stats.holders, block.masks
     rate, new = alpha / holders[0], int(NEW_FEATURE)  # a literal would be compiled for anew
-    chances = log_ratios(items, lists, state.tally, outside, block.row_of, masks, new)
+    chances = log_ratios(items, lists, state.stats, outside, block.row_of, masks, new)
     for n in range(masks.size):
         chances[n] = min(rate * (0.5 + exp(chances[n])), 0.5)
     # A move here gives or takes a feature of one person alone, so the others' stay as they are.
@@ -181,7 +190,7 @@ def _births_and_deaths(
 def sweep(
     items: Items,
     lists: Lists,
-    state: State,
+    state: LaplaceState,
     people: Block,
     block_size: int,
     alpha: float,
@@ -196,7 +205,7 @@ def sweep(
         # In a random order, as a feature's place tells its age and must not affect its fate.
         n_features = 0
         for feature in range(MAX_FEATURES):
-            if state.tally.holders[1 + feature]:
+            if state.stats.holders[1 + feature]:
                 place = int(rng.random() * (n_features + 1))
                 order[n_features] = order[place]
                 order[place] = feature

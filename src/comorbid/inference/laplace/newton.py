@@ -11,11 +11,11 @@ from comorbid.inference.laplace.curvature import (
     woodbury_is_faster,
 )
 from comorbid.inference.laplace.items import Items
-from comorbid.inference.laplace.tally import Tally
-from comorbid.model.patterns import lowest_bit
+from comorbid.inference.laplace.statistics import RunningStatistics
+from comorbid.numerics.bits import lowest_bit
 from comorbid.numerics.jit import jit
-from comorbid.numerics.lanes import LANES
 from comorbid.numerics.simd import (
+    LANES,
     accumulate,
     exp,
     is_less,
@@ -35,21 +35,21 @@ _ROUNDING = 1e-9
 
 
 @jit
-def gather(items: Items, tally: Tally, index: int, width: int) -> Bundle:
+def gather(items: Items, stats: RunningStatistics, index: int, width: int) -> Bundle:
     """Bundle number `index`, with the bias and the first `width` - 1 features."""
     depth, first = items.depths[index], index * LANES
-    designs, answered = np.empty(tally.size[0], np.int64), np.empty((tally.size[0], LANES))
+    designs, answered = np.empty(stats.size[0], np.int64), np.empty((stats.size[0], LANES))
     size = 0
-    for p in range(tally.size[0]):
-        if tally.people[p]:
-            designs[size] = 2 * tally.patterns[p] + 1
-            store(answered, size, 0, float(tally.people[p]) - load(tally.gaps, p, first))
+    for p in range(stats.size[0]):
+        if stats.people[p]:
+            designs[size] = 2 * stats.patterns[p] + 1
+            store(answered, size, 0, float(stats.people[p]) - load(stats.gaps, p, first))
             size += 1
     chosen, present = np.empty((width * depth, LANES)), np.empty((depth, LANES))
     for r in range(depth):
         store(present, r, 0, load(items.present, 0, items.starts[r] + first))
         for k in range(width):
-            store(chosen, k * depth + r, 0, load(tally.chosen, k, items.starts[r] + first))
+            store(chosen, k * depth + r, 0, load(stats.chosen, k, items.starts[r] + first))
     n_levels = np.empty((1, LANES))
     store(n_levels, 0, 0, load(items.n_levels, 0, first))
     return Bundle(designs[:size], answered, chosen, present, n_levels, items.variance)
@@ -109,7 +109,7 @@ def solve(bundle: Bundle, probabilities: Floats, values: Floats, log_det: Floats
 
 
 @jit
-def find_mode(items: Items, tally: Tally, contrasts: Floats, width: int) -> float:
+def find_mode(items: Items, stats: RunningStatistics, contrasts: Floats, width: int) -> float:
     """Move the first `width` rows of `contrasts` to the mode, and return log p(X | Z).
 
     A feature that nobody has changes nothing, and its contrasts go to zero.
@@ -120,7 +120,7 @@ def find_mode(items: Items, tally: Tally, contrasts: Floats, width: int) -> floa
         depth, first = items.depths[index], index * LANES
         if depth == 0:
             continue
-        bundle, size = gather(items, tally, index, width), width * depth
+        bundle, size = gather(items, stats, index, width), width * depth
         x, gradient, step = (
             np.empty((size, LANES)),
             np.empty((size, LANES)),

@@ -9,10 +9,15 @@ from comorbid.errors import InputError
 from comorbid.inference.laplace.items import Problem
 from comorbid.inference.laplace.newton import evaluate, find_mode, gather, solve
 from comorbid.inference.laplace.predictive import log_ratios
-from comorbid.inference.laplace.tally import Tally, drop_empty_patterns, tally_people, toggle
+from comorbid.inference.laplace.statistics import (
+    RunningStatistics,
+    drop_empty_patterns,
+    statistics_of,
+    toggle,
+)
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.patterns import to_bits, to_masks
-from comorbid.numerics.lanes import LANES
+from comorbid.numerics.bits import to_bits, to_masks
+from comorbid.numerics.simd import LANES
 
 
 def checked_masks(has: Bools, n_people: int) -> Ints:
@@ -28,9 +33,9 @@ def checked_masks(has: Bools, n_people: int) -> Ints:
 
 
 def _mode_given(problem: Problem, row_of: Ints, has: Bools) -> Floats:
-    tally = tally_people(problem, row_of, checked_masks(has, len(row_of)))
+    stats = statistics_of(problem, row_of, checked_masks(has, len(row_of)))
     contrasts = problem.zero_contrasts()[: 1 + has.shape[1]]
-    find_mode(problem.items, tally, contrasts, len(contrasts))
+    find_mode(problem.items, stats, contrasts, len(contrasts))
     return contrasts
 
 
@@ -42,13 +47,13 @@ def map_weights(codes: Codes, n_levels: Ints, has: Bools, weight_variance: float
 
 
 def draw_contrasts(
-    problem: Problem, tally: Tally, mode: Floats, rng: np.random.Generator
+    problem: Problem, stats: RunningStatistics, mode: Floats, rng: np.random.Generator
 ) -> Floats:
     """A draw from the Laplace approximation N(mode, H⁻¹), as mode + H⁻¹ N(0, H)."""
     items, contrasts = problem.items, mode.copy()
     width, unused = len(mode), np.empty((1, LANES))
     for index, depth in enumerate(items.depths[items.depths > 0]):
-        bundle = gather(items, tally, index, width)
+        bundle = gather(items, stats, index, width)
         n_patterns = len(bundle.designs)
         columns = (items.starts[:depth, None] + index * LANES + np.arange(LANES)).ravel()
         x = np.ascontiguousarray(mode[:, columns]).reshape(-1, LANES)
@@ -96,14 +101,14 @@ def sample_new_people(
     problem, holders = Problem.of(rows, weight_variance), has.sum(axis=0)
     mode = _mode_given(problem, row_of[: len(codes)], has)
     row_of, masks = row_of[len(codes) :], np.zeros(free.sum(), np.int64)
-    tally = tally_people(problem, row_of, masks, spare=len(masks))
+    stats = statistics_of(problem, row_of, masks, spare=len(masks))
     for _ in range(n_iter):
         for k in np.flatnonzero(holders).tolist():
-            logits = log_ratios(problem.items, problem.lists, tally, mode, row_of, masks, k)
+            logits = log_ratios(problem.items, problem.lists, stats, mode, row_of, masks, k)
             logits += np.log(holders[k] / (len(has) + 1 - holders[k]))
             changed = np.flatnonzero((rng.random(len(masks)) < expit(logits)) != masks >> k & 1)
-            toggle(tally, problem.lists, row_of, masks, changed, k)
-            drop_empty_patterns(tally)
+            toggle(stats, problem.lists, row_of, masks, changed, k)
+            drop_empty_patterns(stats)
     result = np.zeros((len(new_codes), has.shape[1]), dtype=bool)
     result[free] = to_bits(masks, has.shape[1])
     return result

@@ -4,11 +4,10 @@ import numpy as np
 
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.laplace.items import Items, Lists
-from comorbid.inference.laplace.tally import Tally
-from comorbid.model.patterns import find_slot, lowest_bit
+from comorbid.inference.laplace.statistics import RunningStatistics
+from comorbid.numerics.bits import find_slot, lowest_bit
 from comorbid.numerics.jit import jit, jit_inline
-from comorbid.numerics.lanes import LANES
-from comorbid.numerics.simd import Vector, exp, load, log, maximum, spread, store, total
+from comorbid.numerics.simd import LANES, Vector, exp, load, log, maximum, spread, store, total
 
 NEW_FEATURE = -1
 
@@ -29,7 +28,7 @@ def _log_normaliser(items: Items, logits: Floats, side: int, index: int) -> Vect
 def log_ratios(
     items: Items,
     lists: Lists,
-    tally: Tally,
+    stats: RunningStatistics,
     contrasts: Floats,
     row_of: Ints,
     masks: Ints,
@@ -40,15 +39,15 @@ def log_ratios(
     For `NEW_FEATURE` the weights are unknown. Averaging over them roughly shrinks the logits.
     """
     shrink = 1 / np.sqrt(1 + np.pi * items.variance / 4)
-    n_columns, room = contrasts.shape[1], min(tally.size[0], masks.size)
+    n_columns, room = contrasts.shape[1], min(stats.size[0], masks.size)
     # Worked out once for each pattern: what an answer gains, and what answering an item costs.
-    place = np.full(tally.size[0], -1)
+    place = np.full(stats.size[0], -1)
     gains, costs = np.empty((room, n_columns)), np.empty((room, items.n_levels.size))
     whole_costs, logits = np.zeros(room), np.empty((2, n_columns))
     ratios = np.empty(masks.size)
     n_seen = 0
     for n in range(masks.size):
-        pattern = tally.slots[find_slot(tally.slots, tally.patterns, masks[n])]
+        pattern = stats.slots[find_slot(stats.slots, stats.patterns, masks[n])]
         if place[pattern] < 0:
             place[pattern] = n_seen
             others = masks[n] if feature == NEW_FEATURE else masks[n] & ~(1 << feature)

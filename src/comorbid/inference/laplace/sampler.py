@@ -17,12 +17,12 @@ from comorbid.inference.chain import (
     rng_to_array,
 )
 from comorbid.inference.laplace.items import Problem
-from comorbid.inference.laplace.moves import Block, State, sweep
+from comorbid.inference.laplace.moves import Block, LaplaceState, sweep
 from comorbid.inference.laplace.newton import find_mode
 from comorbid.inference.laplace.posterior import checked_masks, draw_contrasts
-from comorbid.inference.laplace.tally import tally_people
+from comorbid.inference.laplace.statistics import statistics_of
 from comorbid.model.features import MAX_FEATURES
-from comorbid.model.patterns import to_bits, to_masks
+from comorbid.numerics.bits import to_bits, to_masks
 
 # Fewer blocks mean fewer Newton solves, but more proposals that the Laplace ratio turns down.
 N_BLOCKS = 32
@@ -68,7 +68,7 @@ class Sampler:
     def step(self, rng: np.random.Generator) -> None:
         order = rng.permutation(self.free)
         people = Block(self.row_of[order], self.masks[order])
-        state = State(self.tally, self.mode, np.array([self.log_marginal]))
+        state = LaplaceState(self.stats, self.mode, np.array([self.log_marginal]))
         items, lists = self.problem.items, self.problem.lists
         self.crowded |= sweep(items, lists, state, people, self.block_size, self.alpha, rng)
         self.masks[order] = people.masks
@@ -81,15 +81,15 @@ class Sampler:
 
     def draw(self, rng: np.random.Generator) -> Draw:
         """The state, with weights and prevalences drawn given the features."""
-        problem, tally, width = self.problem, self.tally, 1 + self.n_features
-        size, holders = tally.size[0], tally.holders[1:width].astype(np.float64)
-        gaps = to_bits(tally.patterns[:size], self.n_features).T @ tally.gaps[:size]
+        problem, stats, width = self.problem, self.stats, 1 + self.n_features
+        size, holders = stats.size[0], stats.holders[1:width].astype(np.float64)
+        gaps = to_bits(stats.patterns[:size], self.n_features).T @ stats.gaps[:size]
         answered = holders[:, None] - gaps[:, : problem.layout.n_items]
         return Draw(
-            problem.weights(draw_contrasts(problem, tally, self.mode[:width], rng)),
+            problem.weights(draw_contrasts(problem, stats, self.mode[:width], rng)),
             rng.beta(holders, len(self.masks) + 1 - holders),
             holders,
-            problem.layout.answer_counts(answered, tally.chosen[1:width, problem.columns]),
+            problem.layout.answer_counts(answered, stats.chosen[1:width, problem.columns]),
         )
 
     def _settle(self) -> None:
@@ -102,9 +102,9 @@ class Sampler:
                 self.mode[1 + feature : -1] = self.mode[2 + feature :]
         self.n_features = held.bit_count()
         self.mode[1 + self.n_features :] = 0
-        self.tally = tally_people(self.problem, self.row_of, self.masks, self.block_size)
+        self.stats = statistics_of(self.problem, self.row_of, self.masks, self.block_size)
         self.log_marginal = find_mode(
-            self.problem.items, self.tally, self.mode, 1 + self.n_features
+            self.problem.items, self.stats, self.mode, 1 + self.n_features
         )
 
 

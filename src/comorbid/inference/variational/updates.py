@@ -12,8 +12,8 @@ import numpy as np
 from comorbid.arrays import Codes, Floats, Ints
 from comorbid.data.answers import MISSING, Rows, level_offsets
 from comorbid.numerics.jit import jit, jit_inline
-from comorbid.numerics.lanes import LANES
 from comorbid.numerics.simd import (
+    LANES,
     Vector,
     accumulate,
     exp,

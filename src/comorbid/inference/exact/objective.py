@@ -33,8 +33,8 @@ _MOST_ROUNDS = 25
 _SETTLED = 0.25  # nats a round
 # A feature pays the smaller of these, in nats. In a large survey every slight misfit is
 # significant, and the faint features that patch it come in many equally good versions.
-TOLL_A_PERSON = 0.002
-TOLL_A_HOLDER = 0.1
+PENALTY_A_PERSON = 0.002
+PENALTY_A_HOLDER = 0.1
 
 
 class Point(NamedTuple):
@@ -44,8 +44,8 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Summit:
-    """A point with everything that is known about it."""
+class Mode:
+    """A point, at or on the way to a local optimum, with all that is known about it."""
 
     point: Point
     evidence: float
@@ -59,7 +59,7 @@ class Summit:
         return len(self.point.log_odds)
 
 
-class Landscape:
+class Objective:
     """One table's posterior. Counts its work, so that budgets don't depend on the clock."""
 
     def __init__(self, rows: Rows, prior: Prior, tick: Callable[[], None] = lambda: None) -> None:
@@ -67,34 +67,34 @@ class Landscape:
         self.layout, self.table = tabulate(rows)
         self.work = 0.0
 
-    def featureless(self) -> Summit:
+    def featureless(self) -> Mode:
         bias = self.layout.contrasts(np.log(self.rows.answer_counts[None] + 0.5))
-        return self.climb(Point(np.empty(0), bias, np.full(2, self.prior.starting_variance)))
+        return self.optimise(Point(np.empty(0), bias, np.full(2, self.prior.starting_variance)))
 
     def point_of(self, weights: Floats, prevalence: Floats) -> Point:
         variances = np.full(2, self.prior.starting_variance)
         return Point(logit(prevalence), self.layout.contrasts(weights), variances)
 
-    def climb(self, point: Point, to_beat: float = -np.inf) -> Summit:
+    def optimise(self, point: Point, to_beat: float = -np.inf) -> Mode:
         """The nearest optimum, upright. Gives up early when it won't reach `to_beat`."""
-        summit, oriented = self.survey(point), False
+        mode, oriented = self.evaluate(point), False
         for _ in range(_MOST_ROUNDS):
             self._tick()
-            before, summit = summit, self._ascend(summit)
-            gain = summit.evidence - before.evidence
-            if summit.evidence + 2 * max(gain, 0) + 1 < to_beat:
+            before, mode = mode, self._ascend(mode)
+            gain = mode.evidence - before.evidence
+            if mode.evidence + 2 * max(gain, 0) + 1 < to_beat:
                 break
             if gain < _SETTLED:
-                draw = self.draw(summit)
+                draw = self.draw(mode)
                 upside_down = inverted(draw, self.rows)
                 if oriented or not upside_down.any():
                     break
                 draw, oriented = flip(draw, upside_down, self.rows), True
                 turned = self.point_of(draw.weights, draw.prevalence)
-                summit = self.survey(turned._replace(variances=summit.point.variances))
-        return summit
+                mode = self.evaluate(turned._replace(variances=mode.point.variances))
+        return mode
 
-    def survey(self, point: Point) -> Summit:
+    def evaluate(self, point: Point) -> Mode:
         n_features = len(point.log_odds)
         point = point._replace(log_odds=point.log_odds.clip(-25, 25))
         reach = Reach(depth=5.0, n_seeds=256 if n_features <= 8 else 64, max_patterns=256)
@@ -116,7 +116,9 @@ class Landscape:
         evidence = found.log_likelihood @ self.table.counts
         evidence -= 0.5 * (squares @ (1 / variance[:, 0]) + np.log1p(sharpening).sum())
         evidence += np.sum(np.log(self.prior.alpha * (1 - prevalence)) - 0.5 * np.log(spread))
-        evidence -= np.minimum(TOLL_A_PERSON * self.rows.n_people, TOLL_A_HOLDER * spread).sum()
+        evidence -= np.minimum(
+            PENALTY_A_PERSON * self.rows.n_people, PENALTY_A_HOLDER * spread
+        ).sum()
         better = point.variances
         if self.prior.fixed_variance is None:
             evidence -= np.sum(VARIANCE_SHAPE * np.log(better) + VARIANCE_SCALE / better)
@@ -129,42 +131,42 @@ class Landscape:
                 ]
             )
         curvature = pack(spread, precision + (1 - 1 / levels) / variance)
-        return Summit(point, float(evidence), groups, expected, curvature, better)
+        return Mode(point, float(evidence), groups, expected, curvature, better)
 
-    def draw(self, summit: Summit) -> Draw:
-        expected, n_features = summit.expected, summit.n_features
+    def draw(self, mode: Mode) -> Draw:
+        expected, n_features = mode.expected, mode.n_features
         answered = expected.bits[:, 1 : 1 + n_features].T @ expected.answered
         chosen = expected.chosen[:, 1 : 1 + n_features].T
         return Draw(
-            self.layout.weights(summit.point.contrasts),
-            expit(summit.point.log_odds),
+            self.layout.weights(mode.point.contrasts),
+            expit(mode.point.log_odds),
             expected.holders[1:],
             self.layout.answer_counts(answered, chosen),
         )
 
     def best_bias(self, weights: Floats, prevalence: Floats) -> Floats:
         """The bias that goes best with features that stay as they are."""
-        summit = self.survey(self.point_of(weights, prevalence))
-        bias = slice(summit.n_features, summit.n_features + len(self.layout.contrast_item))
+        mode = self.evaluate(self.point_of(weights, prevalence))
+        bias = slice(mode.n_features, mode.n_features + len(self.layout.contrast_item))
         for _ in range(_MOST_ROUNDS):
-            rigid = np.full(len(summit.curvature), np.inf)
-            rigid[bias] = summit.curvature[bias]
-            before, summit = summit, self._ascend(replace(summit, curvature=rigid))
-            if abs(summit.evidence - before.evidence) < _SETTLED:
+            rigid = np.full(len(mode.curvature), np.inf)
+            rigid[bias] = mode.curvature[bias]
+            before, mode = mode, self._ascend(replace(mode, curvature=rigid))
+            if abs(mode.evidence - before.evidence) < _SETTLED:
                 break
-        return self.layout.weights(summit.point.contrasts)[0]
+        return self.layout.weights(mode.point.contrasts)[0]
 
-    def _ascend(self, summit: Summit) -> Summit:
-        point = summit.point._replace(variances=summit.better_variances)
+    def _ascend(self, mode: Mode) -> Mode:
+        point = mode.point._replace(variances=mode.better_variances)
         position, n_evaluations = maximise(
-            self._target(point, summit.groups),
+            self._target(point, mode.groups),
             pack(point.log_odds, point.contrasts),
-            summit.curvature,
+            mode.curvature,
             _EVALUATIONS_A_ROUND,
             _SETTLED / 100,
         )
-        self._spend(summit.groups, n_evaluations)
-        return self.survey(Point(*unpack(position, summit.n_features), point.variances))
+        self._spend(mode.groups, n_evaluations)
+        return self.evaluate(Point(*unpack(position, mode.n_features), point.variances))
 
     def _target(self, point: Point, groups: Groups) -> Target:
         return Target(self.table, groups, len(point.log_odds), point.contrasts[:0], point.variances)

@@ -9,7 +9,12 @@ from comorbid.arrays import Arrays, Bools, Codes, Floats, Ints
 from comorbid.data.answers import Rows, distinct_rows
 from comorbid.errors import InputError
 from comorbid.inference.chain import Chain, Draw, Monitor, Settings
-from comorbid.inference.variational.ascent import Ascent, Model, Point, starting_point
+from comorbid.inference.variational.ascent import (
+    Approximation,
+    Ascent,
+    Model,
+    starting_approximation,
+)
 from comorbid.inference.variational.starts import cold_start, warm_start
 from comorbid.inference.variational.updates import arrange
 from comorbid.model.features import MAX_FEATURES, centred
@@ -55,23 +60,23 @@ def optimise(
     guess = (
         cold_start(model, rows, rng) if start is None else warm_start(model, row_of, *start, rng)
     )
-    climb = _Climb(Ascent.at(starting_point(model, *guess)), [], [])
-    point, chain = _finish(model, rows, climb, max_iter, Monitor())
-    membership = point.membership.T[row_of]
-    return VariationalRun(membership, chain.draws[0].weights, chain, has_converged(climb.bounds))
+    run = _Run(Ascent.at(starting_approximation(model, *guess)), [], [])
+    q, chain = _finish(model, rows, run, max_iter, Monitor())
+    membership = q.membership.T[row_of]
+    return VariationalRun(membership, chain.draws[0].weights, chain, has_converged(run.bounds))
 
 
 def run_chain(rows: Rows, settings: Settings, rng: np.random.Generator, monitor: Monitor) -> Chain:
     variance = 1.0 if settings.weight_variance is None else settings.weight_variance
     model = Model(arrange(rows), float(settings.alpha), float(variance), TRUNCATION)
     if (snapshot := monitor.resume()) is None:
-        climb = _Climb(Ascent.at(starting_point(model, *cold_start(model, rows, rng))), [], [])
+        run = _Run(Ascent.at(starting_approximation(model, *cold_start(model, rows, rng))), [], [])
     else:
-        climb = _Climb.from_arrays(snapshot)
-    return _finish(model, rows, climb, settings.iterations, monitor)[1]
+        run = _Run.from_arrays(snapshot)
+    return _finish(model, rows, run, settings.iterations, monitor)[1]
 
 
-class _Climb:
+class _Run:
     """A fit under way. It draws no random numbers."""
 
     def __init__(self, ascent: Ascent, bounds: list[float], n_features: list[float]) -> None:
@@ -80,59 +85,59 @@ class _Climb:
     def to_arrays(self) -> Arrays:
         arrays = {
             f"{name}.{field}": np.asarray(value)
-            for name in ("point", "before")
+            for name in ("q", "before")
             for field, value in getattr(self.ascent, name)._asdict().items()
         }
         trace = np.array([self.bounds, self.n_features])
         return arrays | {"streak": np.array(self.ascent.streak), "trace": trace}
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays) -> "_Climb":
-        def point(name: str) -> Point:
+    def from_arrays(cls, arrays: Arrays) -> "_Run":
+        def q(name: str) -> Approximation:
             membership, means, variances, sticks, bound = (
-                np.array(arrays[f"{name}.{field}"], order="C") for field in Point._fields
+                np.array(arrays[f"{name}.{field}"], order="C") for field in Approximation._fields
             )
-            return Point(membership, means, variances, sticks, float(bound))
+            return Approximation(membership, means, variances, sticks, float(bound))
 
-        ascent = Ascent(point("point"), point("before"), int(arrays["streak"]))
+        ascent = Ascent(q("q"), q("before"), int(arrays["streak"]))
         return cls(ascent, *arrays["trace"].tolist())
 
 
 def _finish(
-    model: Model, rows: Rows, climb: _Climb, max_iter: int, monitor: Monitor
-) -> tuple[Point, Chain]:
-    while len(climb.bounds) < max_iter and not has_converged(climb.bounds):
-        climb.ascent = climb.ascent.step(model)
-        climb.bounds.append(climb.ascent.point.bound)
-        climb.n_features.append(float(len(_held(model, climb.ascent.point))))
-        monitor.tick(len(climb.bounds), climb.to_arrays)
+    model: Model, rows: Rows, run: _Run, max_iter: int, monitor: Monitor
+) -> tuple[Approximation, Chain]:
+    while len(run.bounds) < max_iter and not has_converged(run.bounds):
+        run.ascent = run.ascent.step(model)
+        run.bounds.append(run.ascent.q.bound)
+        run.n_features.append(float(len(_held(model, run.ascent.q))))
+        monitor.tick(len(run.bounds), run.to_arrays)
 
     warnings = []
-    if not has_converged(climb.bounds):
+    if not has_converged(run.bounds):
         warnings.append(
             f"The variational bound had not settled after {max_iter} iterations. "
             f"Raise the number of iterations, say to {max(4 * max_iter, 200)}."
         )
-    if climb.n_features and climb.n_features[-1] == model.truncation:
+    if run.n_features and run.n_features[-1] == model.truncation:
         warnings.append(
             f"The variational fit uses all {model.truncation} features that its truncation allows, "
             "and may need more. Lower alpha, or use the method 'exact'."
         )
-    trace = {"bound": np.array(climb.bounds), "n_features": np.array(climb.n_features)}
-    point = climb.ascent.point.of_features(_held(model, climb.ascent.point))
-    return point, Chain([_summary(point, rows)], trace, tuple(warnings))
+    trace = {"bound": np.array(run.bounds), "n_features": np.array(run.n_features)}
+    q = run.ascent.q.of_features(_held(model, run.ascent.q))
+    return q, Chain([_summary(q, rows)], trace, tuple(warnings))
 
 
-def _held(model: Model, point: Point) -> Ints:
+def _held(model: Model, q: Approximation) -> Ints:
     """The features that at least half a person is expected to have."""
-    return np.flatnonzero(model.holders(point.membership) >= 0.5)
+    return np.flatnonzero(model.holders(q.membership) >= 0.5)
 
 
-def _summary(point: Point, rows: Rows) -> Draw:
-    people = point.membership[:, : len(rows.counts)] * rows.counts
+def _summary(q: Approximation, rows: Rows) -> Draw:
+    people = q.membership[:, : len(rows.counts)] * rows.counts
     answer_counts = np.zeros((len(people), rows.n_levels.sum()))
     for k, held in enumerate(people):
         answer_counts[k] = replace(rows, counts=held).answer_counts
     holders = people.sum(axis=1)
-    weights = centred(point.means, rows.n_levels)
+    weights = centred(q.means, rows.n_levels)
     return Draw(weights, np.minimum(holders / rows.n_people, 1), holders, answer_counts)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from comorbid.analysis.matching import LEAST_PEOPLE, FeaturePool, Signatures
+from comorbid.analysis.matching import LEAST_HOLDERS, FeaturePool, Signatures
 from comorbid.arrays import Ints
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Draw, Settings
-from comorbid.inference.exact.landscape import Landscape
+from comorbid.inference.exact.objective import Objective
 from comorbid.inference.exact.prior import Prior
 from comorbid.inference.exact.proposals import dropped
 from comorbid.inference.exact.search import ROWS_TO_FINISH, thinned
@@ -19,7 +19,7 @@ ELSEWHERE = "from another explanation"
 
 
 @dataclass(frozen=True)
-class Explanation:
+class ChainSolution:
     pool: FeaturePool
     recurring: Signatures
     reasons: list[str]  # beside `recurring`: why it is set aside, or "" if it is supported
@@ -30,53 +30,57 @@ class Explanation:
         return self.recurring.take(np.array([not reason for reason in self.reasons], dtype=bool))
 
 
-class Judge:
+class Selector:
     """Weighs sets of features by the evidence that the search uses."""
 
     def __init__(self, rows: Rows, settings: Settings) -> None:
         # The paper's methods are judged where they stopped, and not helped to a better optimum.
-        self._climbs = settings.method == "exact"
+        self._optimises = settings.method == "exact"
         prior = Prior.of(settings)
-        if not self._climbs and prior.fixed_variance is None:
+        if not self._optimises and prior.fixed_variance is None:
             prior = prior._replace(fixed_variance=1.0)
         sample = thinned(rows, ROWS_TO_FINISH, np.random.default_rng(settings.seed))
-        self._land = Landscape(sample, prior)
+        self._objective = Objective(sample, prior)
         self._accepted: list[tuple[Signatures, float]] = []
 
-    def explain(self, pool: FeaturePool) -> Explanation:
+    def select(self, pool: FeaturePool) -> ChainSolution:
         recurring = pool.recurring()
         sightings = pool.find(recurring)
         holders = recurring.holders(pool.rows.n_people)
         reasons = [
-            TINY if people < LEAST_PEOPLE else UNSTABLE if share < LEAST_SHARE else ""
+            TINY if people < LEAST_HOLDERS else UNSTABLE if share < LEAST_SHARE else ""
             for people, share in zip(holders, sightings.share, strict=True)
         ]
         likely = np.flatnonzero([not reason for reason in reasons])
         candidates = recurring.take(likely)
         for accepted, evidence in self._accepted:
             if _same(accepted, candidates):
-                return Explanation(pool, recurring, reasons, evidence)
+                return ChainSolution(pool, recurring, reasons, evidence)
         kept, evidence = self._prune(pool.average(pool.find(candidates)))
         self._accepted.append((candidates.take(kept), evidence))
         for weak in np.delete(likely, kept):
             reasons[weak] = WEAK
-        return Explanation(pool, recurring, reasons, evidence)
+        return ChainSolution(pool, recurring, reasons, evidence)
 
     def _prune(self, mean: Draw) -> tuple[Ints, float]:
         """Drop each feature without which the evidence is higher, the least missed first."""
-        land, kept = self._land, list(range(len(mean.prevalence)))
-        best = land.survey(land.point_of(mean.weights, mean.prevalence))
-        order = np.argsort([-land.survey(dropped(best.point, k)).evidence for k in kept])
-        # Empty features go before any climb, in which they could take on another's part.
-        for climbs in (False, True)[: 1 + self._climbs]:
-            best = land.climb(best.point) if climbs else best
+        objective, kept = self._objective, list(range(len(mean.prevalence)))
+        best = objective.evaluate(objective.point_of(mean.weights, mean.prevalence))
+        order = np.argsort([-objective.evaluate(dropped(best.point, k)).evidence for k in kept])
+        # Empty features go before any optimisation, in which they could take on another's part.
+        for optimises in (False, True)[: 1 + self._optimises]:
+            best = objective.optimise(best.point) if optimises else best
             for feature in [k for k in order if k in kept]:
                 point = dropped(best.point, kept.index(feature))
-                rival = land.climb(point, best.evidence) if climbs else land.survey(point)
+                rival = (
+                    objective.optimise(point, best.evidence)
+                    if optimises
+                    else objective.evaluate(point)
+                )
                 if rival.evidence > best.evidence:
                     best = rival
                     kept.remove(feature)
-                elif not climbs:
+                elif not optimises:
                     break
         return np.array(kept, dtype=np.int64), best.evidence
 
