@@ -24,7 +24,7 @@ __all__ = ["cooccurrence", "heat_map", "profile", "trace"]
 
 def heat_map(model: "LatentFeatures", ax: Axes | None = None, *, max_rows: int = 50) -> Axes:
     """Each feature's odds ratio for each answer, over the `max_rows` answers that move most."""
-    profiles = Profiles(_fit(model, least_features=1))
+    profiles = Profiles(_fit(model, least_features=1), model._coding.get("labels"))
     shown = profiles.shown(max_rows)
     ax = _axes(model, ax, n_rows=len(shown))
     figures.draw_heat_map(ax, profiles, shown)
@@ -40,7 +40,7 @@ def profile(
         raise InputError(
             f"There is no feature {feature!r}. Give a number from 1 to {fit.model.n_features}."
         )
-    profiles = Profiles(fit)
+    profiles = Profiles(fit, model._coding.get("labels"))
     shown = profiles.shown(max_rows, slice(feature - 1, feature))
     ax = _axes(model, ax, n_rows=len(shown))
     figures.draw_profile(ax, profiles, feature - 1, figures.answer_rows(profiles, shown))

@@ -10,7 +10,8 @@ from comorbid.report.text import one_line
 def describe_fit(fit: Fit, survey: Survey) -> str:
     synthetic = " in these synthetic data" if survey.source.kind == "synthetic" else ""
     lines = [f"Found {counted(fit.model.n_features, 'feature')}{synthetic}."]
-    for feature, name in zip(fit.features_table().itertuples(), feature_names(fit), strict=True):
+    names = feature_names(fit, survey.labels)
+    for feature, name in zip(fit.features_table().itertuples(), names, strict=True):
         line = f"  {feature.feature:2}  {feature.prevalence:5.1%} of people"
         if fit.uncertainty is not None:
             line += f" ({feature.low:.1%} to {feature.high:.1%}), stability {feature.stability:.2f}"

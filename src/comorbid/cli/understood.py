@@ -12,6 +12,7 @@ from comorbid.reading.coding.levels import AN_ID
 from comorbid.reading.coding.survey import NOT_CHOSEN
 from comorbid.reading.formats.cells import listed, quoted
 from comorbid.reading.load import load_survey
+from comorbid.report.labels import short_labels
 from comorbid.report.text import shorten
 
 _NAME_WIDTH = 40
@@ -41,6 +42,12 @@ def describe_survey(survey: Survey) -> str:
     answers = survey.answers
     absent = answers.codes == MISSING
     names = [shorten(item, _NAME_WIDTH) for item in answers.items]
+    if labels := short_labels(answers.items, survey.labels):
+        width = max(map(len, names))
+        names = [
+            f"{name:{width}}  {label if (label := labels.get(item, item)) != item else ''}".rstrip()
+            for name, item in zip(names, answers.items, strict=True)
+        ]
     width = max(map(len, ["item", *names]))
     lines = [describe_size(survey), f"  {'item':{width}}  missing  levels"]
     for name, share, levels in zip(names, absent.mean(axis=0), answers.levels, strict=True):

@@ -4,6 +4,7 @@ A feature may act only beside another, as one that worsens a depression does. So
 compares the people who have it with those who don't, whatever other features they have.
 """
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import level_offsets
 from comorbid.model.features import softmax
 from comorbid.numerics.bits import to_bits
+from comorbid.report.labels import short_labels
 from comorbid.report.text import shorten, shorten_apart
 
 ITEM_WIDTH = 110
@@ -21,7 +23,7 @@ MOST_NAMED = 3
 NAMED_SHARE = 0.4
 MOST_LEVELS_SHOWN = 8
 # Having the answer goes without saying after the name of a symptom.
-_AFFIRMATIVE = {"yes", "y", "true", "present"}
+_AFFIRMATIVE = {"yes", "y", "true", "present", "ticked", "checked", "selected"}
 _LEAST_PROBABILITY = 1e-12
 _PATTERNS = 1024
 _INTERVAL_PATTERNS = 32
@@ -31,9 +33,10 @@ _INTERVAL_DRAWS = 400
 class Profiles:
     """Answer probabilities (features, categories) for people with and without each feature."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, labels: Mapping[str, str] | None = None) -> None:
         model = fit.model
         self.fit = fit
+        self.labels = short_labels(model.items, labels or {})
         self.item_of = np.repeat(np.arange(len(model.items)), model.n_levels)
         self.having, self.lacking = np.empty((2, *model.weights[1:].shape))
         estimate = (model.weights[None], model.prevalence[None], model.n_levels)
@@ -48,8 +51,11 @@ class Profiles:
     @cached_property
     def names(self) -> list[str]:
         """Each feature's leading items: those with an answer that it makes likelier by the most."""
+        return self.names_from([self.labels.get(item, item) for item in self.fit.model.items])
+
+    def names_from(self, item_names: Sequence[str]) -> list[str]:
         model, offsets = self.fit.model, level_offsets(self.fit.model.n_levels)
-        items, names = shorten_apart(model.items, ITEM_WIDTH), []
+        items, names = shorten_apart(item_names, ITEM_WIDTH), []
         for shifts in self.having - self.lacking:
             rises = np.maximum.reduceat(shifts, offsets[:-1])
             leading = np.argsort(-rises, kind="stable")[:MOST_NAMED]
@@ -102,8 +108,8 @@ class Profiles:
         return np.quantile(odds / (1 + odds), [0.025, 0.975], axis=0)
 
 
-def feature_names(fit: Fit) -> list[str]:
-    return Profiles(fit).names
+def feature_names(fit: Fit, labels: Mapping[str, str] | None = None) -> list[str]:
+    return Profiles(fit, labels).names
 
 
 def _rates(

@@ -48,10 +48,12 @@ class AnswerRows(NamedTuple):
 
 def answer_rows(profiles: Profiles, categories: Ints) -> AnswerRows:
     model, items = profiles.fit.model, profiles.item_of[categories]
+    drawable = {item: label for item, label in profiles.labels.items() if fonts.drawable(label)}
+    worded = [drawable.get(item, item) for item in model.items]
     # What no font here can draw is given by its position, which the page's table of items has too.
     names = [
         name if fonts.drawable(name) else f"item {position}"
-        for position, name in enumerate(shorten_apart(model.items, ITEM_WIDTH), 1)
+        for position, name in enumerate(shorten_apart(worded, ITEM_WIDTH), 1)
     ]
     levels = [
         level if fonts.drawable(level) else f"answer {position}"

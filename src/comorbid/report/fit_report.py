@@ -46,6 +46,10 @@ def fit_report(
     weighted, synthetic = survey.weights is not None, survey.source.kind == "synthetic"
     fit, items = profiles.fit, _items(survey)
     set_aside = fit.set_aside.to_dict("records")
+    for feature in set_aside:
+        leading = (feature["leading_items"] or "").split(", ")
+        if profiles.labels and set(leading) <= set(fit.model.items):
+            feature["leading_items"] = "; ".join(profiles.labels.get(n, n) for n in leading)
     n_rows = np.where(fit.model.n_levels == 2, 1, fit.model.n_levels).sum()
     pair_table = cooccurrence_table(scores, weighted)
     hidden = figures.too_few(pair_table["observed"], pair_table["independent"], fit.n_people)
@@ -61,6 +65,7 @@ def fit_report(
         set_aside=set_aside,
         named_aside=[f for f in set_aside if f["leading_items"] and f["people"] >= LEAST_PEOPLE],
         items=items,
+        labels=profiles.labels,
         share_missing=np.mean([item.missing for item in items]),
         pictures=_pictures(profiles, scores, weighted, figure_folder, synthetic),
         answers_cut=len(profiles.shown(figures.MOST_ROWS)) < n_rows,

@@ -104,7 +104,7 @@ def _write_outputs(
     if report:
         from comorbid.report.fit_report import fit_report  # matplotlib is slow to import
 
-        profiles = Profiles(fit)
+        profiles = Profiles(fit, survey.labels)
         tables = further_tables(profiles, scores, weighted=survey.weights is not None)
         for name, table in tables.items():
             _write(folder / "tables" / f"{name}.csv", csv_text(table))

@@ -45,9 +45,8 @@ def patterns_table(scores: Scores, weighted: bool) -> pd.DataFrame:
 def further_tables(profiles: Profiles, scores: Scores, weighted: bool) -> dict[str, pd.DataFrame]:
     """The tables behind the report, by file name. Those with no rows are left out."""
     fit = profiles.fit
-    numbers = np.arange(1, fit.model.n_features + 1)
     tables = {
-        "names": pd.DataFrame({"feature": numbers, "name": profiles.names}),
+        "names": _names_table(profiles),
         "profiles": _profiles_table(profiles),
         "cooccurrence": cooccurrence_table(scores, weighted),
         "patterns": patterns_table(scores, weighted),
@@ -57,6 +56,13 @@ def further_tables(profiles: Profiles, scores: Scores, weighted: bool) -> dict[s
         "pair_checks": fit.pair_checks,
     }
     return {name: table for name, table in tables.items() if len(table)}
+
+
+def _names_table(profiles: Profiles) -> pd.DataFrame:
+    model = profiles.fit.model
+    numbers = np.arange(1, model.n_features + 1)
+    table = pd.DataFrame({"feature": numbers, "name": profiles.names_from(model.items)})
+    return table.assign(label=profiles.names) if profiles.labels else table
 
 
 def _profiles_table(profiles: Profiles) -> pd.DataFrame:
