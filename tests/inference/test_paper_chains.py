@@ -9,6 +9,7 @@ from benchmarks.designs import Design
 from comorbid.data.answers import distinct_rows
 from comorbid.inference import laplace, variational
 from comorbid.inference.chain import Monitor, Settings, keeps_draw
+from comorbid.inference.driver import drive
 from comorbid.model.features import MAX_FEATURES, sum_by_item
 
 METHODS = {"laplace": laplace, "variational": variational}
@@ -17,7 +18,7 @@ both = pytest.mark.parametrize("method", METHODS)
 
 def run(method, rows, monitor=None, **options):
     settings = Settings(method, **options)
-    return METHODS[method].run_chain(rows, settings, np.random.default_rng(0), monitor or Monitor())
+    return drive(METHODS[method], rows, settings, np.random.default_rng(0), monitor or Monitor())
 
 
 class Recorder(Monitor):

@@ -82,7 +82,7 @@ def test_the_fingerprint_follows_data_settings_and_code_but_not_row_order(plante
     changes = {"method": "laplace", "alpha": 2, "weight_variance": 1, "n_iter": 9, "seed": 1}
     others = [fingerprint(answers, replace(settings, **{k: v})) for k, v in changes.items()]
     others.append(fingerprint(replace(answers, codes=codes), settings))
-    monkeypatch.setattr(checkpoints, "_code_version", lambda: "edited")
+    monkeypatch.setattr(checkpoints, "_code_version", lambda method: "edited")
     others.append(fingerprint(answers, settings))
     assert len({ours, *others}) == 1 + len(others)
 

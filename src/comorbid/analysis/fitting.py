@@ -4,7 +4,6 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from importlib import import_module
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -13,7 +12,11 @@ from comorbid.analysis.combine import combine
 from comorbid.analysis.fit import Fit
 from comorbid.arrays import Arrays
 from comorbid.data.answers import Answers
-from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.inference.chain import Chain, Monitor, Relay, Settings
+from comorbid.inference.driver import drive, method_named
+
+# On Windows, Ctrl-C is noticed only when a wait ends.
+_SECONDS_A_WAIT = 0.2
 
 
 def run_chain(
@@ -45,8 +48,11 @@ def fit_answers(
                 pool.submit(_run_chain, answers, settings, index, monitor)
                 for index, monitor in enumerate(watched)
             ]
-            for finished in wait(running, return_when=FIRST_EXCEPTION).done:
-                finished.result()
+            waiting = set(running)
+            while waiting:
+                ended, waiting = wait(waiting, _SECONDS_A_WAIT, FIRST_EXCEPTION)
+                for chain in ended:
+                    chain.result()
         finally:
             stop.set()
     return combine_chains(answers, settings, [chain.result() for chain in running])
@@ -59,31 +65,18 @@ def available_cores() -> int:
 
 
 def _run_chain(answers: Answers, settings: Settings, index: int, monitor: Monitor) -> Chain:
-    if (kept := monitor.result()) is not None:
-        return kept
-    method = import_module(f"comorbid.inference.{settings.method}")
     rng = np.random.default_rng([settings.seed, index])
-    chain = method.run_chain(answers.rows, settings, rng, monitor)
-    monitor.finish(chain)
-    return chain
+    return drive(method_named(settings.method), answers.rows, settings, rng, monitor)
 
 
-class _Stoppable(Monitor):
+class _Stoppable(Relay):
     """Ends a chain at its next tick once another has failed or the user has interrupted."""
 
     def __init__(self, inner: Monitor, stop: threading.Event) -> None:
-        self._inner, self._stop = inner, stop
-
-    def result(self) -> Chain | None:
-        return self._inner.result()
-
-    def finish(self, chain: Chain) -> None:
-        self._inner.finish(chain)
-
-    def resume(self) -> Arrays | None:
-        return self._inner.resume()
+        super().__init__(inner)
+        self._stop = stop
 
     def tick(self, done: int, snapshot: Callable[[], Arrays] | None = None) -> None:
-        self._inner.tick(done, snapshot)
+        super().tick(done, snapshot)
         if self._stop.is_set():
             raise KeyboardInterrupt

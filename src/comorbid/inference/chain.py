@@ -1,6 +1,5 @@
 """What all methods share: their settings, their output, and how they are watched."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -125,9 +124,20 @@ class Monitor:
         """Called often, with the iterations done. It may take the snapshot, or raise to stop."""
 
 
-def rng_to_array(rng: np.random.Generator) -> np.ndarray:
-    return np.array(json.dumps(rng.bit_generator.state))
+class Relay(Monitor):
+    """Passes everything on to another monitor. A subclass adds to that."""
 
+    def __init__(self, inner: Monitor) -> None:
+        self._inner = inner
 
-def restore_rng(rng: np.random.Generator, stored: np.ndarray) -> None:
-    rng.bit_generator.state = json.loads(str(stored))
+    def result(self) -> Chain | None:
+        return self._inner.result()
+
+    def finish(self, chain: Chain) -> None:
+        self._inner.finish(chain)
+
+    def resume(self) -> Arrays | None:
+        return self._inner.resume()
+
+    def tick(self, done: int, snapshot: Callable[[], Arrays] | None = None) -> None:
+        self._inner.tick(done, snapshot)

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from tqdm import tqdm
 
 from comorbid.arrays import Arrays
-from comorbid.inference.chain import Chain, Monitor
+from comorbid.inference.chain import Chain, Monitor, Relay
 from comorbid.progress import progress_bar
 
 
@@ -20,21 +20,16 @@ def progress_bars(monitors: Sequence[Monitor], n_iter: int) -> Iterator[list[Mon
         yield shown
 
 
-class _Shown(Monitor):
+class _Shown(Relay):
     def __init__(self, inner: Monitor, bar: tqdm) -> None:
-        self._inner, self._bar = inner, bar
-
-    def result(self) -> Chain | None:
-        return self._inner.result()
-
-    def resume(self) -> Arrays | None:
-        return self._inner.resume()
+        super().__init__(inner)
+        self._bar = bar
 
     def tick(self, done: int, snapshot: Callable[[], Arrays] | None = None) -> None:
-        self._inner.tick(done, snapshot)
+        super().tick(done, snapshot)
         self._bar.set_postfix_str("" if done else "finding a start", refresh=False)
         self._bar.update(done - self._bar.n)
 
     def finish(self, chain: Chain) -> None:
-        self._inner.finish(chain)
+        super().finish(chain)
         self._bar.update(self._bar.total - self._bar.n)

@@ -17,6 +17,7 @@ from comorbid import __version__
 from comorbid.arrays import Arrays
 from comorbid.data.answers import Answers
 from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.sources import source_hash, source_of, with_imports
 from comorbid.storage.archive import Damaged, read_archive, write_archive
 
 SECONDS_APART = 2.0
@@ -39,8 +40,8 @@ def settings_record(settings: Settings) -> dict[str, Any]:
 
 def fingerprint(answers: Answers, settings: Settings) -> str:
     """Changes with anything that could change a chain: the data, the settings or the code."""
-    rows = answers.rows
-    described = [settings_record(settings), answers.items, answers.levels, _code_version()]
+    rows, code = answers.rows, _code_version(settings.method)
+    described = [settings_record(settings), answers.items, answers.levels, code]
     digest = hashlib.sha256(json.dumps(described).encode())
     for array in (rows.codes, rows.counts):
         digest.update(np.ascontiguousarray(array).data)
@@ -48,14 +49,12 @@ def fingerprint(answers: Answers, settings: Settings) -> str:
 
 
 @cache
-def _code_version() -> str:
+def _code_version(method: str) -> str:
     versions = [__version__, np.__version__, scipy.__version__, numba.__version__]
-    digest = hashlib.sha256(" ".join(versions).encode())
-    package = Path(__file__).parents[1]
-    for folder in ("numerics", "model", "inference"):
-        for path in sorted((package / folder).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
+    code = with_imports(
+        source_of("comorbid.inference.driver"), source_of(f"comorbid.inference.{method}")
+    )
+    return " ".join([*versions, source_hash(code)])
 
 
 class _Saved(NamedTuple):
@@ -84,7 +83,8 @@ class Checkpoint(Monitor):
         saved = self._read()
         if saved is None or saved.finished:
             return None
-        _say(f"Resuming from the checkpoint {self._path}, after iteration {saved.done:,}.")
+        where = f"after iteration {saved.done:,}" if saved.done else "in the search for a start"
+        _say(f"Resuming from the checkpoint {self._path}, {where}.")
         return saved.arrays
 
     def tick(self, done: int, snapshot: Callable[[], Arrays] | None = None) -> None:

@@ -12,6 +12,7 @@ from scipy.special import log_expit
 from comorbid.data.answers import MISSING, distinct_rows
 from comorbid.inference import exact
 from comorbid.inference.chain import Monitor, Settings
+from comorbid.inference.driver import drive
 from comorbid.inference.exact import hamiltonian, membership, sampler, weights
 from comorbid.inference.exact.marginal import Groups
 from comorbid.inference.exact.prior import VARIANCE_SCALE, VARIANCE_SHAPE, Prior
@@ -192,7 +193,7 @@ def test_frequencies_match_the_enumerated_posterior(enumerated):
 def test_a_whole_chain_has_the_enumerated_number_of_features(enumerated):
     settings = Settings(alpha=TINY_PRIOR.alpha, weight_variance=1.5, n_iter=12_000)
     rows, _ = distinct_rows(TINY, np.full(6, 2))
-    chain = exact.run_chain(rows, settings, np.random.default_rng(4), Monitor())
+    chain = drive(exact, rows, settings, np.random.default_rng(4), Monitor())
     mean, error = batch_means(1.0 * (chain.trace["n_features"][100:, None] == np.arange(5)))
     assert (np.abs(mean - enumerated[:5]) / error).max() < MOST_Z
 

@@ -1,5 +1,5 @@
 """The default method: a search for the features, then the IBP model's exact posterior."""
 
-from comorbid.inference.exact.run import run_chain
+from comorbid.inference.exact.run import init, step
 
-__all__ = ["run_chain"]
+__all__ = ["init", "step"]

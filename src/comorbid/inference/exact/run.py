@@ -1,19 +1,12 @@
 """A whole chain: search, warm-up, then draws."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from comorbid.arrays import Arrays, Ints
 from comorbid.data.answers import Rows
-from comorbid.inference.chain import (
-    Chain,
-    Draw,
-    Monitor,
-    Settings,
-    keeps_draw,
-    n_warmup,
-    restore_rng,
-    rng_to_array,
-)
+from comorbid.inference.chain import Chain, Draw, Settings, keeps_draw, n_warmup
 from comorbid.inference.exact.hamiltonian import HmcKernel, hmc_step
 from comorbid.inference.exact.marginal import evaluation_cost
 from comorbid.inference.exact.objective import Point
@@ -33,17 +26,23 @@ _HMC_HOLDERS = 10
 _TRACED = ("n_features", "log_likelihood")
 
 
-def run_chain(rows: Rows, settings: Settings, rng: np.random.Generator, monitor: Monitor) -> Chain:
-    run = _Run(rows, settings, rng)
-    stored = monitor.resume()
-    if stored is None:
-        run.begin(monitor)
+def init(
+    rows: Rows,
+    settings: Settings,
+    rng: np.random.Generator,
+    snapshot: Arrays | None,
+    tick: Callable[[], None],
+) -> "_Run":
+    run = _Run(rows, settings)
+    if snapshot is None:
+        run.begin(rng, tick)
     else:
-        run.restore(stored)
-    for iteration in range(len(run.trace), settings.iterations):
-        run.advance(iteration)
-        monitor.tick(iteration + 1, run.snapshot)
-    return run.chain()
+        run.restore(snapshot)
+    return run
+
+
+def step(run: "_Run", rng: np.random.Generator) -> None:
+    run.advance(rng)
 
 
 class _Run:
@@ -52,31 +51,39 @@ class _Run:
     anchor: Point
     hmc: HmcKernel | None
 
-    def __init__(self, rows: Rows, settings: Settings, rng: np.random.Generator) -> None:
-        self.rows, self.n_iter, self.rng = rows, settings.iterations, rng
+    def __init__(self, rows: Rows, settings: Settings) -> None:
+        self.rows, self.n_iter = rows, settings.iterations
         self.prior = Prior.of(settings)
         self.layout, self.table = tabulate(rows)
-        self.step = 0.25
+        self.step_size = 0.25
         self.draws: list[Draw] = []
         self.trace: list[tuple[float, ...]] = []
 
-    def begin(self, monitor: Monitor) -> None:
-        objective, mode = search(self.rows, self.prior, self.rng, lambda: monitor.tick(0))
+    @property
+    def done(self) -> int:
+        return len(self.trace)
+
+    @property
+    def finished(self) -> bool:
+        return self.done == self.n_iter
+
+    def begin(self, rng: np.random.Generator, tick: Callable[[], None]) -> None:
+        objective, mode = search(self.rows, self.prior, rng, tick)
         contrasts = self.layout.contrasts(objective.layout.weights(mode.point.contrasts))
         start = mode.point._replace(contrasts=contrasts)
-        self.state = initial_state(self.table, start, self.rng)
+        self.state = initial_state(self.table, start, rng)
 
-    def advance(self, iteration: int) -> None:
-        warmup = n_warmup(self.n_iter)
+    def advance(self, rng: np.random.Generator) -> None:
+        iteration, warmup = self.done, n_warmup(self.n_iter)
         if iteration in (0, warmup // 2):
             self._retune()
-        chance = self._hmc_step()
+        chance = self._hmc_step(rng)
         if chance is not None and iteration < warmup:
             since_tuning = iteration % max(1, warmup // 2)
-            self.step *= np.exp((chance - _ACCEPTANCE) / np.sqrt(1 + since_tuning))
-            self.step = min(self.step, 1.0)
+            self.step_size *= np.exp((chance - _ACCEPTANCE) / np.sqrt(1 + since_tuning))
+            self.step_size = min(self.step_size, 1.0)
         moved = self.slots[:0] if chance is None else self.slots
-        counts = sweep(self.layout, self.table, self.state, self.prior, moved, self.rng)
+        counts = sweep(self.layout, self.table, self.state, self.prior, moved, rng)
         fit = log_likelihood(counts, self.state.contrasts, self.table.blocks)
         self.trace.append((float(np.count_nonzero(counts.holders)), fit))
         if keeps_draw(iteration, self.n_iter):
@@ -89,14 +96,14 @@ class _Run:
         self.anchor = Point(state.log_odds[self.slots], contrasts, state.variances.copy())
         self.hmc = tune(self.layout, self.table, self.slots, self.anchor)
 
-    def _hmc_step(self) -> float | None:
+    def _hmc_step(self, rng: np.random.Generator) -> float | None:
         if self.hmc is None:
             return None
         cost = evaluation_cost(self.table, self.hmc.lists) + self.hmc.inverse_mass_root.size / 3
         # A varying step keeps a path from circling back, and gets the chain out of tight spots.
-        step = self.step * self.rng.uniform(0.6, 1.4)
-        n_steps = min(_PATH_LENGTH / self.step, np.clip(_PATH_WORK / cost, *_STEPS_ALLOWED))
-        return hmc_step(self.table, self.state, self.hmc, step, int(np.ceil(n_steps)), self.rng)
+        size = self.step_size * rng.uniform(0.6, 1.4)
+        n_steps = min(_PATH_LENGTH / self.step_size, np.clip(_PATH_WORK / cost, *_STEPS_ALLOWED))
+        return hmc_step(self.table, self.state, self.hmc, size, int(np.ceil(n_steps)), rng)
 
     def chain(self) -> Chain:
         trace = dict(zip(_TRACED, np.array(self.trace).T.copy(), strict=True))
@@ -117,8 +124,7 @@ class _Run:
             **{f"anchor.{name}": values for name, values in self.anchor._asdict().items()},
             **{name: getattr(state, name).copy() for name in Point._fields},
             "slots": self.slots,
-            "step": np.array(self.step),
-            "rng": rng_to_array(self.rng),
+            "step": np.array(self.step_size),
         }
 
     def restore(self, stored: Arrays) -> None:
@@ -128,6 +134,5 @@ class _Run:
         cells = Cells(*(stored[f"cells.{name}"] for name in Cells._fields))
         self.state = State(cells, **{name: stored[name].copy() for name in Point._fields})
         self.anchor = Point(*(stored[f"anchor.{name}"] for name in Point._fields))
-        self.slots, self.step = stored["slots"], float(stored["step"])
+        self.slots, self.step_size = stored["slots"], float(stored["step"])
         self.hmc = tune(self.layout, self.table, self.slots, self.anchor)
-        restore_rng(self.rng, stored["rng"])

@@ -1,21 +1,13 @@
 """The paper's sampler: features given the answers, with the weights integrated out by Laplace."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from comorbid.arrays import Arrays, Bools, Codes, Floats, Ints
 from comorbid.data.answers import Rows, distinct_rows
-from comorbid.inference.chain import (
-    Chain,
-    Draw,
-    Monitor,
-    Settings,
-    keeps_draw,
-    restore_rng,
-    rng_to_array,
-)
+from comorbid.inference.chain import Chain, Draw, Settings, keeps_draw
 from comorbid.inference.laplace.items import Problem
 from comorbid.inference.laplace.moves import Block, LaplaceState, sweep
 from comorbid.inference.laplace.newton import find_mode
@@ -108,7 +100,7 @@ class Sampler:
         )
 
 
-class _Record:
+class _Run:
     """What a run has gathered so far."""
 
     def __init__(self, sampler: Sampler, n_iter: int) -> None:
@@ -116,23 +108,19 @@ class _Record:
         self.draws: list[Draw] = []
         self.trace = {"n_features": np.zeros(n_iter), "log_likelihood": np.zeros(n_iter)}
 
-    def advance(self, rng: np.random.Generator) -> None:
-        self.sampler.step(rng)
-        self.trace["n_features"][self.done] = self.sampler.n_features
-        self.trace["log_likelihood"][self.done] = self.sampler.log_marginal
-        if keeps_draw(self.done, self.n_iter):
-            self.draws.append(self.sampler.draw(rng))
-        self.done += 1
+    @property
+    def finished(self) -> bool:
+        return self.done == self.n_iter
 
     def chain(self) -> Chain:
         trace = {name: values[: self.done].copy() for name, values in self.trace.items()}
         return Chain(self.draws, trace, (_CROWDED,) if self.sampler.crowded else ())
 
-    def snapshot(self, rng: np.random.Generator) -> Arrays:
+    def snapshot(self) -> Arrays:
         state = {"masks": self.sampler.masks.copy(), "mode": self.sampler.mode.copy()}
-        return self.chain().to_arrays() | state | {"rng": rng_to_array(rng)}
+        return self.chain().to_arrays() | state
 
-    def restore(self, snapshot: Arrays, rng: np.random.Generator) -> None:
+    def restore(self, snapshot: Arrays) -> None:
         chain = Chain.from_arrays(snapshot)
         self.draws, self.done = chain.draws, len(chain.trace["n_features"])
         for name, values in chain.trace.items():
@@ -140,7 +128,6 @@ class _Record:
         log_marginal = float(chain.trace["log_likelihood"][-1])
         self.sampler.restore(snapshot["masks"], snapshot["mode"], log_marginal)
         self.sampler.crowded = bool(chain.warnings)
-        restore_rng(rng, snapshot["rng"])
 
 
 def gibbs(
@@ -160,26 +147,38 @@ def gibbs(
     free = np.ones(len(codes), dtype=bool) if pinned is None else ~pinned
     masks = checked_masks(start, len(codes)) * free
     sampler = Sampler(Problem.of(rows, weight_variance), row_of, masks, np.flatnonzero(free), alpha)
-    record, taken = _Record(sampler, n_iter), {}
+    run, taken = _Run(sampler, n_iter), {}
     for done in range(n_iter + 1):
         if done:
-            record.advance(rng)
+            step(run, rng)
         if done in snapshots:
             taken[done] = sampler.has, sampler.weights
-    return GibbsRun(sampler.has, sampler.weights, record.chain(), taken)
+    return GibbsRun(sampler.has, sampler.weights, run.chain(), taken)
 
 
-def run_chain(rows: Rows, settings: Settings, rng: np.random.Generator, monitor: Monitor) -> Chain:
+def init(
+    rows: Rows,
+    settings: Settings,
+    rng: np.random.Generator,
+    snapshot: Arrays | None,
+    tick: Callable[[], None],
+) -> _Run:
     """A chain on everybody from the paper's start: one feature, held by a random half."""
     variance = 1.0 if settings.weight_variance is None else settings.weight_variance
     row_of = np.repeat(np.arange(len(rows.counts)), rows.counts)
     masks = to_masks(rng.random((len(row_of), 1)) < 0.5)
     everybody = np.arange(len(row_of))
     sampler = Sampler(Problem.of(rows, variance), row_of, masks, everybody, settings.alpha)
-    record = _Record(sampler, settings.iterations)
-    if (snapshot := monitor.resume()) is not None:
-        record.restore(snapshot, rng)
-    while record.done < settings.iterations:
-        record.advance(rng)
-        monitor.tick(record.done, lambda: record.snapshot(rng))
-    return record.chain()
+    run = _Run(sampler, settings.iterations)
+    if snapshot is not None:
+        run.restore(snapshot)
+    return run
+
+
+def step(run: _Run, rng: np.random.Generator) -> None:
+    run.sampler.step(rng)
+    run.trace["n_features"][run.done] = run.sampler.n_features
+    run.trace["log_likelihood"][run.done] = run.sampler.log_marginal
+    if keeps_draw(run.done, run.n_iter):
+        run.draws.append(run.sampler.draw(rng))
+    run.done += 1

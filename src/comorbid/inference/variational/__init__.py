@@ -1,5 +1,5 @@
 """The paper's second algorithm: variational inference under truncated stick-breaking."""
 
-from comorbid.inference.variational.run import VariationalRun, optimise, run_chain
+from comorbid.inference.variational.run import VariationalRun, init, optimise, step
 
-__all__ = ["VariationalRun", "optimise", "run_chain"]
+__all__ = ["VariationalRun", "init", "optimise", "step"]

@@ -1,6 +1,7 @@
 """A variational fit from start to stopping rule."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from comorbid.arrays import Arrays, Bools, Codes, Floats, Ints
 from comorbid.data.answers import Rows, distinct_rows
 from comorbid.errors import InputError
-from comorbid.inference.chain import Chain, Draw, Monitor, Settings
+from comorbid.inference.chain import Chain, Draw, Settings
 from comorbid.inference.variational.ascent import (
     Approximation,
     Ascent,
@@ -60,72 +61,87 @@ def optimise(
     guess = (
         cold_start(model, rows, rng) if start is None else warm_start(model, row_of, *start, rng)
     )
-    run = _Run(Ascent.at(starting_approximation(model, *guess)), [], [])
-    q, chain = _finish(model, rows, run, max_iter, Monitor())
-    membership = q.membership.T[row_of]
+    run = _Run(model, rows, max_iter, Ascent.at(starting_approximation(model, *guess)))
+    while not run.finished:
+        step(run, rng)
+    membership, chain = run.held.membership.T[row_of], run.chain()
     return VariationalRun(membership, chain.draws[0].weights, chain, has_converged(run.bounds))
 
 
-def run_chain(rows: Rows, settings: Settings, rng: np.random.Generator, monitor: Monitor) -> Chain:
+def init(
+    rows: Rows,
+    settings: Settings,
+    rng: np.random.Generator,
+    snapshot: Arrays | None,
+    tick: Callable[[], None],
+) -> "_Run":
     variance = 1.0 if settings.weight_variance is None else settings.weight_variance
     model = Model(arrange(rows), float(settings.alpha), float(variance), TRUNCATION)
-    if (snapshot := monitor.resume()) is None:
-        run = _Run(Ascent.at(starting_approximation(model, *cold_start(model, rows, rng))), [], [])
-    else:
-        run = _Run.from_arrays(snapshot)
-    return _finish(model, rows, run, settings.iterations, monitor)[1]
+    if snapshot is None:
+        start = starting_approximation(model, *cold_start(model, rows, rng))
+        return _Run(model, rows, settings.iterations, Ascent.at(start))
+
+    def stored(name: str) -> Approximation:
+        membership, means, variances, sticks, bound = (
+            np.array(snapshot[f"{name}.{part}"], order="C") for part in Approximation._fields
+        )
+        return Approximation(membership, means, variances, sticks, float(bound))
+
+    ascent = Ascent(stored("q"), stored("before"), int(snapshot["streak"]))
+    return _Run(model, rows, settings.iterations, ascent, *snapshot["trace"].tolist())
 
 
+def step(run: "_Run", rng: np.random.Generator) -> None:
+    """It draws no random numbers."""
+    run.ascent = run.ascent.step(run.model)
+    run.bounds.append(run.ascent.q.bound)
+    run.n_features.append(float(len(_held(run.model, run.ascent.q))))
+
+
+@dataclass
 class _Run:
-    """A fit under way. It draws no random numbers."""
+    model: Model
+    rows: Rows
+    max_iter: int
+    ascent: Ascent
+    bounds: list[float] = field(default_factory=list)
+    n_features: list[float] = field(default_factory=list)
 
-    def __init__(self, ascent: Ascent, bounds: list[float], n_features: list[float]) -> None:
-        self.ascent, self.bounds, self.n_features = ascent, bounds, n_features
+    @property
+    def done(self) -> int:
+        return len(self.bounds)
 
-    def to_arrays(self) -> Arrays:
+    @property
+    def finished(self) -> bool:
+        return self.done >= self.max_iter or has_converged(self.bounds)
+
+    @property
+    def held(self) -> Approximation:
+        return self.ascent.q.of_features(_held(self.model, self.ascent.q))
+
+    def snapshot(self) -> Arrays:
         arrays = {
-            f"{name}.{field}": np.asarray(value)
+            f"{name}.{part}": np.asarray(value)
             for name in ("q", "before")
-            for field, value in getattr(self.ascent, name)._asdict().items()
+            for part, value in getattr(self.ascent, name)._asdict().items()
         }
         trace = np.array([self.bounds, self.n_features])
         return arrays | {"streak": np.array(self.ascent.streak), "trace": trace}
 
-    @classmethod
-    def from_arrays(cls, arrays: Arrays) -> "_Run":
-        def q(name: str) -> Approximation:
-            membership, means, variances, sticks, bound = (
-                np.array(arrays[f"{name}.{field}"], order="C") for field in Approximation._fields
+    def chain(self) -> Chain:
+        truncation, max_iter, warnings = self.model.truncation, self.max_iter, []
+        if not has_converged(self.bounds):
+            warnings.append(
+                f"The variational bound had not settled after {max_iter} iterations. "
+                f"Raise the number of iterations, say to {max(4 * max_iter, 200)}."
             )
-            return Approximation(membership, means, variances, sticks, float(bound))
-
-        ascent = Ascent(q("q"), q("before"), int(arrays["streak"]))
-        return cls(ascent, *arrays["trace"].tolist())
-
-
-def _finish(
-    model: Model, rows: Rows, run: _Run, max_iter: int, monitor: Monitor
-) -> tuple[Approximation, Chain]:
-    while len(run.bounds) < max_iter and not has_converged(run.bounds):
-        run.ascent = run.ascent.step(model)
-        run.bounds.append(run.ascent.q.bound)
-        run.n_features.append(float(len(_held(model, run.ascent.q))))
-        monitor.tick(len(run.bounds), run.to_arrays)
-
-    warnings = []
-    if not has_converged(run.bounds):
-        warnings.append(
-            f"The variational bound had not settled after {max_iter} iterations. "
-            f"Raise the number of iterations, say to {max(4 * max_iter, 200)}."
-        )
-    if run.n_features and run.n_features[-1] == model.truncation:
-        warnings.append(
-            f"The variational fit uses all {model.truncation} features that its truncation allows, "
-            "and may need more. Lower alpha, or use the method 'exact'."
-        )
-    trace = {"bound": np.array(run.bounds), "n_features": np.array(run.n_features)}
-    q = run.ascent.q.of_features(_held(model, run.ascent.q))
-    return q, Chain([_summary(q, rows)], trace, tuple(warnings))
+        if self.n_features and self.n_features[-1] == truncation:
+            warnings.append(
+                f"The variational fit uses all {truncation} features that its truncation allows, "
+                "and may need more. Lower alpha, or use the method 'exact'."
+            )
+        trace = {"bound": np.array(self.bounds), "n_features": np.array(self.n_features)}
+        return Chain([_summary(self.held, self.rows)], trace, tuple(warnings))
 
 
 def _held(model: Model, q: Approximation) -> Ints:
