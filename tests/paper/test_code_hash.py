@@ -1,6 +1,7 @@
 from pathlib import Path
 
-from comorbid.paper.jobs.code import PACKAGE, files_used
+from comorbid.paper.jobs.code import files_used
+from comorbid.sources import PACKAGE
 
 SCRIPTS = Path(__file__).parents[2] / "workflow/scripts"
 TEMPLATES = {path for path in (PACKAGE / "report/templates").rglob("*") if path.is_file()}

@@ -210,7 +210,7 @@ def test_a_second_run_is_kept_out_and_a_killed_one_is_picked_up(runner, tmp_path
             assert first.poll() is None
             time.sleep(0.05)
         os.killpg(first.pid, signal.SIGSTOP)
-        assert "Another run" in runner.reproduce(out=tmp_path, status=2).stderr
+        assert "in use by another" in runner.reproduce(out=tmp_path, status=2).stderr
     finally:
         os.killpg(first.pid, signal.SIGKILL)
         first.wait()

@@ -1,3 +1,5 @@
+import errno
+import fcntl
 import itertools
 import json
 import os
@@ -15,8 +17,8 @@ from comorbid.errors import InputError
 from comorbid.example import write_example
 from comorbid.inference.chain import Chain
 from comorbid.report import fit_report
-from comorbid.report.results import write_results
-from comorbid.storage import checkpoints
+from comorbid.report.results import draft_results
+from comorbid.storage import atomic, checkpoints
 from comorbid.storage.run_folder import RunFolder
 from tests.planted_fit import planted_fit
 
@@ -43,7 +45,7 @@ def opened(folder, case=OLD, overwrite=False, input_path="elsewhere.csv"):
 
 def publish(folder, case=OLD, **options):
     with opened(folder, case, **options) as run:
-        run.publish(lambda draft: write_results(draft, *case))
+        run.publish(lambda draft: draft_results(draft, *case))
     return contents(folder)
 
 
@@ -84,7 +86,7 @@ def test_a_finished_result_is_recognised_and_nothing_else_is_left(tmp_path):
     with opened(tmp_path / "a b" / "out") as run:
         assert not run.finished
         run.monitors()[0].finish(Chain([], {}))
-        run.publish(lambda draft: write_results(draft, *OLD))
+        run.publish(lambda draft: draft_results(draft, *OLD))
     assert not list(tmp_path.rglob(".*"))
     with opened(tmp_path / "a b" / "out") as run:
         assert run.finished
@@ -170,6 +172,56 @@ def test_a_second_run_is_refused_until_the_first_ends_or_dies(tmp_path):
 
     assert in_child(killed_while_holding) == -signal.SIGKILL
     assert "run.json" in publish(tmp_path)
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_gets_a_warning(tmp_path, monkeypatch, capsys, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    assert "run.json" in publish(tmp_path)
+    assert "can't be locked" in capsys.readouterr().err
+    assert not list(tmp_path.rglob(".*"))
+
+
+def hold_open(monkeypatch, path, times=np.inf):
+    """As Windows treats a file that Excel has open: it can be neither moved nor replaced."""
+    real, refusals = os.replace, itertools.count()
+
+    def refusing(source, target):
+        if path in (Path(source), Path(target)) and next(refusals) < times:
+            raise PermissionError(errno.EACCES, "Access is denied", str(source))
+        real(source, target)
+
+    monkeypatch.setattr(atomic, "SECONDS_TO_RETRY", (0, 0))
+    monkeypatch.setattr(os, "replace", refusing)
+
+
+def test_a_file_open_in_excel_costs_neither_result(tmp_path, monkeypatch):
+    before = publish(tmp_path)
+    with opened(tmp_path, NEW, overwrite=True) as run, monkeypatch.context() as patch:
+        run.monitors()[0].finish(Chain([], {}))
+        hold_open(patch, tmp_path / "features.csv")
+        with pytest.raises(InputError, match="features.csv.*Excel.*Close it.*chains are kept"):
+            run.publish(lambda draft: draft_results(draft, *NEW))
+    assert contents(tmp_path, hidden=False) == before
+    with opened(tmp_path, NEW, overwrite=True) as run:
+        assert run.monitors()[0].result() == Chain([], {})
+
+
+def test_a_file_held_for_a_moment_is_waited_for(tmp_path, monkeypatch):
+    before = publish(tmp_path)
+    hold_open(monkeypatch, tmp_path / "features.csv", times=2)
+    assert publish(tmp_path, NEW, overwrite=True)["run.json"] != before["run.json"]
+
+
+def test_a_single_file_open_in_excel_gets_the_same_advice(tmp_path, monkeypatch):
+    (tmp_path / "scores.csv").write_text("old")
+    hold_open(monkeypatch, tmp_path / "scores.csv")
+    with pytest.raises(InputError, match="scores.csv.*Excel.*Close it"):
+        atomic.write_text(tmp_path / "scores.csv", "new")
+    assert contents(tmp_path) == {"scores.csv": b"old"}
 
 
 def test_an_unwritable_folder_is_refused_before_the_work(tmp_path):

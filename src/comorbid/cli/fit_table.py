@@ -9,7 +9,7 @@ from comorbid.cli.understood import describe_survey, read_survey
 from comorbid.errors import InputError
 from comorbid.inference.chain import Settings
 from comorbid.inference.progress import progress_bars
-from comorbid.report.results import write_results
+from comorbid.report.results import draft_results
 from comorbid.storage.model_file import load_model
 from comorbid.storage.run_folder import RunFolder
 
@@ -36,7 +36,7 @@ def fit(args: Namespace) -> None:
             with progress_bars(folder.monitors(), settings.iterations) as monitors:
                 result = fit_answers(survey.answers, settings, args.jobs, monitors)
             say("Scoring the people and writing the report.")
-            folder.publish(lambda draft: write_results(draft, survey, result))
+            folder.publish(lambda draft: draft_results(draft, survey, result))
     say("\n" + describe_fit(result, survey))
     warn(result.warnings)
     say(f"\nOpen {args.out / 'report.html'} to read the results.")

@@ -1,8 +1,6 @@
 """`comorbid reproduce`: Snakemake on the workflow that ships with the package."""
 
-import fcntl
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -14,6 +12,7 @@ from pathlib import Path
 
 from comorbid.errors import InputError
 from comorbid.storage.atomic import explaining_faults
+from comorbid.storage.lock import locking
 
 _CONFIG_FLAGS = ("--config", "-C")
 _PROFILE_FLAGS = ("--profile", "--workflow-profile")
@@ -86,26 +85,17 @@ def _check_nesarc(path: Path, period: str | None) -> None:
 def _claimed(folder: Path) -> Iterator[int]:
     """Keep other runs out of the folder, for as long as any process holds the file descriptor."""
     state = folder / ".snakemake"
-    with explaining_faults(folder):
-        state.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-        claim = (state / "reproduce.lock").open("ab")
-    with claim:
-        try:
-            fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"Another run is using {folder}. Wait for it to end, or give another --out."
-            ) from None
-        except OSError:  # this file system has no locks, so Snakemake's own must do
+    with locking(folder, ".snakemake/reproduce.lock") as (claim, is_held):
+        with explaining_faults(folder):
+            tempfile.TemporaryFile(dir=folder).close()
+        if not is_held:  # Snakemake's own lock must do
             yield claim.fileno()
             return
         if claim.tell():  # the last run was killed, and left Snakemake's lock behind
             shutil.rmtree(state / "locks", ignore_errors=True)
-        if not any(
-            state.glob("locks/*")
-        ):  # any other is a plain `snakemake`'s, and not ours to lift
-            os.write(claim.fileno(), b"running")
+        # Any other is a plain `snakemake`'s, and not ours to lift.
+        if not any(state.glob("locks/*")):
+            claim.write(b"running")
         yield claim.fileno()
         if not any(state.glob("locks/*")):
             claim.truncate(0)

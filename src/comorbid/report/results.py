@@ -2,7 +2,6 @@
 
 import json
 import platform
-import tempfile
 from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.metadata import version
@@ -21,17 +20,23 @@ from comorbid.report.features import Profiles
 from comorbid.report.tables import features_table, further_tables
 from comorbid.report.text import csv_field, csv_text
 from comorbid.storage.archive import plain_value
-from comorbid.storage.atomic import explaining_faults, flush, replacing
+from comorbid.storage.atomic import replacing
 from comorbid.storage.checkpoints import settings_record
 from comorbid.storage.manifest import RECORD, file_sha256, output_names, result_id
 from comorbid.storage.model_file import save_model
+from comorbid.storage.swap import Swap
 
 DECIMALS = 8
 _PEOPLE_AT_ONCE = 16384
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas")
 
 
-def write_results(
+def write_results(folder: Path, survey: Survey, fit: Fit, **options: Any) -> None:
+    """Publish the files of `draft_results`, and touch nothing else but an earlier result's."""
+    Swap(Path(folder)).publish(lambda draft: draft_results(draft, survey, fit, **options))
+
+
+def draft_results(
     folder: Path,
     survey: Survey,
     fit: Fit,
@@ -40,25 +45,16 @@ def write_results(
     report: bool = True,
     extra: dict[str, Any] | None = None,
 ) -> None:
-    """Write a fit's files, each whole and `run.json` last, and touch nothing else in `folder`.
+    """Write a fit's files into an empty folder, from which they are to be published.
 
     `membership` takes the place of the scored probabilities in `people.csv`. `extra` adds keys to
     `run.json`. Without `report` there is no page, figure or further table.
     """
-    folder = Path(folder)
     # The linear algebra library's own threads would make sums depend on the number of cores.
-    with explaining_faults(folder), threadpool_limits(1):
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
-            draft = Path(scratch)
-            _write_outputs(draft, survey, fit, membership, report)
-            names = output_names(draft)
-            files = {name: file_sha256(draft / name) for name in names}
-            _write(draft / RECORD, _record(survey, fit, {**(extra or {}), "files": files}))
-            for name in [*names, RECORD]:
-                flush(draft / name)
-                (folder / name).parent.mkdir(exist_ok=True)
-                (draft / name).replace(folder / name)
+    with threadpool_limits(1):
+        _write_outputs(folder, survey, fit, membership, report)
+    files = {name: file_sha256(folder / name) for name in output_names(folder)}
+    _write(folder / RECORD, _record(survey, fit, {**(extra or {}), "files": files}))
 
 
 def write_people(path: Path, ids: Sequence[str] | None, membership: Floats) -> None:

@@ -3,11 +3,19 @@
 import errno
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from comorbid.errors import InputError
+
+# Virus scanners and indexers hold a new file for a moment.
+SECONDS_TO_RETRY = (0.05, 0.2, 0.75)
+
+
+class InUseError(InputError):
+    """Another program holds a file open, which on Windows and its shares forbids moving it."""
 
 
 class WriteError(InputError):
@@ -46,10 +54,28 @@ def replacing(path: Path) -> Iterator[Path]:
             path.parent.mkdir(parents=True, exist_ok=True)
             yield temporary
             flush(temporary)
-            temporary.replace(path)
+            move(temporary, path, known_as=path)
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def move(source: Path, target: Path, known_as: Path) -> None:
+    """Rename over any `target`. `known_as` is whichever of the two the user may have open."""
+    pauses = iter(SECONDS_TO_RETRY)
+    while True:
+        try:
+            source.replace(target)
+            return
+        except OSError as error:
+            if error.errno not in (errno.EACCES, errno.EPERM, errno.EBUSY) or known_as.is_dir():
+                raise
+            if (pause := next(pauses, None)) is None:
+                raise InUseError(
+                    f"{known_as} can't be replaced: it is open in another program, such as Excel, "
+                    "or is read-only. Close it, and run the same command again."
+                ) from error
+            time.sleep(pause)
 
 
 def flush(path: Path) -> None:

@@ -7,13 +7,12 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
-from filelock import FileLock, Timeout
-
 from comorbid.data.survey import Survey
 from comorbid.errors import InputError
 from comorbid.inference.chain import Monitor, Settings
-from comorbid.storage.atomic import explaining_faults
+from comorbid.storage.atomic import InUseError, explaining_faults
 from comorbid.storage.checkpoints import Checkpoint, fingerprint
+from comorbid.storage.lock import locking
 from comorbid.storage.manifest import (
     RECORD,
     SUBFOLDERS,
@@ -22,10 +21,9 @@ from comorbid.storage.manifest import (
     read_manifest,
     result_id,
 )
-from comorbid.storage.swap import Swap
+from comorbid.storage.swap import WORK, Swap
 
 LOCK = ".comorbid.lock"
-WORK = ".comorbid-work"
 
 
 class RunFolder:
@@ -38,13 +36,12 @@ class RunFolder:
         self._input, self._overwrite = Path(input_path), overwrite
         self._work = self._folder / WORK
         self._checkpoints = self._work / "checkpoints"
-        self._swap = Swap(self._folder, self._work)
+        self._swap = Swap(self._folder)
         self.finished = False  # this very result is there already
 
     def __enter__(self) -> Self:
         with ExitStack() as held, explaining_faults(self._folder):
-            self._folder.mkdir(parents=True, exist_ok=True)
-            self._lock(held)
+            held.enter_context(locking(self._folder, LOCK))
             held.callback(self._tidy)
             self._try_writing()
             self._swap.settle()
@@ -68,27 +65,16 @@ class RunFolder:
 
     def publish(self, write: Callable[[Path], None]) -> None:
         """Put all that `write` makes in the folder that it is given into this one, or none."""
-        with explaining_faults(self._folder):
-            try:
-                write(self._swap.new)
-                self._check_contents()  # again, as the fit may have taken hours
-                self._swap.run(self._replaced())
-            finally:
-                self._swap.settle()
+        try:
+            self._swap.publish(write, self._check_contents)  # again: a fit may take hours
+        except InUseError as error:
+            raise InUseError(
+                f"{error} The finished chains are kept, and won't run again."
+            ) from error
         shutil.rmtree(self._work, ignore_errors=True)
 
     def _fingerprint(self) -> str:
         return fingerprint(self._survey.answers, self._settings)
-
-    def _lock(self, held: ExitStack) -> None:
-        """The system holds the lock, and drops it when the process ends in any way."""
-        try:
-            held.enter_context(FileLock(self._folder / LOCK, timeout=0))
-        except Timeout:
-            raise InputError(
-                f"{self._folder} is in use by another comorbid run. "
-                "Wait for that run to end, or choose another --out."
-            ) from None
 
     def _try_writing(self) -> None:
         places = [self._folder / name for name in SUBFOLDERS]
@@ -100,8 +86,6 @@ class RunFolder:
         for empty in (self._checkpoints, self._work):
             with suppress(OSError):
                 empty.rmdir()
-        with suppress(OSError):  # safe while held: filelock rejects a file that has been unlinked
-            (self._folder / LOCK).unlink()
 
     def _check_contents(self) -> bool:
         """Refuse to lose what is in the folder. True if that is this run's whole result."""
@@ -135,9 +119,3 @@ class RunFolder:
             f"{self._folder} already holds {contents}. "
             "Choose another --out, or add --overwrite to replace it."
         )
-
-    def _replaced(self) -> list[str]:
-        """The earlier result's files, and any others that stand in the new one's way."""
-        earlier = read_manifest(self._folder)
-        names = {*(earlier.files if earlier else ()), *output_names(self._swap.new)}
-        return [name for name in output_names(self._folder) if name in names]

@@ -6,44 +6,68 @@ A swap that was cut short is undone: where each file lies says how far it had go
 """
 
 import shutil
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
+from comorbid.storage.atomic import explaining_faults, flush, move
 from comorbid.storage.manifest import RECORD, output_names, read_manifest
+
+WORK = ".comorbid-work"
 
 
 class Swap:
-    def __init__(self, folder: Path, work: Path) -> None:
+    def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self.new = work / "new"  # where the caller writes the whole new result
-        self._old = work / "old"
+        self._new, self._old = folder / WORK / "new", folder / WORK / "old"
 
-    def run(self, replaced: list[str]) -> None:
-        """Publish what is in `new`, in the place of the files named in `replaced`."""
-        self._old.mkdir()
-        _move(_record_last(replaced)[::-1], self._folder, self._old)
-        _move(_record_last(output_names(self.new)), self.new, self._folder)
+    def publish(
+        self, write: Callable[[Path], None], check: Callable[[], object] = lambda: None
+    ) -> None:
+        """Put all that `write` makes in the empty folder that it is given into this one, or none.
+
+        The earlier result's files go, and any others in the way. `check` has the last word.
+        """
+        with explaining_faults(self._folder):
+            self.settle()
+            try:
+                self._new.mkdir(parents=True)
+                write(self._new)
+                names = output_names(self._new)
+                for name in names:
+                    flush(self._new / name)
+                check()
+                earlier = read_manifest(self._folder)
+                going = {*names, *(earlier.files if earlier else ())}
+                replaced = [name for name in output_names(self._folder) if name in going]
+                self._old.mkdir()
+                self._move(_record_last(replaced)[::-1], self._folder, self._old)
+                self._move(_record_last(names), self._new, self._folder)
+            finally:
+                self.settle()
 
     def settle(self) -> None:
         """Undo a swap that didn't finish, and clear up. This too may be cut short and run again."""
-        unpublished = read_manifest(self.new)
+        unpublished = read_manifest(self._new)
         if unpublished is not None and self._old.exists():
-            moved_in = [name for name in unpublished.files if not (self.new / name).exists()]
+            moved_in = [name for name in unpublished.files if not (self._new / name).exists()]
             present = set(output_names(self._folder))
-            _move([name for name in moved_in if name in present], self._folder, self.new)
+            self._move([name for name in moved_in if name in present], self._folder, self._new)
             # From here on no file in the folder is new, and a second go must not think so.
-            (self.new / RECORD).rename(self._old / ".undoing")
+            (self._new / RECORD).rename(self._old / ".undoing")
         if (self._old / ".undoing").exists():
-            _move(_record_last(output_names(self._old)), self._old, self._folder)
-        for leftover in (self._old, self.new):
+            self._move(_record_last(output_names(self._old)), self._old, self._folder)
+        for leftover in (self._old, self._new):
             if leftover.exists():
                 shutil.rmtree(leftover)
+        with suppress(OSError):  # It may hold checkpoints.
+            (self._folder / WORK).rmdir()
+
+    def _move(self, names: list[str], source: Path, target: Path) -> None:
+        for name in names:
+            (target / name).parent.mkdir(exist_ok=True)
+            move(source / name, target / name, known_as=self._folder / name)
 
 
 def _record_last(names: list[str]) -> list[str]:
     return sorted(names, key=lambda name: name == RECORD)
-
-
-def _move(names: list[str], source: Path, target: Path) -> None:
-    for name in names:
-        (target / name).parent.mkdir(exist_ok=True)
-        (source / name).replace(target / name)
