@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import is_dataclass
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -27,7 +28,7 @@ from comorbid.reading.coding.missing import missing_parameter
 from comorbid.reading.coding.survey import ASKED
 from comorbid.reading.formats.cells import quoted
 from comorbid.reading.memory import as_frame, is_frame, labelled_answers, survey_like, survey_of
-from comorbid.storage.model_file import load_model, save_model
+from comorbid.storage.model_file import load_model, model_bytes, save_model
 
 Seed = int | np.random.RandomState | np.random.Generator | None
 
@@ -168,6 +169,26 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         model._adopt(fit, coding, source)
         return model
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A fit is pickled as a model file, which outlives any change to our private classes."""
+        state = dict(super().__getstate__())
+        if "fit_" not in state:
+            return state
+        parts, bare = (self.fit_, self._coding, self._source), LatentFeatures()
+        bare._adopt(*parts)
+        derived = vars(bare).keys() - bare.get_params().keys()
+        kept = {name: value for name, value in state.items() if name not in derived}
+        return kept | {"_model_file": model_bytes(*parts)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = LatentFeatures().get_params() | state  # An older pickle lacks the newer parameters.
+        model_file = state.pop("_model_file", None)
+        super().__setstate__(state)
+        if model_file is not None:
+            self._adopt(*load_model(model_file))
+        elif "fit_" in state:  # Version 0.1.0 pickled the classes themselves.
+            self._adopt(_with_defaults(self.fit_), self._coding, _with_defaults(self._source))
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.categorical = tags.input_tags.string = tags.input_tags.allow_nan = True
@@ -220,6 +241,13 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
             self.weights_interval_ = pd.concat(tables, keys=ends, names=["end"])
         self.set_aside_, self.convergence_ = fit.set_aside, fit.convergence
         self.item_checks_, self.pair_checks_ = fit.item_checks, fit.pair_checks
+
+
+def _with_defaults(value: Any) -> Any:
+    """An unpickled dataclass made anew, so that it has the fields that were added since."""
+    if not is_dataclass(value) or isinstance(value, type):
+        return value
+    return type(value)(**{name: _with_defaults(part) for name, part in vars(value).items()})
 
 
 def _seed(random_state: Seed) -> int:

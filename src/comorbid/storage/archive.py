@@ -7,7 +7,7 @@ import io
 import json
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -29,6 +29,11 @@ class TooNew(Damaged):
 
 
 def write_archive(path: Path, kind: str, header: dict[str, Any], arrays: Arrays) -> None:
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        pack(file, kind, header, arrays)
+
+
+def pack(file: BinaryIO, kind: str, header: dict[str, Any], arrays: Arrays) -> None:
     """The same contents always give the same bytes."""
     header = {"kind": kind, "arrays": list(arrays), **header}
     entries: dict[str, Any] = {
@@ -36,20 +41,23 @@ def write_archive(path: Path, kind: str, header: dict[str, Any], arrays: Arrays)
         "header": np.bytes_(json.dumps(header, default=plain_value).encode()),
         **arrays,
     }
-    with replacing(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, allow_pickle=False, **entries)
+    np.savez(file, allow_pickle=False, **entries)
 
 
 def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], Arrays]:
     """Raises `OSError` if the file can't be opened, and `Damaged` for all that follows."""
     with Path(path).open("rb") as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                return _read(archive, kind, file.seek(0, io.SEEK_END))
-        except Damaged:
-            raise
-        except Exception as error:  # zipfile, zlib, numpy and json each have several of their own
-            raise Damaged("it is cut short, altered, or another kind of file") from error
+        return unpack(file, kind)
+
+
+def unpack(file: BinaryIO, kind: str) -> tuple[dict[str, Any], Arrays]:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return _read(archive, kind, file.seek(0, io.SEEK_END))
+    except Damaged:
+        raise
+    except Exception as error:  # zipfile, zlib, numpy and json each have several of their own
+        raise Damaged("it is cut short, altered, or another kind of file") from error
 
 
 def plain_value(value: object) -> object:

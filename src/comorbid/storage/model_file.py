@@ -1,5 +1,6 @@
 """`model.npz`: a whole fit in one file. docs/files.md describes the format."""
 
+import io
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +15,8 @@ from comorbid.data.survey import Source
 from comorbid.errors import InputError
 from comorbid.inference.chain import Settings
 from comorbid.model.features import MAX_FEATURES, FeatureModel
-from comorbid.storage.archive import FORMAT_VERSION, Damaged, TooNew, read_archive, write_archive
+from comorbid.storage.archive import FORMAT_VERSION, Damaged, TooNew, pack, unpack
+from comorbid.storage.atomic import replacing
 
 _TABLES = [field.name for field in fields(Fit) if field.type is pd.DataFrame]
 
@@ -26,6 +28,11 @@ class StoredModel(NamedTuple):
 
 
 def save_model(path: Path, fit: Fit, coding: dict[str, Any], source: Source | None = None) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(model_bytes(fit, coding, source))
+
+
+def model_bytes(fit: Fit, coding: dict[str, Any], source: Source | None) -> bytes:
     arrays: Arrays = {
         "weights": fit.model.weights,
         "prevalence": fit.model.prevalence,
@@ -50,13 +57,18 @@ def save_model(path: Path, fit: Fit, coding: dict[str, Any], source: Source | No
         "coding": coding,
         "source": asdict(source) if source else None,
     }
+    file = io.BytesIO()
     # The order in memory would otherwise show in the file's bytes.
-    write_archive(path, "model", header, {k: np.asarray(v, order="C") for k, v in arrays.items()})
+    pack(file, "model", header, {k: np.asarray(v, order="C") for k, v in arrays.items()})
+    return file.getvalue()
 
 
-def load_model(path: Path) -> StoredModel:
+def load_model(stored: Path | bytes) -> StoredModel:
+    """From a file, or from the bytes of one that a pickled estimator holds."""
+    path = "The pickled model" if isinstance(stored, bytes) else stored
     try:
-        header, arrays = read_archive(path, "model")
+        with io.BytesIO(stored) if isinstance(stored, bytes) else Path(stored).open("rb") as file:
+            header, arrays = unpack(file, "model")
         source = Source(**header["source"]) if header["source"] else None
         return StoredModel(_fit(header, arrays), dict(header["coding"]), source)
     except OSError as error:
