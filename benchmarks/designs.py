@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.stats import norm
 
+from comorbid.analysis import matching
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import MISSING, Answers
 from comorbid.model.features import FeatureModel, centred, draw_answers
@@ -60,15 +60,11 @@ def match(truth: FeatureModel, found: FeatureModel) -> tuple[Ints, Ints, Floats]
     """
     first = np.cumsum(truth.n_levels) - truth.n_levels
 
-    def unit(model: FeatureModel) -> Floats:
-        ratios = model.weights[1:] - np.repeat(model.weights[1:, first], truth.n_levels, axis=1)
-        ratios = np.delete(ratios, first, axis=1)
-        ratios -= ratios.mean(axis=1, keepdims=True)
-        return ratios / np.linalg.norm(ratios, axis=1, keepdims=True)
+    def ratios(model: FeatureModel) -> Floats:
+        against_first = np.repeat(model.weights[1:, first], truth.n_levels, axis=1)
+        return np.delete(model.weights[1:] - against_first, first, axis=1)
 
-    correlations = unit(truth) @ unit(found).T
-    planted, fitted = linear_sum_assignment(-correlations)
-    return planted, fitted, correlations[planted, fitted]
+    return matching.match(ratios(truth), ratios(found))
 
 
 def recovered(truth: FeatureModel, found: FeatureModel) -> bool:

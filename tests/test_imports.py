@@ -1,20 +1,28 @@
 """Imports run one way: from the public faces down to the plain types."""
 
 import ast
-from pathlib import Path
 
-SOURCE = Path(__file__).parents[1] / "src" / "comorbid"
-LAYERS = ["data", "reading", "numerics", "model", "inference", "analysis", "storage", "report"]
-LAYERS += ["paper"]
-FOR_ALL = {"errors", "arrays", "progress", "sources", "__version__"}
+import pytest
+
+from comorbid.sources import PACKAGE
+
+# From the bottom. A module belongs to the longest name here that its own begins with.
+LAYERS = """
+    __version__ errors arrays progress sources data reading.formats reading.coding reading
+    numerics model inference analysis storage report paper
+    example nesarc estimator plots cli __main__ __init__
+""".split()  # noqa: SIM905
+FORBIDDEN = {"storage": ("comorbid.model.scoring", "matplotlib")}  # It computes and draws nothing.
 
 
-def height(name):
-    return -1 if name in FOR_ALL else LAYERS.index(name) if name in LAYERS else len(LAYERS)
+def layer_of(module):
+    layers = [name for name in LAYERS if f"{module}.".startswith(f"comorbid.{name}.")]
+    assert layers, f"{module} needs a place in LAYERS"
+    return max(layers, key=len)
 
 
-def upward_imports(layer, source):
-    names = []
+def wrong_imports(module, source):
+    names, layer = [], layer_of(module)
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
@@ -22,16 +30,27 @@ def upward_imports(layer, source):
             assert not node.level, "a relative import would escape this test"
             names += [f"{node.module}.{alias.name}" for alias in node.names]
     ours = [name for name in names if name.startswith("comorbid.")]
-    return [name for name in ours if height(name.split(".")[1]) > height(layer)]
+    upward = [name for name in ours if LAYERS.index(layer_of(name)) > LAYERS.index(layer)]
+    return upward + [name for name in names if name.startswith(FORBIDDEN.get(layer, ()))]
 
 
 def test_no_module_imports_from_above():
-    paths = list(SOURCE.rglob("*.py"))
+    paths = list(PACKAGE.rglob("*.py"))
     assert paths
     for path in paths:
-        layer = path.relative_to(SOURCE).parts[0].removesuffix(".py")
-        assert not upward_imports(layer, path.read_text(encoding="utf-8")), path
+        module = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+        assert not wrong_imports(module, path.read_text(encoding="utf-8")), path
 
 
-def test_an_upward_import_is_seen():
-    assert upward_imports("model", "def f():\n    from comorbid import analysis")
+@pytest.mark.parametrize(
+    ("module", "source"),
+    [
+        ("model.layout", "def f():\n    from comorbid import analysis"),
+        ("reading.formats.read", "from comorbid.reading.coding.levels import x"),
+        ("storage.swap", "import comorbid.report.tables"),
+        ("storage.swap", "from comorbid.model.scoring import score"),
+        ("estimator", "from comorbid.cli.account import describe_fit"),
+    ],
+)
+def test_a_wrong_import_is_seen(module, source):
+    assert wrong_imports(f"comorbid.{module}", source)

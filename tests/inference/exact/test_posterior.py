@@ -1,9 +1,8 @@
 """The exact sampler against distributions that are known, and broken samplers against the same."""
 
-import inspect
 import itertools
 import math
-import types
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,7 +12,7 @@ from comorbid.data.answers import MISSING, distinct_rows
 from comorbid.inference import exact
 from comorbid.inference.chain import Monitor, Settings
 from comorbid.inference.driver import drive
-from comorbid.inference.exact import hamiltonian, membership, sampler, weights
+from comorbid.inference.exact import hamiltonian, sampler
 from comorbid.inference.exact.marginal import Groups
 from comorbid.inference.exact.prior import VARIANCE_SCALE, VARIANCE_SHAPE, Prior
 from comorbid.inference.exact.state import State, count_holders, sorted_cells
@@ -198,25 +197,30 @@ def test_a_whole_chain_has_the_enumerated_number_of_features(enumerated):
     assert (np.abs(mean - enumerated[:5]) / error).max() < MOST_Z
 
 
-# The same checks, with a term taken out of an acceptance ratio
-
-MUTATIONS = {
-    "birth": (membership, "birth_and_death", "np.log(alpha / (n_singletons + 1))", "np.log(alpha)"),
-    "weights": (weights, "redraw_weights", " - forward[d]", ""),
-    "hamiltonian": (hamiltonian, "_leapfrog", " - here.log_density - energy", " - energy"),
-}
+# The same checks, with one move's Metropolis test made wrong
 
 
-@pytest.mark.parametrize("name", MUTATIONS)
-def test_both_checks_fail_without_a_term(name, forward, enumerated, monkeypatch):
-    module, kernel, term, remainder = MUTATIONS[name]
-    source = inspect.getsource(module)
-    assert source.count(term) == 1
-    uncached = "from numba import njit as jit, njit as jit_inline  # "
-    source = source.replace(term, remainder).replace("from comorbid.numerics.jit import", uncached)
-    mutant = types.ModuleType("mutant")
-    exec(source, vars(mutant))
-    caller = hamiltonian if module is hamiltonian else sampler
-    monkeypatch.setattr(caller, kernel, getattr(mutant, kernel))
+def births_at_twice_the_rate(move, table, cells, contrasts, newborn, alpha, rng):
+    return move(table, cells, contrasts, newborn, 2 * alpha, rng)
+
+
+def weights_under_too_wide_a_prior(move, counts, contrasts, variances, *rest):
+    return move(counts, contrasts, 1.5 * variances, *rest)
+
+
+def every_path_accepted(move, *arguments):
+    return move(*arguments[:-1], 0.0)  # the uniform that the chance of acceptance must exceed
+
+
+@pytest.mark.parametrize(
+    ("caller", "name", "broken"),
+    [
+        (sampler, "birth_and_death", births_at_twice_the_rate),
+        (sampler, "redraw_weights", weights_under_too_wide_a_prior),
+        (hamiltonian, "_leapfrog", every_path_accepted),
+    ],
+)
+def test_both_checks_fail_on_a_wrong_move(caller, name, broken, forward, enumerated, monkeypatch):
+    monkeypatch.setattr(caller, name, partial(broken, getattr(caller, name)))
     assert geweke_z(forward).max() > MOST_Z
     assert enumeration_z(enumerated).max() > MOST_Z
