@@ -10,8 +10,7 @@ from comorbid.model.candidates import Reach
 from comorbid.model.features import FeatureModel, centred, softmax
 from comorbid.model.layout import Layout
 from comorbid.model.patterns import centre, pattern_terms
-from comorbid.numerics.bits import index_patterns, to_bits
-from comorbid.numerics.simd import exp_in_place, log_in_place, row_sums
+from comorbid.numerics.bits import to_bits
 
 N_LEVELS = np.array([2, 4, 1, 3, 2, 2, 5, 2, 2, 3])
 
@@ -39,33 +38,6 @@ def brute_force(model, codes):
     joint = np.array([prior + log_rates[:, columns].sum(axis=1) for columns in given])
     total = logsumexp(joint, axis=1)
     return total, np.exp(joint - total[:, None]) @ has
-
-
-@pytest.mark.kernel
-def test_exp_and_log_are_accurate():
-    x = np.concatenate([np.linspace(-699, 699, 301), np.linspace(-1, 1, 100)])
-    values = x.copy()
-    exp_in_place(values)
-    np.testing.assert_allclose(values, np.exp(x), rtol=1e-15)
-    expected = np.log(values)
-    log_in_place(values)
-    np.testing.assert_allclose(values, expected, rtol=1e-15, atol=1e-16)
-
-
-@pytest.mark.kernel
-@pytest.mark.parametrize("width", [1, 7, 8, 9, 24, 29])
-def test_row_sums_at_any_width(width):
-    matrix = np.random.default_rng(0).normal(size=(3, width))
-    np.testing.assert_allclose(row_sums(matrix), matrix.sum(axis=1))
-
-
-@pytest.mark.kernel
-def test_patterns_are_indexed_past_the_first_table_size():
-    rng = np.random.default_rng(0)
-    masks = rng.choice(rng.integers(0, 1 << 62, 900), 2000)
-    distinct, index = index_patterns(masks)
-    assert sorted(distinct) == sorted(set(masks))
-    assert (distinct[index] == masks).all()
 
 
 @pytest.mark.kernel

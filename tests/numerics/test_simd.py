@@ -3,7 +3,16 @@ import numpy as np
 import pytest
 
 from comorbid.numerics import simd
-from comorbid.numerics.simd import accumulate, load, spread, store, total
+from comorbid.numerics.simd import (
+    accumulate,
+    exp_in_place,
+    load,
+    log_in_place,
+    row_sums,
+    spread,
+    store,
+    total,
+)
 
 pytestmark = pytest.mark.kernel
 
@@ -52,3 +61,19 @@ def test_bounds_checks_see_the_last_lane():
     assert read(np.ones((1, 10)), 2) == 8
     with pytest.raises(IndexError):
         read(np.ones((1, 10)), 3)
+
+
+def test_exp_and_log_of_single_floats_are_accurate():
+    x = np.concatenate([np.linspace(-699, 699, 301), np.linspace(-1, 1, 100)])
+    values = x.copy()
+    exp_in_place(values)
+    np.testing.assert_allclose(values, np.exp(x), rtol=1e-15)
+    expected = np.log(values)
+    log_in_place(values)
+    np.testing.assert_allclose(values, expected, rtol=1e-15, atol=1e-16)
+
+
+@pytest.mark.parametrize("width", [1, 7, 8, 9, 24, 29])
+def test_row_sums_at_any_width(width):
+    matrix = np.random.default_rng(0).normal(size=(3, width))
+    np.testing.assert_allclose(row_sums(matrix), matrix.sum(axis=1))
