@@ -138,10 +138,12 @@ def test_r_factors_and_labelled_columns(load):
 def test_an_r_matrix_and_a_choice_of_data_frames(tmp_path):
     matrix = np.array([[0.0, 1], [1, np.nan], [1, 0]])
     rdata.write_rda(tmp_path / "s.rda", {"m": matrix, "d": pd.DataFrame({"a": [0, 1]})})
-    with pytest.raises(InputError, match="more than one data frame.*--sheet from 'm', 'd'"):
-        load_survey(tmp_path / "s.rda")
+    assert "The data frame 'd' was read" in load_survey(tmp_path / "s.rda").notes[0]
     codes = load_survey(tmp_path / "s.rda", sheet="m").answers.codes
     assert codes.tolist() == [[0, 1], [1, -1], [1, 0]]
+    rdata.write_rda(tmp_path / "s.rda", dict.fromkeys("cd", pd.DataFrame({"a": [0, 1]})))
+    with pytest.raises(InputError, match="more than one data frame.*--sheet from 'c', 'd'"):
+        load_survey(tmp_path / "s.rda")
 
 
 def test_parquet_types(tmp_path):

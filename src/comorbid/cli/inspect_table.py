@@ -10,3 +10,5 @@ def inspect(args: Namespace) -> None:
     survey = read_survey(args)
     say(describe_survey(survey))
     warn(survey.notes)
+    if survey.advice:
+        say(f"Flags to add, if those guesses are right: {' '.join(survey.advice)}")

@@ -8,8 +8,8 @@ import numpy as np
 from comorbid.data.answers import MISSING
 from comorbid.data.study import Variable
 from comorbid.data.survey import Survey
+from comorbid.reading.coding.columns import NOT_CHOSEN
 from comorbid.reading.coding.levels import AN_ID
-from comorbid.reading.coding.survey import NOT_CHOSEN
 from comorbid.reading.formats.cells import listed, quoted
 from comorbid.reading.load import load_survey
 from comorbid.report.labels import short_labels
@@ -19,7 +19,8 @@ _NAME_WIDTH = 40
 _MOST_LISTED = 100
 _FLAGS = (
     *("columns", "exclude", "missing", "weights", "header", "encoding", "sheet", "frequency"),
-    *("covariates", "outcomes", "categorical", "strata", "clusters"),
+    *("covariates", "outcomes", "categorical", "strata", "clusters", "labels"),
+    *("header_rows", "where", "long", "tick_boxes", "multiple_choice", "as_typed"),
 )
 
 

@@ -34,6 +34,7 @@ class Survey:
     clusters: Ints | None = None  # likewise, and no two strata share a code
     strata_column: str | None = None
     clusters_column: str | None = None
+    advice: tuple[str, ...] = ()  # the options that the notes advise, as the user would type them
 
     @property
     def labels(self) -> dict[str, str]:

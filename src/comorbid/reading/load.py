@@ -9,7 +9,7 @@ from typing import Any
 
 from comorbid.data.example import example_sha256
 from comorbid.data.survey import Source, Survey
-from comorbid.reading.coding.again import code_like, request_like
+from comorbid.reading.coding.recode import code_like, request_like
 from comorbid.reading.coding.survey import code_table
 from comorbid.reading.formats.read import read_table
 from comorbid.reading.formats.table import Request
@@ -32,6 +32,13 @@ def load_survey(
     strata: str | None = None,
     clusters: str | None = None,
     frequency: str | None = None,
+    labels: Any = None,
+    header_rows: int | None = None,
+    where: Sequence[str] | None = None,
+    long: Sequence[str] | None = None,
+    tick_boxes: Sequence[str] | None = None,
+    multiple_choice: Sequence[str] | None = None,
+    as_typed: Sequence[str] | None = None,
 ) -> Survey:
     """The arguments are the flags of `comorbid fit`."""
     request = Request(
@@ -48,9 +55,15 @@ def load_survey(
         strata=strata,
         clusters=clusters,
         frequency=frequency,
+        header_rows=header_rows,
+        where=where or (),
+        long=long or (),
+        tick_boxes=tick_boxes or (),
+        multiple_choice=multiple_choice or (),
+        as_typed=as_typed or (),
     )
     table = read_table(Path(path), request)
-    return code_table(table, request, missing, _source(Path(path)))
+    return code_table(table, request, missing, _source(Path(path)), labels)
 
 
 def load_like(

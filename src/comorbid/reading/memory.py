@@ -9,9 +9,10 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from comorbid.arrays import Codes
+from comorbid.data.answers import MISSING
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
-from comorbid.reading.coding.again import Levels, code_like, request_like
+from comorbid.reading.coding.recode import Levels, code_like, request_like
 from comorbid.reading.coding.survey import code_table
 from comorbid.reading.formats.cells import as_text, number
 from comorbid.reading.formats.frames import read_frame
@@ -57,6 +58,10 @@ def survey_of(
     strata: Any = None,
     clusters: Any = None,
     frequency: Any = None,
+    labels: Any = None,
+    tick_boxes: Any = None,
+    multiple_choice: Any = None,
+    as_typed: Any = None,
 ) -> Survey:
     """The options name columns of `frame`, as the flags of `comorbid fit` do."""
     request = Request(
@@ -68,10 +73,13 @@ def survey_of(
         strata=_name("strata", strata),
         clusters=_name("clusters", clusters),
         frequency=_name("frequency", frequency),
+        tick_boxes=_names(tick_boxes),
+        multiple_choice=_names(multiple_choice),
+        as_typed=_names(as_typed),
     )
     named = any(name != f"x{position}" for position, name in enumerate(frame.columns))
-    table = replace(read_frame(_SOURCE, frame, request), in_python=True, has_header=named)
-    return code_table(table, request, missing, Source("a table in Python", ""))
+    table = replace(read_frame(_SOURCE, frame, request), has_header=named)
+    return code_table(table, request, missing, Source("a table in Python", ""), labels)
 
 
 def _names(columns: Any) -> list[str]:
@@ -101,8 +109,13 @@ def survey_like(table: Any, levels: Levels, coding: dict[str, Any], strict: bool
             )
         frame = frame.set_axis(fitted, axis=1)
     request = request_like(Request(), levels, coding)
-    read = replace(read_frame(_SOURCE, frame, request), in_python=True)
-    return code_like(read, request, levels, coding, unseen_as_missing=not strict)
+    read = read_frame(_SOURCE, frame, request)
+    survey = code_like(read, request, levels, coding, unseen_as_missing=not strict)
+    # Every row gets its scores, so the rows of a header count as having no answers.
+    codes = survey.answers.codes
+    if n_skipped := len(frame) - len(codes):
+        codes = np.pad(codes, ((n_skipped, 0), (0, 0)), constant_values=MISSING)
+    return replace(survey, answers=replace(survey.answers, codes=codes))
 
 
 def labelled_answers(codes: Codes, levels: Levels) -> pd.DataFrame:

@@ -8,10 +8,10 @@ from comorbid.arrays import Ints
 from comorbid.errors import InputError
 from comorbid.reading.coding.missing import Declared
 from comorbid.reading.coding.people import without_thousands
-from comorbid.reading.coding.words import means_no_answer
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import key, natural_order, number, quoted, tidy
 from comorbid.reading.formats.table import Column, Table
+from comorbid.reading.formats.words import means_no_answer
 
 _TOTAL = re.compile(r"(grand )?totals?|sum|all")
 
@@ -35,7 +35,7 @@ def _groups(table: Table, column: Column, declared: Declared, kind: str) -> Ints
     words = {code for code in keys if code and number(code) is None}
     # NA is a gap among numbers, but may be a region among words.
     only_gaps = all(map(means_no_answer, words))
-    gaps = words if only_gaps else words.intersection(declared.everywhere)
+    gaps = words if only_gaps else words.intersection(declared.shared(column.name))
     is_gap = np.array([own.covers(k, column.labels.get(k, "")) or k in gaps for k in keys])
     if len(lacking := np.flatnonzero(is_gap[column.index])):
         raise InputError(

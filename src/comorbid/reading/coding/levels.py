@@ -10,16 +10,16 @@ from comorbid.arrays import Codes
 from comorbid.data.answers import MISSING
 from comorbid.reading.coding.missing import MissingCodes
 from comorbid.reading.formats.cells import key, natural_order, number, spelling
-from comorbid.reading.formats.limits import MAX_LEVELS
+from comorbid.reading.formats.limits import MAX_LEVELS, USUAL_LEVELS
 from comorbid.reading.formats.table import Column
 
-USUAL_LEVELS = 25  # a column with more is an item only when it is asked for by name
 _MOST_WHOLE_NUMBERS = 50
 _SHORT_SCALE = 12
 FEW_PEOPLE = 7  # so few may all give different answers to a real item
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?id([\W_].*)?|idnum|seqn|caseid|name)|.*[a-z]I[Dd]")
 _SERIAL = re.compile(r"\S*\d\S*(?<=\S{3})|[a-z]\d")
 AN_ID = "an id"
+THE_ID = "the id"
 
 
 class Level(NamedTuple):

@@ -7,13 +7,8 @@ from typing import Any
 
 from comorbid.errors import InputError
 from comorbid.reading.formats.cells import as_text, key, listed, number, quoted
-from comorbid.reading.formats.table import (
-    MOST_SPELLINGS,
-    Column,
-    Table,
-    find_column,
-    matching_name,
-)
+from comorbid.reading.formats.names import find_column, find_columns, matching_name
+from comorbid.reading.formats.table import MOST_SPELLINGS, Column, Table
 
 
 @dataclass(frozen=True)
@@ -36,14 +31,19 @@ class Declared:
 
     everywhere: list[str] = field(default_factory=list)
     by_column: dict[str, list[str]] = field(default_factory=dict)
+    exceptions: dict[str, list[str]] = field(default_factory=dict)  # to `everywhere`, by column
 
     def own(self, column: Column) -> MissingCodes:
         """What the user or the file declares for this column in particular."""
         keys = [*self.by_column.get(column.name, ()), *column.missing_codes]
         return MissingCodes(frozenset(keys), column.missing_ranges)
 
+    def shared(self, name: str) -> list[str]:
+        return [code for code in self.everywhere if code not in self.exceptions.get(name, ())]
+
     def of_item(self, column: Column) -> MissingCodes:
-        return MissingCodes(self.own(column).keys.union(self.everywhere), column.missing_ranges)
+        keys = self.own(column).keys.union(self.shared(column.name))
+        return MissingCodes(keys, column.missing_ranges)
 
     def add(self, name: str | None, codes: Iterable[object]) -> None:
         known = self.everywhere if name is None else self.by_column.setdefault(name, [])
@@ -51,14 +51,21 @@ class Declared:
 
 
 def declared_codes(table: Table, missing: Any, other_names: Sequence[str] = ()) -> Declared:
-    """`missing` holds codes, `COLUMN=CODE` entries, and mappings from columns to their codes."""
+    """`missing` holds codes, `COLUMN=CODE` entries, and mappings from columns to their codes.
+
+    `COLUMN!=CODE` spares a column a code that is declared for all.
+    """
     names = list(dict.fromkeys([*table.names, *other_names]))
     declared = Declared()
     for entry in _entries(missing):
         if isinstance(entry, Mapping):
             for name, codes in entry.items():
                 declared.add(find_column(table.source, names, as_text(name)), _entries(codes))
-        elif "=" in (text := as_text(entry)) and key(text) not in _keys_held(table):
+        elif "!=" in (text := as_text(entry)) and key(text) not in _keys_held(table):
+            spared, _, codes = text.rpartition("!=")
+            for column in find_columns(table.source, names, [spared]):
+                declared.exceptions.setdefault(column, []).extend(_keys([codes]))
+        elif "=" in text and key(text) not in _keys_held(table):
             for name, code in _assignments(table.source, names, text):
                 declared.add(name, [code])
         else:
@@ -68,7 +75,9 @@ def declared_codes(table: Table, missing: Any, other_names: Sequence[str] = ()) 
 
 def missing_parameter(coding: dict[str, Any]) -> Any:
     """The `missing` that would declare a stored model's codes again."""
-    everywhere, by_column = coding.get("missing"), coding.get("missing_by_column")
+    exceptions = coding.get("missing_exceptions", {})
+    spared = [f"{name}!={code}" for name, codes in exceptions.items() for code in codes]
+    everywhere, by_column = [*coding.get("missing", ()), *spared], coding.get("missing_by_column")
     return [*everywhere, by_column] if everywhere and by_column else everywhere or by_column
 
 
@@ -131,7 +140,9 @@ def _assignments(source: str, names: list[str], text: str) -> Iterator[tuple[str
 
 
 def _column_keys(column: Column) -> set[str]:
-    return set(map(key, (*column.cells, *column.labels.values())))
+    """Those of its cells and labels, and of the options where a cell holds several."""
+    options = (part for cell in column.cells for part in re.split("[,;|]", cell))
+    return set(map(key, (*column.cells, *column.labels.values(), *options)))
 
 
 def _keys_held(table: Table) -> set[str]:

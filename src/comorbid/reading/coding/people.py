@@ -15,14 +15,20 @@ _GROUPED = {
 }
 
 
-def settle_empty_rows(table: Table, identified: bool) -> None:
+def settle_empty_rows(table: Table, identified: bool, blank_is_an_answer: bool = False) -> None:
     """A row of separators alone is a person with no answers, unless the table shows otherwise.
 
-    It does when people have ids or weights, or when such rows only trail after the last person.
+    It does when people have ids or weights, or when such rows only trail after the last person
+    and can't be people who ticked no box.
     """
     empty = table.empty_rows
     trailing = 0 < len(empty) < table.n_rows and empty[0] == table.n_rows - len(empty)
-    if len(empty) and (identified or trailing):
+    if len(empty) and blank_is_an_answer and not identified:
+        table.notes.append(
+            f"Rows with nothing in them ({len(empty):,}, the first at {table.place(empty[0])}) "
+            "count as people who ticked no box. If they aren't people, delete them."
+        )
+    elif len(empty) and (identified or trailing):
         if not identified:
             table.notes.append(
                 f"The empty rows from {table.place(empty[0])} to the end were passed over."

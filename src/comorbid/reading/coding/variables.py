@@ -7,14 +7,16 @@ import numpy as np
 from comorbid.data.answers import MISSING
 from comorbid.data.study import Variable
 from comorbid.errors import InputError
-from comorbid.reading.coding.doubts import doubtful_levels
 from comorbid.reading.coding.levels import Level, encode, find_levels
 from comorbid.reading.coding.missing import Declared, MissingCodes
 from comorbid.reading.coding.people import without_thousands
-from comorbid.reading.coding.words import NO, YES, means_no_answer
+from comorbid.reading.coding.spellings import near_duplicates
+from comorbid.reading.coding.suspects import doubtful_levels
 from comorbid.reading.formats.cells import key, listed, number, quoted, tidy
 from comorbid.reading.formats.limits import MAX_LEVELS
-from comorbid.reading.formats.table import Column, Request, Table, find_settings
+from comorbid.reading.formats.names import find_settings
+from comorbid.reading.formats.table import Column, Request, Table
+from comorbid.reading.formats.words import NO, YES, means_no_answer
 
 _FEW_VALUES = 12
 _LEAST_GAP = 0.1  # of a measure's range, between its last value and a code that stands apart
@@ -57,17 +59,18 @@ def _levels(table: Table, column: Column, declared: Declared) -> list[Level]:
     column's other values: 9 beside 1 and 2, but not an age of 77. Either way a note says so.
     """
     own, name = declared.own(column), quoted(column.name)
-    words = {code for code in declared.everywhere if number(code) is None}
+    everywhere = declared.shared(column.name)
+    words = {code for code in everywhere if number(code) is None}
     levels = find_levels(column, MissingCodes(own.keys | words, own.ranges))
     texts = [level for level in levels if number(level.code) is None]
     gaps = []
     if len(levels) - len(texts) > 1 and all(means_no_answer(level.code) for level in texts):
         gaps += texts  # no number can be made of them
-    shared = [level for level in levels if level.code in declared.everywhere]
+    shared = [level for level in levels if level.code in everywhere]
     scale = [
         float(value)
         for level in levels
-        if level.code not in declared.everywhere and (value := number(level.code)) is not None
+        if level.code not in everywhere and (value := number(level.code)) is not None
     ]
     kept: list[Level] = []
     for level in sorted(shared, key=lambda level: abs(float(level.code))):
@@ -92,7 +95,8 @@ def _levels(table: Table, column: Column, declared: Declared) -> list[Level]:
     if codes := [lv.code for lv in _doubtful(levels) if lv not in kept]:
         table.notes.append(
             f"In {name}, {listed(codes)} looks like a code for a missing value, and was kept as a "
-            f"real one. If it means no answer, pass {table.missing_option(column.name, codes)}"
+            f"real one. If it means no answer, pass "
+            + table.advise(table.missing_option(column.name, codes))
         )
     return levels
 
@@ -149,6 +153,7 @@ def _category(table: Table, column: Column, levels: list[Level], reference: str 
         event = _plain_event(levels)
         first = next(level for level in levels if level != event)
     levels = [first, *(level for level in levels if level != first)]
+    table.notes += near_duplicates({column.name: levels})
     codes = encode(column, levels)
     values = np.where(codes == MISSING, np.nan, codes.astype(np.float64))
     return Variable(column.name, values, tuple(level.name for level in levels))
@@ -173,7 +178,8 @@ def _measure(table: Table, column: Column, levels: list[Level], is_outcome: bool
         remedy = (
             "If they are codes, recode it as yes or no."
             if is_outcome
-            else f"If they are codes for groups, pass {table.option('categorical', [column.name])}"
+            else "If they are codes for groups, pass "
+            + table.advise(table.option("categorical", [column.name]))
         )
         table.notes.append(
             f"{quoted(column.name)} has only {len(distinct)} different whole numbers, and was "

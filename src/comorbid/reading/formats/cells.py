@@ -12,6 +12,8 @@ _PLAIN_DIGITS = str.maketrans("０１２３４５６７８９．，－−", "012
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _LONGEST_NUMBER = 60
 _LONGEST_QUOTE = 60
+# pandas reads a 0 in a SAS transport file as 5.4e-79. Stored models may have that level.
+_SAS_ZERO_IN_FULL = "0." + "0" * 78 + "5"
 
 
 def as_text(value: object) -> str:
@@ -37,8 +39,9 @@ def number(text: str) -> Decimal | None:
     """The value of tidy text that is a number, with a decimal point or comma."""
     text = text if text.isascii() else text.translate(_PLAIN_DIGITS)
     if len(text) > _LONGEST_NUMBER or not _NUMBER.fullmatch(text):
-        return None
-    return Decimal(text.replace(",", "."))
+        return Decimal(0) if text.startswith(_SAS_ZERO_IN_FULL) else None
+    value = Decimal(text.replace(",", "."))
+    return Decimal(0) if text.endswith("-79") and round(value.scaleb(79)) == 5 else value
 
 
 def key(text: str) -> str:

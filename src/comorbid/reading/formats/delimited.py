@@ -13,6 +13,7 @@ from comorbid.progress import progress_bar
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import number
 from comorbid.reading.formats.decoding import scan_text
+from comorbid.reading.formats.exports import PERSON_ID, named
 from comorbid.reading.formats.grid import read_grid
 from comorbid.reading.formats.header import Row
 from comorbid.reading.formats.table import Request, Table
@@ -21,13 +22,14 @@ from comorbid.reading.formats.unpack import Content
 _SEPARATORS = "\t;|,"  # the first wins a tie: commas are the likeliest to be part of a value
 _SNIFFED_CHARACTERS = 200_000
 _SNIFFED_LINES = 40
+_ID = f"{PERSON_ID}|.*id|id_.*"
 
 
 def read_delimited(content: Content, request: Request) -> Table:
     source = str(content.path)
     text = scan_text(content, request.encoding)
     with content.open() as stream:
-        lines = io.TextIOWrapper(stream, text.encoding)
+        lines = io.TextIOWrapper(stream, text.encoding, text.errors)
         first = lines.readlines(_SNIFFED_CHARACTERS)
         while len(first) < _SNIFFED_LINES and sum(map(len, first)) < 4 * limits.MAX_LINE:
             first.append(lines.readline())
@@ -36,8 +38,8 @@ def read_delimited(content: Content, request: Request) -> Table:
         else:
             separator = _sniff(source, first, named_csv=".csv" in content.path.name.lower())
         rows = _rows(source, chain(filter(None, first), lines), separator)
-        if separator == " ":
-            rows = _with_row_names(rows)
+        quoted = all(line.startswith('"') for line in first[:_SNIFFED_LINES] if line.strip())
+        rows = _with_row_names(rows, quoted)
         with progress_bar("reading", text.n_lines, "row", iterable=rows) as bar:
             table = read_grid(source, iter(bar), request, "line", text.n_lines - 1)
     table.notes[:0] = text.notes
@@ -75,14 +77,24 @@ def _rows(source: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _with_row_names(rows: Iterator[Row]) -> Iterator[Row]:
-    """R's write.table numbers its rows, and leaves that column out of the header."""
+def _with_row_names(rows: Iterator[Row], quoted: bool) -> Iterator[Row]:
+    """R's write.table starts each row with its name, and leaves that column out of the header."""
     first = list(islice(rows, _SNIFFED_LINES))
-    if len(first) > 3 and "id" not in first[0][1][0].casefold():
-        header, width = first[0][1], len(first[0][1]) + 1
-        numbered = all(len(r) == width and r[0] == str(n) for n, (_, r) in enumerate(first[1:], 1))
-        if numbered and all(number(name) is None for name in header):
-            header.insert(0, "")
+    if len(first) < 2:
+        return iter(first)
+    header, body = first[0][1], [cells for _, cells in first[1:]]
+    names = [cells[0] for cells in body]
+    numbered = len(body) > 2 and names == [str(n + 1) for n in range(len(body))]
+    if (
+        all(len(cells) == len(header) + 1 for cells in body)
+        and any(cells[-1] for cells in body)
+        and all(number(name) is None for name in header)
+        and (numbered or (quoted and len(set(names)) == len(names)))
+        and not (len(header) == 1 and " " in header[0])  # a title
+        # Under `id`, ids must follow. Otherwise it is some other name that the header lacks.
+        and not (named(_ID, header[:1]) and len({cells[1] for cells in body}) <= len(body) / 2)
+    ):
+        header.insert(0, "")
     return chain(first, rows)
 
 

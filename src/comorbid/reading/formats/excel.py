@@ -15,7 +15,8 @@ from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import as_text
 from comorbid.reading.formats.grid import read_grid
 from comorbid.reading.formats.header import Row
-from comorbid.reading.formats.table import Request, Table, choose_part
+from comorbid.reading.formats.names import choose_part
+from comorbid.reading.formats.table import Request, Table
 from comorbid.reading.formats.unpack import BLOCK
 
 _EXCEL_ROWS = 1_048_576

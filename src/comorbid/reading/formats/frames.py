@@ -1,32 +1,57 @@
 """Typed columns, from pandas or a binary format, as columns of cells."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from comorbid.reading.formats.cells import as_text, key, tidy
+from comorbid.reading.formats.header_rows import Header, find_header_rows
+from comorbid.reading.formats.names import column_names
 from comorbid.reading.formats.table import (
     LONGEST_ANSWER,
     MOST_SPELLINGS,
     Column,
     Request,
     Table,
-    column_names,
+    adopt_header,
+    collect,
     narrowed,
 )
 
+_ROWS_ASKED = 300
+
 
 def read_frame(source: str, frame: pd.DataFrame, request: Request) -> Table:
-    names = column_names(source, [as_text(name) for name in frame.columns])
-    plan = request.plan(source, names, len(frame))
-    columns = {
-        name: to_column(name, frame.iloc[:, position], plan[name])
+    """Its first rows are no people if they are the rest of a header that pandas took for data."""
+    cells = [as_text(name) for name in frame.columns]
+    header = _header_in_rows(frame, cells, request)
+    names = column_names(header.names if header else cells)
+    n_skipped = header.n_rows - 1 if header else 0
+    people = frame.iloc[n_skipped:]
+    plan = request.plan(source, names, len(people))
+    columns = (
+        to_column(name, people.iloc[:, position], plan[name])
         for position, name in enumerate(names)
         if name in plan
-    }
-    return Table(source, names, columns, len(frame))
+    )
+    table = Table(source, names, collect(source, columns, len(people)), len(people), in_python=True)
+    table.read_whole = lambda more: read_frame(source, frame, replace(request, whole=more))
+    if header:
+        adopt_header(table, header)
+        table.row_numbers = np.arange(n_skipped, len(frame)) + 1
+    return table
+
+
+def _header_in_rows(frame: pd.DataFrame, names: list[str], request: Request) -> Header | None:
+    first = frame.iloc[0].dropna() if len(frame) and "x0" not in names else ()
+    if not len(first) or not all(isinstance(cell, str) for cell in first):
+        return None
+    top = frame.iloc[:_ROWS_ASKED].astype(object)
+    rows = [list(map(as_text, row)) for row in top.where(top.notna(), None).to_numpy()]
+    return find_header_rows([names, *rows], request.known_levels, request.usual_header_rows > 1)
 
 
 def to_column(name: str, values: Any, whole: bool) -> Column:
@@ -39,7 +64,7 @@ def to_column(name: str, values: Any, whole: bool) -> Column:
     index, distinct = pd.factorize(series, sort=ordered)
     complete = whole or len(distinct) <= MOST_SPELLINGS
     if not complete:
-        index, distinct = pd.factorize(series.dropna().iloc[:MOST_SPELLINGS])
+        index, distinct = pd.factorize(series.iloc[: np.argmax(index == MOST_SPELLINGS)])
     # numpy's own scalars print a float32 as it was typed.
     scalars = distinct.to_numpy() if distinct.dtype.kind == "f" else distinct
     cells = ["", *("" if value != value else as_text(value) for value in scalars)]

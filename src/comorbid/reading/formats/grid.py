@@ -14,13 +14,15 @@ from comorbid.errors import InputError
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import tidy
 from comorbid.reading.formats.header import Row, find_start, is_repeated_names
+from comorbid.reading.formats.names import column_names, is_index_name
 from comorbid.reading.formats.table import (
     LONGEST_ANSWER,
     MOST_SPELLINGS,
     Column,
+    ItemCount,
     Request,
     Table,
-    column_names,
+    adopt_header,
     narrowed,
 )
 
@@ -28,7 +30,7 @@ _SAMPLE_ROWS = 1_000
 _BATCH_SIZE = 1_000_000  # characters, counting one more for each cell
 
 
-class _Gatherer:
+class _ColumnBuilder:
     """One column, as it grows."""
 
     def __init__(self, name: str, whole: bool) -> None:
@@ -51,27 +53,56 @@ class _Gatherer:
         return column
 
 
+class _IndexBuilder(_ColumnBuilder):
+    """A column of row labels. While they only count the rows, they need not be held."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, whole=True)
+        self.counted: range | None = range(0)
+
+    def add(self, cells: list[str]) -> None:
+        if self.counted is not None and cells:
+            start = self.counted.start if self.counted else int(cells[0] == "1")
+            end = start + len(self.counted)
+            if cells == list(map(str, range(end, end + len(cells)))):
+                self.counted = range(start, end + len(cells))
+                return
+            super().add(list(map(str, self.counted)))
+            self.counted = None
+        super().add(cells)
+
+    def finish(self) -> Column:
+        if self.counted:
+            super().add(list(map(str, self.counted[: 2 * MOST_SPELLINGS])))
+            self.complete = len(self.counted) <= 2 * MOST_SPELLINGS
+        return super().finish()
+
+
 def read_grid(
     source: str, rows: Iterator[Row], request: Request, row_word: str, n_rows: int
 ) -> Table:
     """`n_rows` is an estimate, so that too large a table is refused before it is read."""
     rows = dropwhile(lambda row: _is_empty(row[1]), rows)
     sample = _take_sample(source, rows)
-    n_titles, has_header = find_start(source, sample, request, row_word)
+    n_titles, found = find_start(source, sample, request, row_word)
     first_number, first = sample[n_titles]
-    where = f"{source}, {row_word} {first_number}"
-    names = column_names(where, first if has_header else [""] * len(first))
-    plan = request.plan(source, names, n_rows)
-    gatherers = {p: _Gatherer(name, plan[name]) for p, name in enumerate(names) if name in plan}
+    has_header, n_header_rows = found is not None, found.n_rows if found else 0
+    names = column_names(found.names if found else [""] * len(first))
+    index = names[:1] if found and is_index_name(found.names[0]) else []
+    plan = request.plan(source, names, n_rows, index)
+    builders = {p: _ColumnBuilder(name, plan[name]) for p, name in enumerate(names) if name in plan}
+    if index and 0 in builders and not request.plan(source, names, n_rows).get(names[0]):
+        builders[0] = _IndexBuilder(names[0])
 
     width = len(names)
     top = [cells for _, cells in sample[n_titles:]]
-    header = first if has_header and is_repeated_names(top) else None
+    headers = top[:n_header_rows] if n_header_rows > 1 or (found and is_repeated_names(top)) else []
+    counted = len(plan) * limits.USUAL_LEVELS <= limits.MAX_CATEGORIES
     usual = mode(map(len, top))
     numbers, empty, repeats = array("I"), array("q"), 0
     batch: list[str] = []
     size = 0
-    for row_number, cells in chain(sample[n_titles + has_header :], rows):
+    for row_number, cells in chain(sample[n_titles + n_header_rows :], rows):
         text = "".join(cells)
         if not text or text.isspace():
             if len(cells) < width:
@@ -80,7 +111,7 @@ def read_grid(
         if len(cells) != width:
             place = f"{source}, {row_word} {row_number}"
             cells = _fitted(cells, first, usual, has_header, place, f"{row_word} {first_number}")
-        if cells == header:
+        if cells in headers:
             repeats += 1
             continue
         batch += cells
@@ -89,12 +120,20 @@ def read_grid(
         if size > _BATCH_SIZE:
             size = 0
             limits.check_shape(source, len(numbers), width, len(plan))
-            _empty_batch(batch, width, gatherers)
-    _empty_batch(batch, width, gatherers)
+            _empty_batch(batch, width, builders)
+            if not counted and len(numbers) >= _SAMPLE_ROWS:
+                counted, items = True, ItemCount(source, max(n_rows, len(numbers)))
+                for builder in builders.values():
+                    items.add(builder.numbers)
+    _empty_batch(batch, width, builders)
 
     table = Table(source, names, {}, len(numbers), has_header, row_word=row_word)
-    table.columns = {gatherer.name: gatherer.finish() for gatherer in gatherers.values()}
+    table.columns = {builder.name: builder.finish() for builder in builders.values()}
     table.row_numbers, table.empty_rows = np.asarray(numbers), np.asarray(empty)
+    table.index_names, table.header_place = index, f", {row_word} {first_number}"
+    if found and n_header_rows > 1:
+        adopt_header(table, found)
+        table.notes[-1] += " --header-rows sets their number."
     if n_titles:
         table.notes.append(f"What stands above {row_word} {first_number} was taken as a title.")
     if not has_header:
@@ -143,8 +182,8 @@ def _fitted(
     )
 
 
-def _empty_batch(batch: list[str], width: int, gatherers: dict[int, _Gatherer]) -> None:
-    for position, gatherer in gatherers.items():
-        if gatherer.complete:
-            gatherer.add(batch[position::width])
+def _empty_batch(batch: list[str], width: int, builders: dict[int, _ColumnBuilder]) -> None:
+    for position, builder in builders.items():
+        if builder.complete:
+            builder.add(batch[position::width])
     batch.clear()

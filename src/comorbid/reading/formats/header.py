@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from comorbid.errors import InputError
 from comorbid.reading.formats.cells import key, number
+from comorbid.reading.formats.exports import find_tool
+from comorbid.reading.formats.header_rows import Header, find_header_rows, join_header
 from comorbid.reading.formats.table import Request
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
@@ -20,7 +22,7 @@ _COLUMNS_ASKED = 200
 
 class Start(NamedTuple):
     n_title_rows: int
-    has_header: bool
+    header: Header | None
 
 
 class _Votes(NamedTuple):
@@ -40,16 +42,27 @@ def find_start(source: str, sample: list[Row], request: Request, row_word: str) 
     def is_full(cells: list[str]) -> bool:
         return len(_filled(cells)) > n_used / 2 and not any(cells[width:]) and len(cells) >= width
 
+    def one_row(at: int, is_header: bool) -> Start:
+        return Start(at, Header(1, rows[at], [""] * len(rows[at])) if is_header else None)
+
+    at = next((at for at in top if is_full(rows[at])), 0)
+    if request.header_rows:
+        at = next((at for at in top if not _is_title(rows[at], width, n_used)), 0)
+        return Start(at, join_header(rows[at : at + request.header_rows]))
     known = {name.casefold() for name in request.known_names if _is_word(key(name))}
     if request.header is not False:
-        for at in top:
-            if is_full(rows[at]) and known & set(_filled(rows[at])):
-                return Start(at, True)
-    at = next((at for at in top if is_full(rows[at])), 0)
+        matched = next((n for n in top if is_full(rows[n]) and known & set(_filled(rows[n]))), None)
+        if start := _start_of_header_rows(rows, range(min(at + 1, len(top))), width, request):
+            # A model that was fitted to one of the rows' names goes on reading that row.
+            joined = known & {name.casefold() for name in start[1].names}
+            if matched is None or len(joined) >= len(known & set(_filled(rows[matched]))):
+                return Start(*start)
+        if matched is not None:
+            return one_row(matched, True)
     if at and (request.header is False or not _is_header(rows[at:])):
         at = next((at for at in top if not _is_title(rows[at], width, n_used)), 0)
     if request.header is not None:
-        return Start(at, request.header)
+        return one_row(at, request.header)
     verdict = _is_header(rows[at:])
     if request.known_names and (verdict is None or at == len(rows) - 1):
         verdict = set(map(key, request.known_names)) <= set(_filled(rows[at]))
@@ -61,9 +74,26 @@ def find_start(source: str, sample: list[Row], request: Request, row_word: str) 
     if verdict and _is_second_header(rows[at:]):
         raise InputError(
             f"{source}, {row_word}s {sample[at][0]} and {sample[at + 1][0]} both look like column "
-            "names. Delete one of them or, if the second is a person, pass --header."
+            "names. If they are, pass --header-rows 2. If the second is a person, pass --header."
         )
-    return Start(at, verdict)
+    return one_row(at, verdict)
+
+
+def _start_of_header_rows(
+    rows: list[list[str]], starts: range, width: int, request: Request
+) -> tuple[int, Header] | None:
+    for at in starts:
+        if len(rows[at]) < width:
+            continue
+        header = find_header_rows(rows[at:], request.known_levels, request.usual_header_rows > 1)
+        if header is None:
+            continue
+        body = rows[at + header.n_rows :]
+        if request.header and not (find_tool(header.names) or not all(rows[at][1:])):
+            return None  # the user says that the second row is a person
+        if len(body) < _ENOUGH_ROWS or _is_header([header.names, *body]):
+            return at, header
+    return None
 
 
 def _is_title(cells: list[str], width: int, n_used: int) -> bool:

@@ -7,10 +7,11 @@ MAX_COLUMNS = 20_000
 MAX_CELLS = 1_000_000_000
 MAX_ITEMS = 5_000
 MAX_LEVELS = 100  # codes are int8
+USUAL_LEVELS = 25  # a column with more is an item only when it is asked for by name
 MAX_CATEGORIES = 64_000  # the kernels index them with uint16
 MAX_LINE = 1_000_000  # characters
 MAX_UNPACKED = 4_000_000_000  # bytes
-MAX_PARSED_WHOLE = 500_000_000  # bytes of an R file, which its library can't read in pieces
+MAX_PARSED_WHOLE = 500_000_000  # bytes of an R file, which is parsed whole
 MAX_WORKBOOK_TEXT = 100_000_000  # bytes of a workbook's shared text and styles, likewise
 
 
@@ -30,6 +31,15 @@ def check_shape(source: str, n_rows: int, n_columns: int, n_kept: int = 0) -> No
         raise InputError(
             f"{source} has {n_rows:,} rows of {n_kept:,} columns, and the limit is "
             f"{MAX_CELLS:,} cells. Choose fewer columns with --columns, or fewer people."
+        )
+
+
+def check_items(source: str, n_items: int, n_levels: int = 0, at_least: bool = False) -> None:
+    if n_items > MAX_ITEMS or n_levels > MAX_CATEGORIES:
+        levels = f" with {n_levels:,} levels in all" if n_levels else ""
+        raise InputError(
+            f"{source} has {'at least ' * at_least}{n_items:,} items{levels}, and the limits are "
+            f"{MAX_ITEMS:,} items and {MAX_CATEGORIES:,} levels. Choose fewer columns."
         )
 
 

@@ -4,10 +4,12 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from comorbid.errors import InputError
 from comorbid.reading.formats import limits
+from comorbid.reading.formats.decoding import check_encoding
 from comorbid.reading.formats.delimited import read_delimited
 from comorbid.reading.formats.isolation import isolated
 from comorbid.reading.formats.table import Request, Table
@@ -33,6 +35,15 @@ _UNREAD = {
 
 
 def read_table(path: Path, request: Request) -> Table:
+    check_encoding(request.encoding)
+    table = _read(path, request)
+    table.read_whole = lambda names: _read(
+        path, replace(request, whole=[*(request.whole or ()), *names])
+    )
+    return table
+
+
+def _read(path: Path, request: Request) -> Table:
     with explaining_read_faults(path):
         content = Content.of(path, request.sheet)
         head = content.head(256)

@@ -1,9 +1,9 @@
 """What every reader is asked for, and what it returns."""
 
+import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
 
@@ -13,11 +13,22 @@ from numpy.typing import NDArray
 from comorbid.arrays import Ints
 from comorbid.errors import InputError
 from comorbid.reading.formats import limits
-from comorbid.reading.formats.cells import listed, quoted, tidy
+from comorbid.reading.formats.cells import key, quoted
+from comorbid.reading.formats.exports import row_columns
+from comorbid.reading.formats.header_rows import Header
+from comorbid.reading.formats.names import (
+    copies,
+    find_column,
+    find_columns,
+    find_settings,
+    holding_column,
+    matching_name,
+)
 
 # A column with more distinct cells, or longer ones, can't be an item, so it isn't held in memory.
 MOST_SPELLINGS = 1_000
 LONGEST_ANSWER = 1_000
+_FEW_CELLS = 20_000_000
 
 
 @dataclass
@@ -33,6 +44,7 @@ class Column:
     missing_codes: list[str] = field(default_factory=list)  # keys, as the file declares them
     missing_ranges: list[list[float]] = field(default_factory=list)  # both ends included
     wording: str = ""  # the variable label: the question as it was asked
+    unusable: str = ""  # why it is no item, whatever its cells
 
     @cached_property
     def counts(self) -> Ints:
@@ -51,16 +63,26 @@ class Table:
     row_numbers: NDArray[Any] | None = None  # in the file, where they aren't 1, 2, 3, …
     empty_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     in_python: bool = False  # messages name parameters, not flags
+    n_header_rows: int = 1
+    header_place: str = ""  # for messages, as in ", line 1"
+    index_names: list[str] = field(default_factory=list)  # pandas' index, or R's row names
+    added_names: list[str] = field(default_factory=list)  # those that the file has as no column
+    advice: list[str] = field(default_factory=list)  # the options that the notes advise
+    read_whole: Callable[[list[str]], "Table"] | None = None  # again, with these columns in full
 
     def place(self, row: int) -> str:
         return f"{self.row_word} {row + 1 if self.row_numbers is None else self.row_numbers[row]}"
 
     def drop_rows(self, rows: Ints) -> None:
+        """`rows` is in order."""
         for column in self.columns.values():
             column.index = np.delete(column.index, rows[rows < len(column.index)])
             vars(column).pop("counts", None)
-        if self.row_numbers is not None:
-            self.row_numbers = np.delete(self.row_numbers, rows)
+        if self.row_numbers is None:
+            self.row_numbers = np.arange(1, self.n_rows + 1, dtype=np.uint32)
+        self.row_numbers = np.delete(self.row_numbers, rows)
+        empty = np.setdiff1d(self.empty_rows, rows)
+        self.empty_rows = empty - np.searchsorted(rows, empty)
         self.n_rows -= len(rows)
 
     def repeat_rows(self, times: Ints) -> None:
@@ -75,7 +97,23 @@ class Table:
         """An option as the user would type it, in Python or after the command."""
         if self.in_python:
             return f"{name.replace('-', '_')}={values!r}"
-        return f"--{name} {shlex.join([values] if isinstance(values, str) else values)}"
+        return (
+            f"--{name} {' '.join(map(_for_shell, [values] if isinstance(values, str) else values))}"
+        )
+
+    def advise(self, option: str) -> str:
+        self.advice.append(option)
+        return option
+
+    def check_names(self, used: Iterable[str]) -> None:
+        """A name that the header repeats is an error only in a column that is used."""
+        repeated = copies(self.names)
+        for name in repeated.keys() & set(used):
+            first, second = (self.names.index(n) + 1 for n in (name, repeated[name][0]))
+            raise InputError(
+                f"{self.source}{self.header_place}: columns {first} and {second} have the "
+                f"duplicate name {quoted(name)}. Rename one of them, or leave both out."
+            )
 
     def missing_option(self, name: str, codes: list[str]) -> str:
         if self.in_python:
@@ -103,99 +141,89 @@ class Request:
     clusters: str | None = None
     frequency: str | None = None
 
-    def plan(self, source: str, names: list[str], n_rows: int) -> dict[str, bool]:
+    header_rows: int | None = None
+    where: Sequence[str] = ()  # COLUMN=VALUE: the rows to keep
+    long: Sequence[str] = ()  # a long table's column of questions, and that of answers
+    tick_boxes: Sequence[str] = ()
+    multiple_choice: Sequence[str] = ()
+    as_typed: Sequence[str] = ()  # neither of those two, whatever they look like
+    whole: Sequence[str] | None = ()  # further columns to keep in full, if there. None: all
+    known_levels: frozenset[str] = frozenset()  # the keys of a model's levels
+    usual_header_rows: int = 1  # of the table that it was fitted to
+
+    def plan(
+        self, source: str, names: list[str], n_rows: int, index: Sequence[str] = ()
+    ) -> dict[str, bool]:
         """The columns to read, each with whether to keep it however many values it has."""
         limits.check_shape(source, n_rows, len(names))
+        if self.long or self.whole is None:  # the other options name columns that are yet to come
+            limits.check_shape(source, n_rows, len(names), len(names))
+            return dict.fromkeys(names, True)
         single = (self.id_column, self.weights, self.strata, self.clusters, self.frequency)
         whole = [find_column(source, names, name) for name in single if name]
-        whole += find_settings(source, names, [*self.covariates, *self.outcomes])
+        whole += find_settings(source, names, [*self.covariates, *self.outcomes, *self.where])
+        whole += find_columns(source, names, self.multiple_choice)
+        whole += filter(None, (matching_name(names, name) for name in self.whole))
         if self.known_names:
             found = (matching_name(names, name) for name in self.known_names)
             wanted = [name for name in found if name is not None]
         elif self.columns:
-            wanted = find_columns(source, names, self.columns)
+            wanted = find_columns(source, names, [holding_column(names, n) for n in self.columns])
+            limits.check_items(source, len(set(wanted) - {*self.exclude, *whole}))
         else:
             wanted = names
-        excluded = set(find_columns(source, names, self.exclude))
+        entire = [name for name in self.exclude if holding_column(names, name) == name]
+        excluded = set(find_columns(source, names, entire))
         plan = {name: False for name in wanted if name not in excluded}
-        if not self.id_column and (default := matching_name(names, self.usual_id)):
-            whole += [] if default in excluded else [default]
+        default = None if self.id_column else matching_name(names, self.usual_id)
+        whole += [n for n in (default, *index, *row_columns(names)) if n and n not in excluded]
         plan.update(dict.fromkeys(whole, True))
         limits.check_shape(source, n_rows, len(names), len(plan))
         return plan
 
 
-def column_names(where: str, cells: Sequence[str]) -> list[str]:
-    """A header's names, tidied. A column with none is V1, V2, … by its position."""
-    positions: dict[str, int] = {}
-    for position, cell in enumerate(cells, 1):
-        name = tidy(cell) or f"V{position}"
-        if name in positions:
-            raise InputError(
-                f"{where}: columns {positions[name]} and {position} have the duplicate name "
-                f"{quoted(name)}. Rename or remove one of them."
-            )
-        positions[name] = position
-    return list(positions)
+def adopt_header(table: Table, header: Header) -> None:
+    """Give the columns the wording that a header of several rows holds."""
+    for name, wording in zip(table.names, header.wordings, strict=True):
+        if name in table.columns:
+            table.columns[name].wording = wording
+    table.n_header_rows = header.n_rows
+    table.notes.append(
+        f"The header has {header.n_rows} rows, which give the columns' names and wording, and "
+        "are not people."
+    )
 
 
-def matching_name(names: list[str], wanted: str) -> str | None:
-    """The column of that name or, failing that, the only one that differs just in letter case."""
-    wanted = tidy(wanted)
-    if wanted in names:
-        return wanted
-    folded = wanted.casefold()
-    alike = [name for name in names if name.casefold() == folded]
-    return alike[0] if len(alike) == 1 else None
+class ItemCount:
+    """Refuses a large table as soon as too many of its columns have the look of items."""
+
+    def __init__(self, source: str, n_rows: int) -> None:
+        self.source, self.n_rows = source, n_rows
+        self.n_items = self.n_levels = 0
+
+    def add(self, cells: Collection[str]) -> None:
+        if len(cells) <= 2 * limits.USUAL_LEVELS:
+            n_levels = len({key(cell) for cell in cells} - {""})
+            if 2 <= n_levels <= limits.USUAL_LEVELS:
+                self.n_items, self.n_levels = self.n_items + 1, self.n_levels + n_levels
+        # A smaller table is counted exactly, once its missing codes are known.
+        if self.n_items * self.n_rows > _FEW_CELLS:
+            limits.check_items(self.source, self.n_items, self.n_levels, at_least=True)
 
 
-def find_column(source: str, names: list[str], wanted: str) -> str:
-    name = matching_name(names, wanted)
-    if name is None:
-        close = get_close_matches(wanted, names, 1)
-        remedy = f"Did you mean {quoted(close[0])}?" if close else f"Choose from {listed(names)}."
-        raise InputError(f"{source} has no column named {quoted(wanted)}. {remedy}")
-    return name
+def collect(source: str, columns: Iterable[Column], n_rows: int) -> dict[str, Column]:
+    count, collected = ItemCount(source, n_rows), {}
+    for column in columns:
+        count.add(column.cells)
+        collected[column.name] = column
+    return collected
 
 
-def find_columns(source: str, names: list[str], wanted: Sequence[str]) -> list[str]:
-    """Each entry is a name, which may hold commas, or a list of names with commas between."""
-    found = []
-    for entry in wanted:
-        parts = [entry] if matching_name(names, entry) else entry.split(",")
-        found += [find_column(source, names, part) for part in parts if part.strip()]
-    if wanted and not found:
-        raise InputError(f"A list of columns has no names in it. Choose from {listed(names)}.")
-    return list(dict.fromkeys(found))
-
-
-def find_settings(source: str, names: list[str], wanted: Sequence[str]) -> dict[str, str | None]:
-    """As `find_columns`, where a name may be followed by `=VALUE`."""
-    found: dict[str, str | None] = {}
-    for entry in wanted:
-        name, _, value = entry.rpartition("=")
-        first = matching_name(names, entry.partition("=")[0])
-        if matching_name(names, entry) or not name:
-            found |= dict.fromkeys(find_columns(source, names, [entry]))
-        elif matching_name(names, name):
-            found[find_column(source, names, name)] = value
-        elif "," in entry:
-            found |= find_settings(source, names, [p for p in entry.split(",") if p.strip()])
-        else:
-            found[first or find_column(source, names, name)] = entry.partition("=")[2]
-    return found
-
-
-def choose_part(source: str, kind: str, names: list[str], wanted: str | None) -> str:
-    """The one sheet, data frame or archive member to read."""
-    if not names:
-        raise InputError(f"{source} holds no {kind} with data. Check that it is the right file.")
-    if len(names) == 1 and wanted is None:
-        return names[0]
-    if wanted is not None and wanted in names:
-        return wanted
-    cause = f"holds more than one {kind}" if wanted is None else f"has no {kind} {quoted(wanted)}"
-    raise InputError(f"{source} {cause}. Choose with --sheet from {listed(names)}.")
+def _for_shell(word: str) -> str:
+    """In double quotes where they will do, since Windows knows no others."""
+    if shlex.quote(word) == word or re.search(r'["$`!\\]', word):
+        return shlex.quote(word)
+    return f'"{word}"'
 
 
 def narrowed(index: NDArray[Any], n_cells: int) -> NDArray[Any]:

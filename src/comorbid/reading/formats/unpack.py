@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from comorbid.reading.formats import limits
-from comorbid.reading.formats.table import choose_part
+from comorbid.reading.formats.names import choose_part
 
 BLOCK = 4 * limits.MAX_LINE  # bytes: a block with no line end is too long a line in any encoding
 _SIGNATURES = {

@@ -1,0 +1,86 @@
+"""A table with a row for each person and question, reshaped to one for each person."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from comorbid.arrays import Ints
+from comorbid.errors import InputError
+from comorbid.reading.formats import limits
+from comorbid.reading.formats.cells import key, quoted, spelling
+from comorbid.reading.formats.names import column_names, find_column, find_columns
+from comorbid.reading.formats.table import Column, Request, Table, narrowed
+
+
+def widen(table: Table, request: Request) -> Table:
+    """A long table with one row for each person. Columns that vary within a person go."""
+    source, chosen = table.source, find_columns(table.source, table.names, request.long)
+    if len(chosen) > 2:
+        raise InputError("--long takes the column of questions, and then that of answers.")
+    person = find_column(source, table.names, request.id_column or request.usual_id)
+    table.check_names([person, *chosen])
+    table.drop_rows(table.empty_rows)
+    people, ids = _distinct(table.columns[person], [c.strip() for c in table.columns[person].cells])
+    asked = table.columns[chosen[0]]
+    questions, items = _distinct(asked, [spelling(cell) for cell in asked.cells], fold=True)
+    unnamed = [(people, ids, "person"), *([(questions, items, "question")] if chosen[1:] else [])]
+    for codes, names, what in unnamed:
+        if "" in names:
+            place = table.place(int(np.argmax(codes == names.index(""))))
+            raise InputError(f"{source}, {place}: the row names no {what}. Mend it, or delete it.")
+    limits.check_items(source, len(items))
+    limits.check_shape(source, len(ids), len(items), len(items) + len(table.names))
+
+    first_rows = np.unique(people, return_index=True)[1]
+    columns = [
+        replace(column, index=column.index[first_rows])
+        for name, column in table.columns.items()
+        if name == person
+        or (name not in chosen and (column.index == column.index[first_rows][people]).all())
+    ]
+    listed_only = Column("", ["1"], np.zeros(table.n_rows, np.uint8))
+    answers = table.columns[chosen[1]] if chosen[1:] else listed_only
+    order = np.argsort(questions, kind="stable")
+    for item, rows in zip(
+        items, np.split(order, np.bincount(questions).cumsum()[:-1]), strict=True
+    ):
+        if item:
+            columns.append(_answers_to(table, item, answers, rows, people[rows], len(ids)))
+            columns[-1].wording = asked.labels.get(key(item), "")
+    names = column_names([column.name for column in columns])
+    for column, name in zip(columns, names, strict=True):
+        column.name = name
+    wide = Table(source, names, dict(zip(names, columns, strict=True)), len(ids))
+    wide.notes, wide.row_word = table.notes, table.row_word
+    wide.row_numbers = (
+        first_rows + 1 if table.row_numbers is None else table.row_numbers[first_rows]
+    )
+    return wide
+
+
+def _answers_to(
+    table: Table, item: str, answers: Column, rows: Ints, people: Ints, n_people: int
+) -> Column:
+    used, given = np.unique(answers.index[rows], return_inverse=True)
+    index = np.zeros(n_people, np.int64)
+    index[people] = given + 1
+    if len(clashes := np.flatnonzero(index[people] != given + 1)):
+        raise InputError(
+            f"{table.source}, {table.place(rows[clashes[0]])}: this person answers {quoted(item)} "
+            "differently in a later row. If the rows are visits, keep one with --where "
+            "COLUMN=VALUE."
+        )
+    cells = ["", *(answers.cells[cell] for cell in used)]
+    return replace(answers, name=item, cells=cells, index=narrowed(index, len(cells)))
+
+
+def _distinct(column: Column, texts: list[str], fold: bool = False) -> tuple[Ints, list[str]]:
+    """Each row's number among the distinct texts, which are in order of appearance."""
+    numbers: dict[str, int] = {}
+    names: list[str] = []
+    by_cell = np.zeros(len(texts), np.int64)
+    cells, first_rows = np.unique(column.index, return_index=True)
+    for cell in cells[np.argsort(first_rows)]:
+        by_cell[cell] = numbers.setdefault(key(texts[cell]) if fold else texts[cell], len(names))
+        names += [texts[cell]] if by_cell[cell] == len(names) else []
+    return by_cell[column.index], names
