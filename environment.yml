@@ -24,7 +24,6 @@ dependencies:
       - pyarrow==26.0.1
       - pyreadstat==1.3.8
       - PyYAML==6.0.5
-      - rdata==1.1.0
       - scikit-learn==1.9.1
       - scipy==1.17.1
       - snakemake==9.27.2

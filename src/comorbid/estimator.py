@@ -24,10 +24,16 @@ from comorbid.errors import ConvergenceWarning, DataWarning, InputError
 from comorbid.inference.chain import Monitor, Settings
 from comorbid.inference.progress import progress_bars
 from comorbid.model.scoring import score
-from comorbid.reading.coding.missing import missing_parameter
 from comorbid.reading.coding.survey import ASKED
 from comorbid.reading.formats.cells import quoted
-from comorbid.reading.memory import as_frame, is_frame, labelled_answers, survey_like, survey_of
+from comorbid.reading.memory import (
+    as_frame,
+    is_frame,
+    labelled_answers,
+    reading_parameters,
+    survey_like,
+    survey_of,
+)
 from comorbid.storage.model_file import load_model, model_bytes, save_model
 
 Seed = int | np.random.RandomState | np.random.Generator | None
@@ -52,6 +58,9 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     missing : Further codes that mean no answer, such as [7, 9], or by column: {"pain": 99}.
     handle_unknown : Whether a level that the fit never saw is an "error" or counts as "missing".
     frequency : The column that says how many people each row stands for.
+    labels : The questions' wording for the plots: a mapping by column, or a file of the two.
+    tick_boxes, multiple_choice, as_typed : Columns in which a blank means not ticked, those with
+        several options in a cell, and those that are neither. Others are told by their look.
 
     Attributes
     ----------
@@ -62,8 +71,6 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     set_aside_, convergence_, item_checks_, pair_checks_ : DataFrames to judge the fit by.
     left_out_ : Series of the reason why each unused column is not an item.
     """
-
-    frequency = None  # for estimators that were pickled before it was a parameter
 
     def __init__(
         self,
@@ -79,6 +86,10 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         missing: Any = None,
         handle_unknown: str = "error",
         frequency: Any = None,
+        labels: Any = None,
+        tick_boxes: Any = None,
+        multiple_choice: Any = None,
+        as_typed: Any = None,
     ) -> None:
         self.method = method
         self.alpha = alpha
@@ -91,6 +102,10 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         self.missing = missing
         self.handle_unknown = handle_unknown
         self.frequency = frequency
+        self.labels = labels
+        self.tick_boxes = tick_boxes
+        self.multiple_choice = multiple_choice
+        self.as_typed = as_typed
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the features behind a DataFrame or array of answers. `y` is ignored."""
@@ -100,7 +115,16 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         )
         n_threads = _threads(self.n_jobs)
         self._is_strict()
-        survey = survey_of(as_frame(X), self.columns, self.missing, frequency=self.frequency)
+        survey = survey_of(
+            as_frame(X),
+            self.columns,
+            self.missing,
+            frequency=self.frequency,
+            labels=self.labels,
+            tick_boxes=self.tick_boxes,
+            multiple_choice=self.multiple_choice,
+            as_typed=self.as_typed,
+        )
         unasked = [f"{quoted(n)}: {why}" for n, why in survey.left_out.items() if why not in ASKED]
         left_out = [f"Columns were left out. {'; '.join(unasked)}."] if unasked else []
         _warn([*left_out, *survey.notes], DataWarning)
@@ -163,8 +187,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
             n_chains=settings.n_chains,
             random_state=settings.seed,
             columns=list(fit.model.items) if coding.get("left_out") else None,
-            missing=missing_parameter(coding),
-            frequency=coding.get("frequency"),
+            **reading_parameters(coding),
         )
         model._adopt(fit, coding, source)
         return model

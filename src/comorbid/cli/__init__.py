@@ -150,6 +150,11 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--exclude", **_list_of("COLUMN"), help="columns that are not items")
     add("--weights", metavar="COLUMN", help="survey weights, for the reported prevalences")
     add("--frequency", metavar="COLUMN", help="how many people each row stands for")
+    add("--labels", type=Path, metavar="FILE", help="a table of columns' names and their wording")
+    columns = _list_of("COLUMN")
+    add("--tick-boxes", **columns, help="columns in which a blank means not ticked")
+    add("--multiple-choice", **columns, help="columns with several options in a cell")
+    add("--as-typed", **columns, help="columns that are neither, whatever they look like")
 
 
 def _add_study(parser: argparse.ArgumentParser) -> None:
@@ -167,6 +172,7 @@ def _add_apply(parser: argparse.ArgumentParser) -> None:
     add("model", type=Path, metavar="MODEL", help="a fit's model.npz, or its folder")
     add("table", type=Path, metavar="TABLE", help="the people to score")
     add("--out", type=Path, required=True, metavar="FILE", help="the CSV file to write")
+    add("--for-excel", action="store_true", help="mark it as UTF-8, so that Excel shows accents")
     _add_reading(parser)
 
 
@@ -189,7 +195,10 @@ def _add_reading(parser: argparse.ArgumentParser) -> Any:
         action=argparse.BooleanOptionalAction,
         help="whether the first row names the columns, where that is unclear",
     )
-    add("--encoding", metavar="NAME", help="of a text file that is not Unicode, such as cp1251")
+    add("--header-rows", type=int, choices=(1, 2, 3), help="their number, where that is unclear")
+    add("--where", **_list_of("COLUMN=VALUE"), help="read only these rows, such as one visit")
+    add("--long", **_list_of("COLUMN"), help="a long table's columns of questions and of answers")
+    add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1251")
     add("--sheet", metavar="NAME", help="the sheet, R data frame or zipped file, among several")
     return group
 

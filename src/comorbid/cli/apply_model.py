@@ -19,19 +19,28 @@ def apply(args: Namespace) -> None:
     stored = load_model(model_path)
     model = stored.fit.model
     request = Request(
-        id_column=args.id, header=args.header, encoding=args.encoding, sheet=args.sheet
+        id_column=args.id,
+        header=args.header,
+        encoding=args.encoding,
+        sheet=args.sheet,
+        header_rows=args.header_rows,
+        where=args.where or (),
+        long=args.long or (),
     )
     levels = dict(zip(model.items, model.levels, strict=True))
     survey = load_like(args.table, levels, stored.coding, request, args.missing or ())
     with replacing(args.out) as draft:
         _check_target(args.out, model=model_path, table=args.table)
         draft.touch()  # fails now, not after the scoring, if the place can't be written
-        write_people(draft, survey.ids, score(model, survey.answers.codes).membership)
+        membership = score(model, survey.answers.codes).membership
+        write_people(draft, survey.ids, membership, for_excel=args.for_excel)
     say(describe_size(survey))
     warn(survey.notes)
     if stored.source and stored.source.kind == "synthetic":
         warn(["The model was fitted to synthetic data, and says nothing about real people."])
     say(f"Wrote each person's probability of each feature to {args.out}.")
+    if not args.for_excel and not all(map(str.isascii, survey.ids or ())):
+        say("Some ids have accents, which Excel shows only if you add --for-excel.")
 
 
 def _check_target(out: Path, **inputs: Path) -> None:

@@ -10,6 +10,7 @@ from comorbid.errors import InputError
 from comorbid.inference.chain import Settings
 from comorbid.inference.progress import progress_bars
 from comorbid.report.results import draft_results
+from comorbid.storage.manifest import FOR_EXCEL
 from comorbid.storage.model_file import load_model
 from comorbid.storage.run_folder import RunFolder
 
@@ -40,6 +41,8 @@ def fit(args: Namespace) -> None:
     say("\n" + describe_fit(result, survey))
     warn(result.warnings)
     say(f"\nOpen {args.out / 'report.html'} to read the results.")
+    if any((args.out / FOR_EXCEL).glob("*.csv")):
+        say(f"Excel shows accents only in the copies of the CSV files in {args.out / FOR_EXCEL}.")
 
 
 def _settings(args: Namespace) -> Settings:

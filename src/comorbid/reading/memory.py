@@ -12,6 +12,7 @@ from comorbid.arrays import Codes
 from comorbid.data.answers import MISSING
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
+from comorbid.reading.coding.missing import missing_parameter
 from comorbid.reading.coding.recode import Levels, code_like, request_like
 from comorbid.reading.coding.survey import code_table
 from comorbid.reading.formats.cells import as_text, number
@@ -80,6 +81,16 @@ def survey_of(
     named = any(name != f"x{position}" for position, name in enumerate(frame.columns))
     table = replace(read_frame(_SOURCE, frame, request), has_header=named)
     return code_table(table, request, missing, Source("a table in Python", ""), labels)
+
+
+def reading_parameters(coding: dict[str, Any]) -> dict[str, Any]:
+    """The estimator's parameters that would read a stored model's table in the same way."""
+    labels = {n: text for n, text in coding.get("labels", {}).items() if n in coding["columns"]}
+    lists = {
+        n: list(coding.get(n, ())) or None for n in ("tick_boxes", "multiple_choice", "as_typed")
+    }
+    missing, frequency = missing_parameter(coding), coding.get("frequency")
+    return {"missing": missing, "frequency": frequency, "labels": labels or None, **lists}
 
 
 def _names(columns: Any) -> list[str]:

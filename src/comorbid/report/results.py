@@ -1,9 +1,12 @@
 """The files that every fit leaves. docs/files.md describes them."""
 
+import codecs
 import json
 import platform
+import shutil
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -22,7 +25,7 @@ from comorbid.report.text import csv_field, csv_text
 from comorbid.storage.archive import plain_value
 from comorbid.storage.atomic import replacing
 from comorbid.storage.checkpoints import settings_record
-from comorbid.storage.manifest import RECORD, file_sha256, output_names, result_id
+from comorbid.storage.manifest import FOR_EXCEL, RECORD, file_sha256, output_names, result_id
 from comorbid.storage.model_file import save_model
 from comorbid.storage.swap import Swap
 
@@ -53,22 +56,39 @@ def draft_results(
     # The linear algebra library's own threads would make sums depend on the number of cores.
     with threadpool_limits(1):
         _write_outputs(folder, survey, fit, membership, report)
+    _copy_for_excel(folder)
     files = {name: file_sha256(folder / name) for name in output_names(folder)}
     _write(folder / RECORD, _record(survey, fit, {**(extra or {}), "files": files}))
 
 
-def write_people(path: Path, ids: Sequence[str] | None, membership: Floats) -> None:
+def write_people(
+    path: Path, ids: Sequence[str] | None, membership: Floats, for_excel: bool = False
+) -> None:
     """`people.csv`. Without ids, people are numbered from 1."""
     n_people, n_features = membership.shape
     header = ["id", *(f"feature_{k + 1}" for k in range(n_features))]
     with replacing(path) as temporary, temporary.open("wb") as file:
-        file.write(",".join(header).encode() + b"\n")
+        file.write(codecs.BOM_UTF8 * for_excel + ",".join(header).encode() + b"\n")
         for first in range(0, n_people, _PEOPLE_AT_ONCE):
             last = min(first + _PEOPLE_AT_ONCE, n_people)
             names = map(str, range(first + 1, last + 1)) if ids is None else ids[first:last]
             # Quotes keep a row with an empty id and no features from reading as a blank line.
             fields = ((csv_field(name) or '""').encode(errors="replace") for name in names)
             file.write(b"".join(map(bytes.__add__, fields, _line_ends(membership[first:last]))))
+
+
+def _copy_for_excel(folder: Path) -> None:
+    """Excel reads UTF-8 only after a byte-order mark, which other programs take for text."""
+    for name in output_names(folder):
+        if name.endswith(".csv"):
+            with (folder / name).open("rb") as file:
+                if all(block.isascii() for block in iter(partial(file.read, 1 << 20), b"")):
+                    continue
+                file.seek(0)
+                (folder / FOR_EXCEL).mkdir(exist_ok=True)
+                with (folder / FOR_EXCEL / Path(name).name).open("wb") as copy:
+                    copy.write(codecs.BOM_UTF8)
+                    shutil.copyfileobj(file, copy)
 
 
 def _line_ends(probabilities: Floats) -> list[bytes]:

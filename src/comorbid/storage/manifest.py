@@ -15,9 +15,10 @@ from comorbid.storage.archive import plain_value
 from comorbid.storage.checkpoints import settings_record
 
 RECORD = "run.json"
-SUBFOLDERS = ("figures", "tables")
+FOR_EXCEL = "for-excel"
+SUBFOLDERS = ("figures", "tables", FOR_EXCEL)
 _OUTPUT = re.compile(
-    r"(features|weights|people)\.csv|model\.npz|run\.json|report\.html"
+    r"(features|weights|people)\.csv|model\.npz|run\.json|report\.html|for-excel/[a-z_]+\.csv"
     r"|figures/(heat_map|profiles|cooccurrence|traces)(_\d+)?\.(pdf|png)"
     r"|tables/(names|profiles|cooccurrence|patterns|set_aside|convergence|(item|pair)_checks)\.csv"
 )
