@@ -12,7 +12,8 @@ import pytest
 
 from comorbid import __version__
 from comorbid import progress as bar
-from comorbid.inference import progress, reproduce
+from comorbid.cli import reproduce
+from comorbid.inference import progress
 from comorbid.inference.chain import Monitor
 
 SHORT = ("--iterations", 15, "--chains", 1)
