@@ -1,8 +1,15 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
+import rdata
 
-from comorbid.reading.load import load_survey
+from comorbid.reading.formats.table import Request
+from comorbid.reading.load import load_like, load_survey
+from comorbid.reading.memory import survey_like, survey_of
 
 
 @pytest.fixture
@@ -47,3 +54,51 @@ def assert_reads_as_frame(frame):
         assert survey.ids == tuple(frame["id"])
 
     return check
+
+
+@pytest.fixture(scope="session")
+def exports():
+    """Synthetic files as other programs export them. Most hold the people of plain.csv."""
+    return Path(__file__).parent / "exports"
+
+
+@pytest.fixture(scope="session")
+def plain(exports):
+    return pd.read_csv(exports / "plain.csv")
+
+
+@pytest.fixture
+def apply(tmp_path):
+    """Reads a file or a DataFrame as `apply` and `transform` do, after a fit to `survey`."""
+
+    def apply(survey, table, missing=(), **options):
+        levels = dict(zip(survey.answers.items, survey.answers.levels, strict=True))
+        coding = json.loads(json.dumps(survey.coding))
+        if isinstance(table, pd.DataFrame):
+            return survey_like(table, levels, coding, strict=True)
+        if isinstance(table, str):
+            (tmp_path / "new.csv").write_text(table, encoding="utf-8")
+            table = tmp_path / "new.csv"
+        return load_like(table, levels, coding, Request(**options), missing)
+
+    return apply
+
+
+@pytest.fixture(params=["csv", "xlsx", "parquet", "sav", "dta", "xpt", "rds", "memory"])
+def saved(request, tmp_path):
+    """Saves a DataFrame in each format. Gives the survey, and the table to read again."""
+
+    def saved(frame, **options):
+        if request.param == "memory":
+            return survey_of(frame, **options), frame
+        path = tmp_path / f"table.{request.param}"
+        if request.param == "rds":
+            texts = frame.select_dtypes(exclude="number")
+            rdata.write_rds(path, frame.assign(**texts.fillna("").astype(object)))
+        elif request.param in ("csv", "xlsx", "parquet"):
+            getattr(frame, "to_" + request.param.replace("xlsx", "excel"))(path, index=False)
+        else:
+            getattr(pyreadstat, "write_" + request.param.replace("xpt", "xport"))(frame, path)
+        return load_survey(path, **options), path
+
+    return saved

@@ -31,7 +31,11 @@ def find_id_column(table: Table, request: Request, rows_dropped: bool = False) -
             return name
     tool = find_tool(table.names)
     own = named(tool.person, table.names)[:1] if tool else []
-    if own and own[0] in table.columns and (rows_dropped or table.n_header_rows > 1):
+    if (
+        own
+        and own[0] in table.columns
+        and (rows_dropped or request.where or table.n_header_rows > 1)
+    ):
         return own[0]
     index = [table.columns[name] for name in table.index_names if name in table.columns]
     if len(index) != 1 or index[0].name in (*request.known_names, *(request.columns or ())):

@@ -121,7 +121,11 @@ def _long_columns(table: Table, person: Column, given: Bools) -> tuple[str, str 
     n_people = len(np.unique(people))
     n_pairs = {}
     for name, column in table.columns.items():
-        if column.complete and (n := _n_pairs(people, column.index[given])) > n_people:
+        if (
+            column.complete
+            and name not in table.index_names
+            and (n := _n_pairs(people, column.index[given])) > n_people
+        ):
             n_pairs[name] = n
     # Within a person, a question comes once. Unlike a row's number, it comes again in others.
     once = [
@@ -134,11 +138,12 @@ def _long_columns(table: Table, person: Column, given: Bools) -> tuple[str, str 
         return questions[0], answers[0]
     if len(people) < 1.5 * n_people or len(n_pairs) > _MOST_VARYING:
         return None
-    for name in sorted(once, key=lambda name: name not in questions):
+    occasions = named(f"{exports.OCCASION}|{exports.EVENT}|{exports.REPEAT_INSTANCE}", once)
+    for name in sorted(
+        set(once) - set(occasions), key=lambda n: (n not in questions, once.index(n))
+    ):
         others = [other for other in n_pairs if other != name]
-        is_narrow = (
-            len(others) < 2 and n_people > FEW_PEOPLE and not named(exports.OCCASION, [name])
-        )
+        is_narrow = len(others) < 2 and n_people > FEW_PEOPLE
         if name in questions or is_narrow or (answers and name not in answers):
             return name, next(iter(answers or others), None)
     return None
@@ -163,7 +168,8 @@ def counts_column(table: Table, items: dict[str, list[Level]], others: list[str]
     """The column, among `items` and `others`, that seems to count the people with each pattern."""
     if not 4 <= table.n_rows <= _MOST_PATTERNS:
         return None
-    ends = [name for name in (table.names[-1], table.names[0]) if name in others]
+    stored = [name for name in table.names if name not in table.index_names] or table.names
+    ends = [name for name in (stored[-1], stored[0]) if name in others]
     by_name = named(_COUNT_NAME, [*items, *others])
     for name in by_name + ends:
         column = table.columns[name]

@@ -51,7 +51,7 @@ def _header_in_rows(frame: pd.DataFrame, names: list[str], request: Request) -> 
         return None
     top = frame.iloc[:_ROWS_ASKED].astype(object)
     rows = [list(map(as_text, row)) for row in top.where(top.notna(), None).to_numpy()]
-    return find_header_rows([names, *rows], request.known_levels, request.usual_header_rows > 1)
+    return find_header_rows([names, *rows], request.known_levels, request.usual_header_rows)
 
 
 def to_column(name: str, values: Any, whole: bool) -> Column:

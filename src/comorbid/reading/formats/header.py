@@ -9,7 +9,12 @@ from typing import NamedTuple
 from comorbid.errors import InputError
 from comorbid.reading.formats.cells import key, number
 from comorbid.reading.formats.exports import find_tool
-from comorbid.reading.formats.header_rows import Header, find_header_rows, join_header
+from comorbid.reading.formats.header_rows import (
+    Header,
+    find_header_rows,
+    join_header,
+    without_repeats,
+)
 from comorbid.reading.formats.table import Request
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
@@ -85,10 +90,10 @@ def _start_of_header_rows(
     for at in starts:
         if len(rows[at]) < width:
             continue
-        header = find_header_rows(rows[at:], request.known_levels, request.usual_header_rows > 1)
+        header = find_header_rows(rows[at:], request.known_levels, request.usual_header_rows)
         if header is None:
             continue
-        body = rows[at + header.n_rows :]
+        body = without_repeats(rows[at:])[header.n_rows :]
         if request.header and not (find_tool(header.names) or not all(rows[at][1:])):
             return None  # the user says that the second row is a person
         if len(body) < _ENOUGH_ROWS or _is_header([header.names, *body]):

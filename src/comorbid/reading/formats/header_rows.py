@@ -25,23 +25,34 @@ class Header(NamedTuple):
 
 
 def find_header_rows(
-    rows: list[list[str]], known_levels: frozenset[str] = frozenset(), expected: bool = False
+    rows: list[list[str]], known_levels: frozenset[str] = frozenset(), usual_rows: int = 1
 ) -> Header | None:
     """The header that starts at the first row, if it has more than one.
 
-    A model's `known_levels` show that a row is a person. If its own table had such a header, one
-    is `expected`, and that settles a table too short to show it.
+    A model's `known_levels` show that a row is a person. The `usual_rows` of its own table's
+    header settle a table too short to show it.
     """
     if len(rows) < 2 or not 0 < len(rows[1]) <= len(rows[0]):
         return None
-    rows = _padded(rows[:_ROWS_ASKED])
+    rows = without_repeats(_padded(rows[:_ROWS_ASKED]))
     if _is_import_ids(rows[1]):
         return Header(2, rows[0], [""] * len(rows[0]))
     if rows[2:] and _is_import_ids(rows[2]):
         return join_header(rows[:3])
-    if not _is_second_row(rows, known_levels, expected):
+    if not _is_second_row(rows, known_levels, usual_rows > 1):
         return None
-    return join_header(rows[: 2 + (len(rows) > _MOST_ROWS and _is_third_row(rows, known_levels))])
+    return join_header(
+        rows[: 2 + (len(rows) > _MOST_ROWS and _is_third_row(rows, known_levels, usual_rows > 2))]
+    )
+
+
+def without_repeats(rows: list[list[str]]) -> list[list[str]]:
+    """Less the copies of the first rows that stand where files were joined."""
+    kept, n_copied = rows[:_MOST_ROWS], 0
+    for cells in rows[_MOST_ROWS:]:
+        n_copied = n_copied + 1 if n_copied < _MOST_ROWS and cells == rows[n_copied] else 0
+        kept += [] if n_copied else [cells]
+    return kept
 
 
 def join_header(rows: list[list[str]]) -> Header:
@@ -122,7 +133,7 @@ def _reads_as_wording(cells: list[str], columns: list[Counter[str]]) -> bool:
     return n_plain > max(1, sum(map(bool, cells)) / 2) or n_apart >= _MANY_COLUMNS
 
 
-def _is_third_row(rows: list[list[str]], known_levels: frozenset[str]) -> bool:
+def _is_third_row(rows: list[list[str]], known_levels: frozenset[str], expected: bool) -> bool:
     """Of types, units or codes."""
     cells = [key(cell) for cell in rows[2]]
     columns = [Counter(filter(None, map(key, own))) for own in zip(*rows[3:], strict=True)]
@@ -133,7 +144,7 @@ def _is_third_row(rows: list[list[str]], known_levels: frozenset[str]) -> bool:
         return False
     if filled == cells[:1]:
         return all(number(value) is not None for value in columns[0])
-    return _reads_as_wording(cells, columns)
+    return expected or _reads_as_wording(cells, columns)
 
 
 def _is_import_ids(cells: list[str]) -> bool:
