@@ -4,8 +4,10 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 # The wide forms start a formula in East Asian spreadsheets.
@@ -53,8 +55,9 @@ def csv_field(text: str) -> str:
     return text
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def csv_text(table: "pd.DataFrame") -> str:
     """A table as CSV, without its index and with no cell that is a formula."""
+    import pandas as pd  # only here, so that `comorbid inspect` needn't wait for it
 
     def field(value: object) -> str:
         if isinstance(value, str):

@@ -67,7 +67,10 @@ def to_column(name: str, values: Any, whole: bool) -> Column:
         index, distinct = pd.factorize(series.iloc[: np.argmax(index == MOST_SPELLINGS)])
     # numpy's own scalars print a float32 as it was typed.
     scalars = distinct.to_numpy() if distinct.dtype.kind == "f" else distinct
-    cells = ["", *("" if value != value else as_text(value) for value in scalars)]
+    if distinct.dtype.kind in "iu":  # as ids are, of which there may be millions
+        cells = ["", *map(str, distinct.tolist())]
+    else:
+        cells = ["", *("" if value != value else as_text(value) for value in scalars)]
     complete = whole or (complete and max(map(len, cells)) <= LONGEST_ANSWER)
     return Column(name, cells, narrowed(np.add(index, 1), len(cells)), complete, ordered)
 

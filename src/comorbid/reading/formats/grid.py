@@ -27,6 +27,7 @@ from comorbid.reading.formats.table import (
 )
 
 _SAMPLE_ROWS = 1_000
+_FEW_CELLS = 30
 _BATCH_SIZE = 1_000_000  # characters, counting one more for each cell
 
 
@@ -40,11 +41,26 @@ class _ColumnBuilder:
 
     def add(self, cells: list[str]) -> None:
         known = len(self.numbers)
-        index = np.fromiter(map(self.numbers.__getitem__, cells), np.uint32, len(cells))
+        index = self._numbered(cells)
         self.parts.append(narrowed(index, len(self.numbers)))
         if not self.whole and len(self.numbers) > known:
             longest = max(map(len, self.numbers))
             self.complete = len(self.numbers) <= MOST_SPELLINGS and longest <= LONGEST_ANSWER
+
+    def _numbered(self, cells: list[str]) -> NDArray[Any]:
+        # Most answers are one character, and those can be looked up all at once.
+        if cells and len(cells[0]) == 1 and 0 < len(self.numbers) < _FEW_CELLS:
+            text = ",".join(cells)
+            marks = text[::2]
+            if len(text) == 2 * len(cells) - 1 and "," not in marks and text.isascii():
+                by_byte = np.full(128, -1, np.int16)
+                for cell, position in self.numbers.items():
+                    if len(cell) == 1 and cell.isascii():
+                        by_byte[ord(cell)] = position
+                index = by_byte[np.frombuffer(marks.encode(), np.uint8)]
+                if index.min() >= 0:
+                    return index
+        return np.fromiter(map(self.numbers.__getitem__, cells), np.uint32, len(cells))
 
     def finish(self) -> Column:
         column = Column(self.name, list(self.numbers), np.concatenate(self.parts), self.complete)
