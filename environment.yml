@@ -12,12 +12,15 @@ dependencies:
       - Jinja2==3.1.6
       - jupyter-client==8.10.0
       - jupytext==1.19.8
-      - llvmlite==0.50.0
+      - llvmlite==0.50.0; sys_platform != "darwin" or platform_machine != "x86_64"
+      - llvmlite==0.45.1; sys_platform == "darwin" and platform_machine == "x86_64"
       - matplotlib==3.11.2
       - nbclient==0.11.0
       - nbformat==5.11.1
-      - numba==0.68.1
-      - numpy==2.4.6
+      - numba==0.68.1; sys_platform != "darwin" or platform_machine != "x86_64"
+      - numba==0.62.1; sys_platform == "darwin" and platform_machine == "x86_64"
+      - numpy==2.4.6; sys_platform != "darwin" or platform_machine != "x86_64"
+      - numpy==2.3.5; sys_platform == "darwin" and platform_machine == "x86_64"
       - openpyxl==3.1.5
       - pandas==3.1.2
       - platformdirs==4.16.0

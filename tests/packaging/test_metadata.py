@@ -4,6 +4,7 @@ import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -24,14 +25,24 @@ def test_the_conda_environment_has_the_same_pins():
     assert python.replace("python=", ">=") == PROJECT["requires-python"]
 
 
-def test_every_dependency_is_pinned_to_a_version_that_it_allows():
+@pytest.mark.parametrize(
+    ("system", "processor", "numba"),
+    [("linux", "x86_64", "0.68"), ("darwin", "arm64", "0.68"), ("darwin", "x86_64", "0.62")],
+)
+def test_every_dependency_is_pinned_to_a_version_that_it_allows(system, processor, numba):
+    def applying(texts):
+        machine = {"sys_platform": system, "platform_machine": processor}
+        return [r for r in map(Requirement, texts) if not r.marker or r.marker.evaluate(machine)]
+
     tools = [text for extra in PROJECT["optional-dependencies"].values() for text in extra]
     for name, wanted in [
         ("requirements.txt", PROJECT["dependencies"]),
         ("requirements-dev.txt", tools),
     ]:
-        versions = {canonicalize_name(n): v for n, v in (pin.split("==") for pin in pins(name))}
-        for requirement in map(Requirement, wanted):
+        pinned = applying(pins(name))
+        versions = {canonicalize_name(r.name): str(r.specifier).removeprefix("==") for r in pinned}
+        assert len(versions) == len(pinned) and versions.get("numba", numba).startswith(numba)
+        for requirement in applying(wanted):
             assert versions[canonicalize_name(requirement.name)] in requirement.specifier
 
 

@@ -161,3 +161,15 @@ def test_simulated_people_and_a_loaded_models_parameters(plain, apply):
     assert (apply(survey, simulated).answers.codes == answers.codes).all()
     again = survey_of(frame, answers.items, **reading_parameters(survey.coding))
     assert (again.answers.codes == answers.codes).all()
+
+
+def test_two_batteries_of_numbered_boxes(plain, load):
+    boxes = plain.iloc[:, 1:].replace(0, np.nan) * [1, 2, 3, 4, 1, 2, 3, 4]
+    survey = load(boxes.assign(id=plain["id"]).to_csv(index=False))
+    assert survey.answers.codes.tolist() == plain.iloc[:, 1:].to_numpy().tolist()
+
+
+@pytest.mark.parametrize("name", ["nesarc/complete_94.csv", "surveys/ctn0094.csv"])
+def test_the_skipped_questions_of_real_surveys_are_no_tick_boxes(name, real_data):
+    survey = load_survey(real_data / name)
+    assert not {"tick_boxes", "multiple_choice"} & survey.coding.keys()

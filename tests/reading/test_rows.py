@@ -147,3 +147,20 @@ def test_a_total_among_the_counts(exports, load):
     text = (exports / "patterns_with_frequency.csv").read_text()
     with pytest.raises(InputError, match="line 18: the row holds the total"):
         load(text + "Total,,,,3000\n", frequency="Freq")
+
+
+def test_a_wide_table_with_a_diagnosis_and_a_score_is_not_long(plain, load):
+    frame = plain.iloc[:, 1:5].set_axis(["sex", "diagnosis", "score", "patient"], axis=1)
+    assert (load(frame.to_csv(index=False)).notes, survey_of(frame).notes) == ((), ())
+
+
+def test_redcap_in_another_column_order_or_without_its_id(exports, load):
+    frame = pd.read_csv(exports / "redcap_repeating_rows.csv")
+    assert load(frame.iloc[:, ::-1].to_csv()).ids == tuple(map(str, range(1, 51)))
+    survey = load(frame.iloc[:, [3, 4, 1, 2]].to_csv(index=False))
+    assert (survey.ids, survey.answers.codes.shape) == (None, (50, 2))
+
+
+def test_counts_beside_the_chosen_columns(exports):
+    survey = load_survey(exports / "patterns_with_frequency.csv", columns=["sad,tired,guilt,sleep"])
+    assert survey.advice == ("--frequency Freq",)

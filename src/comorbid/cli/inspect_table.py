@@ -11,4 +11,4 @@ def inspect(args: Namespace) -> None:
     say(describe_survey(survey))
     warn(survey.notes)
     if survey.advice:
-        say(f"Flags to add, if those guesses are right: {' '.join(survey.advice)}")
+        say(f"Advised flags, to add if they fit your data: {' '.join(survey.advice)}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import key, number, quoted
-from comorbid.reading.formats.exports import find_tool, named, plain_name
+from comorbid.reading.formats.exports import find_tool, named, plain_name, tool_id
 from comorbid.reading.formats.names import find_column, is_index_name, matching_name
 from comorbid.reading.formats.table import MOST_SPELLINGS, Column, Request, Table
 
@@ -29,14 +29,10 @@ def find_id_column(table: Table, request: Request, rows_dropped: bool = False) -
         n_ids = sum(bool(cell.strip()) for cell in table.columns[name].cells)
         if n_ids > min(limits.MAX_LEVELS, (table.n_rows - len(table.empty_rows)) / 2):
             return name
-    tool = find_tool(table.names)
-    own = named(tool.person, table.names)[:1] if tool else []
-    if (
-        own
-        and own[0] in table.columns
-        and (rows_dropped or request.where or table.n_header_rows > 1)
-    ):
-        return own[0]
+    if rows_dropped or request.where or table.n_header_rows > 1:
+        for name in table.columns.keys() & tool_id(table.names):
+            if np.count_nonzero(table.columns[name].counts) > table.n_rows / 2:
+                return name
     index = [table.columns[name] for name in table.index_names if name in table.columns]
     if len(index) != 1 or index[0].name in (*request.known_names, *(request.columns or ())):
         return None

@@ -17,7 +17,6 @@ from comorbid.reading.formats.words import means_no_answer
 REPEATED_ID = "an id, repeated"
 ONLY_REPEATED = "only in a repeated instrument"
 COUNTS = "perhaps counts of people"
-_COUNT_NAME = r"(n_?)?(freq|frequency|count|counts|people|persons|cases|obs)|n|fweight"
 _TRIALS = {"survey preview", "survey test", "spam"}  # Qualtrics' Status
 _MOST_VARYING = 4  # of a long table's columns, beside the one that names the questions
 _MOST_PATTERNS = 100_000
@@ -82,7 +81,7 @@ def check_one_row_each(table: Table, request: Request, id_name: str | None) -> d
     tool = find_tool(table.names)
     likely = exports.row_columns(table.names)[:1] + named(exports.PERSON_ID, names)
     person = id_name or next((name for name in likely if name in names), None)
-    if person is None or not table.n_rows:
+    if person is None or not table.n_rows or request.frequency:
         return {}
     column = table.columns[person]
     counts = column.counts[(column.counts > 0)]
@@ -90,7 +89,8 @@ def check_one_row_each(table: Table, request: Request, id_name: str | None) -> d
         return {}
     given = _filled(column)
     n_people = len(np.unique(column.index[given]))
-    if n_people in (0, given.sum()):
+    is_named = bool(id_name or named(exports.PERSON_ID, [person]))
+    if n_people == given.sum() or n_people < (2 if is_named else 3):
         return {}
     if column.complete and (long := _long_columns(table, column, given)):
         raise InputError(_long_message(table, person, *long))
@@ -102,7 +102,8 @@ def check_one_row_each(table: Table, request: Request, id_name: str | None) -> d
         occasions = table.columns[splitting[0]]
         commonest = f"{splitting[0]}={spelling(occasions.cells[occasions.counts.argmax()])}"
         remedy = f"To keep one row for each person, pass {table.option('where', commonest)}"
-    if tool and tool.name == "REDCap" and splitting and not request.id_column:
+    is_redcap = tool and tool.name == "REDCap" and (is_named or n_people > FEW_PEOPLE)
+    if is_redcap and splitting and not request.id_column:
         raise InputError(
             f"{table.source} has {table.n_rows:,} rows for {n_people:,} people, since it repeats "
             f"them for each {quoted(splitting[0])}. {remedy}"
@@ -135,7 +136,11 @@ def _long_columns(table: Table, person: Column, given: Bools) -> tuple[str, str 
     ]
     questions, answers = (named(p, list(n_pairs)) for p in (exports.QUESTION, exports.ANSWER))
     if questions and answers and len(n_pairs) <= 2 * _MOST_VARYING:
-        return questions[0], answers[0]
+        # With several visits it comes more than once, but then everyone has every question.
+        n_asked = n_people * np.count_nonzero(table.columns[questions[0]].counts)
+        is_person = named(exports.PERSON, [person.name]) and n_people > FEW_PEOPLE
+        if questions[0] in once or (is_person and n_pairs[questions[0]] >= 0.95 * n_asked):
+            return questions[0], answers[0]
     if len(people) < 1.5 * n_people or len(n_pairs) > _MOST_VARYING:
         return None
     occasions = named(f"{exports.OCCASION}|{exports.EVENT}|{exports.REPEAT_INSTANCE}", once)
@@ -144,7 +149,8 @@ def _long_columns(table: Table, person: Column, given: Bools) -> tuple[str, str 
     ):
         others = [other for other in n_pairs if other != name]
         is_narrow = len(others) < 2 and n_people > FEW_PEOPLE
-        if name in questions or is_narrow or (answers and name not in answers):
+        worded = all(cell[:1].isalpha() for cell in table.columns[name].cells if cell)
+        if name in questions or is_narrow or (worded and answers and name not in answers):
             return name, next(iter(answers or others), None)
     return None
 
@@ -170,7 +176,7 @@ def counts_column(table: Table, items: dict[str, list[Level]], others: list[str]
         return None
     stored = [name for name in table.names if name not in table.index_names] or table.names
     ends = [name for name in (stored[-1], stored[0]) if name in others]
-    by_name = named(_COUNT_NAME, [*items, *others])
+    by_name = named(exports.COUNT, [*items, *others])
     for name in by_name + ends:
         column = table.columns[name]
         values = [number(tidy(cell)) for cell in column.cells[:MOST_SPELLINGS]]

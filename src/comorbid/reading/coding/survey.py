@@ -192,8 +192,9 @@ def _expand(
 
 
 def _hint_at_counts(table: Table, request: Request, selection: Selection) -> None:
-    numeric = (AN_ID, "continuous", "the survey weights")
+    numeric = (AN_ID, "continuous", "the survey weights", NOT_CHOSEN)
     others = [name for name, why in selection.left_out.items() if why.startswith(numeric)]
+    others = [name for name in others if name in table.columns]
     if name := rows.counts_column(table, selection.items, others):
         if not request.columns and name != request.weights:
             selection.items.pop(name, None)

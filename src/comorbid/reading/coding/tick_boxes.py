@@ -53,11 +53,13 @@ def find_tick_boxes(
                 is_box = True
             elif code in _ON and len(set(codes)) == 1:
                 is_box = often and (not skipped or (in_a_row and not _is_answer(code, lone)))
-            else:  # each holds its own option's text or number
-                own = len(set(codes)) == len(run) > 1 and varied
-                is_box = (own and (in_a_row or number(code) is None)) or (
-                    code in _ON and often and not skipped
-                )
+            elif code in _ON and often and not skipped:
+                is_box = True
+            elif number(code) is None:  # each holds its own option's text
+                texts = {own for own in codes if number(own) is None} - _ON
+                is_box = varied and code in texts and len(texts) > 1
+            else:  # or its number
+                is_box = varied and _is_numbered(codes, run.index(name))
             boxes += [name] if is_box else []
     return boxes, [name for name in lone if name not in boxes]
 
@@ -93,7 +95,7 @@ def as_tick_box(column: Column, box: dict[str, Any], missing: MissingCodes) -> C
         return NOT_TICKED if meaning in _OFF else TICKED if meaning in _ON else cell
 
     cells = list(map(answer, column.cells))
-    return replace(column, cells=cells, ordered=False, labels={}, missing_codes=[])
+    return replace(column, cells=cells, ordered=False, labels={})
 
 
 def note_tick_boxes(table: Table, names: list[str]) -> None:
@@ -129,6 +131,12 @@ def _names_itself(column: Column, level: Level) -> bool:
     return number(option) is None and any(
         f" {text}".endswith(endings) or f" {text[:-1]}".endswith(endings) for text in headings
     )
+
+
+def _is_numbered(codes: list[str], at: int) -> bool:
+    """Whether the code at this place is one of three different ones in a row, but not 1, 2, 9."""
+    threes = (set(codes[start : start + 3]) for start in range(max(at - 2, 0), at + 1))
+    return any(len(own - {"99"}) == 3 and own != {"1", "2", "9"} for own in threes)
 
 
 def _is_answer(code: str, lone: dict[str, Level]) -> bool:

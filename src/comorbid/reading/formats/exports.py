@@ -17,10 +17,17 @@ class Tool(NamedTuple):
 
 TOOLS = (
     Tool(
+        "LimeSurvey",
+        ("submitdate|date_submitted", "lastpage|last_page|start_?language"),
+        r"submitdate|date_(submitted|started|last_action)|last_?page|start_?language|seed|token"
+        r"|startdate|datestamp|ipaddr|refurl|interviewtime",
+        "id|response_id",
+    ),
+    Tool(
         "Qualtrics",
         (
-            "responseid|recordeddate|distributionchannel|duration_in_seconds",
-            "startdate|enddate|start_date|progress|finished",
+            "response_?id|recorded_?date|distribution_?channel|duration_in_seconds",
+            "(start|end)_?date|progress|finished",
         ),
         r"(start|end|recorded)_?date|status|response_?(id|type|set)|ip_?address|progress|finished"
         r"|duration_in_seconds|recipient_?(last_?name|first_?name|email)|email_?address"
@@ -45,14 +52,7 @@ TOOLS = (
         ),
         r"redcap_.+|event_name|repeat_(instrument|instance)|data_access_group|survey_identifier"
         r"|.+_timestamp|(.+_)?complete(_\d+|_column_\d+)?",
-        ".*",  # the first column, whatever its name
-    ),
-    Tool(
-        "LimeSurvey",
-        ("submitdate|date_submitted", "lastpage|last_page|start_?language"),
-        r"submitdate|date_(submitted|started|last_action)|last_?page|start_?language|seed|token"
-        r"|startdate|datestamp|ipaddr|refurl|interviewtime",
-        "id|response_id",
+        "record_id",
     ),
     Tool(
         "KoboToolbox",
@@ -75,6 +75,7 @@ QUESTION = (
 )
 ANSWER = r"resp|responses?|answers?|values?|val|score|rating|result|qsorres|qsstresn|aval"
 OCCASION = r"(visit|wave|time|timepoint|occasion|session|round|event|year|week)(_?(no|num|name))?"
+COUNT = r"(n_?)?(freq|frequency|count|counts|people|persons|cases|obs)|n|fweight"
 _NARROW = 4  # columns
 
 
@@ -92,11 +93,20 @@ def find_tool(names: Sequence[str]) -> Tool | None:
     return next((tool for tool in TOOLS if all(named(sign, names) for sign in tool.signs)), None)
 
 
+def tool_id(names: Sequence[str]) -> list[str]:
+    """The column in which a survey tool numbers the people, if there is one."""
+    if (tool := find_tool(names)) is None:
+        return []
+    own = named(tool.person, names)
+    if tool.name == "REDCap":  # where it comes first, and a project may rename it
+        own = own or named(PERSON_ID, names) or [name for name in names if name != "V1"]
+    return own[:1]
+
+
 def row_columns(names: Sequence[str]) -> list[str]:
     """The columns that may say whose a row is, and so have to be read in full."""
-    if tool := find_tool(names):
-        repeats = named(f"{REPEAT_INSTANCE}|{REPEAT_INSTRUMENT}|{EVENT}", names)
-        return named(tool.person, names)[:1] + repeats
+    if find_tool(names):
+        return tool_id(names) + named(f"{REPEAT_INSTANCE}|{REPEAT_INSTRUMENT}|{EVENT}", names)
     if named(QUESTION, names) and named(ANSWER, names):
         return named(PERSON, names) or list(names[:1])
     return named(PERSON, names) if len(names) <= _NARROW or named(OCCASION, names) else []

@@ -81,6 +81,12 @@ def _read(source: str, path: Path, request: Request, kind: str, decoder: Decoder
 
     table.columns = collect(source, columns(), n_rows)
     table.notes += decoder.notes() if decoder else []
+    texts = (t for c in table.columns.values() for t in (c.wording, *c.labels.values(), *c.cells))
+    if kind == "SPSS portable" and any("\ufffd" in text for text in texts):
+        table.notes.append(
+            "Some characters are not in the portable file's own table of characters, and show as "
+            "\ufffd. To keep them, save the data as .sav."
+        )
     return table
 
 

@@ -14,7 +14,7 @@ from comorbid.arrays import Ints
 from comorbid.errors import InputError
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import key, quoted
-from comorbid.reading.formats.exports import row_columns
+from comorbid.reading.formats.exports import COUNT, named, row_columns
 from comorbid.reading.formats.header_rows import Header
 from comorbid.reading.formats.names import (
     copies,
@@ -174,6 +174,7 @@ class Request:
             wanted = names
         entire = [name for name in self.exclude if holding_column(names, name) == name]
         excluded = set(find_columns(source, names, entire))
+        wanted = wanted + named(COUNT, names) if self.columns else wanted  # for a hint
         plan = {name: False for name in wanted if name not in excluded}
         default = None if self.id_column else matching_name(names, self.usual_id)
         whole += [n for n in (default, *index, *row_columns(names)) if n and n not in excluded]
