@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import norm
 
 from comorbid.analysis import matching
-from comorbid.arrays import Floats, Ints
+from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import MISSING, Answers
 from comorbid.model.features import FeatureModel, centred, draw_answers
 
@@ -25,6 +25,28 @@ class Design:
     levels: tuple[int, int] = (2, 2)
     missing: float = 0.0
     correlation: float = 0.0  # between the normal scores that are cut to give the features
+    opposed: bool = False  # every second feature's score is turned round, so it excludes the others
+    nested: bool = False  # only people with the first feature have the last
+    ordered: bool = False  # a feature moves its items up their scales
+
+    def draw_features(self, n_people: int, rng: np.random.Generator) -> Bools:
+        """Cut from normal scores, which is not the prior of any of our methods."""
+        prevalence = np.geomspace(*self.prevalence[::-1], self.n_features)
+        signs = (-1) ** (np.arange(self.n_features) * self.opposed)
+        shared = np.sqrt(self.correlation) * rng.normal(size=(n_people, 1))
+        own = np.sqrt(1 - self.correlation) * rng.normal(size=(n_people, self.n_features))
+        has = shared * signs + own < norm.ppf(prevalence)
+        if self.nested:
+            has[:, -1] = has[:, 0] & (rng.random(n_people) < prevalence[-1] / prevalence[0])
+        return has
+
+    def odds_ratios(self) -> Floats:
+        """(features, features) in the population, from four million simulated people."""
+        has = self.draw_features(4_000_000, np.random.default_rng(0)).astype(np.float32)
+        both = (has.T @ has).astype(float) / len(has)
+        only = both.diagonal()[:, None] - both
+        with np.errstate(divide="ignore"):
+            return both * (1 - both - only - only.T) / (only * only.T)
 
     def plant(self, seed: int) -> tuple[Answers, FeatureModel]:
         rng = np.random.default_rng([seed, self.n_people, self.n_items, self.n_features])
@@ -39,12 +61,16 @@ class Design:
             if self.scattered:
                 items = rng.choice(self.n_items, max(6, self.n_items // 5), replace=False)
             raised = offsets[items] + rng.integers(1, n_levels[items])
-            weights[1 + feature, raised] = rng.uniform(2.5, 4.5, len(items))
+            effects = rng.uniform(2.5, 4.5, len(items))
+            weights[1 + feature, raised] = effects
+            for item, effect in zip(items, effects, strict=True) if self.ordered else ():
+                scale = slice(offsets[item], offsets[item] + n_levels[item])
+                weights[1 + feature, scale] = np.linspace(0, 1.25 * effect, n_levels[item])
+        if self.ordered:
+            weights[0] *= np.concatenate([np.linspace(0, 1.25, n) for n in n_levels])
         prevalence = np.geomspace(*self.prevalence[::-1], self.n_features)
 
-        shared = np.sqrt(self.correlation) * rng.normal(size=(self.n_people, 1))
-        own = np.sqrt(1 - self.correlation) * rng.normal(size=(self.n_people, self.n_features))
-        codes = draw_answers(weights, shared + own < norm.ppf(prevalence), n_levels, rng)
+        codes = draw_answers(weights, self.draw_features(self.n_people, rng), n_levels, rng)
         for column in codes.T:
             column[rng.random(self.n_people) < self.missing] = MISSING
         items = tuple(f"item_{d + 1}" for d in range(self.n_items))

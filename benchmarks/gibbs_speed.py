@@ -14,9 +14,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import plain_gibbs
-from comorbid.analysis.diagnostics import diagnose
 from comorbid.arrays import Bools, Codes
 from comorbid.data.answers import distinct_rows
+from comorbid.inference.diagnostics import diagnose
 from comorbid.inference.laplace import gibbs
 from comorbid.inference.laplace.items import Problem
 from comorbid.inference.laplace.sampler import Sampler

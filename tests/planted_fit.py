@@ -35,7 +35,7 @@ def planted_fit(design=SMALL, *, seed=0, weighted=False, items=None, levels=None
     first, last = answers.items[0], answers.items[-1]
     fit = Fit(
         model,
-        Settings(n_iter=30, n_chains=2, seed=seed),
+        Settings("exact", n_iter=30, n_chains=2, seed=seed),
         design.n_people,
         rates,
         Uncertainty(**intervals, stability=np.linspace(1, 0.7, model.n_features)),

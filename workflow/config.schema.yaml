@@ -77,7 +77,17 @@ properties:
       header: {type: [boolean, "null"]}
       encoding: {type: [string, "null"]}
       sheet: {type: [string, "null"]}
-      method: {enum: [exact, laplace, variational]}
+      frequency: {type: [string, "null"]}
+      labels: {type: [string, "null"]}
+      tick_boxes: {type: [array, "null"], items: {type: string}}
+      multiple_choice: {type: [array, "null"], items: {type: string}}
+      as_typed: {type: [array, "null"], items: {type: string}}
+      header_rows: {type: [integer, "null"], minimum: 0}
+      where: {type: [array, "null"], items: {type: string}}
+      long: {type: [array, "null"], items: {type: string}}
+      method: {enum: [correlated, exact, laplace, variational]}
+      features: {type: [integer, "null"], minimum: 0}
+      ordered: {type: [boolean, array, "null"], items: {type: string}}
       alpha: {$ref: "#/$defs/scale"}
       weight_variance: {anyOf: [{$ref: "#/$defs/scale"}, {type: "null"}]}
       iterations: {type: [integer, "null"], minimum: 1}

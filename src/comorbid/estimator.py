@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import is_dataclass
+from dataclasses import is_dataclass, replace
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -24,6 +24,7 @@ from comorbid.errors import ConvergenceWarning, DataWarning, InputError
 from comorbid.inference.chain import Monitor, Settings
 from comorbid.inference.progress import progress_bars
 from comorbid.model.scoring import score
+from comorbid.reading.coding.scales import with_scales
 from comorbid.reading.coding.survey import ASKED
 from comorbid.reading.formats.cells import quoted
 from comorbid.reading.memory import (
@@ -47,10 +48,12 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    method : "exact", or one of the paper's: "laplace" or "variational".
-    alpha : The Indian buffet process's concentration. Larger expects more features.
-    weight_variance : The weights' prior variance. With None, "exact" learns it; the others take 1.
-    n_iter : Each chain's sweeps, warm-up included. None is the method's default.
+    method : "correlated", or for independent features "exact", "laplace" or "variational".
+    n_features : Fixes the number of features. With None it is chosen from the data.
+    ordered : The items that are scales. True is every item with three levels or more.
+    alpha : Larger expects more features.
+    weight_variance : The weights' prior variance. None is the method's own prior.
+    n_iter : Each chain's length, warm-up included. With None, "correlated" runs until converged.
     n_chains : Independent runs.
     random_state : A whole number gives what `comorbid fit --seed` gives. None is a fresh seed.
     n_jobs : Chains run at once. None and -1 use every core. It never changes the result.
@@ -69,13 +72,18 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     weights_ : DataFrame of the bias and the features, by (item, category).
     prevalence_interval_, weights_interval_, stability_ : From a sampler, and otherwise None.
     set_aside_, convergence_, item_checks_, pair_checks_ : DataFrames to judge the fit by.
+    odds_ratios_ : DataFrame of each pair of features' odds ratio and its interval.
+    selection_, rivals_, trait_ : DataFrames of the fit of other numbers of features, of rival
+        solutions, and of one continuous trait.
     left_out_ : Series of the reason why each unused column is not an item.
     """
 
     def __init__(
         self,
-        method: str = "exact",
+        method: str = "correlated",
         *,
+        n_features: int | None = None,
+        ordered: Any = False,
         alpha: float = 1.0,
         weight_variance: float | None = None,
         n_iter: int | None = None,
@@ -92,6 +100,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         as_typed: Any = None,
     ) -> None:
         self.method = method
+        self.n_features = n_features
+        self.ordered = ordered
         self.alpha = alpha
         self.weight_variance = weight_variance
         self.n_iter = n_iter
@@ -111,7 +121,13 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         """Find the features behind a DataFrame or array of answers. `y` is ignored."""
         seed = _seed(self.random_state)
         settings = Settings(
-            self.method, self.alpha, self.weight_variance, self.n_iter, self.n_chains, seed
+            self.method,
+            self.alpha,
+            self.weight_variance,
+            self.n_iter,
+            self.n_chains,
+            seed,
+            self.n_features,
         )
         n_threads = _threads(self.n_jobs)
         self._is_strict()
@@ -125,10 +141,12 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
             multiple_choice=self.multiple_choice,
             as_typed=self.as_typed,
         )
+        survey, ordered = with_scales(survey, self.ordered)
+        settings = replace(settings, ordered=ordered)
         unasked = [f"{quoted(n)}: {why}" for n, why in survey.left_out.items() if why not in ASKED]
         left_out = [f"Columns were left out. {'; '.join(unasked)}."] if unasked else []
         _warn([*left_out, *survey.notes], DataWarning)
-        with progress_bars([Monitor()] * settings.n_chains, settings.iterations) as monitors:
+        with progress_bars([Monitor()] * settings.n_monitors, settings) as monitors:
             fit = fit_answers(survey.answers, settings, n_threads, monitors)
         self._adopt(fit, survey.coding, survey.source)
         _warn(fit.warnings, ConvergenceWarning)
@@ -181,6 +199,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         settings = fit.settings
         model = cls(
             settings.method,
+            n_features=settings.n_features,
+            ordered=list(settings.ordered) or False,
             alpha=settings.alpha,
             weight_variance=settings.weight_variance,
             n_iter=settings.n_iter,
@@ -264,6 +284,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
             self.weights_interval_ = pd.concat(tables, keys=ends, names=["end"])
         self.set_aside_, self.convergence_ = fit.set_aside, fit.convergence
         self.item_checks_, self.pair_checks_ = fit.item_checks, fit.pair_checks
+        self.selection_, self.odds_ratios_ = fit.selection, fit.odds_ratios
+        self.rivals_, self.trait_ = fit.rivals, fit.trait
 
 
 def _with_defaults(value: Any) -> Any:

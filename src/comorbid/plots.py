@@ -19,7 +19,7 @@ from comorbid.report.features import Profiles
 if TYPE_CHECKING:
     from comorbid.estimator import LatentFeatures
 
-__all__ = ["cooccurrence", "heat_map", "profile", "trace"]
+__all__ = ["cooccurrence", "heat_map", "profile", "selection", "trace"]
 
 
 def heat_map(model: "LatentFeatures", ax: Axes | None = None, *, max_rows: int = 50) -> Axes:
@@ -63,6 +63,17 @@ def trace(model: "LatentFeatures", ax: Axes | None = None) -> Axes:
     fit = _fit(model)
     ax = _axes(model, ax, n_rows=12)
     figures.draw_trace(ax, fit, "bound" if "bound" in fit.traces else "log_likelihood")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def selection(model: "LatentFeatures", ax: Axes | None = None) -> Axes:
+    """BIC for each number of features that the default method tried."""
+    fit = _fit(model)
+    if fit.selection.empty:
+        raise InputError("Only the method 'correlated' compares numbers of features.")
+    ax = _axes(model, ax, n_rows=12)
+    figures.draw_selection(ax, fit)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
 

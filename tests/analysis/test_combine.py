@@ -6,11 +6,11 @@ import pytest
 
 from benchmarks.designs import Design, recovered
 from comorbid.analysis.checks import check_rates
-from comorbid.analysis.diagnostics import diagnose
 from comorbid.analysis.export import to_arviz
 from comorbid.analysis.fitting import combine_chains
 from comorbid.data.answers import Answers
 from comorbid.inference.chain import Chain, Draw, Settings
+from comorbid.inference.diagnostics import diagnose
 from comorbid.inference.orient import flip
 from comorbid.model.features import FeatureModel
 
@@ -43,7 +43,7 @@ def chain(seed, features=(0, 1, 2), extra=None, drift=0.0):
 
 
 def combined(*chains):
-    return combine_chains(ANSWERS, Settings(n_chains=len(chains)), chains)
+    return combine_chains(ANSWERS, Settings("exact", n_chains=len(chains)), chains)
 
 
 def test_features_are_matched_oriented_and_ordered():

@@ -28,7 +28,7 @@ def test_ctrl_c_is_noticed_where_it_wakes_no_wait(planted):
     before = signal.signal(signal.SIGINT, handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            fit_answers(planted[0].answers, Settings(n_chains=1), 1, [Interrupting()])
+            fit_answers(planted[0].answers, Settings("exact", n_chains=1), 1, [Interrupting()])
     finally:
         signal.signal(signal.SIGINT, before)
     assert in_time

@@ -100,7 +100,7 @@ def test_a_trial_never_sees_the_people_that_it_is_scored_on():
     altered = answers.codes.copy()
     altered[split.held_out] ^= 1
     true, false = (
-        hold_out(table, 0, lambda some: fit_answers(some, Settings(n_iter=30, n_chains=1)))
+        hold_out(table, 0, lambda some: fit_answers(some, Settings("exact", n_iter=30, n_chains=1)))
         for table in (answers, Answers(altered, answers.items, answers.levels))
     )
     assert np.array_equal(true.weights, false.weights)

@@ -73,9 +73,11 @@ def test_a_damaged_checkpoint_is_reported_once_and_passed_over(saved, capsys, da
 
 
 def test_the_fingerprint_follows_data_settings_and_code_but_not_row_order(planted, monkeypatch):
-    answers, settings = planted[0].answers, Settings()
+    answers, settings = planted[0].answers, Settings("exact")
     ours = fingerprint(answers, settings)
-    assert fingerprint(replace(answers, codes=answers.codes[::-1]), Settings(alpha=1)) == ours
+    assert (
+        fingerprint(replace(answers, codes=answers.codes[::-1]), Settings("exact", alpha=1)) == ours
+    )
 
     codes = answers.codes.copy()
     codes[0, 0] ^= 1
@@ -103,7 +105,10 @@ def test_an_interrupted_chain_ends_as_an_unbroken_one_and_is_then_kept(
 
     monkeypatch.setattr(checkpoints, "SECONDS_APART", 0)
     monkeypatch.setattr(checkpoints, "WORK_PER_SAVE", 0)
-    job, path = (planted[0].answers, Settings(method, n_iter=12), 0), tmp_path / "chain.npz"
+    job, path = (
+        (planted[0].answers, Settings(method, n_iter=12), 0),
+        tmp_path / "chain.npz",
+    )
     save_chain(tmp_path / "unbroken.npz", run_chain(*job))
     unbroken = load_chain(tmp_path / "unbroken.npz").to_arrays()
 

@@ -101,7 +101,7 @@ rule list_absent:
 
 rule compile_kernels:
     output:
-        "steps/compiled_{method,exact|laplace|variational}.txt",
+        "steps/compiled_{method,correlated|exact|laplace|variational}.txt",
     log:
         "logs/compile_kernels_{method}.log",
     conda:

@@ -27,6 +27,7 @@ rule run_table_chain:
     params:
         reading=TABLE_READING,
         settings=TABLE_SETTINGS,
+        ordered=TABLE.get("ordered", False),
         code=code_of("run_table_chain", TABLE_METHOD),
     script:
         "../scripts/run_table_chain.py"
@@ -44,13 +45,15 @@ rule combine_table_chains:
         "logs/combine_table_chains.log",
     conda:
         ENVIRONMENT
-    threads: 1
+    # The default method samples here, from the solution that the chains' searches chose.
+    threads: TABLE_CHAINS if TABLE_METHOD == "correlated" else 1
     resources:
         mem_mb=table_memory,
-        runtime=240,
+        runtime=720,
     params:
         reading=TABLE_READING,
         settings=TABLE_SETTINGS,
+        ordered=TABLE.get("ordered", False),
         code=code_of("combine_table_chains"),
     script:
         "../scripts/combine_table_chains.py"

@@ -17,10 +17,14 @@ def table_options(*keys, **renamed):
 TABLE_READING = table_options(
     "columns", "exclude", "missing", "weights", "header", "encoding", "sheet", id="id_column"
 )
+TABLE_READING |= table_options("frequency", "tick_boxes", "multiple_choice", "as_typed")
+TABLE_READING |= table_options("header_rows", "where", "long")
+if TABLE.get("labels"):
+    TABLE_READING["labels"] = user_path(TABLE["labels"])
 if "missing" in TABLE_READING:
     TABLE_READING["missing"] = [str(code) for code in TABLE["missing"]]
 # The number of chains is left out, so that asking for more runs only the new ones.
-TABLE_SETTINGS = table_options("method", "alpha", "weight_variance", iterations="n_iter")
+TABLE_SETTINGS = table_options("method", "alpha", "weight_variance", iterations="n_iter", features="n_features")
 TABLE_SETTINGS["seed"] = SEED
 
 

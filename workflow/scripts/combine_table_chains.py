@@ -7,17 +7,24 @@ from comorbid.cli.account import describe_fit
 from comorbid.cli.understood import describe_survey
 from comorbid.inference.chain import Settings
 from comorbid.paper.jobs.script import Job, run
+from comorbid.reading.coding.scales import with_scales
 from comorbid.reading.load import load_survey
 from comorbid.report.results import write_results
 from comorbid.storage.chains import load_chain
+from comorbid.storage.checkpoints import Checkpoint, fingerprint
 
 
 def main(job: Job) -> None:
     survey = load_survey(job.input.table, **job.params.reading)
     chains = [load_chain(Path(path)) for path in job.input.chains]
-    settings = Settings(**job.params.settings, n_chains=len(chains))
-    fit = combine_chains(survey.answers, settings, chains)
+    survey, ordered = with_scales(survey, job.params.ordered)
+    settings = Settings(**job.params.settings, n_chains=len(chains), ordered=ordered)
+    # Not among the rule's outputs, which Snakemake deletes when a job fails.
+    saved = Path(job.input.chains[0]).with_name("sampling.checkpoint.npz")
+    checkpoint = Checkpoint(saved, fingerprint(survey.answers, settings))
+    fit = combine_chains(survey.answers, settings, chains, job.threads, checkpoint)
     write_results(Path(job.output[0]).parent, survey, fit)
+    saved.unlink(missing_ok=True)
     print(describe_survey(survey), *survey.notes, sep="\n")
     print(describe_fit(fit, survey), *fit.warnings, sep="\n")
 

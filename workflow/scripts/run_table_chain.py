@@ -5,14 +5,17 @@ from pathlib import Path
 from comorbid.analysis.fitting import run_chain
 from comorbid.inference.chain import Settings
 from comorbid.paper.jobs.script import Job, run
+from comorbid.reading.coding.scales import with_scales
 from comorbid.reading.load import load_survey
 from comorbid.storage.chains import save_chain
 from comorbid.storage.checkpoints import Checkpoint, fingerprint
 
 
 def main(job: Job) -> None:
-    answers = load_survey(job.input.table, **job.params.reading).answers
-    settings, number = Settings(**job.params.settings), int(job.wildcards.chain)
+    survey = load_survey(job.input.table, **job.params.reading)
+    survey, ordered = with_scales(survey, job.params.ordered)
+    answers, settings = survey.answers, Settings(**job.params.settings, ordered=ordered)
+    number = int(job.wildcards.chain)
     output = Path(job.output[0])
     # Not among the rule's outputs, which Snakemake deletes when a job fails.
     saved = output.with_suffix(".checkpoint.npz")

@@ -5,19 +5,22 @@ from collections.abc import Iterator
 import pandas as pd
 
 from comorbid.analysis.fit import STABLE_SHARE, Fit
+from comorbid.inference.chain import MOST_SEARCHED
+from comorbid.inference.diagnostics import LEAST_ESS, LEAST_PREVALENCE_ESS, MOST_R_HAT
 
-MOST_R_HAT = 1.05
-LEAST_ESS = 100
 # Among hundreds of weights, a few fail those limits by chance.
 TOLERATED_WEIGHTS = 0.05
 # A rate is missed when it is off both beyond chance and by enough to matter.
 MISFIT_Z = 4.0
 MISFIT_RATIO = 0.2
+NEAR_TIE = 2.0  # of BIC, or of the log posterior
 
 
 def advise(fit: Fit) -> Iterator[str]:
     settings = fit.settings
-    if fit.n_explanations > 1:
+    if settings.method == "correlated":
+        yield from _on_solution(fit)
+    elif fit.n_explanations > 1:
         remedy = "more chains" if settings.method == "exact" else "the method 'exact'"
         yield (
             f"The {settings.n_chains} chains settled on {fit.n_explanations} different "
@@ -36,13 +39,60 @@ def advise(fit: Fit) -> Iterator[str]:
     yield from _on_misfit(fit)
 
 
-def unsettled(table: pd.DataFrame) -> pd.Series:
-    return (table["r_hat"] > MOST_R_HAT) | (table["ess_bulk"] < LEAST_ESS)
+def unsettled(fit: Fit) -> pd.Series:
+    """Which rows of `fit.convergence` miss the limits."""
+    table = fit.convergence
+    if fit.settings.method != "correlated":
+        return (table["r_hat"] > MOST_R_HAT) | (table["ess_bulk"] < LEAST_ESS)
+    needed = _is_prevalence(table).map({True: LEAST_PREVALENCE_ESS, False: LEAST_ESS})
+    return (table["r_hat"] > MOST_R_HAT) | (table[["ess_bulk", "ess_tail"]].min(axis=1) < needed)
 
 
-def mixed_well(table: pd.DataFrame) -> bool:
-    poor, is_prevalence = unsettled(table), table["quantity"].str.startswith("prevalence")
-    return not (poor[is_prevalence].any() or poor[~is_prevalence].mean() > TOLERATED_WEIGHTS)
+def mixed_well(fit: Fit) -> bool:
+    poor, is_prevalence = unsettled(fit), _is_prevalence(fit.convergence)
+    tolerated = 0 if fit.settings.method == "correlated" else TOLERATED_WEIGHTS
+    return not (poor[is_prevalence].any() or poor[~is_prevalence].mean() > tolerated)
+
+
+def _is_prevalence(table: pd.DataFrame) -> pd.Series:
+    return table["quantity"].str.startswith("prevalence")
+
+
+def _on_solution(fit: Fit) -> Iterator[str]:
+    assert fit.uncertainty is not None
+    n_features, lead = fit.model.n_features, fit.trait_lead
+    if lead is not None and lead > -NEAR_TIE:
+        how = f"better (its BIC is {lead:,.0f} lower)" if lead > NEAR_TIE else "as well"
+        yield (
+            f"One continuous trait of severity fits these answers {how}. The features may be no "
+            "more than cuts along one scale. Say so if you report them, or use an item response "
+            "model instead."
+        )
+    chosen = fit.selection.iloc[n_features]
+    if not chosen["accepted"]:
+        yield (
+            f"The rule would not accept the {n_features} features that were asked for: "
+            f"{chosen['reason']}. Leave the number open, or compare the rows of selection.csv."
+        )
+    if n_features == MOST_SEARCHED and fit.settings.n_features is None:
+        yield (
+            f"The search reached its cap of {MOST_SEARCHED} features, so some may be missing. "
+            "Fit fewer items at a time."
+        )
+    shaky = (fit.uncertainty.stability < STABLE_SHARE).nonzero()[0] + 1
+    if len(shaky):
+        yield (
+            f"Fewer than {STABLE_SHARE:.0%} of the {fit.settings.n_chains} independent searches "
+            f"found feature {', '.join(map(str, shaky))}. Treat that as tentative. More chains "
+            "search more widely, and fewer features are usually steadier."
+        )
+    tied = fit.rivals[fit.rivals["behind"] < NEAR_TIE]
+    if len(tied):
+        yield (
+            f"A rival solution without feature {tied['lacks'].iloc[0]} fits almost as well (its "
+            f"log posterior is {tied['behind'].iloc[0]:.1f} behind). The data hardly choose "
+            "between the two, so describe both."
+        )
 
 
 def missed(table: pd.DataFrame) -> pd.DataFrame:
@@ -52,15 +102,15 @@ def missed(table: pd.DataFrame) -> pd.DataFrame:
 
 def _on_mixing(fit: Fit) -> Iterator[str]:
     table = fit.convergence
-    more = f"Fit again with {4 * max(fit.settings.iterations, 150)} iterations."
+    more = f"Fit again with {4 * max(fit.n_iterations, 150)} iterations."
     if len(table) and table["r_hat"].isna().all():
         yield f"The chains are too short to judge their convergence. {more}"
         return
-    poor = unsettled(table)
-    if not mixed_well(table):
+    poor = unsettled(fit)
+    if not mixed_well(fit):
         yield (
             f"The chains have not mixed well: {poor.sum()} of {len(table)} quantities have R-hat "
-            f"above {MOST_R_HAT} or fewer than {LEAST_ESS} effective draws (worst: "
+            f"above {MOST_R_HAT} or too few effective draws (worst: "
             f"{table['r_hat'].max():.2f} and {table['ess_bulk'].min():.0f}), so the intervals "
             f"are rough. {more}"
         )

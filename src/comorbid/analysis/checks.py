@@ -3,15 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from comorbid.arrays import Bools, Floats
+from comorbid.arrays import Floats
 from comorbid.data.answers import MISSING, Rows, level_offsets
 from comorbid.inference.orient import answer_rates
 from comorbid.model.features import FeatureModel, sum_by_item
-from comorbid.numerics.bits import to_bits
 
 MOST_PAIRS = 5000  # Past this, the table keeps the worst.
-_ENUMERATED = 12
-_N_SIMULATED = 1 << 15
+_MOST_PATTERNS = 1 << 15
 _ROWS_AT_ONCE = 4096
 
 
@@ -19,7 +17,7 @@ def check_rates(model: FeatureModel, rows: Rows) -> tuple[pd.DataFrame, pd.DataF
     """The tables `Fit.item_checks` and `Fit.pair_checks`."""
     observed, offsets = answer_rates(rows), level_offsets(rows.n_levels)
     usual = np.array([np.argmax(part) for part in np.split(observed, offsets[1:-1])])
-    has, chance = _patterns(model)
+    has, chance = model.prior.support(_MOST_PATTERNS)
     predicted, together = np.zeros(len(observed)), np.zeros((len(usual), len(usual)))
     for first in range(0, len(has), _ROWS_AT_ONCE):
         part = slice(first, first + _ROWS_AT_ONCE)
@@ -30,37 +28,32 @@ def check_rates(model: FeatureModel, rows: Rows) -> tuple[pd.DataFrame, pd.DataF
 
     both, asked = np.zeros(together.shape), np.zeros(together.shape)
     for first in range(0, len(rows.counts), _ROWS_AT_ONCE):
-        codes, counts = (x[first : first + _ROWS_AT_ONCE] for x in (rows.codes, rows.counts))
+        codes, counts = (x[first : first + _ROWS_AT_ONCE] for x in (rows.codes, rows.weights))
         answered = 1.0 * (codes != MISSING)
         unusual = answered * (codes != usual)
         both += (unusual.T * counts) @ unusual
         asked += (answered.T * counts) @ answered
 
-    simulated = 0 if model.n_features <= _ENUMERATED else 1 / _N_SIMULATED
+    scale = 1 / rows.design_effect
+    simulated = 0 if len(has) == 1 << model.n_features else 1 / _MOST_PATTERNS
     names = np.array(model.items, dtype=object)
     items = pd.DataFrame(
         {
             "item": np.repeat(names, rows.n_levels),
             "category": [level for levels in model.levels for level in levels],
             **_compared(
-                observed, predicted, sum_by_item(rows.answer_counts, rows.n_levels), simulated
+                observed,
+                predicted,
+                scale * sum_by_item(rows.answer_counts, rows.n_levels),
+                simulated,
             ),
         }
     )
     a, b = np.nonzero(np.triu(asked, 1))
-    columns = _compared(both[a, b] / asked[a, b], together[a, b], asked[a, b], simulated)
+    columns = _compared(both[a, b] / asked[a, b], together[a, b], scale * asked[a, b], simulated)
     worst = np.sort(np.argsort(-np.abs(columns["z"]), kind="stable")[:MOST_PAIRS])
     kept = {name: values[worst] for name, values in columns.items()}
     return items, pd.DataFrame({"item_a": names[a[worst]], "item_b": names[b[worst]], **kept})
-
-
-def _patterns(model: FeatureModel) -> tuple[Bools, Floats]:
-    """Patterns of features and their probabilities: all of them, or else a sample."""
-    if model.n_features <= _ENUMERATED:
-        has = to_bits(np.arange(1 << model.n_features), model.n_features)
-        return has, np.where(has, model.prevalence, 1 - model.prevalence).prod(axis=1)
-    has = np.random.default_rng(0).random((_N_SIMULATED, model.n_features)) < model.prevalence
-    return has, np.full(_N_SIMULATED, 1 / _N_SIMULATED)
 
 
 def _compared(

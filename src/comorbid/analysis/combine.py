@@ -8,13 +8,13 @@ import pandas as pd
 
 from comorbid.analysis.advice import advise
 from comorbid.analysis.checks import check_rates
-from comorbid.analysis.diagnostics import Diagnostics, diagnose
 from comorbid.analysis.fit import Fit, Uncertainty
 from comorbid.analysis.matching import LEAST_HOLDERS, FeaturePool, Signatures
 from comorbid.analysis.solution import ELSEWHERE, ChainSolution, Selector
 from comorbid.arrays import Floats
 from comorbid.data.answers import Answers, level_offsets
 from comorbid.inference.chain import Chain, Settings
+from comorbid.inference.diagnostics import Diagnostics, checked_categories, diagnose
 from comorbid.inference.exact.objective import Objective
 from comorbid.inference.exact.prior import Prior
 from comorbid.inference.orient import answer_rates
@@ -64,7 +64,9 @@ def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fi
         stability = np.mean([e.pool.find(known).share for e in found], axis=0)
         fit = replace(
             fit,
-            uncertainty=Uncertainty(_interval(prevalence), _interval(weights), stability),
+            uncertainty=Uncertainty(
+                central_interval(prevalence), central_interval(weights), stability
+            ),
             convergence=_convergence(model, prevalence, weights),
             draws={"prevalence": prevalence, "weights": weights},
         )
@@ -89,7 +91,7 @@ def _group_chains(found: list[ChainSolution], merit: Sequence[float]) -> list[li
     return groups
 
 
-def _interval(draws: Floats) -> Floats:
+def central_interval(draws: Floats) -> Floats:
     """The central 95% of (chains, draws, ...), leaving out NaN, which sorts last."""
     ranked = np.sort(draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:]), axis=0)
     last = np.isfinite(ranked).sum(axis=0) - 1
@@ -98,10 +100,7 @@ def _interval(draws: Floats) -> Floats:
 
 
 def _convergence(model: FeatureModel, prevalence: Floats, weights: Floats) -> pd.DataFrame:
-    # A two-level item's weights mirror each other, so one of them is enough.
-    mirrored = level_offsets(model.n_levels)[:-1][model.n_levels <= 2]
-    answers = model.answer_names
-    shown = np.delete(np.arange(len(answers)), mirrored)
+    answers, shown = model.answer_names, checked_categories(model.n_levels)
     names, results = [], []
     for k in range(1 + model.n_features):
         values = weights[:, :, k, shown]

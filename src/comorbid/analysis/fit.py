@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from comorbid.arrays import Floats
-from comorbid.inference.chain import Settings
+from comorbid.inference.chain import Settings, n_warmup
 from comorbid.model.features import FeatureModel
 
 STABLE_SHARE = 0.8  # With four chains, every one must have the feature.
@@ -18,7 +18,7 @@ class Uncertainty:
 
     prevalence: Floats  # (2, features)
     weights: Floats  # (2, 1 + features, categories)
-    stability: Floats  # (features,) share of all chains' draws that have the feature
+    stability: Floats  # (features,) share of all starts, or of all chains' draws, that have it
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,38 @@ class Fit:
     chains_used: tuple[int, ...] = (0,)  # those that found the reported solution, from 0
     n_explanations: int = 1  # above 1, the chains disagreed
     warnings: tuple[str, ...] = ()  # each says what to do next
+
+    # The rest is from the method `correlated` only. Its draws also have "dependence"
+    # (chains, draws, 1 + features, features) and "log_odds_ratio" (chains, draws, pairs).
+    selection: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row a number of features
+    # feature_a, feature_b, odds_ratio, low, high
+    odds_ratios: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # Other solutions: solution, n_starts, behind (in log posterior), lacks (reported features).
+    rivals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # One row for one continuous trait: log_likelihood, n_parameters, bic.
+    trait: pd.DataFrame = field(default_factory=pd.DataFrame)
+    warmup: int | None = None
+    n_searched: int | None = None  # the people behind `selection`
+
+    @property
+    def n_iterations(self) -> int:
+        """Of each chain, warm-up included."""
+        if self.warmup is None:
+            return self.settings.iterations
+        return self.traces["log_likelihood"].shape[1]
+
+    @property
+    def n_warmup(self) -> int:
+        if self.warmup is not None:
+            return self.warmup
+        return 0 if self.settings.method == "variational" else n_warmup(self.n_iterations)
+
+    @property
+    def trait_lead(self) -> float | None:
+        """How much lower one continuous trait's BIC is than the features'."""
+        if self.trait.empty or not self.model.n_features:
+            return None
+        return float(self.selection["bic"][self.model.n_features] - self.trait["bic"][0])
 
     def features_table(self) -> pd.DataFrame:
         """The rows of `features.csv`."""

@@ -2,16 +2,20 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from comorbid.analysis.combine import combine
+from comorbid.analysis.correlated import sample_and_summarise
 from comorbid.analysis.fit import Fit
 from comorbid.arrays import Arrays
-from comorbid.data.answers import Answers
+from comorbid.data.answers import Answers, Rows
 from comorbid.inference.chain import Chain, Monitor, Relay, Settings
 from comorbid.inference.driver import drive, method_named
 
@@ -24,12 +28,22 @@ def run_chain(
 ) -> Chain:
     """Chain number `index` (from 0), the same wherever and whenever it runs."""
     with threadpool_limits(1):
-        return _run_chain(answers, settings, index, monitor or Monitor())
+        return _run_chain(_rows(answers, settings), settings, index, monitor or Monitor())
 
 
-def combine_chains(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fit:
-    with threadpool_limits(1):
-        return combine(answers, settings, chains)
+def combine_chains(
+    answers: Answers,
+    settings: Settings,
+    chains: Sequence[Chain],
+    n_jobs: int | None = 1,
+    monitor: Monitor | None = None,
+) -> Fit:
+    """The default method's chains are searches, so for it this does the sampling too."""
+    with _threads(n_jobs) as (map_, _):
+        if settings.method != "correlated":
+            return combine(answers, settings, chains)
+        rows = _rows(answers, settings)
+        return sample_and_summarise(answers, rows, settings, chains, monitor or Monitor(), map_)
 
 
 def fit_answers(
@@ -38,24 +52,14 @@ def fit_answers(
     n_jobs: int | None = None,
     monitors: Sequence[Monitor] | None = None,
 ) -> Fit:
-    """Run the chains on `n_jobs` threads (None: every core), each under its own monitor."""
-    stop = threading.Event()
-    watched = [_Stoppable(m, stop) for m in monitors or [Monitor()] * settings.n_chains]
-    # The linear algebra library's own threads would make sums depend on the number of cores.
-    with threadpool_limits(1), ThreadPoolExecutor(n_jobs or available_cores()) as pool:
-        try:
-            running = [
-                pool.submit(_run_chain, answers, settings, index, monitor)
-                for index, monitor in enumerate(watched)
-            ]
-            waiting = set(running)
-            while waiting:
-                ended, waiting = wait(waiting, _SECONDS_A_WAIT, FIRST_EXCEPTION)
-                for chain in ended:
-                    chain.result()
-        finally:
-            stop.set()
-    return combine_chains(answers, settings, [chain.result() for chain in running])
+    """Fit on `n_jobs` threads (None: every core), with `settings.n_monitors` monitors."""
+    rows, watching = _rows(answers, settings), monitors or [Monitor()] * settings.n_monitors
+    with _threads(n_jobs) as (map_, stop):
+        chains = map_(
+            lambda index: _run_chain(rows, settings, index, _Stoppable(watching[index], stop)),
+            range(settings.n_chains),
+        )
+    return combine_chains(answers, settings, chains, n_jobs, watching[-1])
 
 
 def available_cores() -> int:
@@ -64,9 +68,38 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _run_chain(answers: Answers, settings: Settings, index: int, monitor: Monitor) -> Chain:
+def _rows(answers: Answers, settings: Settings) -> Rows:
+    if not settings.ordered:
+        return answers.rows
+    return replace(answers.rows, ordered=tuple(map(answers.items.index, settings.ordered)))
+
+
+@contextmanager
+def _threads(n_jobs: int | None) -> Iterator[tuple[Callable[..., list[Any]], threading.Event]]:
+    """A `map` over threads, and an event that is set when their work is no longer wanted."""
+    stop = threading.Event()
+
+    def map_(work: Callable[[int], Any], indexes: Iterable[int]) -> list[Any]:
+        running = [pool.submit(work, index) for index in indexes]
+        waiting = set(running)
+        while waiting:
+            ended, waiting = wait(waiting, _SECONDS_A_WAIT, FIRST_EXCEPTION)
+            for task in ended:
+                task.result()
+        return [task.result() for task in running]
+
+    # The linear algebra library's own threads would make sums depend on the number of cores.
+    with threadpool_limits(1), ThreadPoolExecutor(n_jobs or available_cores()) as pool:
+        try:
+            yield map_, stop
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def _run_chain(rows: Rows, settings: Settings, index: int, monitor: Monitor) -> Chain:
     rng = np.random.default_rng([settings.seed, index])
-    return drive(method_named(settings.method), answers.rows, settings, rng, monitor)
+    return drive(method_named(settings.method), rows, settings, rng, monitor)
 
 
 class _Stoppable(Relay):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.special import logit
 
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Rows
@@ -62,6 +63,20 @@ class Signatures(NamedTuple):
         gap = np.abs(self.log_odds[:, None] - sign * other.log_odds)
         alike = (np.abs(cosines) >= LEAST_COSINE) & (gap <= np.log(MOST_ODDS_RATIO))
         return alike * (2 * cosines + _unit(self.weights) @ _unit(other.weights).T) / 3
+
+
+def same_features(first: Draw, second: Draw) -> Bools:
+    """Which features of `first` are in `second`, by their weights and prevalences.
+
+    Where features go together their holders' answers are all alike, so those can't tell.
+    """
+    ours, theirs = (
+        Signatures(
+            _unit(draw.weights[1:]), logit(draw.prevalence.clip(1e-9, 1 - 1e-9)), draw.weights[1:]
+        )
+        for draw in (first, second)
+    )
+    return np.isin(np.arange(len(first.prevalence)), _paired(ours.likeness(theirs))[0])
 
 
 class Sightings(NamedTuple):

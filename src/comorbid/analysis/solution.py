@@ -6,12 +6,12 @@ import numpy as np
 
 from comorbid.analysis.matching import LEAST_HOLDERS, FeaturePool, Signatures
 from comorbid.arrays import Ints
-from comorbid.data.answers import Rows
+from comorbid.data.answers import Rows, thinned
 from comorbid.inference.chain import Draw, Settings
 from comorbid.inference.exact.objective import Objective
 from comorbid.inference.exact.prior import Prior
 from comorbid.inference.exact.proposals import dropped
-from comorbid.inference.exact.search import ROWS_TO_FINISH, thinned
+from comorbid.inference.exact.search import ROWS_TO_FINISH
 
 LEAST_SHARE = 0.5  # of a chain's own draws
 TINY, UNSTABLE, WEAK = "held by too few people", "comes and goes", "adds too little to the fit"

@@ -118,16 +118,33 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _add_table(parser)
 
     add = parser.add_argument_group("fitting").add_argument
-    methods = ("exact", "laplace", "variational")
-    add("--method", choices=methods, help="default: exact; the other two are the paper's")
+    methods = ("correlated", "exact", "laplace", "variational")
+    add(
+        "--method",
+        choices=methods,
+        help="default: correlated; the others assume independent features",
+    )
+    add("--features", type=int, metavar="K", help="fix their number (default: chosen by BIC)")
+    add(
+        "--ordered",
+        nargs="*",
+        action="extend",
+        metavar="COLUMN",
+        help="items that are scales (with no names: every item with three levels or more)",
+    )
     add("--alpha", type=float, metavar="A", help="larger expects more features (default: 1)")
     add(
         "--weight-variance",
         type=float,
         metavar="V",
-        help="the weights' prior variance (default: exact learns it, the others take 1)",
+        help="the weights' prior variance (default: the method's own)",
     )
-    add("--iterations", type=int, metavar="N", help="sweeps of each chain, warm-up included")
+    add(
+        "--iterations",
+        type=int,
+        metavar="N",
+        help="of each chain, warm-up included (default: until converged)",
+    )
     add("--chains", type=int, metavar="N", help="independent runs (default: 4)")
     add("--seed", type=int, metavar="N", help="the same seed gives the same numbers (default: 0)")
     add("--jobs", type=int, metavar="N", help="chains run at once (default: one on each core)")

@@ -1,6 +1,7 @@
 """`comorbid fit`: a table to a folder of results."""
 
 from argparse import Namespace
+from dataclasses import replace
 
 from comorbid.analysis.fitting import fit_answers
 from comorbid.cli.account import describe_fit
@@ -9,6 +10,7 @@ from comorbid.cli.understood import describe_survey, read_survey
 from comorbid.errors import InputError
 from comorbid.inference.chain import Settings
 from comorbid.inference.progress import progress_bars
+from comorbid.reading.coding.scales import scale_hint, with_scales
 from comorbid.report.results import draft_results
 from comorbid.storage.manifest import FOR_EXCEL
 from comorbid.storage.model_file import load_model
@@ -20,21 +22,27 @@ def fit(args: Namespace) -> None:
     if args.jobs is not None and args.jobs < 1:
         raise InputError(f"--jobs is {args.jobs}. Give a whole number, 1 or more.")
     survey = read_survey(args)
+    survey, ordered = with_scales(survey, args.ordered or args.ordered is not None)
+    settings = replace(settings, ordered=ordered)
     folder = RunFolder(args.out, survey, settings, input_path=args.table, overwrite=args.overwrite)
     with folder:
         say(describe_survey(survey))
         if survey.weights_column:
             say("Prevalences are also reported survey-weighted. The fit is unweighted.")
+        if settings.method == "correlated" and (hint := scale_hint(survey, ordered)):
+            say(f"Hint: {hint}")
         warn(survey.notes)
         if folder.finished:
             say(f"\n{args.out} already holds this result, so there is nothing to do.")
             result = load_model(args.out / "model.npz").fit
         else:
+            is_open = settings.method == "correlated" and settings.n_iter is None
+            length = "until converged" if is_open else f"iterations {settings.iterations:,}"
             say(
-                f"\nFitting: method {settings.method}, chains {settings.n_chains}, iterations "
-                f"{settings.iterations:,}, seed {settings.seed}."
+                f"\nFitting: method {settings.method}, chains {settings.n_chains}, {length}, "
+                f"seed {settings.seed}."
             )
-            with progress_bars(folder.monitors(), settings.iterations) as monitors:
+            with progress_bars(folder.monitors(), settings) as monitors:
                 result = fit_answers(survey.answers, settings, args.jobs, monitors)
             say("Scoring the people and writing the report.")
             folder.publish(lambda draft: draft_results(draft, survey, result))
@@ -53,5 +61,7 @@ def _settings(args: Namespace) -> Settings:
         "n_iter": args.iterations,
         "n_chains": args.chains,
         "seed": args.seed,
+        "n_features": args.features,
+        "ordered": None if args.ordered is None else ("",),  # named once the table is read
     }
     return Settings(**{name: value for name, value in given.items() if value is not None})

@@ -1,6 +1,6 @@
 """Coded answers, the form in which every method receives its data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,16 @@ class Rows:
     codes: Codes  # (rows, items)
     counts: Ints  # (rows,) people who gave each row
     n_levels: Ints  # (items,)
+    survey_weights: Floats | None = None  # (rows,) each row's total, scaled to sum to `n_people`
+    design_effect: float = 1.0  # how many of these people are worth one drawn at random
+    ordered: tuple[int, ...] = ()  # the items that are scales
+
+    @property
+    def weights(self) -> Floats:
+        """How much each row counts in the likelihood."""
+        return (
+            self.counts.astype(np.float64) if self.survey_weights is None else self.survey_weights
+        )
 
     @property
     def n_people(self) -> int:
@@ -32,7 +42,7 @@ class Rows:
         """How many people gave each answer, along the category axis."""
         return np.concatenate(
             [
-                np.bincount(column - MISSING, self.counts, levels + 1)[1:]
+                np.bincount(column - MISSING, self.weights, levels + 1)[1:]
                 for column, levels in zip(self.codes.T, self.n_levels, strict=True)
             ]
         )
@@ -69,3 +79,18 @@ class Answers:
         if len(rows.counts) > 1 and (rows.codes[-1] == MISSING).all():
             return Rows(rows.codes[:-1], rows.counts[:-1], rows.n_levels)
         return rows
+
+
+def thinned(rows: Rows, most_rows: int, rng: np.random.Generator) -> Rows:
+    """A random sample of the people, with about `most_rows` distinct rows at most."""
+    if len(rows.counts) <= most_rows:
+        return rows
+    share = 1.0
+    while np.sum(1 - (1 - share) ** rows.counts) > most_rows:
+        share *= 0.9
+    counts = rng.binomial(rows.counts, share)
+    kept, weights = counts > 0, rows.survey_weights
+    if weights is not None:
+        weights = (weights * counts / rows.counts)[kept]
+        weights *= counts.sum() / weights.sum()
+    return replace(rows, codes=rows.codes[kept], counts=counts[kept], survey_weights=weights)

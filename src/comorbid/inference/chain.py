@@ -10,7 +10,9 @@ import numpy as np
 from comorbid.arrays import Arrays, Floats
 from comorbid.errors import InputError
 
-DEFAULT_ITERATIONS = {"exact": 600, "laplace": 300, "variational": 2000}
+MOST_SEARCHED = 40  # features
+# `correlated` runs until it has converged, and this is the least that it makes with four chains.
+DEFAULT_ITERATIONS = {"correlated": 375, "exact": 600, "laplace": 300, "variational": 2000}
 HYPERPARAMETER_RANGE = (1e-6, 1e6)
 
 
@@ -18,12 +20,14 @@ HYPERPARAMETER_RANGE = (1e-6, 1e6)
 class Settings:
     """All that decides a fit's numbers, besides the data."""
 
-    method: str = "exact"
+    method: str = "correlated"
     alpha: float = 1.0
-    weight_variance: float | None = None  # None: `exact` learns it, the others take 1
+    weight_variance: float | None = None  # None: the method's own priors
     n_iter: int | None = None  # None: the method's default
     n_chains: int = 4
     seed: int = 0
+    n_features: int | None = None  # None: chosen from the data
+    ordered: tuple[str, ...] = ()  # the items that are scales
 
     def __post_init__(self) -> None:
         if self.method not in DEFAULT_ITERATIONS:
@@ -35,6 +39,23 @@ class Settings:
         _check_count("The number of iterations", self.iterations, 1)
         _check_count("The number of chains", self.n_chains, 1)
         _check_count("The seed", self.seed, 0)
+        if self.n_features is not None:
+            _check_count("The number of features", self.n_features, 0)
+            if self.n_features > MOST_SEARCHED:
+                raise InputError(
+                    f"The number of features is {self.n_features}. The limit is {MOST_SEARCHED}."
+                )
+        if self.method != "correlated" and (self.ordered or self.n_features is not None):
+            what = "Ordered items need" if self.ordered else "A fixed number of features needs"
+            raise InputError(
+                f"{what} the method 'correlated'. Choose that method, or leave the option out "
+                f"for {self.method!r}."
+            )
+
+    @property
+    def n_monitors(self) -> int:
+        """One a chain, and for `correlated` one more, for the sampling after its searches."""
+        return self.n_chains + (self.method == "correlated")
 
     @property
     def iterations(self) -> int:
@@ -67,9 +88,11 @@ class Chain(NamedTuple):
     draws: list[Draw]  # after warm-up, thinned as `keeps_draw` says
     trace: dict[str, Floats]  # a value each iteration: "n_features", "log_likelihood" or "bound"
     warnings: tuple[str, ...] = ()
+    extra: Arrays = {}  # for a method whose outcome is not draws of features
 
     def to_arrays(self) -> Arrays:
         arrays: Arrays = {f"trace.{name}": np.asarray(v) for name, v in self.trace.items()}
+        arrays |= {f"extra.{name}": values for name, values in self.extra.items()}
         arrays["warnings"] = np.array(self.warnings, dtype=str)
         arrays["draws.sizes"] = np.array([len(d.holders) for d in self.draws], dtype=np.int64)
         for field, values in zip(Draw._fields, zip(*self.draws, strict=True), strict=False):
@@ -87,7 +110,8 @@ class Chain(NamedTuple):
             ]
             draws = [Draw(*values) for values in zip(*fields, strict=True)]
         trace = {k.removeprefix("trace."): v for k, v in arrays.items() if k.startswith("trace.")}
-        return cls(draws, trace, tuple(str(text) for text in arrays["warnings"]))
+        extra = {k.removeprefix("extra."): v for k, v in arrays.items() if k.startswith("extra.")}
+        return cls(draws, trace, tuple(str(text) for text in arrays["warnings"]), extra)
 
 
 MAX_DRAWS = 500

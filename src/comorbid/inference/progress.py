@@ -6,18 +6,30 @@ from contextlib import ExitStack, contextmanager
 from tqdm import tqdm
 
 from comorbid.arrays import Arrays
-from comorbid.inference.chain import Chain, Monitor, Relay
+from comorbid.inference.chain import Chain, Monitor, Relay, Settings
 from comorbid.progress import progress_bar
+
+_COUNTER = "{desc}: {n_fmt} {unit} [{elapsed}{postfix}]"
 
 
 @contextmanager
-def progress_bars(monitors: Sequence[Monitor], n_iter: int) -> Iterator[list[Monitor]]:
+def progress_bars(monitors: Sequence[Monitor], settings: Settings) -> Iterator[list[Monitor]]:
     with ExitStack() as bars:
         shown: list[Monitor] = []
         for index, monitor in enumerate(monitors):
-            bar = progress_bar(f"chain {index + 1}", n_iter, "sweep", position=index, miniters=0)
+            if settings.method != "correlated":
+                bar = _bar(index, f"chain {index + 1}", settings.iterations, "sweep")
+            elif index < settings.n_chains:
+                bar = _bar(index, f"search {index + 1}", None, "numbers of features tried")
+            else:
+                bar = _bar(index, "sampling", settings.n_iter, "iterations")
             shown.append(_Shown(monitor, bars.enter_context(bar)))
         yield shown
+
+
+def _bar(index: int, name: str, total: int | None, unit: str) -> tqdm:
+    layout = None if total else _COUNTER
+    return progress_bar(name, total, unit, position=index, miniters=0, bar_format=layout)
 
 
 class _Shown(Relay):
@@ -32,4 +44,5 @@ class _Shown(Relay):
 
     def finish(self, chain: Chain) -> None:
         super().finish(chain)
-        self._bar.update(self._bar.total - self._bar.n)
+        self._bar.set_postfix_str("done", refresh=False)
+        self._bar.update((self._bar.total or self._bar.n) - self._bar.n)

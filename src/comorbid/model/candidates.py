@@ -12,6 +12,7 @@ import numpy as np
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.model.layout import SparseRows
 from comorbid.model.patterns import mark_missing, pattern_terms
+from comorbid.model.prior import FeaturePrior, prior_terms
 from comorbid.numerics.bits import find_slot, index_patterns, to_bits
 from comorbid.numerics.jit import jit
 from comorbid.numerics.simd import add_row, dot_rows, exp, padded, row_sums
@@ -37,62 +38,50 @@ class Candidates(NamedTuple):
 
 
 def find_candidates(
-    table: SparseRows, contrasts: Floats, log_odds: Floats, reach: Reach
+    table: SparseRows, contrasts: Floats, prior: FeaturePrior, reach: Reach
 ) -> Candidates:
-    """`log_odds` are the logits of the features' prevalences."""
-    seeds = likeliest_patterns(log_odds, reach.n_seeds)
-    seed_bits = np.ones((1 + len(log_odds), len(seeds)))
-    seed_bits[1:] = to_bits(seeds, len(log_odds)).T
+    seeds = prior.likeliest(reach.n_seeds)
+    seed_bits = np.ones((len(contrasts), len(seeds)))
+    seed_bits[1:] = to_bits(seeds, prior.n_features).T
     start, masks, posterior, log_likelihood, crowded = _walk(
-        table, contrasts, log_odds, seeds, seed_bits, reach.depth, reach.max_patterns
+        table, contrasts, prior.coefficients, seeds, seed_bits, reach.depth, reach.max_patterns
     )
     distinct, pattern = index_patterns(masks)
-    log_likelihood -= np.logaddexp(0, log_odds).sum()
     return Candidates(start, pattern, distinct, posterior, log_likelihood, crowded)
 
 
-def likeliest_patterns(log_odds: Floats, how_many: int) -> Ints:
-    masks, scores = np.zeros(1, np.int64), np.zeros(1)
-    for k, value in enumerate(log_odds):
-        masks = np.concatenate([masks, masks | (1 << k)])
-        scores = np.concatenate([scores, scores + value])
-        if len(masks) > how_many:
-            best = np.argsort(-scores, kind="stable")[:how_many]
-            masks, scores = masks[best], scores[best]
-    return masks
-
-
 @jit
-def by_contrast(contrasts: Floats, log_odds: Floats) -> tuple[Floats, Floats]:
-    """The bias and features transposed, and their prior log odds, padded to whole vectors."""
-    transposed = np.zeros((contrasts.shape[1], padded(1 + log_odds.size)))
-    prior = np.zeros((1, transposed.shape[1]))
-    for k in range(1 + log_odds.size):
-        prior[0, k] = log_odds[k - 1] if k else 0.0
+def by_contrast(contrasts: Floats) -> Floats:
+    """The intercept and features transposed, and padded to whole vectors."""
+    transposed = np.zeros((contrasts.shape[1], padded(len(contrasts))))
+    for k in range(len(contrasts)):
         for f in range(contrasts.shape[1]):
             transposed[f, k] = contrasts[k, f]
-    return transposed, prior
+    return transposed
 
 
 @jit
 def _walk(
     table: SparseRows,
     contrasts: Floats,
-    log_odds: Floats,
+    coefficients: Floats,
     seeds: Ints,
     seed_bits: Floats,
     depth: float,
     max_patterns: int,
 ) -> tuple[Ints, Ints, Floats, Floats, Bools]:
     n_rows, n_items = table.counts.size, table.blocks[1]
-    n_features, n_seeds = log_odds.size, seeds.size
+    n_features, n_seeds = coefficients.shape[1], seeds.size
     walks = n_seeds < 1 << n_features
     most_scored = n_seeds + (max_patterns * n_features if walks else 0)
-    transposed, prior = by_contrast(contrasts, log_odds)
+    transposed = by_contrast(contrasts)
 
     # Normalisers of the patterns met so far. The seeds come first, and stay when it is emptied.
     normalisers = pattern_terms(contrasts, seeds, table.blocks)[1]
     seed_totals = row_sums(normalisers)
+    log_prior = prior_terms(coefficients, seeds)[0]
+    for i in range(n_seeds):
+        seed_totals[i] -= log_prior[i]
     seed_normalisers = np.ascontiguousarray(normalisers.T)
     width = n_items if table.missing.size else 0
     wanted = min(1 << n_features, _CACHED_NUMBERS // (32 + width), 64 * n_rows) if walks else 0
@@ -112,7 +101,7 @@ def _walk(
         np.empty(most_scored),
     )
     shares, visited = np.empty(most_scored), np.empty(most_scored, np.bool_)
-    evidence, marks = np.empty(prior.shape), np.empty((1, n_items))
+    evidence, marks = np.empty((1, transposed.shape[1])), np.empty((1, n_items))
     seed_scores = np.empty((1, n_seeds))
     fresh = np.empty(n_features, np.int64)
     found = np.empty(n_features, np.int64)
@@ -131,8 +120,7 @@ def _walk(
                 known[i] = seeds[i]
             n_known = n_seeds
 
-        for k in range(prior.shape[1]):
-            evidence[0, k] = prior[0, k]
+        evidence[:] = 0.0
         for i in range(table.answer_start[row], table.answer_start[row + 1]):
             add_row(evidence, 0, transposed, table.answers[i], 1.0)
         seed_scores[:] = 0.0
@@ -174,8 +162,9 @@ def _walk(
             if n_fresh:
                 normalisers = pattern_terms(contrasts, fresh[:n_fresh], table.blocks)[1]
                 totals = row_sums(normalisers)
+                log_prior = prior_terms(coefficients, fresh[:n_fresh])[0]
                 for i in range(n_fresh):
-                    known_totals[n_known], last_row[n_known] = totals[i], -1
+                    known_totals[n_known], last_row[n_known] = totals[i] - log_prior[i], -1
                     for d in range(width):
                         known_normalisers[n_known, d] = normalisers[i, d]
                     n_known += 1

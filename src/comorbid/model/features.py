@@ -1,4 +1,4 @@
-"""A fitted model: independent binary features that shift each item's log-odds."""
+"""A fitted model: binary features that shift each item's log-odds."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from comorbid.arrays import Bools, Codes, Floats, Ints
 from comorbid.data.answers import level_offsets
+from comorbid.model.prior import FeaturePrior
 
 # A person's features are the bits of one signed 64-bit integer.
 MAX_FEATURES = 62
@@ -49,6 +50,13 @@ class FeatureModel:
     levels: tuple[tuple[str, ...], ...]
     weights: Floats  # (1 + features, categories); row 0 is the bias
     prevalence: Floats  # (features,)
+    dependence: Floats | None = None  # `FeaturePrior.coefficients`; None for independent features
+
+    @property
+    def prior(self) -> FeaturePrior:
+        if self.dependence is None:
+            return FeaturePrior.of_prevalence(self.prevalence)
+        return FeaturePrior(self.dependence)
 
     @property
     def n_features(self) -> int:
@@ -70,5 +78,5 @@ class FeatureModel:
 
     def sample(self, n_people: int, rng: np.random.Generator) -> tuple[Codes, Bools]:
         """Simulated people: their answers and their features."""
-        has = rng.random((n_people, self.n_features)) < self.prevalence
+        has = self.prior.draw(n_people, rng)
         return draw_answers(self.weights, has, self.n_levels, rng), has

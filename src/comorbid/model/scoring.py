@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import logit, logsumexp
+from scipy.special import logsumexp
 
 from comorbid.arrays import Bools, Codes, Floats, Ints
 from comorbid.data.answers import MISSING, Rows, distinct_rows, level_offsets
@@ -13,6 +13,7 @@ from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.features import FeatureModel
 from comorbid.model.layout import Layout
 from comorbid.model.patterns import pattern_terms
+from comorbid.model.prior import LEAST_PREVALENCE, FeaturePrior
 from comorbid.numerics.bits import to_bits, to_masks
 
 MOST_ENUMERATED = 12
@@ -20,7 +21,6 @@ _EVERYTHING = Reach(depth=25.0, n_seeds=1 << MOST_ENUMERATED, max_patterns=0)
 _NEARBY = Reach(depth=12.0, n_seeds=256, max_patterns=2048)
 _N_IMPORTANCE_DRAWS = 8192
 _ROWS_AT_ONCE = 2048
-_LEAST_PREVALENCE = 1e-12
 
 
 class Scores(NamedTuple):
@@ -66,13 +66,12 @@ def score(model: FeatureModel, codes: Codes, survey_weights: Floats | None = Non
 def _posteriors(model: FeatureModel, rows: Rows) -> Iterator[_Part]:
     layout = Layout.of(rows.n_levels, model.weights[0])
     contrasts = layout.contrasts(model.weights)
-    log_odds = logit(model.prevalence.clip(_LEAST_PREVALENCE, 1 - _LEAST_PREVALENCE))
     reach = _EVERYTHING if model.n_features <= MOST_ENUMERATED else _NEARBY
     for first in range(0, len(rows.counts), _ROWS_AT_ONCE):
         codes = rows.codes[first : first + _ROWS_AT_ONCE]
         # Counts of one: a person's score must not depend on who is scored beside them.
         table = layout.table(Rows(codes, np.ones(len(codes), np.int64), rows.n_levels))
-        found = find_candidates(table, contrasts, log_odds, reach)
+        found = find_candidates(table, contrasts, model.prior, reach)
         totals = np.add.reduceat(found.posterior, found.start[:-1])
         shares = found.posterior / np.repeat(totals, np.diff(found.start))
         posterior = sparse.csr_array((shares, found.pattern, found.start))
@@ -92,20 +91,18 @@ def _with_tail(
     model: FeatureModel, layout: Layout, codes: Codes, head: Ints, guess: Floats
 ) -> tuple[float, Ints, Floats]:
     """One row whose posterior is too flat to list: `head` exactly, the rest by sampling."""
-    prevalence = model.prevalence.clip(_LEAST_PREVALENCE, 1 - _LEAST_PREVALENCE)
+    prevalence = model.prevalence.clip(LEAST_PREVALENCE, 1 - LEAST_PREVALENCE)
     proposal = (guess + prevalence) / 2
     uniforms = np.random.default_rng(0).random((_N_IMPORTANCE_DRAWS, model.n_features))
     tail = to_masks(uniforms < proposal)
     masks = np.concatenate([head, tail[~np.isin(tail, head)]])
     has = to_bits(masks, model.n_features)
 
-    def log_bernoulli(rates: Floats) -> Floats:
-        return has @ logit(rates) + np.log1p(-rates).sum()
-
     columns = pattern_terms(layout.contrasts(model.weights), masks, layout.blocks)[0]
     given = (level_offsets(model.n_levels)[:-1] + codes)[codes != MISSING]
     scores = np.log(layout.by_category(columns)[:, given].clip(1e-300)).sum(axis=1)
-    scores += log_bernoulli(prevalence)
-    scores[len(head) :] -= log_bernoulli(proposal)[len(head) :] + np.log(_N_IMPORTANCE_DRAWS)
+    scores += model.prior.log_probability(has)
+    proposed = FeaturePrior.of_prevalence(proposal).log_probability(has[len(head) :])
+    scores[len(head) :] -= proposed + np.log(_N_IMPORTANCE_DRAWS)
     total = float(logsumexp(scores))
     return total, masks, np.exp(scores - total)

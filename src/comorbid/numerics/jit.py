@@ -32,6 +32,12 @@ def jit_inline(function: Function) -> Function:
     return _compile(function, fastmath={"contract"}, forceinline=True)
 
 
+def jit_template(function: Function) -> Function:
+    """An algorithm that takes a kernel as an argument. It is pasted into the kernel that calls it,
+    which can then be cached."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 class _CompileNotice(event.Listener):
     """Explains the wait, once, when one of our kernels is not in the cache."""
 

@@ -28,19 +28,19 @@ LANES = 8
 EXP_LIMIT = 700.0
 Vector = Floats
 Number = TypeVar("Number", float, Vector)
-Index = int | np.uint64  # An unsigned index spares compiled code the test for a negative one.
+Index = int | np.integer  # An unsigned index spares compiled code the test for a negative one.
 
 
-def load(matrix: NDArray[Any], row: int, column: int) -> Vector:
+def load(matrix: NDArray[Any], row: Index, column: int) -> Vector:
     """Eight neighbours in a row of a C-ordered matrix of floats or signed integers."""
     return matrix[row, column : column + LANES].astype(np.float64)
 
 
-def store(matrix: Floats, row: int, column: int, value: Vector) -> None:
+def store(matrix: Floats, row: Index, column: int, value: Vector) -> None:
     matrix[row, column : column + LANES] = value
 
 
-def accumulate(matrix: Floats, row: int, column: int, value: Vector) -> None:
+def accumulate(matrix: Floats, row: Index, column: int, value: Vector) -> None:
     matrix[row, column : column + LANES] += value
 
 

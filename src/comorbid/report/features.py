@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from comorbid.analysis.fit import Fit
-from comorbid.arrays import Floats, Ints
+from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import level_offsets
 from comorbid.model.features import softmax
-from comorbid.numerics.bits import to_bits
+from comorbid.model.prior import FeaturePrior, thin
+from comorbid.reading.formats.cells import number
 from comorbid.report.labels import short_labels
 from comorbid.report.text import shorten, shorten_apart
 
@@ -26,7 +27,7 @@ MOST_LEVELS_SHOWN = 8
 _AFFIRMATIVE = {"yes", "y", "true", "present", "ticked", "checked", "selected"}
 _LEAST_PROBABILITY = 1e-12
 _PATTERNS = 1024
-_INTERVAL_PATTERNS = 32
+_INTERVAL_PATTERNS = 64
 _INTERVAL_DRAWS = 400
 
 
@@ -38,15 +39,62 @@ class Profiles:
         self.fit = fit
         self.labels = short_labels(model.items, labels or {})
         self.item_of = np.repeat(np.arange(len(model.items)), model.n_levels)
-        self.having, self.lacking = np.empty((2, *model.weights[1:].shape))
-        estimate = (model.weights[None], model.prevalence[None], model.n_levels)
-        for feature in range(model.n_features):
-            self.having[feature] = _rates(*estimate, feature, True, _PATTERNS)[0]
-            self.lacking[feature] = _rates(*estimate, feature, False, _PATTERNS)[0]
+        self.is_scale = np.isin(model.items, fit.settings.ordered)
+        self.is_adjusted = model.dependence is not None
+        has, chance = model.prior.support(_PATTERNS)
+        logits = model.weights[0] + has @ model.weights[1:]
+        rates = softmax(logits, model.n_levels)
+        # `undone` is what a feature's holders would answer without it, their other features kept.
+        self.having, self.lacking, self._undone = np.empty((3, *model.weights[1:].shape))
+        for k in range(model.n_features):
+            # Each pattern is also used with this feature turned over, in case few have it.
+            other = softmax(
+                logits + np.outer(1 - 2.0 * has[:, k], model.weights[1 + k]), model.n_levels
+            )
+            held = model.prior.given_others(has, k)
+            with_it, without = (
+                np.where(has[:, k, None], *pair) for pair in ((rates, other), (other, rates))
+            )
+            self.having[k] = np.average(with_it, 0, chance * held + 1e-300)
+            self._undone[k] = np.average(without, 0, chance * held + 1e-300)
+            self.lacking[k] = np.average(without, 0, chance * (1 - held) + 1e-300)
+
+    @cached_property
+    def effects(self) -> Floats:
+        """(features, categories): odds ratios with the other features held fixed."""
+        return self.effects_of(self.fit.model.weights)
+
+    def effects_of(self, weights: Floats) -> Floats:
+        """Of an answer against the item's others, or for a scale, of each step up it."""
+        n_levels, offsets = self.fit.model.n_levels, level_offsets(self.fit.model.n_levels)
+        is_scale, own = self.is_scale[self.item_of], np.arange(len(self.item_of))
+        factor = np.where(self.is_scale, 2, n_levels) / np.maximum(n_levels - 1, 1)
+        category = np.where(is_scale, offsets[1:][self.item_of] - 1, own)
+        return np.exp(weights[..., 1:, category] * factor[self.item_of])
+
+    @cached_property
+    def is_clear(self) -> Bools:
+        """Beside `effects`: whether the 95% interval leaves out 1."""
+        assert self.fit.uncertainty is not None
+        low, high = self.effects_of(self.fit.uncertainty.weights)
+        return (low > 1) | (high < 1)
 
     @property
     def odds_ratios(self) -> Floats:
+        """What a heat map shows. Features that go together would all look alike unadjusted."""
+        if self.is_adjusted:
+            return np.where(self.is_clear, self.effects, np.nan)
         return _odds(self.having) / _odds(self.lacking)
+
+    def plotted(self, rates: Floats) -> Floats:
+        """Rates along the category axis, with a scale's answers as "this or higher"."""
+        ends = level_offsets(self.fit.model.n_levels)[1:][self.item_of]
+        totals = np.cumsum(rates, axis=-1)
+        return np.where(self.is_scale[self.item_of], totals[..., ends - 1] - totals + rates, rates)
+
+    @cached_property
+    def _shifts(self) -> Floats:
+        return self.plotted(self.having) - self.plotted(self._undone)
 
     @cached_property
     def names(self) -> list[str]:
@@ -56,13 +104,17 @@ class Profiles:
     def names_from(self, item_names: Sequence[str]) -> list[str]:
         model, offsets = self.fit.model, level_offsets(self.fit.model.n_levels)
         items, names = shorten_apart(item_names, ITEM_WIDTH), []
-        for shifts in self.having - self.lacking:
-            rises = np.maximum.reduceat(shifts, offsets[:-1])
+        for shifts in self._shifts:
+            sizes = np.where(self.is_scale[self.item_of], np.abs(shifts), shifts)
+            rises = np.maximum.reduceat(sizes, offsets[:-1])
             leading = np.argsort(-rises, kind="stable")[:MOST_NAMED]
             parts = []
             for item in leading[rises[leading] >= NAMED_SHARE * rises.max()]:
                 levels = model.levels[item]
-                level = shifts[offsets[item] : offsets[item + 1]].argmax()
+                level = sizes[offsets[item] : offsets[item + 1]].argmax()
+                if self.is_scale[item]:
+                    parts.append(_direction(items[item], levels, shifts[offsets[item] + level] > 0))
+                    continue
                 answer = "" if level == _yes(levels) else f": {shorten(levels[level], 40)}"
                 parts.append(items[item] + answer)
             names.append("; ".join(parts))
@@ -71,14 +123,18 @@ class Profiles:
     def shown(self, most: int, features: slice = slice(None)) -> Ints:
         """The categories worth a row in a figure, in the table's order.
 
-        Of two levels one says it all. Past `most` rows, those that the features move least go.
+        Of two levels one says it all, and a scale is cut near its median.
+        Past `most` rows, those that the features move least go.
         """
         model = self.fit.model
-        moved = np.abs(self.having - self.lacking)[features].max(axis=0, initial=0)
+        moved = np.abs(self._shifts)[features].max(axis=0, initial=0)
         shown: list[int] = []
+        overall = self.plotted(self.fit.answer_rates)
         for first, levels in zip(level_offsets(model.n_levels), model.levels, strict=False):
             own = slice(first, first + len(levels))
-            if len(levels) == 2:
+            if self.is_scale[self.item_of[first]]:
+                shown.append(first + 1 + np.abs(overall[own][1:] - 0.5).argmin())
+            elif len(levels) == 2:
                 yes = _yes(levels)
                 shown.append(first + (self.fit.answer_rates[own].argmin() if yes is None else yes))
             else:
@@ -93,18 +149,30 @@ class Profiles:
             return None
         chain, draw = np.nonzero(np.isfinite(draws["prevalence"][:, :, feature]))
         picked = np.linspace(0, len(chain) - 1, min(len(chain), _INTERVAL_DRAWS)).astype(int)
-        items = np.unique(self.item_of[categories])
+        chain, draw, items = chain[picked], draw[picked], np.unique(self.item_of[categories])
         columns = np.flatnonzero(np.isin(self.item_of, items))
         # The estimate goes first. Where a draw lacks another feature, nobody has that one.
-        weights, prevalence = (
-            np.nan_to_num(np.concatenate([first[None], draws[name][chain[picked], draw[picked]]]))
-            for name, first in (("weights", model.weights), ("prevalence", model.prevalence))
+        weights = np.nan_to_num(
+            np.concatenate([model.weights[None], draws["weights"][chain, draw]])
         )
-        states = (weights[:, :, columns], prevalence, model.n_levels[items])
-        odds = _odds(_rates(*states, feature, True, _INTERVAL_PATTERNS))
-        odds = odds[:, np.searchsorted(columns, categories)]
+        if self.is_adjusted:
+            priors = list(map(FeaturePrior, draws["dependence"][chain, draw]))
+        else:
+            shares = np.nan_to_num(draws["prevalence"][chain, draw])
+            priors = list(map(FeaturePrior.of_prevalence, shares))
+        has, chance = model.prior.support(_PATTERNS)
+        has[:, feature] = True
+        chance = chance * model.prior.given_others(has, feature)
+        kept, chance = thin(chance, _INTERVAL_PATTERNS)
+        has = has[kept]
+        chances = np.array([prior.log_probability(has) for prior in (model.prior, *priors)])
+        chances = chance * np.exp(chances - chances[0]) + 1e-300
+        logits = weights[:, :1, columns] + (1.0 * has) @ weights[:, 1:, columns]
+        rates = np.zeros((len(weights), len(self.item_of)))
+        rates[:, columns] = np.einsum("mp,mpc->mc", chances, softmax(logits, model.n_levels[items]))
+        odds = _odds(self.plotted(rates / chances.sum(axis=1, keepdims=True))[:, categories])
         # Taking ratios to the estimate cancels the error that comes of using so few patterns.
-        odds = odds[1:] / odds[0] * _odds(self.having[feature, categories])
+        odds = odds[1:] / odds[0] * _odds(self.plotted(self.having[feature])[categories])
         return np.quantile(odds / (1 + odds), [0.025, 0.975], axis=0)
 
 
@@ -112,25 +180,10 @@ def feature_names(fit: Fit, labels: Mapping[str, str] | None = None) -> list[str
     return Profiles(fit, labels).names
 
 
-def _rates(
-    weights: Floats, prevalence: Floats, n_levels: Ints, feature: int, held: bool, most: int
-) -> Floats:
-    """For each of a stack of models, the answer rates of the people with or without `feature`.
-
-    It averages over all patterns of the other features, or over `most` evenly spread ones.
-    """
-    others = np.delete(np.arange(prevalence.shape[1]), feature)
-    shares = prevalence[:, None, others]
-    if 1 << len(others) <= most:
-        has = to_bits(np.arange(1 << len(others)), len(others))[None]
-        chance = np.where(has, shares, 1 - shares).prod(axis=2)
-    else:
-        grid = np.tile((np.arange(most)[:, None] + 0.5) / most, len(others))
-        has = np.random.default_rng(0).permuted(grid, axis=0) < shares
-        chance = np.full(has.shape[:2], 1 / most)
-    own = weights[:, 0] + held * weights[:, 1 + feature]
-    probabilities = softmax(own[:, None] + (1.0 * has) @ weights[:, 1 + others], n_levels)
-    return np.einsum("mp,mpc->mc", chance, probabilities)
+def _direction(item: str, levels: tuple[str, ...], rises: bool) -> str:
+    if all(number(level) is not None for level in levels):
+        return f"{item}: {'higher' if rises else 'lower'}"
+    return f"{item}: towards {shorten(levels[-1 if rises else 0], 40)}"
 
 
 def _odds(probability: Floats) -> Floats:

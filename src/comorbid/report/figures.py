@@ -5,7 +5,7 @@ figure twice more, and the report has to be quick.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,11 +13,11 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import MaxNLocator
 
 from comorbid.analysis.cooccurrence import Pairs
 from comorbid.analysis.fit import Fit
 from comorbid.arrays import Bools, Floats, Ints
-from comorbid.inference.chain import n_warmup
 from comorbid.report import fonts, plots, style
 from comorbid.report.features import ITEM_WIDTH, Profiles
 from comorbid.report.tables import LEAST_PEOPLE
@@ -46,7 +46,8 @@ class AnswerRows(NamedTuple):
     groups: list[str] | None  # rules off the items that take several rows
 
 
-def answer_rows(profiles: Profiles, categories: Ints) -> AnswerRows:
+def answer_rows(profiles: Profiles, categories: Ints, effects: bool = False) -> AnswerRows:
+    """A scale's row is a step up it where `effects` are shown, and otherwise a cut of it."""
     model, items = profiles.fit.model, profiles.item_of[categories]
     drawable = {item: label for item, label in profiles.labels.items() if fonts.drawable(label)}
     worded = [drawable.get(item, item) for item in model.items]
@@ -60,7 +61,12 @@ def answer_rows(profiles: Profiles, categories: Ints) -> AnswerRows:
         for own in model.levels
         for position, level in enumerate(shorten_apart(own, 24), 1)
     ]
-    labels = [f"{names[i]}: {levels[c]}" for i, c in zip(items, categories, strict=True)]
+    labels = []
+    for item, category in zip(items, categories, strict=True):
+        answer = levels[category]
+        if profiles.is_scale[item]:
+            answer = "" if effects else f"≥\N{NO-BREAK SPACE}{answer}"
+        labels.append(f"{names[item]}: {answer}" if answer else names[item])
     several = len(set(items)) < len(items)
     return AnswerRows(categories, labels, [str(item) for item in items] if several else None)
 
@@ -72,14 +78,15 @@ def draw_heat_map(
     limit: float | None = None,
     key: Axes | None = None,
 ) -> QuadMesh:
-    rows = answer_rows(profiles, categories)
+    rows = answer_rows(profiles, categories, effects=True)
     ax.set_xlabel("Feature")
     return plots.heat_map(
         ax,
         profiles.odds_ratios[:, categories].T,
         rows.labels,
         _numbers(len(profiles.having)),
-        label="Odds ratio",
+        label=("Adjusted odds ratio" if profiles.is_adjusted else "Odds ratio")
+        + "\n(scales: a step up)" * bool(profiles.is_scale.any()),
         groups=rows.groups,
         limit=limit,
         colour_ax=key,
@@ -91,9 +98,9 @@ def draw_profile(
 ) -> None:
     plots.profile(
         ax,
-        profiles.having[feature, rows.categories],
-        profiles.lacking[feature, rows.categories],
-        profiles.fit.answer_rates[rows.categories],
+        profiles.plotted(profiles.having[feature])[rows.categories],
+        profiles.plotted(profiles.lacking[feature])[rows.categories],
+        profiles.plotted(profiles.fit.answer_rates)[rows.categories],
         rows.labels if labelled else None,
         interval=profiles.interval(feature, rows.categories),
         groups=rows.groups,
@@ -109,9 +116,10 @@ def draw_cooccurrence(
 
 def draw_trace(ax: Axes, fit: Fit, name: str) -> None:
     values = fit.traces[name]
-    warmup = 0 if fit.settings.method == "variational" else n_warmup(values.shape[1])
+    # The default method's chains all sample the one solution that its searches chose.
+    used = range(len(values)) if fit.settings.method == "correlated" else fit.chains_used
     label = TRACE_NAMES.get(name, one_line(name))
-    plots.traces(ax, values, label=label, warmup=warmup, used=fit.chains_used)
+    plots.traces(ax, values, label=label, warmup=fit.n_warmup, used=used)
 
 
 def too_few(observed: Floats, independent: Floats, n_people: int) -> Bools:
@@ -123,7 +131,7 @@ def heat_maps(profiles: Profiles) -> Iterator[Figure]:
     """One figure, or several on one colour scale if the rows would overflow a page."""
     shown, n_features = profiles.shown(MOST_ROWS), len(profiles.having)
     limit = plots.ratio_limit(profiles.odds_ratios[:, shown])
-    margin, row_height = _measure(answer_rows(profiles, shown).labels)
+    margin, row_height = _measure(answer_rows(profiles, shown, effects=True).labels)
     width = min(0.6 * n_features, style.PAGE_WIDTH - margin - _KEY_WIDTH)
     left = margin + (style.PAGE_WIDTH - margin - width - _KEY_WIDTH) / 2
     for part in _pages(shown, profiles.item_of[shown], int(_TALLEST_HEAT_MAP / row_height)):
@@ -207,6 +215,36 @@ def traces(fit: Fit) -> Figure:
         draw_trace(ax, fit, name)
     if len(fit.traces[names[0]]) <= len(style.COLOURS):
         figure.legend(*ax.get_legend_handles_labels(), loc="upper center", ncols=5)
+    return figure
+
+
+def draw_selection(ax: Axes, fit: Fit) -> None:
+    """BIC by the number of features. No features at all would squash the rest, so it may go."""
+    table, chosen = fit.selection, fit.model.n_features
+    table = table[table["n_features"] >= min(1, max(chosen - 1, 0))]
+    size, above = table["n_features"], table["bic"] - table["bic"][chosen]
+    ax.plot(size, above, color=style.GREY, linewidth=0.8)
+    for label, rows, marks in (
+        ("accepted", table["accepted"] & ~table["chosen"], {"marker": "o"}),
+        ("passed over", ~table["accepted"] & ~table["chosen"], {"marker": "o", "mfc": "white"}),
+        ("chosen", table["chosen"], {"marker": "D", "color": style.COLOURS[1], "markersize": 6}),
+    ):
+        if rows.any():
+            look: dict[str, Any] = {"color": style.COLOURS[0], "markersize": 5, **marks}
+            ax.plot(size[rows], above[rows], linestyle="", label=label, **look)
+    if len(fit.trait):
+        level = fit.trait["bic"][0] - table["bic"][chosen]
+        ax.axhline(level, color=style.COLOURS[2], linestyle="--", label="one continuous trait")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    ax.set(xlabel="Number of features", ylabel="BIC less that of the chosen\n(lower is better)")
+
+
+def selection(fit: Fit) -> Figure:
+    figure = style.new_figure(_FOOT + 2.2, layout=None)
+    ax = _place(figure, 1.6, style.PAGE_WIDTH - 2.8, 1.85)
+    draw_selection(ax, fit)
+    figure.legend(*ax.get_legend_handles_labels(), loc="upper center", ncols=4)
     return figure
 
 

@@ -14,13 +14,16 @@ from comorbid.analysis.cooccurrence import pairs
 from comorbid.analysis.fit import STABLE_SHARE
 from comorbid.data.answers import MISSING
 from comorbid.data.survey import Survey
-from comorbid.inference.chain import n_warmup
+from comorbid.inference.correlated import enumerated, parameters, selection
+from comorbid.inference.exact import objective
 from comorbid.model.scoring import Scores
+from comorbid.reading.coding.scales import scale_hint
 from comorbid.report import figures, fonts, page, style, verdicts
 from comorbid.report.features import Profiles
-from comorbid.report.tables import LEAST_PEOPLE, cooccurrence_table, patterns_table
+from comorbid.report.tables import LEAST_PEOPLE, cooccurrence_table, effects_table, patterns_table
 
 MOST_PAIRS = 21
+MOST_EFFECTS = 6  # for each feature
 MOST_SET_ASIDE = 15
 MOST_LEVELS_LISTED = 12
 
@@ -50,8 +53,8 @@ def fit_report(
         leading = (feature["leading_items"] or "").split(", ")
         if profiles.labels and set(leading) <= set(fit.model.items):
             feature["leading_items"] = "; ".join(profiles.labels.get(n, n) for n in leading)
-    n_rows = np.where(fit.model.n_levels == 2, 1, fit.model.n_levels).sum()
-    pair_table = cooccurrence_table(scores, weighted)
+    n_rows = np.where((fit.model.n_levels == 2) | profiles.is_scale, 1, fit.model.n_levels).sum()
+    pair_table = cooccurrence_table(fit, scores, weighted)
     hidden = figures.too_few(pair_table["observed"], pair_table["independent"], fit.n_people)
     return page.render(
         "fit.html",
@@ -79,10 +82,19 @@ def fit_report(
         convergence=verdicts.convergence_verdict(fit),
         item_misfits=verdicts.misfits(fit.item_checks, fit.n_people),
         pair_misfits=verdicts.misfits(fit.pair_checks, fit.n_people),
-        warmup=n_warmup(fit.settings.iterations),
+        warmup=fit.n_warmup,
         least_people=LEAST_PEOPLE,
         stable_share=STABLE_SHARE,
         limits=advice,
+        correlated=profiles.is_adjusted,
+        hint=profiles.is_adjusted and scale_hint(survey, fit.settings.ordered),
+        effects=_largest_effects(profiles),
+        selection=fit.selection.to_dict("records"),
+        rivals=fit.rivals.to_dict("records"),
+        rule=selection,
+        exact=objective,
+        priors=parameters,
+        most_summed=enumerated.MOST_FEATURES,
     )
 
 
@@ -113,7 +125,22 @@ def _pictures(
         )
     if fit.traces.keys() & figures.TRACE_NAMES.keys():
         pictures["traces"] = saved("traces", [figures.traces(fit)])
+    if len(fit.selection) > 1:
+        pictures["selection"] = saved("selection", [figures.selection(fit)])
     return pictures
+
+
+def _largest_effects(profiles: Profiles) -> list[dict[str, Any]]:
+    """Each feature's clear effects, those that are surely the largest first."""
+    table = effects_table(profiles)
+    if table.empty:
+        return []
+    clear = table[table["clear"]].assign(
+        least=lambda rows: np.maximum(rows["low"], 1 / rows["high"]),
+        item=lambda rows: [profiles.labels.get(item, item) for item in rows["item"]],
+    )
+    ranked = clear.sort_values(["feature", "least"], ascending=[True, False], kind="stable")
+    return ranked.groupby("feature").head(MOST_EFFECTS).to_dict("records")
 
 
 def _furthest_from_independence(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -42,6 +42,13 @@ def number(value: float, decimals: int = 0) -> str:
     return "–" if np.isnan(value) else f"{value:z,.{decimals}f}".replace("-", "−")
 
 
+def ratio(value: float) -> str:
+    """An odds ratio, to about three figures."""
+    if 0 < value < 0.0095:
+        return "<0.01"
+    return number(value, 2 if value < 10 else 1 if value < 100 else 0)
+
+
 def counted(count: int, one: str, several: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else several or one + 's'}"
 
@@ -56,6 +63,6 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(percent=percent, number=number, counted=counted)
+    environment.filters.update(percent=percent, number=number, ratio=ratio, counted=counted)
     environment.globals.update(version=__version__, citation=CITATION)
     return environment

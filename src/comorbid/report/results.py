@@ -136,7 +136,7 @@ def _write(path: Path, text: str) -> None:
 def _record(survey: Survey, fit: Fit, extra: dict[str, Any]) -> str:
     """`run.json`. It has no dates or paths, so the same run gives the same bytes."""
     record = {
-        "settings": settings_record(fit.settings),
+        "settings": settings_record(fit.settings) | {"n_iter": int(fit.n_iterations)},
         "seed": fit.settings.seed,
         "versions": {
             "comorbid": __version__,

@@ -21,12 +21,28 @@ def features_table(fit: Fit, membership: Floats, weights: Floats | None) -> pd.D
     return table
 
 
-def cooccurrence_table(scores: Scores, weighted: bool) -> pd.DataFrame:
+def cooccurrence_table(fit: Fit, scores: Scores, weighted: bool) -> pd.DataFrame:
     table = pairs_table(scores.patterns, scores.pattern_people)
     if weighted:
         shares = pairs_table(scores.patterns, scores.pattern_weight)
         table = table.join(shares[["observed", "independent", "ratio"]].add_prefix("weighted_"))
-    return table
+    return table.join(fit.odds_ratios.iloc[:, 2:])
+
+
+def effects_table(profiles: Profiles) -> pd.DataFrame:
+    """A row for each feature and scale, two-level item, or answer of any other item."""
+    fit, model = profiles.fit, profiles.fit.model
+    if not profiles.is_adjusted or fit.uncertainty is None:
+        return pd.DataFrame()
+    table = fit.weights_table().query("feature > 0")[["feature", "item", "category"]]
+    table["odds_ratio"] = profiles.effects.ravel()
+    table["low"], table["high"] = profiles.effects_of(fit.uncertainty.weights).reshape(2, -1)
+    table["clear"] = profiles.is_clear.ravel()
+    is_scale = profiles.is_scale[profiles.item_of]
+    listed = (model.n_levels > 2)[profiles.item_of] & ~is_scale
+    listed[profiles.shown(len(listed))] = True
+    table.loc[np.tile(is_scale, model.n_features), "category"] = "a step up"
+    return table[np.tile(listed, model.n_features)]
 
 
 def patterns_table(scores: Scores, weighted: bool) -> pd.DataFrame:
@@ -48,9 +64,13 @@ def further_tables(profiles: Profiles, scores: Scores, weighted: bool) -> dict[s
     tables = {
         "names": _names_table(profiles),
         "profiles": _profiles_table(profiles),
-        "cooccurrence": cooccurrence_table(scores, weighted),
+        "cooccurrence": cooccurrence_table(fit, scores, weighted),
         "patterns": patterns_table(scores, weighted),
         "set_aside": fit.set_aside,
+        "effects": effects_table(profiles),
+        "selection": fit.selection,
+        "rivals": fit.rivals,
+        "trait": fit.trait,
         "convergence": fit.convergence,
         "item_checks": fit.item_checks,
         "pair_checks": fit.pair_checks,

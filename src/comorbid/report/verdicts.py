@@ -32,12 +32,14 @@ def convergence_verdict(fit: Fit) -> Convergence | None:
     table = fit.convergence
     if table.empty or table["r_hat"].isna().all():
         return None
-    failing = table[unsettled(table)]
+    failing = table[unsettled(fit)]
     return Convergence(
         n_quantities=len(table),
         r_hat=table["r_hat"].max(),
-        ess=table["ess_bulk"].min(),
-        settled=mixed_well(table),
+        ess=table["ess_bulk"].min()
+        if fit.warmup is None
+        else table.filter(like="ess").min(axis=None),
+        settled=mixed_well(fit),
         n_failing=len(failing),
         worst=failing.nlargest(N_LISTED, "r_hat").to_dict("records"),
     )

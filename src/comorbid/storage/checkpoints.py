@@ -28,7 +28,7 @@ WORK_PER_SAVE = 30
 def settings_record(settings: Settings) -> dict[str, Any]:
     """Settings as plain values, equal whenever they mean the same."""
     variance = settings.weight_variance
-    return {
+    record: dict[str, Any] = {
         "method": settings.method,
         "alpha": float(settings.alpha),
         "weight_variance": None if variance is None else float(variance),
@@ -36,6 +36,11 @@ def settings_record(settings: Settings) -> dict[str, Any]:
         "n_chains": int(settings.n_chains),
         "seed": int(settings.seed),
     }
+    if settings.method == "correlated":
+        record["until_converged"] = settings.n_iter is None
+        record["n_features"] = None if settings.n_features is None else int(settings.n_features)
+        record["ordered"] = list(settings.ordered)
+    return record
 
 
 def fingerprint(answers: Answers, settings: Settings) -> str:
@@ -52,7 +57,12 @@ def fingerprint(answers: Answers, settings: Settings) -> str:
 def _code_version(method: str) -> str:
     versions = [__version__, np.__version__, scipy.__version__, numba.__version__]
     code = with_imports(
-        source_of("comorbid.inference.driver"), source_of(f"comorbid.inference.{method}")
+        source_of(
+            "comorbid.analysis.correlated"
+            if method == "correlated"
+            else "comorbid.inference.driver"
+        ),
+        source_of(f"comorbid.inference.{method}"),
     )
     return " ".join([*versions, source_hash(code)])
 

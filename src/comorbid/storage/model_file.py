@@ -38,6 +38,8 @@ def model_bytes(fit: Fit, coding: dict[str, Any], source: Source | None) -> byte
         "prevalence": fit.model.prevalence,
         "answer_rates": fit.answer_rates,
     }
+    if fit.model.dependence is not None:
+        arrays["dependence"] = fit.model.dependence
     arrays |= _prefixed("uncertainty", vars(fit.uncertainty) if fit.uncertainty else {})
     arrays |= _prefixed("draws", fit.draws) | _prefixed("traces", fit.traces)
     tables = {}
@@ -53,6 +55,8 @@ def model_bytes(fit: Fit, coding: dict[str, Any], source: Source | None) -> byte
         "chains_used": fit.chains_used,
         "n_explanations": fit.n_explanations,
         "warnings": fit.warnings,
+        "warmup": fit.warmup,
+        "n_searched": fit.n_searched,
         "tables": tables,
         "coding": coding,
         "source": asdict(source) if source else None,
@@ -95,8 +99,12 @@ def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
         tuple(tuple(levels) for levels in header["levels"]),
         arrays["weights"].astype(np.float64),
         arrays["prevalence"].astype(np.float64),
+        arrays["dependence"].astype(np.float64) if "dependence" in arrays else None,
     )
     _check(model)
+    settings = header["settings"] | {"ordered": tuple(header["settings"].get("ordered", ()))}
+    if settings["method"] == "correlated" and model.dependence is None:
+        raise Damaged("it lacks the dependence of its features")
     intervals = _under("uncertainty", arrays)
     tables: dict[str, Any] = {
         name: _join_table(columns, _under(f"tables.{name}", arrays))
@@ -105,7 +113,7 @@ def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
     }
     return Fit(
         model=model,
-        settings=Settings(**header["settings"]),
+        settings=Settings(**settings),
         n_people=header["n_people"],
         answer_rates=arrays["answer_rates"],
         uncertainty=Uncertainty(**intervals) if intervals else None,
@@ -114,6 +122,8 @@ def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
         chains_used=tuple(header["chains_used"]),
         n_explanations=header["n_explanations"],
         warnings=tuple(header["warnings"]),
+        warmup=header.get("warmup"),
+        n_searched=header.get("n_searched"),
         **tables,
     )
 
@@ -131,6 +141,10 @@ def _check(model: FeatureModel) -> None:
         raise Damaged("its weights don't match its items and features")
     if not np.isfinite(model.weights).all() or not (np.abs(model.prevalence - 0.5) <= 0.5).all():
         raise Damaged("it holds impossible weights or prevalences")
+    coefficients = model.prior.coefficients
+    if coefficients.shape != (shape[0], model.n_features) or not np.isfinite(coefficients).all():
+        raise Damaged("the dependence of its features doesn't match them")
+    model.prior.order()  # raises ValueError if there is none
 
 
 def _split_table(table: pd.DataFrame) -> tuple[dict[str, list[Any] | None], Arrays]:

@@ -60,7 +60,7 @@ class RunFolder:
         run = self._fingerprint()
         return [
             Checkpoint(self._checkpoints / f"{run[:12]}-chain-{chain}.npz", f"{run} {chain}")
-            for chain in range(1, self._settings.n_chains + 1)
+            for chain in range(1, self._settings.n_monitors + 1)
         ]
 
     def publish(self, write: Callable[[Path], None]) -> None:

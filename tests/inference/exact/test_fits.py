@@ -8,7 +8,7 @@ from comorbid.analysis.fitting import fit_answers, run_chain
 from comorbid.data.answers import MISSING, Answers
 from comorbid.inference.chain import Monitor, Settings
 
-QUICK = Settings(n_iter=90, n_chains=2)
+QUICK = Settings("exact", n_iter=90, n_chains=2)
 
 
 def answers_of(codes):
@@ -38,7 +38,9 @@ def test_planted_features_come_back(design):
 def test_the_variances_are_learnt_unless_fixed():
     answers, _ = Design(400, 12, 1, (0.3, 0.3)).plant(0)
     learnt, fixed = (
-        np.abs(fit_answers(answers, Settings(weight_variance=v, n_iter=60)).model.weights).mean()
+        np.abs(
+            fit_answers(answers, Settings("exact", weight_variance=v, n_iter=60)).model.weights
+        ).mean()
         for v in (None, 0.02)
     )
     assert fixed < 0.7 * learnt
@@ -67,7 +69,7 @@ class Recorder(Monitor):
 
 def test_a_chain_resumes_to_the_same_bits():
     answers, _ = Design(300, 12, 2, (0.3, 0.4)).plant(0)
-    settings, recorder = Settings(n_iter=30), Recorder()
+    settings, recorder = Settings("exact", n_iter=30), Recorder()
     whole = run_chain(answers, settings, 0, recorder).to_arrays()
     assert len(whole["trace.n_features"]) == 30
     for done in (1, 5, 6, 17, 30):
@@ -100,13 +102,17 @@ HARD = {
     + [(HARD["perfect separation"], {"n_iter": 1})],
 )
 def test_hard_data_stay_finite(codes, settings):
-    fit = fit_answers(answers_of(codes), Settings(**{"n_iter": 30, "n_chains": 2, **settings}))
+    fit = fit_answers(
+        answers_of(codes), Settings("exact", **{"n_iter": 30, "n_chains": 2, **settings})
+    )
     assert np.isfinite(fit.model.weights).all()
     assert np.isfinite(fit.uncertainty.weights).all()
     assert ((fit.model.prevalence > 0) & (fit.model.prevalence < 1)).all()
 
 
 def test_a_chain_at_the_cap_says_so():
-    fit = fit_answers(answers_of(NOISE[:20, :3]), Settings(alpha=1e4, n_iter=90, n_chains=1))
+    fit = fit_answers(
+        answers_of(NOISE[:20, :3]), Settings("exact", alpha=1e4, n_iter=90, n_chains=1)
+    )
     assert fit.traces["n_features"].max() == 62
     assert any("cap on features" in text for text in fit.warnings)

@@ -9,7 +9,7 @@ from benchmarks.designs import Design
 from comorbid.data.answers import MISSING, level_offsets
 from comorbid.inference.exact import sampler
 from comorbid.inference.exact.hamiltonian import hmc_step
-from comorbid.inference.exact.marginal import Target, evaluate, groups_of, pack
+from comorbid.inference.exact.marginal import Target, evaluate, pack
 from comorbid.inference.exact.membership import binomial
 from comorbid.inference.exact.objective import Objective
 from comorbid.inference.exact.prior import Prior
@@ -18,6 +18,7 @@ from comorbid.inference.exact.tuning import tune
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.features import MAX_FEATURES, softmax
 from comorbid.model.layout import tabulate
+from comorbid.model.listed import groups_of
 from comorbid.model.scoring import score
 from comorbid.numerics.bits import to_bits
 
@@ -38,18 +39,18 @@ def test_binomial_draws(n, p):
 def test_the_marginal_density_and_its_gradient():
     layout, table = tabulate(ROWS)
     contrasts, log_odds = layout.contrasts(TRUTH.weights), logit(TRUTH.prevalence)
-    groups = groups_of(table, find_candidates(table, contrasts, log_odds, Reach(99.0, 4, 0)))
+    groups = groups_of(table, find_candidates(table, contrasts, TRUTH.prior, Reach(99.0, 4, 0)))
     target = Target(table, groups, 2, contrasts[:0], np.array([5.0, 2.0]))
     position = pack(log_odds, contrasts)
     here = evaluate(target, position)
     expected = score(TRUTH, ANSWERS.codes).log_likelihood.sum() + np.log1p(-TRUTH.prevalence).sum()
     expected -= (TRUTH.weights[0] ** 2).sum() / 10 + (TRUTH.weights[1:] ** 2).sum() / 4
-    assert here.log_density == pytest.approx(expected)
+    assert here[0] == pytest.approx(expected)
     slopes = [
-        evaluate(target, position + nudge).log_density - evaluate(target, position - nudge)[0]
+        evaluate(target, position + nudge)[0] - evaluate(target, position - nudge)[0]
         for nudge in 1e-5 * np.eye(len(position))
     ]
-    np.testing.assert_allclose(here.gradient, np.array(slopes) / 2e-5, atol=1e-6)
+    np.testing.assert_allclose(here[1], np.array(slopes) / 2e-5, atol=1e-6)
 
 
 def test_optimisation_ends_above_its_start():

@@ -13,11 +13,12 @@ from comorbid.inference import exact
 from comorbid.inference.chain import Monitor, Settings
 from comorbid.inference.driver import drive
 from comorbid.inference.exact import hamiltonian, sampler
-from comorbid.inference.exact.marginal import Groups
 from comorbid.inference.exact.prior import VARIANCE_SCALE, VARIANCE_SHAPE, Prior
 from comorbid.inference.exact.state import State, count_holders, sorted_cells
+from comorbid.inference.metric import Metric
 from comorbid.model.features import MAX_FEATURES, draw_answers
 from comorbid.model.layout import Layout
+from comorbid.model.listed import Groups
 from comorbid.numerics.bits import to_bits, to_masks
 
 MOST_Z = 4.0  # standard errors, from batch means
@@ -40,6 +41,7 @@ def step(layout, table, state, prior, rng):
         size = len(slots) + (1 + len(slots)) * state.contrasts.shape[1]
         # Steps long enough that the Metropolis test has real errors to correct.
         axes = (np.eye(size) + 0.2 * np.eye(size, k=-1)) * np.sqrt(state.variances.mean())
+        axes = Metric.of_blocks([np.linalg.inv(axes.T @ axes)[None]])
         hamiltonian.hmc_step(
             table, state, hamiltonian.HmcKernel(slots, lists, axes), length, 2, rng
         )
@@ -190,7 +192,7 @@ def test_frequencies_match_the_enumerated_posterior(enumerated):
 
 
 def test_a_whole_chain_has_the_enumerated_number_of_features(enumerated):
-    settings = Settings(alpha=TINY_PRIOR.alpha, weight_variance=1.5, n_iter=12_000)
+    settings = Settings("exact", alpha=TINY_PRIOR.alpha, weight_variance=1.5, n_iter=12_000)
     rows, _ = distinct_rows(TINY, np.full(6, 2))
     chain = drive(exact, rows, settings, np.random.default_rng(4), Monitor())
     mean, error = batch_means(1.0 * (chain.trace["n_features"][100:, None] == np.arange(5)))

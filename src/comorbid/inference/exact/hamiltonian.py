@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from comorbid.arrays import Floats, Ints
-from comorbid.inference.exact.marginal import Groups, Target, evaluate, pack, unpack
+from comorbid.inference.exact.marginal import Target, evaluate, pack, unpack
 from comorbid.inference.exact.membership import draw_cells
 from comorbid.inference.exact.state import Cells, State, count_holders
+from comorbid.inference.leapfrog import leapfrog
+from comorbid.inference.metric import Metric
 from comorbid.model.layout import SparseRows
+from comorbid.model.listed import Groups
 from comorbid.numerics.bits import index_patterns, lowest_bit
 from comorbid.numerics.jit import jit
-from comorbid.numerics.simd import add_row, dot_rows
 
 
 class HmcKernel(NamedTuple):
@@ -24,7 +26,7 @@ class HmcKernel(NamedTuple):
 
     slots: Ints  # the features that it moves
     lists: Groups  # a group for each row; bit i is the feature in `slots[i]`
-    inverse_mass_root: Floats  # A, where the inverse mass matrix is AᵀA
+    inverse_mass: Metric
 
 
 def hmc_step(
@@ -45,9 +47,9 @@ def hmc_step(
     groups = _regroup(hmc.lists, state.cells, order)
     target = Target(table, groups, len(slots), state.contrasts[1 + others], state.variances)
     start = pack(state.log_odds[slots], state.contrasts[moving])
-    momentum = rng.normal(size=(1, len(start)))
+    momentum = rng.normal(size=len(start))
     position, posterior, chance = _leapfrog(
-        target, start, momentum, hmc.inverse_mass_root, step, n_steps, rng.random()
+        target, start, hmc.inverse_mass, momentum, step, n_steps, rng.random()
     )
     named = groups._replace(masks=_move_bits(groups.masks, order))
     cells = draw_cells(named, posterior, rng)
@@ -61,31 +63,18 @@ def hmc_step(
 def _leapfrog(
     target: Target,
     start: Floats,
+    metric: Metric,
     momentum: Floats,
-    inverse_mass_root: Floats,
     step: float,
     n_steps: int,
     uniform: float,
 ) -> tuple[Floats, Floats, float]:
     """The next position, its posterior over the listed patterns, and the chance it had."""
-    size = start.size
-    position = start.copy().reshape(1, size)
-    first = here = evaluate(target, start)
-    energy = 0.5 * dot_rows(momentum, 0, momentum, 0) - first.log_density
-    for n in range(n_steps + 1):
-        gradient = here.gradient.reshape(1, size)
-        kick = step if 0 < n < n_steps else step / 2
-        for i in range(size):
-            momentum[0, i] += kick * dot_rows(inverse_mass_root, i, gradient, 0)
-            if n < n_steps:
-                add_row(position, 0, inverse_mass_root, i, step * momentum[0, i])
-        if n < n_steps:
-            here = evaluate(target, position[0])
-    error = 0.5 * dot_rows(momentum, 0, momentum, 0) - here.log_density - energy
-    chance = np.exp(-max(error, 0.0)) if abs(error) < np.inf else 0.0
-    if uniform < chance:
-        return position[0], here.posterior, chance
-    return start, first.posterior, chance
+    first = evaluate(target, start)
+    position, there, chance = leapfrog(
+        evaluate, target, start, first, metric, momentum, step, n_steps, uniform
+    )
+    return position, there[2].posterior, chance
 
 
 @jit

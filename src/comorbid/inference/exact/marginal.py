@@ -9,23 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from comorbid.arrays import Floats, Ints
-from comorbid.model.candidates import Candidates, by_contrast
+from comorbid.arrays import Floats
+from comorbid.inference.lbfgs import lbfgs
+from comorbid.inference.metric import Metric
 from comorbid.model.layout import SparseRows
-from comorbid.model.patterns import centre, mark_missing, pattern_terms
+from comorbid.model.listed import Expectations, Groups, expect
+from comorbid.model.patterns import centre
 from comorbid.numerics.jit import jit
-from comorbid.numerics.simd import add_row, dot_rows, exp_in_place, log, row_sums
-
-
-class Groups(NamedTuple):
-    """People with one row of answers and one list of possible patterns."""
-
-    row: Ints
-    people: Ints
-    begin: Ints  # into `pattern`
-    end: Ints
-    pattern: Ints  # indexes into `masks`
-    masks: Ints
+from comorbid.numerics.simd import dot_rows
 
 
 class Target(NamedTuple):
@@ -38,23 +29,6 @@ class Target(NamedTuple):
     variances: Floats  # of the bias and of the features' weights
 
 
-class Expectations(NamedTuple):
-    log_density: float
-    gradient: Floats
-    posterior: Floats  # beside `Groups.pattern`: the expected number of people
-    probabilities: Floats  # (patterns, columns)
-    people: Floats  # (patterns,)
-    answered: Floats  # (patterns, items) expected people who answered
-    bits: Floats  # (patterns, padded 1 + features), with the bias always on
-    holders: Floats  # (1 + features,)
-    chosen: Floats  # (contrasts, padded 1 + features) the holders' expected answers
-
-
-def groups_of(table: SparseRows, found: Candidates) -> Groups:
-    rows = np.arange(len(table.counts))
-    return Groups(rows, table.counts, found.start[:-1], found.start[1:], found.pattern, found.masks)
-
-
 def pack(log_odds: Floats, contrasts: Floats) -> Floats:
     return np.concatenate([log_odds, contrasts.ravel()])
 
@@ -64,43 +38,21 @@ def unpack(position: Floats, n_features: int) -> tuple[Floats, Floats]:
 
 
 @jit
-def evaluate(target: Target, position: Floats) -> Expectations:
+def evaluate(target: Target, position: Floats) -> tuple[float, Floats, Expectations]:
     """log p(X | π, B) + log p(B) + Σ log(1 − π), with its gradient.
 
     The last term is the beta process's density, α π⁻¹ dπ, on the scale of log odds.
     """
-    table, groups, n_features = target.table, target.groups, target.n_features
-    n_items, n_contrasts = table.blocks[1], target.held.shape[1]
-    log_odds = position[:n_features]
+    table, n_features, n_contrasts = target.table, target.n_features, target.held.shape[1]
+    log_odds, masks = position[:n_features], target.groups.masks
     moving = position[n_features:].reshape(1 + n_features, n_contrasts)
-    probabilities, normalisers = pattern_terms(
-        np.concatenate((moving, target.held)), groups.masks, table.blocks
-    )
-    transposed, prior = by_contrast(moving, log_odds)
-    bits = np.zeros((groups.masks.size, prior.shape[1]))
-    for p in range(groups.masks.size):
-        bits[p, 0] = 1.0
-        for k in range(n_features):
-            bits[p, 1 + k] = (groups.masks[p] >> k) & 1
-
-    posterior, log_density = _odds(table, groups, transposed, prior, bits, normalisers)
-    chosen = np.zeros(transposed.shape)
-    answered, people, log_totals = _count(table, groups, posterior, bits, chosen)
-    log_density += log_totals
-
-    predicted = np.zeros((1 + n_features, n_contrasts))
-    holders = np.zeros(1 + n_features)
-    expected = np.empty((1, n_contrasts))
-    for p in range(groups.masks.size):
-        for level in range(1, table.blocks.size - 1):
-            first, last = table.blocks[level], table.blocks[level + 1]
-            out, block = expected[0, first - n_items : last - n_items], probabilities[p, first:last]
-            for d in range(out.size):
-                out[d] = answered[p, d] * block[d]
-        for k in range(1 + n_features):
-            if bits[p, k]:
-                holders[k] += people[p]
-                add_row(predicted, k, expected, 0, 1.0)
+    log_prior = np.zeros(masks.size)  # less its normaliser, which comes off below
+    for k in range(n_features):
+        for p in range(masks.size):
+            log_prior[p] += ((masks[p] >> k) & 1) * log_odds[k]
+    contrasts = np.concatenate((moving, target.held))
+    log_density, slopes, expected = expect(table, target.groups, contrasts, n_features, log_prior)
+    holders = expected.holders
 
     gradient = np.empty(position.size)
     centred = centre(moving, table.blocks)
@@ -112,101 +64,15 @@ def evaluate(target: Target, position: Floats) -> Expectations:
         precision = 1 / target.variances[min(k, 1)]
         log_density -= 0.5 * precision * dot_rows(moving, k, centred, k)
         for f in range(n_contrasts):
-            slope = chosen[f, k] - predicted[k, f] - precision * centred[k, f]
-            gradient[n_features + k * n_contrasts + f] = slope
-    return Expectations(
-        log_density, gradient, posterior, probabilities, people, answered, bits, holders, chosen
-    )
+            gradient[n_features + k * n_contrasts + f] = slopes[k, f] - precision * centred[k, f]
+    return log_density, gradient, expected
 
 
 @jit
-def _odds(
-    table: SparseRows,
-    groups: Groups,
-    transposed: Floats,
-    prior: Floats,
-    bits: Floats,
-    normalisers: Floats,
-) -> tuple[Floats, float]:
-    """Each listed pattern's odds against its group's best, and the sum of the best scores."""
-    totals = row_sums(normalisers)
-    odds = np.zeros(groups.pattern.size)
-    evidence, marks = np.empty(prior.shape), np.empty((1, table.blocks[1]))
-    pattern, answers = groups.pattern, table.answers
-    best_scores = 0.0
-    for g in range(groups.row.size):
-        row = groups.row[g]
-        evidence[:] = 0.0
-        add_row(evidence, 0, prior, 0, 1.0)
-        for i in range(table.answer_start[row], table.answer_start[row + 1]):
-            add_row(evidence, 0, transposed, answers[np.uint64(i)], 1.0)
-        has_gaps = mark_missing(table, row, marks)
-        best = -np.inf
-        entries = range(np.uint64(groups.begin[g]), np.uint64(groups.end[g]))
-        for e in entries:
-            p = np.uint64(pattern[e])
-            value = dot_rows(evidence, 0, bits, p) - totals[p]
-            if has_gaps:
-                value += dot_rows(marks, 0, normalisers, p)
-            odds[e] = value
-            best = value if value > best else best
-        for e in entries:
-            odds[e] -= best
-        best_scores += groups.people[g] * best
-    exp_in_place(odds)
-    return odds, best_scores
-
-
-@jit
-def _count(
-    table: SparseRows, groups: Groups, odds: Floats, bits: Floats, chosen: Floats
-) -> tuple[Floats, Floats, float]:
-    """Turn `odds` into expected people, and add up their answers by feature and by pattern."""
-    n_patterns, n_items = groups.masks.size, table.blocks[1]
-    answered, people = np.zeros((n_patterns, n_items)), np.zeros(n_patterns)
-    membership, marks = np.empty((1, bits.shape[1])), np.empty((1, n_items))
-    totals = np.empty(groups.row.size)
-    pattern, answers = groups.pattern, table.answers
-    for g in range(groups.row.size):
-        row = groups.row[g]
-        entries = range(np.uint64(groups.begin[g]), np.uint64(groups.end[g]))
-        total = 0.0
-        for e in entries:
-            total += odds[e]
-        totals[g] = total
-        scale = groups.people[g] / total
-        has_gaps = mark_missing(table, row, marks)
-        membership[:] = 0.0
-        for e in entries:
-            p = np.uint64(pattern[e])
-            share = odds[e] * scale
-            odds[e] = share
-            people[p] += share
-            add_row(membership, 0, bits, p, share)
-            if has_gaps:
-                add_row(answered, p, marks, 0, -share)
-        for i in range(table.answer_start[row], table.answer_start[row + 1]):
-            add_row(chosen, answers[np.uint64(i)], membership, 0, 1.0)
-    log_totals = 0.0
-    for g in range(totals.size):
-        log_totals += groups.people[g] * log(totals[g])
-    for i in range(n_patterns):
-        for d in range(n_items):
-            answered[i, d] += people[i]
-    return answered, people, log_totals
-
-
-def information(expected: Expectations, contrast_item: Ints) -> Floats:
-    """(1 + features, contrasts): the likelihood's curvature, were people's features known."""
-    rates = expected.probabilities[:, expected.answered.shape[1] :]
-    spread = expected.answered[:, contrast_item].clip(0) * rates * (1 - rates)
-    return expected.bits[:, : len(expected.holders)].T @ spread
-
-
-def evaluation_cost(table: SparseRows, groups: Groups) -> float:
-    """Roughly the nanoseconds that `evaluate` takes, from sizes alone, so it never varies."""
-    per_entry = 6 + (table.blocks[1] / 5 if len(table.missing) else 0)
-    by_row = 30 * len(groups.row) + 3 * len(table.answers)
-    return (
-        5000 + by_row + per_entry * len(groups.pattern) + 4 * len(groups.masks) * table.blocks[-1]
+def maximise(
+    target: Target, start: Floats, metric: Metric, most_evaluations: int, tolerance: float
+) -> tuple[Floats, int]:
+    position, _, spent = lbfgs(
+        evaluate, target, start, metric, most_evaluations, tolerance, -np.inf
     )
+    return position, spent

@@ -3,10 +3,10 @@
 import numpy as np
 
 from comorbid.arrays import Floats, Ints
-from comorbid.inference.exact.marginal import Groups
 from comorbid.inference.exact.state import Cells, count_holders, sorted_cells
 from comorbid.model.features import MAX_FEATURES
 from comorbid.model.layout import SparseRows
+from comorbid.model.listed import Groups
 from comorbid.model.patterns import pattern_terms
 from comorbid.numerics.bits import index_patterns
 from comorbid.numerics.jit import jit

@@ -10,23 +10,15 @@ from scipy.special import expit, logit
 from comorbid.arrays import Floats
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Draw
-from comorbid.inference.exact.lbfgs import maximise
-from comorbid.inference.exact.marginal import (
-    Expectations,
-    Groups,
-    Target,
-    evaluate,
-    evaluation_cost,
-    groups_of,
-    information,
-    pack,
-    unpack,
-)
+from comorbid.inference.exact.marginal import Target, evaluate, maximise, pack, unpack
 from comorbid.inference.exact.prior import VARIANCE_SCALE, VARIANCE_SHAPE, Prior
+from comorbid.inference.metric import Metric
 from comorbid.inference.orient import flip, inverted
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.layout import tabulate
+from comorbid.model.listed import Expectations, Groups, evaluation_cost, groups_of, information
 from comorbid.model.patterns import centre
+from comorbid.model.prior import FeaturePrior
 
 _EVALUATIONS_A_ROUND = 20
 _MOST_ROUNDS = 25
@@ -41,6 +33,10 @@ class Point(NamedTuple):
     log_odds: Floats  # (features,) of prevalence
     contrasts: Floats  # (1 + features, contrasts)
     variances: Floats  # of the bias and of the weights
+
+    @property
+    def prior(self) -> FeaturePrior:
+        return FeaturePrior.independent(self.log_odds)
 
 
 @dataclass(frozen=True)
@@ -98,9 +94,9 @@ class Objective:
         n_features = len(point.log_odds)
         point = point._replace(log_odds=point.log_odds.clip(-25, 25))
         reach = Reach(depth=5.0, n_seeds=256 if n_features <= 8 else 64, max_patterns=256)
-        found = find_candidates(self.table, point.contrasts, point.log_odds, reach)
+        found = find_candidates(self.table, point.contrasts, point.prior, reach)
         groups = groups_of(self.table, found)
-        expected = evaluate(self._target(point, groups), pack(point.log_odds, point.contrasts))
+        expected = evaluate(self._target(point, groups), pack(point.log_odds, point.contrasts))[2]
         self._spend(groups, 6)
 
         levels = self.layout.contrast_levels
@@ -161,7 +157,7 @@ class Objective:
         position, n_evaluations = maximise(
             self._target(point, mode.groups),
             pack(point.log_odds, point.contrasts),
-            mode.curvature,
+            Metric.of_diagonal(mode.curvature),
             _EVALUATIONS_A_ROUND,
             _SETTLED / 100,
         )

@@ -8,7 +8,6 @@ from comorbid.arrays import Arrays, Ints
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Chain, Draw, Settings, keeps_draw, n_warmup
 from comorbid.inference.exact.hamiltonian import HmcKernel, hmc_step
-from comorbid.inference.exact.marginal import evaluation_cost
 from comorbid.inference.exact.objective import Point
 from comorbid.inference.exact.prior import Prior
 from comorbid.inference.exact.sampler import as_draw, initial_state, sweep
@@ -17,6 +16,7 @@ from comorbid.inference.exact.state import Cells, State, count_holders, log_like
 from comorbid.inference.exact.tuning import tune
 from comorbid.model.features import MAX_FEATURES
 from comorbid.model.layout import tabulate
+from comorbid.model.listed import evaluation_cost
 
 _ACCEPTANCE = 0.8
 _PATH_LENGTH = 2.0  # in standard deviations of the posterior
@@ -99,7 +99,7 @@ class _Run:
     def _hmc_step(self, rng: np.random.Generator) -> float | None:
         if self.hmc is None:
             return None
-        cost = evaluation_cost(self.table, self.hmc.lists) + self.hmc.inverse_mass_root.size / 3
+        cost = evaluation_cost(self.table, self.hmc.lists) + self.hmc.inverse_mass.first.size**2 / 3
         # A varying step keeps a path from circling back, and gets the chain out of tight spots.
         size = self.step_size * rng.uniform(0.6, 1.4)
         n_steps = min(_PATH_LENGTH / self.step_size, np.clip(_PATH_WORK / cost, *_STEPS_ALLOWED))

@@ -4,7 +4,6 @@ import numpy as np
 
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.chain import Draw
-from comorbid.inference.exact.marginal import groups_of
 from comorbid.inference.exact.membership import birth_and_death, draw_cells, redraw_columns
 from comorbid.inference.exact.objective import Point
 from comorbid.inference.exact.prior import VARIANCE_SCALE, VARIANCE_SHAPE, Prior
@@ -18,6 +17,7 @@ from comorbid.inference.exact.weights import redraw_weights
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.features import MAX_FEATURES
 from comorbid.model.layout import Layout, SparseRows
+from comorbid.model.listed import groups_of
 from comorbid.model.patterns import centre
 from comorbid.numerics.bits import to_bits
 
@@ -31,7 +31,7 @@ _TINY = 10
 def initial_state(table: SparseRows, start: Point, rng: np.random.Generator) -> State:
     n_features = len(start.log_odds)
     reach = Reach(depth=5.0, n_seeds=64, max_patterns=64)
-    found = find_candidates(table, start.contrasts, start.log_odds, reach)
+    found = find_candidates(table, start.contrasts, start.prior, reach)
     contrasts = np.zeros((1 + MAX_FEATURES, start.contrasts.shape[1]))
     log_odds = np.zeros(MAX_FEATURES)
     contrasts[: 1 + n_features], log_odds[:n_features] = start.contrasts, start.log_odds

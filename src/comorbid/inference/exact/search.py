@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from comorbid.data.answers import Rows
+from comorbid.data.answers import Rows, thinned
+from comorbid.inference.chain import MOST_SEARCHED
 from comorbid.inference.exact import proposals
 from comorbid.inference.exact.objective import Mode, Objective, Point
 from comorbid.inference.exact.prior import Prior
+from comorbid.inference.residuals import Residuals
 
 # Leaves the sampler room for the tiny features that the prior expects.
-MOST_FEATURES = 40
+MOST_FEATURES = MOST_SEARCHED
 # Tables with more distinct rows than this are searched on a sample first, then grown on more.
 _ROWS_TO_EXPLORE = 6_000
 ROWS_TO_FINISH = 50_000
@@ -39,17 +41,6 @@ def search(
         best = objective.optimise(start._replace(variances=best.point.variances))
         best = _improve(objective, best, rng, thorough=False)
     return objective, best
-
-
-def thinned(rows: Rows, most_rows: int, rng: np.random.Generator) -> Rows:
-    """A random sample of the people, with about `most_rows` distinct rows at most."""
-    if len(rows.counts) <= most_rows:
-        return rows
-    share = 1.0
-    while np.sum(1 - (1 - share) ** rows.counts) > most_rows:
-        share *= 0.9
-    counts = rng.binomial(rows.counts, share)
-    return Rows(rows.codes[counts > 0], counts[counts > 0], rows.n_levels)
 
 
 def _explore(objective: Objective, narrow: Objective, rng: np.random.Generator) -> Mode:
@@ -114,7 +105,9 @@ def _improve(
 def _moves(
     objective: Objective, mode: Mode, rng: np.random.Generator, thorough: bool
 ) -> Iterator[Point]:
-    residuals = proposals.Residuals(objective, mode, rng)
+    people, probabilities = mode.expected.posterior, mode.expected.probabilities
+    residuals = Residuals(objective.rows, objective.layout, mode.groups, people, probabilities, rng)
+    objective.work += residuals.work
     has_room = mode.n_features < MOST_FEATURES and len(objective.layout.contrast_item) > 0
     if has_room:
         yield from proposals.grown(mode, residuals, rng, 4 if thorough else 2)

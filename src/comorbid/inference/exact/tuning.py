@@ -2,24 +2,16 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cholesky, solve_triangular
 from scipy.special import expit
 
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.exact.hamiltonian import HmcKernel
-from comorbid.inference.exact.marginal import (
-    Expectations,
-    Groups,
-    Target,
-    evaluate,
-    evaluation_cost,
-    groups_of,
-    information,
-    pack,
-)
+from comorbid.inference.exact.marginal import Target, evaluate, pack
 from comorbid.inference.exact.objective import Point
+from comorbid.inference.metric import Metric
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.layout import Layout, SparseRows
+from comorbid.model.listed import Expectations, Groups, evaluation_cost, groups_of, information
 from comorbid.model.patterns import centre
 
 # The move's matrix grows as the square of this. Models past it have so many answers a person
@@ -40,9 +32,9 @@ def tune(layout: Layout, table: SparseRows, slots: Ints, anchor: Point) -> HmcKe
     position = pack(anchor.log_odds, anchor.contrasts)
     if not len(slots) or len(position) > MOST_DIMENSIONS:
         return None
-    lists = groups_of(table, find_candidates(table, anchor.contrasts, anchor.log_odds, _REACH))
+    lists = groups_of(table, find_candidates(table, anchor.contrasts, anchor.prior, _REACH))
     target = Target(table, lists, len(slots), anchor.contrasts[:0], anchor.variances)
-    expected = evaluate(target, position)
+    expected = evaluate(target, position)[2]
     prevalence = expit(anchor.log_odds)
     mass = _fisher_information(layout, table, lists, expected, prevalence)
 
@@ -53,13 +45,13 @@ def tune(layout: Layout, table: SparseRows, slots: Ints, anchor: Point) -> HmcKe
     walls = np.minimum(information(expected, layout.contrast_item), _WALL)
     mass[np.diag_indices_from(mass)] += pack(np.ones(len(slots)), walls)
     mass[np.diag_indices_from(mass)] *= 1 + 1e-9  # Rounding must not cost it its root.
-    inverse_mass_root = solve_triangular(cholesky(mass, lower=True), np.eye(len(mass)), lower=True)
+    inverse_mass = Metric.of_blocks([mass[None]])
     # How much wider the prevalences' posterior is than it would be with their holders known.
     certain = table.counts.sum() * prevalence * (1 - prevalence)
-    doubt = (inverse_mass_root[:, : len(slots)] ** 2).sum(axis=0) * certain
+    doubt = (inverse_mass.values.reshape(len(mass), -1)[:, : len(slots)] ** 2).sum(axis=0) * certain
     if doubt.max() < _LITTLE_DOUBT and evaluation_cost(table, lists) > _COSTLY:
         return None
-    return HmcKernel(slots, lists, np.ascontiguousarray(inverse_mass_root))
+    return HmcKernel(slots, lists, inverse_mass)
 
 
 def _fisher_information(

@@ -17,7 +17,7 @@ def compile_kernels(*methods: str) -> None:
     for method in methods:
         settings = Settings(method, n_iter=12, n_chains=1)
         chain = run_chain(answers, settings, 0)
-        if method == "exact":
+        if method in ("correlated", "exact"):
             score(combine_chains(answers, settings, [chain]).model, answers.codes)
         elif method == "laplace":
             # By name, or this method's code would count as part of every caller's.

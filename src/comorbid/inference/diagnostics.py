@@ -9,8 +9,12 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 
-from comorbid.arrays import Floats
+from comorbid.arrays import Floats, Ints
+from comorbid.data.answers import level_offsets
 
+MOST_R_HAT = 1.05
+LEAST_ESS = 100
+LEAST_PREVALENCE_ESS = 400  # for the default method
 LEAST_DRAWS = 8
 _QUANTITIES_AT_ONCE = 256
 
@@ -82,3 +86,8 @@ def _ess(values: Floats) -> Floats:
     pairs = np.minimum.accumulate(correlation[:, ::2] + correlation[:, 1::2], axis=1).clip(0)
     total = n_chains * n_draws
     return total / np.maximum(2 * pairs.sum(axis=1) - 1, 1 / np.log10(total))
+
+
+def checked_categories(n_levels: Ints) -> Ints:
+    """A two-level item's weights mirror each other, so one of them is enough."""
+    return np.delete(np.arange(n_levels.sum()), level_offsets(n_levels)[:-1][n_levels <= 2])

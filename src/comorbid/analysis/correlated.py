@@ -1,0 +1,124 @@
+"""The default method's searches to one answer: choose a solution, sample it, and summarise."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from comorbid.analysis.advice import advise
+from comorbid.analysis.checks import check_rates
+from comorbid.analysis.combine import central_interval
+from comorbid.analysis.fit import Fit, Uncertainty
+from comorbid.analysis.starts import Starts
+from comorbid.analysis.trait import fit_trait
+from comorbid.data.answers import Answers, Rows
+from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.inference.correlated.objective import Mode, Objective
+from comorbid.inference.correlated.quantities import Quantities
+from comorbid.inference.correlated.sampler import Map, Sampling
+from comorbid.inference.driver import drive
+from comorbid.inference.orient import answer_rates
+from comorbid.model.features import FeatureModel
+from comorbid.model.prior import joint_shares, renumbered
+
+
+def sample_and_summarise(
+    answers: Answers,
+    rows: Rows,
+    settings: Settings,
+    searches: Sequence[Chain],
+    monitor: Monitor,
+    map_: Map,
+) -> Fit:
+    starts = Starts(rows, settings, searches)
+    modes = [_on_everyone(mode, rows) for mode in starts.candidates]
+    # The searches have the streams [seed, 0], [seed, 1], …, however many there are.
+    rng = np.random.default_rng([settings.seed, 0, 1])
+    sampled = drive(Sampling(modes, map_), rows, settings, rng, monitor).extra
+    reported, parameters = (
+        starts.candidates[sampled["solution"]],
+        modes[sampled["solution"]].parameters,
+    )
+
+    quantities = Quantities.of(parameters, sampled["draws"])
+    coefficients = quantities.coefficients.mean(axis=(0, 1))
+    prevalence = joint_shares(coefficients).diagonal()
+    order = np.argsort(-prevalence, kind="stable")
+    quantities = quantities.renumbered(order)
+    model = FeatureModel(
+        answers.items,
+        answers.levels,
+        quantities.weights.mean(axis=(0, 1)),
+        prevalence[order],
+        renumbered(coefficients, order),
+    )
+
+    solutions = starts.solutions(reported)
+    rivals, set_aside = starts.rival_tables(solutions, order, answers.items, rows.n_people)
+    item_checks, pair_checks = check_rates(model, rows)
+    fit = Fit(
+        model,
+        settings,
+        len(answers.codes),
+        answer_rates(rows),
+        Uncertainty(
+            central_interval(quantities.prevalence),
+            central_interval(quantities.weights),
+            starts.stability(reported, reported.n_features)[order],
+        ),
+        set_aside=set_aside,
+        convergence=_convergence(model, quantities, map_),
+        item_checks=item_checks,
+        pair_checks=pair_checks,
+        draws={
+            "prevalence": np.array(quantities.prevalence),
+            "weights": quantities.weights,
+            "dependence": quantities.coefficients,
+            "log_odds_ratio": quantities.log_odds_ratios,
+        },
+        traces={"log_likelihood": sampled["log_likelihood"]},
+        chains_used=tuple(sorted(solutions[0][1])),
+        n_explanations=sum(bool(ended) for _, ended in solutions),
+        selection=starts.selection_table(reported),
+        odds_ratios=_odds_ratios(quantities),
+        rivals=rivals,
+        trait=pd.DataFrame([fit_trait(starts.best[1])] if len(starts.best) > 1 else []),
+        warmup=int(sampled["warmup"]),
+        n_searched=starts.objective.rows.n_people,
+    )
+    return replace(fit, warnings=tuple(advise(fit)))
+
+
+def _on_everyone(mode: Mode, rows: Rows) -> Mode:
+    """A mode that was found on a sample of the people, fitted to them all."""
+    if mode.objective.rows is rows:
+        return mode
+    objective = Objective(rows, mode.objective.variance)
+    return objective.optimise(objective.adopted(mode))
+
+
+def _odds_ratios(quantities: Quantities) -> pd.DataFrame:
+    first, second = np.triu_indices(quantities.joint.shape[-1], 1)
+    low, high = np.exp(central_interval(quantities.log_odds_ratios))
+    return pd.DataFrame(
+        {
+            "feature_a": first + 1,
+            "feature_b": second + 1,
+            "odds_ratio": np.exp(np.median(quantities.log_odds_ratios, axis=(0, 1))),
+            "low": low,
+            "high": high,
+        }
+    )
+
+
+def _convergence(model: FeatureModel, quantities: Quantities, map_: Map) -> pd.DataFrame:
+    answers = model.answer_names
+    pairs = zip(*np.triu_indices(model.n_features, 1), strict=True)
+    names = [
+        *(f"prevalence[{k + 1}]" for k in range(model.n_features)),
+        *(f"odds_ratio[{a + 1}, {b + 1}]" for a, b in pairs),
+        *(f"weight[{k}, {answers[c]}]" for k, c in np.argwhere(quantities.is_checked)),
+    ]
+    columns = quantities.diagnostics(map_)._asdict()
+    return pd.DataFrame({"quantity": pd.Series(names, dtype=str), **columns})

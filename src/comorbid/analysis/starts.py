@@ -1,0 +1,138 @@
+"""What the default method's independent searches found: the choice, its stability, its rivals."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from comorbid.analysis.matching import same_features
+from comorbid.analysis.solution import ELSEWHERE
+from comorbid.arrays import Floats, Ints
+from comorbid.data.answers import Rows, level_offsets
+from comorbid.inference.chain import Chain, Settings
+from comorbid.inference.correlated import selection
+from comorbid.inference.correlated.objective import Mode, Objective
+from comorbid.inference.correlated.search import CLOSE, finishing_rows, positions_in, rivals_in
+
+_LEADING_ITEMS = 3
+_MOST_FALLBACKS = 2
+
+
+class Starts:
+    def __init__(self, rows: Rows, settings: Settings, chains: Sequence[Chain]) -> None:
+        self._settings, self._chains = settings, chains
+        self.objective = Objective(finishing_rows(rows, settings.seed), settings.weight_variance)
+        self._paths = [
+            [self.objective.mode_at(*pair) for pair in enumerate(positions_in(chain.extra))]
+            for chain in chains
+        ]
+        self.best = [
+            max((path[size] for path in self._paths if size < len(path)), key=_density)
+            for size in range(max(map(len, self._paths)))
+        ]
+        self.assessed = [selection.assess(mode) for mode in self.best]
+        self.verdicts = selection.judge(self.assessed, settings)
+
+    @cached_property
+    def candidates(self) -> list[Mode]:
+        """The chosen solution, then the smaller ones to fall back on if it can't be sampled."""
+        if self._settings.n_features is not None:
+            return [self.best[min(self._settings.n_features, len(self.best) - 1)]]
+        accepted = [mode for mode, why in zip(self.best, self.verdicts, strict=True) if not why]
+        return accepted[:0:-1][: 1 + _MOST_FALLBACKS] or accepted
+
+    def selection_table(self, reported: Mode) -> pd.DataFrame:
+        table = pd.DataFrame(self.assessed)
+        table.insert(0, "n_features", np.arange(len(table)))
+        table.insert(4, "chosen", table["n_features"] == reported.n_features)
+        reasons = list(self.verdicts)
+        for mode in self.candidates[: self.candidates.index(reported)]:
+            reasons[mode.n_features] = selection.UNSETTLED
+        table.loc[0, ["least_people", "least_entropy"]] = np.nan
+        table["least_items"] = table["least_items"].where(table["n_features"] > 0)
+        return table.assign(
+            accepted=[not reason for reason in reasons], reason=pd.Series(reasons, dtype=str)
+        )
+
+    def ends(self, size: int) -> list[Mode]:
+        """Each start's own best solution with `size` features, or with the most that it tried."""
+        return [path[min(size, len(path) - 1)] for path in self._paths]
+
+    def stability(self, mode: Mode, size: int) -> Floats:
+        """The share of the starts that found each feature of `mode`. One start can't tell."""
+        if len(self._paths) == 1:
+            return np.full(mode.n_features, np.nan)
+        return np.mean([same_features(mode.draw, end.draw) for end in self.ends(size)], axis=0)
+
+    def solutions(self, reported: Mode) -> list[tuple[Mode, list[int]]]:
+        """Distinct solutions, the reported one first, each with the starts that ended at it."""
+        size = reported.n_features
+        met = [
+            self.objective.mode_at(size, position)
+            for chain in self._chains
+            for n_features, position in rivals_in(chain.extra)
+            if n_features == size
+        ]
+        ends = self.ends(size)
+        close = [mode for mode in met if mode.log_density > reported.log_density - CLOSE]
+        distinct: list[tuple[Mode, list[int]]] = [(reported, [])]
+        for mode in sorted(ends + close, key=_density, reverse=True):
+            alike = (pair for pair in distinct if _same(pair[0], mode))
+            if (solution := next(alike, None)) is None:
+                distinct.append(solution := (mode, []))
+            solution[1].extend(start for start, end in enumerate(ends) if end is mode)
+        return distinct
+
+    def rival_tables(
+        self,
+        solutions: list[tuple[Mode, list[int]]],
+        order: Ints,
+        items: Sequence[str],
+        n_people: int,
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """`Fit.rivals`, and the rivals' own features as `Fit.set_aside`.
+
+        `order` is that in which the first solution's features are reported.
+        """
+        reported, rivals, aside = solutions[0][0], [], []
+        offsets = level_offsets(self.objective.rows.n_levels)[:-1]
+        for number, (mode, starts) in enumerate(solutions[1:], 2):
+            lacks = np.flatnonzero(~same_features(reported.draw, mode.draw)[order])
+            behind = reported.log_density - mode.log_density
+            rivals.append((number, len(starts), behind, " and ".join(map(str, lacks + 1))))
+            is_seen = [same_features(mode.draw, other.draw) for other, _ in solutions[: number - 1]]
+            strength = np.add.reduceat(mode.draw.weights[1:] ** 2, offsets, axis=1)
+            stability = self.stability(mode, reported.n_features)
+            for k in np.flatnonzero(~np.any(is_seen, axis=0)):
+                people = n_people * mode.prevalence[k]
+                leading = np.argsort(-strength[k], kind="stable")[:_LEADING_ITEMS]
+                # The leading items of a feature that a few people hold would be their answers.
+                names = [items[d] for d in leading if people >= selection.LEAST_HOLDERS]
+                row = mode.prevalence[k], people, stability[k], ELSEWHERE, ", ".join(names), number
+                aside.append(row)
+        return (
+            _frame(rivals, solution=int, n_starts=int, behind=float, lacks=str),
+            _frame(
+                aside,
+                prevalence=float,
+                people=float,
+                stability=float,
+                reason=str,
+                leading_items=str,
+                solution=int,
+            ),
+        )
+
+
+def _frame(rows: Sequence[tuple[object, ...]], **kinds: type) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=list(kinds)).astype(kinds)
+
+
+def _density(mode: Mode) -> float:
+    return mode.log_density
+
+
+def _same(first: Mode, second: Mode) -> bool:
+    same_size = first.n_features == second.n_features
+    return same_size and bool(same_features(first.draw, second.draw).all())

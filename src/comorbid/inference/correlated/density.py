@@ -1,0 +1,129 @@
+"""The log posterior of a position and its gradient, with people's features summed out."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from comorbid.arrays import Floats, Ints
+from comorbid.inference.correlated.enumerated import sum_over_patterns
+from comorbid.inference.correlated.parameters import SPIKE_SCALE, Expansion, Shrinkage
+from comorbid.inference.lbfgs import lbfgs
+from comorbid.inference.leapfrog import leapfrog
+from comorbid.inference.metric import Metric
+from comorbid.model.layout import SparseRows
+from comorbid.model.listed import Groups, expect
+from comorbid.model.prior import prior_gradient, prior_terms
+from comorbid.numerics.jit import jit, jit_template
+from comorbid.numerics.simd import log
+
+
+class Target(NamedTuple):
+    table: SparseRows
+    weights: Floats  # (rows,) in the likelihood
+    given: Floats  # (contrasts,) the weighted count of each answer
+    masks: Ints  # every pattern in order, or those of `lists`
+    lists: Groups | None  # None sums over every pattern
+    expansion: Expansion
+    shrinkage: Shrinkage
+
+
+class Evaluation(NamedTuple):
+    log_density: float
+    gradient: Floats
+    log_likelihood: float
+    people: Floats  # (masks,) expected
+
+
+@jit
+def _evaluate(target: Target, lists: Groups | None, position: Floats) -> Evaluation:
+    """With `lists` as an argument of its own, only the branch that is taken gets compiled."""
+    expansion, n_features = target.expansion, target.expansion.n_features
+    n_contrasts = target.given.size
+    cut = (1 + n_features) * n_contrasts
+    flat = np.zeros(cut + (1 + n_features) * n_features)
+    for i in range(expansion.factor.size):
+        flat[np.uint64(expansion.target[i])] += (
+            expansion.factor[i] * position[np.uint64(expansion.source[i])]
+        )
+    contrasts = flat[:cut].reshape(1 + n_features, n_contrasts)
+    log_prior, residuals = prior_terms(flat[cut:].reshape(1 + n_features, n_features), target.masks)
+
+    log_likelihood, slopes, people = 0.0, contrasts, log_prior
+    if lists is None:
+        log_likelihood, slopes, people = sum_over_patterns(
+            target.table, target.weights, contrasts, log_prior
+        )
+        for f in range(n_contrasts):
+            log_likelihood += target.given[f] * contrasts[0, f]
+            slopes[0, f] += target.given[f]
+    if lists is not None:
+        log_likelihood, slopes, expected = expect(
+            target.table, lists, contrasts, n_features, log_prior
+        )
+        people = expected.people
+
+    prior_slopes = prior_gradient(residuals, target.masks, people, n_features)
+    for k in range(1 + n_features):
+        for f in range(n_contrasts):
+            flat[k * n_contrasts + f] = slopes[k, f]
+        for later in range(n_features):
+            flat[cut + k * n_features + later] = prior_slopes[k, later]
+    log_density, gradient = shrink(target.shrinkage, position)
+    for i in range(expansion.factor.size):
+        gradient[np.uint64(expansion.source[i])] += (
+            expansion.factor[i] * flat[np.uint64(expansion.target[i])]
+        )
+    return Evaluation(log_density + log_likelihood, gradient, log_likelihood, people)
+
+
+@jit_template
+def _density(target: Target, position: Floats) -> Evaluation:
+    return _evaluate(target, target.lists, position)
+
+
+def evaluate(target: Target, position: Floats) -> Evaluation:
+    return _evaluate(target, target.lists, position)
+
+
+@jit
+def shrink(shrinkage: Shrinkage, position: Floats) -> tuple[float, Floats]:
+    """The log prior, up to a constant, and its gradient."""
+    log_prior, gradient = 0.0, np.empty(position.size)
+    for i in range(position.size):
+        gradient[i] = -shrinkage.precision[i] * position[i]
+        log_prior += 0.5 * gradient[i] * position[i]
+    for g in range(shrinkage.group_start.size):
+        first, size = shrinkage.group_start[g], shrinkage.group_size[g]
+        total = spike = size * SPIKE_SCALE**2
+        for i in range(first, first + size):
+            total += position[i] ** 2
+        log_prior -= 0.5 * (1 + size) * log(total / spike)
+        for i in range(first, first + size):
+            gradient[i] -= (1 + size) * position[i] / total
+    return log_prior, gradient
+
+
+@jit
+def maximise(
+    target: Target,
+    start: Floats,
+    metric: Metric,
+    most_evaluations: int,
+    tolerance: float,
+    to_beat: float,
+) -> tuple[Floats, Evaluation, int]:
+    return lbfgs(_density, target, start, metric, most_evaluations, tolerance, to_beat)
+
+
+@jit
+def transition(
+    target: Target,
+    start: Floats,
+    at_start: Evaluation,
+    metric: Metric,
+    momentum: Floats,
+    step: float,
+    n_steps: int,
+    uniform: float,
+) -> tuple[Floats, Any, float]:
+    return leapfrog(_density, target, start, at_start, metric, momentum, step, n_steps, uniform)

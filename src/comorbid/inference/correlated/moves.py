@@ -1,0 +1,127 @@
+"""The search's moves: each turns a mode into a starting point with other features."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from comorbid.arrays import Bools, Floats
+from comorbid.inference.correlated import enumerated
+from comorbid.inference.correlated.objective import Mode, fitted_prior
+from comorbid.inference.correlated.parameters import Point
+from comorbid.inference.residuals import Residuals
+from comorbid.model.patterns import pattern_terms
+from comorbid.numerics.bits import index_patterns, to_bits
+
+_SHARES = (0.03, 0.45)  # of the people, for a new feature
+
+
+class Growth:
+    """Starting points with one feature more, from what `mode` leaves unexplained."""
+
+    def __init__(self, mode: Mode, rng: np.random.Generator) -> None:
+        objective, (lists, shares) = mode.objective, mode.posterior
+        people = shares * np.repeat(objective.weights, lists.end - lists.begin)
+        rates = pattern_terms(mode.point.contrasts, lists.masks, objective.table.blocks)[0]
+        self._residuals = Residuals(objective.rows, objective.layout, lists, people, rates, rng)
+        objective.work += self._residuals.work + 20 * objective.cost(mode.n_features, lists)
+        self._mode, self._rng = mode, rng
+
+    def added(self, n_tries: int) -> Iterator[Point]:
+        """A feature for the people who stand out along a residual direction."""
+        residuals, mode = self._residuals, self._mode
+        everyone = np.arange(len(residuals.people))
+        directions = residuals.projections(everyone, mode.objective.kinds)
+        for attempt in range(n_tries):
+            # The leading direction is the best guess. Noise on it makes the starts differ.
+            mix = self._rng.normal(size=len(directions)) * (1.0 if attempt else 0.5)
+            mix[0] += not attempt
+            projection = mix @ directions
+            share = np.exp(self._rng.uniform(*np.log(_SHARES)))
+            holders, others = residuals.top(everyone, projection, share)
+            high, low = residuals.shift(holders), residuals.shift(others)
+            contrasts = np.vstack([mode.point.contrasts, high - low])
+            contrasts[0] += low
+            masks = residuals.masks.copy()
+            masks[holders] |= 1 << mode.n_features
+            yield self._point(contrasts, masks)
+
+    def split(self, feature: int) -> Iterator[Point]:
+        """Share a feature's items between two that often come together."""
+        residuals, mode = self._residuals, self._mode
+        holders = np.flatnonzero((residuals.masks >> feature) & 1)
+        if len(holders) < 2:
+            return
+        projection = residuals.projections(holders, mode.objective.kinds)[0]
+        high, low = (residuals.top(holders, sign * projection, 0.25)[0] for sign in (1, -1))
+        effects, item = mode.point.contrasts[1 + feature], mode.objective.layout.contrast_item
+        leaning = np.bincount(item, effects * (residuals.shift(high) - residuals.shift(low)))
+        kept = 0.5 + 0.5 * np.tanh(2 * leaning / (np.abs(leaning).max() + 1e-9))[item]
+        contrasts = np.vstack([mode.point.contrasts, effects * (1 - kept)])
+        contrasts[1 + feature] = effects * kept
+        masks = residuals.masks.copy()
+        masks[holders] |= 1 << mode.n_features
+        masks[high] &= ~(1 << mode.n_features)
+        masks[low] &= ~(1 << feature)
+        yield self._point(contrasts, masks)
+
+    def _point(self, contrasts: Floats, masks: np.ndarray) -> Point:
+        distinct, index = index_patterns(masks)
+        has = to_bits(distinct, len(contrasts) - 1)
+        people = np.bincount(index, self._residuals.people).astype(np.float64)
+        return Point(contrasts, fitted_prior(has, people))
+
+
+def dropped(mode: Mode, features: int | np.ndarray) -> Point:
+    return _recoded(mode, np.delete(mode.has, features, axis=1))
+
+
+def least_losses(mode: Mode, how_many: int) -> list[Point]:
+    """The ways to do with one feature fewer that lose the least, before any refitting."""
+    objective, size = mode.objective, mode.n_features - 1
+    if size >= enumerated.MOST_FEATURES:  # Too costly to try them all.
+        gains = mode.entropy * np.minimum(mode.prevalence, 1 - mode.prevalence)
+        return [dropped(mode, int(feature)) for feature in np.argsort(gains)[:how_many]]
+    points = [dropped(mode, feature) for feature in range(mode.n_features)]
+    points += [merged(mode, *pair) for pair in entangled_pairs(mode)[:2]]
+    positions = map(objective.parameters(size).position, points)
+    densities = [objective.mode_at(size, position).log_density for position in positions]
+    objective.work += len(points) * (objective.cost(size) + 1e6)
+    return [points[index] for index in np.argsort(densities)[::-1][:how_many]]
+
+
+def merged(mode: Mode, first: int, second: int) -> Point:
+    """One feature for everyone who has either."""
+    has = mode.has.copy()
+    has[:, first] |= has[:, second]
+    return _recoded(mode, np.delete(has, second, axis=1))
+
+
+def rotated(mode: Mode, first: int, second: int) -> Iterator[Point]:
+    """Rewrite "A, B" as "A, exactly one of them", and likewise for B.
+
+    Where one of the four combinations is rare, as when B is nested in A, the fit hardly changes.
+    """
+    for feature in (first, second):
+        has = mode.has.copy()
+        has[:, feature] = has[:, first] ^ has[:, second]
+        yield _recoded(mode, has)
+
+
+def entangled_pairs(mode: Mode) -> list[tuple[int, int]]:
+    """All pairs of features, those that share the most people and items first."""
+    effects = mode.point.contrasts[1:] ** 2
+    effects = effects / (np.linalg.norm(effects, axis=1, keepdims=True) + 1e-12)
+    centred = mode.has - mode.prevalence
+    covariance = (centred.T * mode.people) @ centred
+    spread = np.sqrt(covariance.diagonal()) + 1e-12
+    overlap = effects @ effects.T + np.abs(covariance) / np.outer(spread, spread)
+    return sorted(combinations(range(mode.n_features), 2), key=lambda pair: -overlap[pair])
+
+
+def _recoded(mode: Mode, has: Bools) -> Point:
+    """The features `has`, with the effects that best keep each pattern's log odds."""
+    old, new = (np.column_stack([np.ones(len(has)), bits]) for bits in (mode.has, has))
+    weighted = new.T * mode.people
+    change = np.linalg.solve(weighted @ new + 0.01 * np.eye(new.shape[1]), weighted @ old)
+    return Point(change @ mode.point.contrasts, fitted_prior(has, mode.people))

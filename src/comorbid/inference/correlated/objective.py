@@ -1,0 +1,257 @@
+"""One table's posterior for any number of features, and its local modes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.special import entr
+
+from comorbid.arrays import Bools, Floats, Ints
+from comorbid.data.answers import Rows, level_offsets
+from comorbid.inference.chain import Draw
+from comorbid.inference.correlated import enumerated
+from comorbid.inference.correlated.density import Evaluation, Target, evaluate, maximise
+from comorbid.inference.correlated.parameters import (
+    DEPENDENCE_VARIANCE,
+    Parameters,
+    Point,
+)
+from comorbid.inference.metric import Metric
+from comorbid.inference.orient import inverted
+from comorbid.model.candidates import Reach, find_candidates
+from comorbid.model.features import softmax
+from comorbid.model.items import kinds_of
+from comorbid.model.layout import tabulate
+from comorbid.model.listed import Groups, evaluation_cost, groups_of
+from comorbid.model.prior import FeaturePrior, flip_rows, prior_terms, thin
+from comorbid.numerics.bits import to_bits
+
+TOLERANCE = 0.01  # of the log posterior, for a step of L-BFGS
+_MOST_EVALUATIONS = 400
+_EVALUATIONS_A_LIST = 25
+_MOST_LISTS = 6
+_LIST_SETTLED = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A position at, or on the way to, a local optimum."""
+
+    objective: "Objective"
+    n_features: int
+    position: Floats
+    log_density: float
+    log_likelihood: float
+    has: Bools  # (patterns, features)
+    people: Floats  # (patterns,) expected
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.objective.parameters(self.n_features)
+
+    @cached_property
+    def point(self) -> Point:
+        return self.parameters.point(self.position)
+
+    @cached_property
+    def prevalence(self) -> Floats:
+        return self.people @ self.has / self.people.sum()
+
+    @cached_property
+    def posterior(self) -> tuple[Groups, Floats]:
+        """Each row's likely patterns, and its share of each."""
+        return self.objective.lists(self.point)[:2]
+
+    @cached_property
+    def membership(self) -> Floats:
+        """(rows, features)"""
+        lists, shares = self.posterior
+        matrix = sparse.csr_array((shares, lists.pattern, np.append(0, lists.end)))
+        return (matrix @ to_bits(lists.masks, self.n_features)).clip(0, 1)
+
+    @cached_property
+    def entropy(self) -> Floats:
+        """The share of the doubt about who has each feature that the answers remove."""
+        weights, share = self.objective.weights, self.prevalence.clip(1e-12, 1 - 1e-12)
+        left = weights @ (entr(self.membership) + entr(1 - self.membership)) / weights.sum()
+        return 1 - left / (entr(share) + entr(1 - share))
+
+    @cached_property
+    def draw(self) -> Draw:
+        """With the answers that the model expects of each feature's holders."""
+        objective, weights = self.objective, self.parameters.weights(self.position)
+        kept, people = thin(self.people, 64 * max(self.n_features, 1))
+        has = self.has[kept]
+        rates = softmax(weights[0] + has @ weights[1:], objective.rows.n_levels)
+        lift = (has.T * people) @ rates / (people @ rates).clip(1e-300)
+        holders = self.prevalence * objective.rows.n_people
+        return Draw(weights, self.prevalence, holders, lift * objective.rows.answer_counts)
+
+
+class Objective:
+    """It counts its work, so that budgets don't depend on the clock."""
+
+    def __init__(
+        self, rows: Rows, variance: float | None = None, tick: Callable[[], None] = lambda: None
+    ) -> None:
+        self.rows, self.variance, self.weights, self.tick = rows, variance, rows.weights, tick
+        self.kinds = kinds_of(rows.n_levels, rows.ordered)
+        self.layout, self.table = tabulate(rows)
+        answered = np.add.reduceat(rows.answer_counts, level_offsets(rows.n_levels)[:-1])
+        self._answered = answered / self.weights.sum()
+        self._given = rows.answer_counts[self.layout.category[self.layout.n_items :]]
+        self._parameters: dict[int, Parameters] = {}
+        self.work = 0.0
+
+    def parameters(self, n_features: int) -> Parameters:
+        if n_features not in self._parameters:
+            made = Parameters(self.layout, self.kinds, n_features, self.variance)
+            self._parameters[n_features] = made
+        return self._parameters[n_features]
+
+    def target(self, n_features: int, lists: Groups | None = None) -> Target:
+        parameters = self.parameters(n_features)
+        masks = np.arange(1 << n_features) if lists is None else lists.masks
+        data = self.table, self.weights, self._given, masks, lists
+        return Target(*data, parameters.expansion, parameters.shrinkage)
+
+    def cost(self, n_features: int, lists: Groups | None = None) -> float:
+        """Roughly the nanoseconds of one evaluation, from sizes alone, so it never varies."""
+        if lists is not None:
+            return evaluation_cost(self.table, lists) + 4.0 * n_features * len(lists.masks)
+        passes = len(self.weights) + len(self.table.missing) + 2 * len(self.layout.item)
+        by_row = 30 * len(self.weights) + 3 * len(self.table.answers)
+        return 5000 + by_row + 0.5 * passes * (1 << min(n_features, enumerated.MOST_FEATURES + 1))
+
+    def lists(self, point: Point) -> tuple[Groups, Floats, float]:
+        """Each row's likely patterns, its share of each, and the log-likelihood."""
+        few = point.prior.n_features <= enumerated.MOST_FEATURES
+        reach = Reach(5.0, 256, 256) if few else Reach(4.0, 64, 12)
+        found = find_candidates(self.table, point.contrasts, point.prior, reach)
+        lists = groups_of(self.table, found)._replace(people=self.weights)
+        totals = np.add.reduceat(found.posterior, lists.begin)
+        shares = found.posterior / np.repeat(totals, lists.end - lists.begin)
+        return lists, shares, float(found.log_likelihood @ self.weights)
+
+    def information(self, n_features: int, position: Floats) -> list[tuple[Ints, Floats]]:
+        """`Parameters.information` for the patterns that the prior expects."""
+        parameters, most = self.parameters(n_features), 24 * max(n_features, 3)
+        coefficients = parameters.coefficients(position)
+        if n_features > enumerated.MOST_FEATURES:
+            has, chance = FeaturePrior(coefficients).support(4 * most)
+        else:
+            masks = np.arange(1 << n_features)
+            chance = np.exp(prior_terms(coefficients, masks)[0])
+            if len(masks) > most:
+                masks, chance = thin(chance, most)
+            has = to_bits(masks, n_features)
+        people = chance * self.weights.sum()
+        return list(parameters.information(position, has, people, self._answered))
+
+    def metric(self, n_features: int, positions: Floats) -> Metric:
+        """For a position, or the middle of several. With it, L-BFGS sets out as EM would."""
+        precision, blocks = self.parameters(n_features).prior_precision(positions), []
+        for places, matrices in self.information(n_features, np.atleast_2d(positions).mean(axis=0)):
+            np.einsum("bii->bi", matrices)[:] += precision[places] + 0.1
+            blocks.append(matrices)
+            self.work += 1e6 + 0.5 * matrices.size * matrices.shape[1]
+        return Metric.of_blocks(blocks)
+
+    def featureless(self) -> Mode:
+        intercept = self.layout.contrasts(np.log(self.rows.answer_counts[None] + 0.5))
+        start = Point(intercept, FeaturePrior.independent(np.empty(0)))
+        return self.mode_at(0, self.optimise(start).position)
+
+    def adopted(self, mode: Mode) -> Point:
+        """A mode of other people's answers, which may have other references, as a start."""
+        return Point(
+            self.layout.contrasts(mode.parameters.weights(mode.position)), mode.point.prior
+        )
+
+    def mode_at(self, n_features: int, position: Floats) -> Mode:
+        lists = None
+        if n_features > enumerated.MOST_FEATURES:
+            lists, shares, log_likelihood = self.lists(self.parameters(n_features).point(position))
+        target = self.target(n_features, lists)
+        here = evaluate(target, position)
+        if lists is None:
+            log_likelihood = here.log_likelihood
+        log_density = here.log_density - here.log_likelihood + log_likelihood
+        has = to_bits(target.masks, n_features)
+        mode = Mode(self, n_features, position, log_density, log_likelihood, has, here.people)
+        if lists is not None:
+            vars(mode)["posterior"] = lists, shares
+        return mode
+
+    def optimise(
+        self, point: Point, to_beat: float = -np.inf, tolerance: float = TOLERANCE
+    ) -> Mode:
+        """The nearest optimum. It gives up early when it won't reach `to_beat`."""
+        n_features = point.prior.n_features
+        position = self.parameters(n_features).position(point)
+        if n_features <= enumerated.MOST_FEATURES:
+            for most in (60, _MOST_EVALUATIONS):  # The metric is renewed once, nearer the top.
+                position, here, spent = self._ascend(
+                    position, n_features, None, most, tolerance, to_beat
+                )
+                if spent < most:
+                    break
+            has = to_bits(np.arange(1 << n_features), n_features)
+            return Mode(
+                self, n_features, position, here.log_density, here.log_likelihood, has, here.people
+            )
+        mode = self.mode_at(n_features, position)
+        for _ in range(_MOST_LISTS):
+            limits = _EVALUATIONS_A_LIST, 10 * tolerance, -np.inf
+            position = self._ascend(mode.position, n_features, mode.posterior[0], *limits)[0]
+            before, mode = mode, self.mode_at(n_features, position)
+            gain = mode.log_density - before.log_density
+            if gain < _LIST_SETTLED or mode.log_density + gain < to_beat:
+                break
+        return mode
+
+    def upright(self, mode: Mode) -> Mode:
+        """The same model with its features the right way up. Its priors differ a little."""
+        upside_down = inverted(mode.draw, self.rows)
+        if not upside_down.any():
+            return mode
+        contrasts = flip_rows(mode.point.contrasts, upside_down)
+        point = Point(contrasts, mode.point.prior.flipped(upside_down))
+        return replace(mode, position=mode.parameters.position(point), has=mode.has ^ upside_down)
+
+    def polished(self, mode: Mode) -> Mode:
+        """A rough mode made exact, upright, and with the commonest feature first."""
+        turned = self.upright(mode)
+        if mode.n_features <= enumerated.MOST_FEATURES or turned is not mode:
+            order, point = np.argsort(-turned.prevalence, kind="stable"), turned.point
+            if (np.diff(order) < 0).any():
+                prior = fitted_prior(turned.has[:, order], turned.people)
+                point = Point(point.contrasts[np.append(0, 1 + order)], prior)
+            mode = self.optimise(point)
+        # By the one route that a resumed search takes too, so that the two agree to the bit.
+        return (
+            mode
+            if mode.n_features > enumerated.MOST_FEATURES
+            else self.mode_at(mode.n_features, mode.position)
+        )
+
+    def _ascend(
+        self, position: Floats, n_features: int, lists: Groups | None, *limits: Any
+    ) -> tuple[Floats, Evaluation, int]:
+        self.tick()
+        target, metric = self.target(n_features, lists), self.metric(n_features, position)
+        position, here, spent = maximise(target, position, metric, *limits)
+        self.work += (spent + (0 if lists is None else 25)) * self.cost(n_features, lists)
+        return position, here, spent
+
+
+def fitted_prior(has: Bools, people: Floats) -> FeaturePrior:
+    """A start for L-BFGS, so a sample of the patterns will do."""
+    most = 64 * max(has.shape[1], 1)
+    if len(has) > most:
+        kept, people = thin(people, most)
+        has = has[kept]
+    return FeaturePrior.fitted(has, people, DEPENDENCE_VARIANCE)

@@ -1,0 +1,241 @@
+"""Hamiltonian Monte Carlo on the chosen solution, until its chains agree.
+
+The chains share one mass matrix and one decision to stop, so they advance together in batches.
+Each batch of each chain has a generator of its own, so threads can't change the result.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from comorbid.arrays import Arrays, Ints
+from comorbid.inference.chain import MAX_DRAWS, Chain, Settings, n_warmup
+from comorbid.inference.correlated import enumerated, mass
+from comorbid.inference.correlated.density import evaluate, transition
+from comorbid.inference.correlated.gibbs import Augmentation
+from comorbid.inference.correlated.objective import Mode
+from comorbid.inference.correlated.quantities import Quantities
+from comorbid.inference.metric import Metric
+
+Map = Callable[[Callable[[int], Any], Iterable[int]], Iterable[Any]]
+
+_WARMUP = 125
+_WINDOWS = (0.32, 0.8, 1.0)  # ends, as shares of the warm-up; the last tunes the step alone
+_LEAST_TO_ADAPT = 15
+_FIRST_DRAWS = 1000  # over all chains
+_MOST_STEPS = 100
+# For the first try and each retuning: the path in standard deviations, and the share accepted.
+_PATHS, _ACCEPTANCES = (2.0, 4.0, 6.0), (0.8, 0.88, 0.92)
+_RETUNE_FROM = 3.0  # times as many draws needed
+# In `Objective.cost` units, over all chains.
+_BUDGET, _BATCH_WORK, _ITERATION_WORK = 6e10, 4e8, 1e5
+_LEAST_ITERATIONS, _MOST_ITERATIONS = 1200, 12_000
+_GIVE_UP_FROM = 4000  # iterations after which disagreement is the posterior's, not the budget's
+
+
+class _Plan(NamedTuple):
+    """Where the run is. Iterations count from the start of this solution's chains."""
+
+    solution: int = 0
+    tunings: int = 0
+    done: int = 0
+    since: int = 0  # when the present warm-up began
+    warm: int = 0  # and when it ends
+    end: int = 0
+    stride: int = 1
+    work: int = 0
+    finished: int = 0
+
+
+class Sampler:
+    """`modes` are the chosen solution, then those to fall back on if its chains can't agree."""
+
+    def __init__(self, modes: Sequence[Mode], settings: Settings, map_: Map = map) -> None:
+        self._modes, self._settings, self._map = modes, settings, map_
+        self._plan: _Plan | None = None
+        self._state: dict[str, Any] = {}
+        self._metric: Metric | None = None
+        self._augmentation: Augmentation | None = None
+
+    @property
+    def done(self) -> int:
+        return self._plan.done if self._plan else 0
+
+    @property
+    def finished(self) -> bool:
+        return bool(self._plan and self._plan.finished)
+
+    def snapshot(self) -> Arrays:
+        return {"plan": np.array(self._plan), **self._state}
+
+    def restore(self, stored: Arrays) -> None:
+        self._plan = _Plan(*stored["plan"].tolist())
+        self._state = {k: v.copy() for k, v in stored.items() if k not in ("plan", "rng")}
+
+    def chain(self) -> Chain:
+        kept = {name: self._state[name] for name in ("draws", "log_likelihood")}
+        assert self._plan is not None
+        about = {"solution": self._plan.solution, "warmup": self._plan.warm}
+        return Chain([], {}, extra=kept | {name: np.array(v) for name, v in about.items()})
+
+    def advance(self, rng: np.random.Generator) -> None:
+        if self._plan is None:
+            self._begin(0, rng)
+            return
+        plan, n_chains = self._plan, self._settings.n_chains
+        ends = [plan.since + round(share * (plan.warm - plan.since)) for share in _WINDOWS]
+        until = next(end for end in (*ends, plan.end) if end > plan.done)
+        each = self._cost() * _PATHS[plan.tunings] / self._state["step"].mean() + _ITERATION_WORK
+        length = min(until - plan.done, max(1, int(_BATCH_WORK / each)))
+        self._run(length, rng.integers(2**62, size=n_chains))
+        plan = plan._replace(
+            done=plan.done + length, work=plan.work + int(n_chains * length * each)
+        )
+        self._plan = plan
+        while self._state["draws"].shape[1] > max(MAX_DRAWS, 2 * _FIRST_DRAWS // n_chains):
+            for name in ("draws", "gradients"):
+                self._state[name] = self._state[name][:, 1::2]
+            self._plan = plan = plan._replace(stride=2 * plan.stride)
+        if plan.done in ends:
+            self._tune(adapts=plan.done < plan.warm)
+        elif plan.done == plan.end:
+            self._decide(rng)
+
+    @property
+    def _mode(self) -> Mode:
+        return self._modes[self._plan.solution if self._plan else 0]
+
+    def _cost(self) -> float:
+        mode = self._mode
+        if mode.n_features > enumerated.MOST_FEATURES:
+            return self._augmented().cost
+        return mode.objective.cost(mode.n_features) + mass.cost(self._state)
+
+    def _augmented(self) -> Augmentation:
+        if self._augmentation is None or self._augmentation.mode is not self._mode:
+            self._augmentation = Augmentation(self._mode)
+        return self._augmentation
+
+    def _begin(self, solution: int, rng: np.random.Generator) -> None:
+        fixed, n_chains = self._settings.n_iter, self._settings.n_chains
+        warm = _WARMUP if fixed is None else n_warmup(fixed)
+        end = fixed or warm + max(-(-_FIRST_DRAWS // n_chains), 100)
+        self._plan = _Plan(solution, warm=warm, end=end)
+        mode, size = self._mode, len(self._mode.position)
+        self._state = mass.initial(mode, self._map)
+        self._metric = metric = mass.as_metric(mode, self._state)
+        noise = rng.normal(size=(n_chains, size))
+        self._state |= {
+            "position": mode.position + np.array([metric.draw(0.7 * row) for row in noise]),
+            "step": np.full(n_chains, 0.7 * max(size, 1) ** -0.25),
+            "log_likelihood": np.empty((n_chains, 0)),
+        }
+        if mode.n_features > enumerated.MOST_FEATURES:
+            self._state["masks"] = np.array([self._augmented().start(rng) for _ in noise])
+        self._forget_draws()
+
+    def _forget_draws(self) -> None:
+        assert self._plan is not None
+        empty = np.empty((self._settings.n_chains, 0, len(self._mode.position)))
+        self._state |= {"draws": empty, "gradients": empty.astype(np.float32)}
+        self._plan = self._plan._replace(stride=1)
+
+    def _run(self, length: int, seeds: Ints) -> None:
+        self._metric = self._metric or mass.as_metric(self._mode, self._state)
+        batches = list(self._map(lambda c: self._batch(c, length, seeds[c]), range(len(seeds))))
+        for name in batches[0]:
+            parts = np.array([batch[name] for batch in batches])
+            grows = name in ("draws", "gradients", "log_likelihood")
+            self._state[name] = np.concatenate([self._state[name], parts], 1) if grows else parts
+
+    def _batch(self, chain: int, length: int, seed: int) -> dict[str, Any]:
+        plan, state, mode, metric = self._plan, self._state, self._mode, self._metric
+        assert plan is not None and metric is not None
+        rng, size = np.random.default_rng(seed), len(mode.position)
+        position, step = state["position"][chain].copy(), float(state["step"][chain])
+        masks = state["masks"][chain] if "masks" in state else None
+        if masks is None:
+            target = mode.objective.target(mode.n_features)
+            here = evaluate(target, position)
+        kept, trace = [], []
+        for iteration in range(plan.done, plan.done + length):
+            if masks is not None:
+                masks, target = self._augmented().redraw(masks, position, rng)
+                here = evaluate(target, position)
+            # A varying step and path keep the chain from circling, and free it from tight spots.
+            jittered = step * 1.25 * 0.3 ** (rng.random() ** 2)
+            path = _PATHS[plan.tunings] * (0.5 + rng.random())
+            n_steps = min(int(path / jittered) + 1, _MOST_STEPS)
+            momentum = rng.standard_normal(size)
+            position, here, chance = transition(
+                target, position, here, metric, momentum, jittered, n_steps, rng.random()
+            )
+            trace.append(here.log_likelihood)
+            if iteration < plan.warm:
+                rate = 2 / np.sqrt(4 + iteration - plan.since)
+                step = min(step * float(np.exp(rate * (chance - _ACCEPTANCES[plan.tunings]))), 1.0)
+            if (iteration + 1 - plan.warm) % plan.stride == 0:
+                kept.append((position, here.gradient))
+        draws = np.array(kept).reshape(len(kept), 2, size)
+        batch = {"position": position, "step": step, "log_likelihood": trace, "draws": draws[:, 0]}
+        batch["gradients"] = draws[:, 1].astype(np.float32)
+        return batch if masks is None else batch | {"masks": masks}
+
+    def _tune(self, adapts: bool) -> None:
+        state = self._state
+        if adapts and state["draws"].shape[1] >= _LEAST_TO_ADAPT:
+            state |= mass.adapted(self._mode, state, state["draws"], state["gradients"])
+            self._metric = None
+        state["step"] = np.full(len(state["step"]), np.exp(np.log(state["step"]).mean()))
+        self._forget_draws()
+
+    def _decide(self, rng: np.random.Generator) -> None:
+        """Stop, draw more, tune again, or give this solution up."""
+        plan = self._plan
+        assert plan is not None
+        shortfall = 0.0
+        if self._settings.n_iter is None:
+            shortfall = Quantities.of(self._mode.parameters, self._state["draws"]).shortfall(
+                self._map
+            )
+        has_budget = plan.done < _LEAST_ITERATIONS or (
+            plan.work < _BUDGET and plan.done < _MOST_ITERATIONS
+        )
+        n_draws = plan.end - plan.warm
+        if shortfall > 1 and has_budget:
+            if shortfall > _RETUNE_FROM and plan.tunings + 1 < len(_PATHS):
+                self._tune(adapts=True)
+                warm = plan.done + _WARMUP * (2 + plan.tunings)
+                self._plan = plan._replace(
+                    tunings=plan.tunings + 1,
+                    since=plan.done,
+                    warm=warm,
+                    end=warm + 2 * n_draws,
+                    stride=1,
+                )
+            else:
+                longer = int(n_draws * np.clip(1.2 * shortfall, 1.4, 2.0))
+                self._plan = plan._replace(end=plan.warm + longer)
+        elif shortfall > 1 and plan.done >= _GIVE_UP_FROM and plan.solution + 1 < len(self._modes):
+            self._begin(plan.solution + 1, rng)
+        else:
+            self._plan = plan._replace(finished=1)
+
+
+class Sampling:
+    """The `driver.Method` that runs a `Sampler`."""
+
+    def __init__(self, modes: Sequence[Mode], map_: Map) -> None:
+        self._modes, self._map = modes, map_
+
+    def init(
+        self, rows: object, settings: Settings, rng: object, snapshot: Arrays | None, tick: object
+    ) -> Sampler:
+        sampler = Sampler(self._modes, settings, self._map)
+        if snapshot is not None:
+            sampler.restore(snapshot)
+        return sampler
+
+    def step(self, run: Any, rng: np.random.Generator) -> None:
+        run.advance(rng)

@@ -1,0 +1,221 @@
+"""One start's search: the best mode that it can find for each number of features."""
+
+from collections.abc import Callable, Iterable
+from itertools import chain
+
+import numpy as np
+
+from comorbid.arrays import Arrays
+from comorbid.data.answers import Rows, thinned
+from comorbid.inference.chain import MOST_SEARCHED, Chain, Settings
+from comorbid.inference.correlated import moves
+from comorbid.inference.correlated.objective import Mode, Objective
+from comorbid.inference.correlated.parameters import Point
+from comorbid.inference.correlated.selection import Assessment, assess, judge
+
+# A table with more distinct rows is explored on a sample of the people, then finished on more.
+_ROWS_TO_EXPLORE = 6_000
+_ROWS_TO_FINISH = 50_000
+# Turning features over or renumbering them moves the log posterior by up to about this.
+SAME_DENSITY = 2.0
+_ROUGH = 0.05  # L-BFGS's tolerance while candidates are compared
+# In `Objective.cost` units, which are roughly nanoseconds.
+_BUDGET = 8e9  # for restarts
+_COSTLY = 2.5e6  # an evaluation past which fewer moves are tried
+_HASTY, _PATIENT = 2, 12  # restarts in a row that gain nothing
+_MOST_DROPPED = 4
+CLOSE = 10.0  # A mode within this of the best log posterior is a close rival.
+_MOST_RIVALS = 6
+
+
+def finishing_rows(rows: Rows, seed: int) -> Rows:
+    """The people on whom all starts end, so that their modes can be compared."""
+    return thinned(rows, _ROWS_TO_FINISH, np.random.default_rng(seed))
+
+
+class Search:
+    """Grow features one at a time until the rule stops, then knock some out and grow them again."""
+
+    def __init__(self, rows: Rows, settings: Settings, seed: int, tick: Callable[[], None]) -> None:
+        self._settings, self._seed = settings, seed
+        last = finishing_rows(rows, settings.seed)
+        first = thinned(last, _ROWS_TO_EXPLORE, np.random.default_rng(seed))
+        samples = [first] if first is last else [first, last]
+        self._objectives = [Objective(s, settings.weight_variance, tick) for s in samples]
+        self._stage = self._failures = self._rugged = self._restart_work = 0
+        self._best: list[Mode] = []
+        self._rivals: list[Mode] = []
+        self._assessed: dict[int, Assessment] = {}
+
+    @property
+    def done(self) -> int:
+        return len(self._best)
+
+    @property
+    def finished(self) -> bool:
+        return self._stage == len(self._objectives)
+
+    def advance(self, rng: np.random.Generator) -> None:
+        objective = self._objectives[self._stage]
+        if not self._best:
+            self._keep(objective.featureless())
+            return
+        size, wants_more = self._choice()
+        patience = _PATIENT if self._rugged else _HASTY
+        if wants_more:
+            self._extend(rng)
+        elif size and not self._stage and self._failures < patience and self._can_restart(size):
+            before, work = self._best[size], objective.work
+            found = self._restart(size, rng)
+            self._restart_work += int(objective.work - work)
+            gain = self._best[size].log_density - before.log_density
+            self._failures = 0 if gain > SAME_DENSITY else self._failures + 1
+            self._rugged |= abs(found.log_density - before.log_density) > SAME_DENSITY
+            if self._choice()[0] != size:
+                self._failures = 0
+        else:
+            self._stage += 1
+            if not self.finished:
+                self._move_to(self._objectives[self._stage], size)
+
+    def snapshot(self) -> Arrays:
+        counters = [self._seed, self._stage, self._failures, self._rugged, self._restart_work]
+        return {"counters": np.array(counters), **self.chain().extra}
+
+    def restore(self, stored: Arrays) -> None:
+        _, self._stage, self._failures, self._rugged, self._restart_work = stored[
+            "counters"
+        ].tolist()
+        objective = self._objectives[min(self._stage, len(self._objectives) - 1)]
+        self._best = [objective.mode_at(*pair) for pair in enumerate(positions_in(stored))]
+        self._rivals = [objective.mode_at(*pair) for pair in rivals_in(stored)]
+
+    def chain(self) -> Chain:
+        positions = {f"position.{mode.n_features}": mode.position for mode in self._best}
+        rivals = {f"rival.{m.n_features}.{i}": m.position for i, m in enumerate(self._rivals)}
+        return Chain([], {}, extra=positions | rivals)
+
+    def _choice(self) -> tuple[int, bool]:
+        """The number of features so far, and whether more must be tried."""
+        largest, settings = len(self._best) - 1, self._settings
+        has_room = largest < MOST_SEARCHED and len(self._best[0].position) > 0
+        if settings.n_features is not None:
+            return min(largest, settings.n_features), has_room and largest <= settings.n_features
+        for size, mode in enumerate(self._best):
+            if size not in self._assessed:
+                self._assessed[size] = assess(mode)
+        verdicts = judge([self._assessed[size] for size in range(largest + 1)], settings)
+        size = max(size for size, verdict in enumerate(verdicts) if not verdict)
+        # A poor optimum can hide a good number, so look further if BIC is still falling.
+        is_falling = self._assessed[largest].bic < self._assessed[size].bic
+        return size, has_room and largest < size + 1 + is_falling
+
+    def _can_restart(self, size: int) -> bool:
+        cost = self._objectives[self._stage].cost(size + 1)
+        return self._restart_work + 100 * cost < _BUDGET
+
+    def _extend(self, rng: np.random.Generator) -> None:
+        """One feature more, and then back, in case that shows a better way to do with fewer."""
+        largest = self._best[-1]
+        is_costly = largest.objective.cost(largest.n_features + 1) > _COSTLY
+        grown = self._grow(largest, *((1, 1) if is_costly else (2, 1)), rng)
+        if not is_costly:
+            grown = self._rotate(grown, 1)
+        if grown.n_features > 1:
+            shrunk = self._shrink(grown, 1)
+            if self._best[largest.n_features] is shrunk:
+                self._grow(shrunk, 1, 1, rng)
+
+    def _restart(self, size: int, rng: np.random.Generator) -> Mode:
+        """Drop some features, grow to one more than `size`, and drop the least useful."""
+        mode = self._best[size]
+        if n_dropped := int(rng.integers(min(size, _MOST_DROPPED) + 1)):
+            mode = self._attempt([moves.dropped(mode, rng.permutation(size)[:n_dropped])])
+        while mode.n_features < size:
+            mode = self._grow(mode, 1, 1, rng)
+        regrown = self._rotate(mode, 2, rng)
+        shrunk = self._shrink(self._grow(regrown, 1, 1, rng), 2)
+        return max(regrown, shrunk, key=lambda mode: mode.log_density)
+
+    def _grow(self, mode: Mode, n_added: int, n_split: int, rng: np.random.Generator) -> Mode:
+        growth = moves.Growth(mode, rng)
+        splits = (growth.split(k) for k in rng.permutation(mode.n_features)[:n_split])
+        return self._attempt(chain(growth.added(n_added), *splits))
+
+    def _shrink(self, mode: Mode, n_tries: int) -> Mode:
+        points = moves.least_losses(mode, n_tries)
+        return self._attempt(points, self._best[mode.n_features - 1].log_density)
+
+    def _rotate(self, mode: Mode, n_pairs: int, rng: np.random.Generator | None = None) -> Mode:
+        pairs = moves.entangled_pairs(mode)[: n_pairs if rng is None else 2 * n_pairs]
+        if not pairs:
+            return mode
+        picked = range(len(pairs)) if rng is None else rng.permutation(len(pairs))[:n_pairs]
+        points = chain(*(moves.rotated(mode, *pairs[index]) for index in picked))
+        rival = self._attempt(points, mode.log_density)
+        return rival if rival.log_density > mode.log_density else mode
+
+    def _attempt(self, points: Iterable[Point], to_beat: float = -np.inf) -> Mode:
+        """The best mode that these starts lead to. It is kept if it is the best of its size."""
+        objective = self._objectives[self._stage]
+        found: list[Mode] = []
+        for point in points:
+            bar = max([to_beat, *(mode.log_density for mode in found)])
+            found.append(objective.optimise(point, bar, _ROUGH))
+        mode = max(found, key=lambda mode: mode.log_density)
+        if mode.log_density < to_beat + SAME_DENSITY / 4:
+            return mode
+        size = mode.n_features
+        if size < len(self._best) and mode.log_density < self._best[size].log_density - CLOSE:
+            return objective.upright(mode)
+        return self._keep(objective.polished(mode))
+
+    def _keep(self, mode: Mode) -> Mode:
+        size, other = mode.n_features, mode
+        if size == len(self._best):
+            self._best.append(mode)
+        elif mode.log_density > self._best[size].log_density + SAME_DENSITY / 4:
+            other, self._best[size] = self._best[size], mode
+            self._assessed.pop(size, None)
+        known = [m.log_density for m in (self._best[size], *self._rivals) if m.n_features == size]
+        is_new = np.abs(np.subtract(known, other.log_density)).min() > _ROUGH
+        if is_new and other.log_density > known[0] - CLOSE and len(known) <= _MOST_RIVALS:
+            self._rivals.append(other)
+        return mode
+
+    def _move_to(self, objective: Objective, size: int) -> None:
+        """Fit the modes again on more people. Those past `size` may have fitted noise."""
+        self._assessed, self._rivals = {}, []
+        for index, mode in enumerate(self._best[: size + 1]):
+            rough = objective.optimise(objective.adopted(mode))
+            self._best[index] = objective.mode_at(index, rough.position)
+        del self._best[size + 1 :]
+
+
+def positions_in(stored: Arrays) -> list[np.ndarray]:
+    """A search's best position for 0, 1, 2, … features."""
+    n_sizes = sum(name.startswith("position.") for name in stored)
+    return [stored[f"position.{size}"] for size in range(n_sizes)]
+
+
+def rivals_in(stored: Arrays) -> list[tuple[int, np.ndarray]]:
+    """The other close modes that a search met, each with its number of features."""
+    return [(int(k.split(".")[1]), v) for k, v in stored.items() if k.startswith("rival.")]
+
+
+def init(
+    rows: Rows,
+    settings: Settings,
+    rng: np.random.Generator,
+    snapshot: Arrays | None,
+    tick: Callable[[], None],
+) -> Search:
+    seed = int(rng.integers(2**62) if snapshot is None else snapshot["counters"][0])
+    search = Search(rows, settings, seed, tick)
+    if snapshot is not None:
+        search.restore(snapshot)
+    return search
+
+
+def step(run: Search, rng: np.random.Generator) -> None:
+    run.advance(rng)

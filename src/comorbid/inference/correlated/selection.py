@@ -1,0 +1,117 @@
+"""The rule for the number of features: the least BIC among solutions that the data identify."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from comorbid.arrays import Floats
+from comorbid.data.answers import Rows
+from comorbid.inference.chain import Settings
+from comorbid.inference.correlated.objective import Mode
+from comorbid.inference.correlated.parameters import SPIKE_SCALE
+
+# A solution is identified when every feature meets these.
+LEAST_ITEMS, CLEAR_P = 2, 0.001
+LEAST_HOLDERS = 10
+LEAST_ENTROPY = 0.2
+# In a large survey every slight misfit is significant, and the features that patch it come in many
+# rival versions. So a feature's gain in log-likelihood must also be one of these three:
+LARGE_SHARE = 0.035  # of the whole gain over no features,
+LARGE_A_HOLDER = 1.0  # for each person with the rarest feature,
+DECISIVE_FALL = 1000.0  # or enough to lower BIC by this.
+# Ordered items misfit more, since answers seldom rise in even steps, so more is asked with them.
+LARGE_SHARE_IF_ORDERED = 0.045
+# What an effect of zero counts for among the parameters.
+LEAST_COUNT = 0.25
+
+NO_BETTER = "BIC is no lower"
+FAINT = "the further features are faint"
+FEW_PEOPLE = f"fewer than {LEAST_HOLDERS} people have, or lack, a feature"
+FEW_ITEMS = f"a feature clearly moves fewer than {LEAST_ITEMS} items"
+UNCLEAR = "the answers say too little about who has a feature"
+UNSETTLED = "its chains did not converge"
+
+
+class Assessment(NamedTuple):
+    log_likelihood: float
+    n_parameters: float
+    bic: float
+    least_items: int  # that any one feature clearly moves
+    least_people: float  # with, or without, any one feature
+    least_entropy: float
+
+    @property
+    def fault(self) -> str:
+        """Why the data don't identify this solution, or "" if they do."""
+        if self.least_people < LEAST_HOLDERS:
+            return FEW_PEOPLE
+        if self.least_items < LEAST_ITEMS:
+            return FEW_ITEMS
+        return UNCLEAR if self.least_entropy < LEAST_ENTROPY else ""
+
+
+def assess(mode: Mode) -> Assessment:
+    parameters, rows = mode.parameters, mode.objective.rows
+    sizes, squares = parameters.effect_size, parameters.by_effect(mode.position**2)
+    # The sparse prior holds small effects near zero, so they are only partly free.
+    free = LEAST_COUNT + (1 - LEAST_COUNT) * squares / (sizes * SPIKE_SCALE**2 + squares)
+    n_parameters = round(float(parameters.size - (sizes * (1 - free)).sum()), 1)
+    is_clear = _wald_statistics(mode) > rows.design_effect * chdtri(sizes, CLEAR_P)
+    rarer = np.minimum(mode.prevalence, 1 - mode.prevalence)
+    return Assessment(
+        mode.log_likelihood,
+        n_parameters,
+        bic(mode.log_likelihood, n_parameters, rows),
+        int(is_clear.sum(axis=1).min(initial=sizes.shape[1])),
+        float(rows.n_people * rarer.min(initial=1)),
+        float(mode.entropy.min(initial=1)),
+    )
+
+
+def bic(log_likelihood: float, n_parameters: float, rows: Rows) -> float:
+    n_effective = rows.n_people / rows.design_effect
+    return n_parameters * np.log(n_effective) - 2 * log_likelihood / rows.design_effect
+
+
+def large_share(settings: Settings) -> float:
+    return LARGE_SHARE_IF_ORDERED if settings.ordered else LARGE_SHARE
+
+
+def judge(assessed: Sequence[Assessment], settings: Settings) -> list[str]:
+    """For 0, 1, 2, … features, why that number is passed over, or "" if it is accepted.
+
+    Each is compared with the last that was accepted, and the last of all is chosen. `alpha` is the
+    prior odds of each further feature.
+    """
+    verdicts, accepted = [""], 0
+    for size, here in enumerate(assessed[1:], 1):
+        last, n_more = assessed[accepted], size - accepted
+        gain = here.log_likelihood - last.log_likelihood
+        fall = last.bic - here.bic + 2 * n_more * np.log(settings.alpha)
+        is_faint = not (
+            gain
+            >= n_more * large_share(settings) * (here.log_likelihood - assessed[0].log_likelihood)
+            or gain >= n_more * LARGE_A_HOLDER * here.least_people
+            or fall >= n_more * DECISIVE_FALL
+        )
+        verdicts.append(NO_BETTER if fall <= 0 else here.fault or (FAINT if is_faint else ""))
+        accepted = accepted if verdicts[-1] else size
+    return verdicts
+
+
+def _wald_statistics(mode: Mode) -> Floats:
+    """(features, items), with the information cut by the doubt about who has each feature."""
+    parameters, wald = mode.parameters, np.zeros(mode.parameters.size)
+    if not mode.n_features:
+        return parameters.by_effect(wald)
+    group = np.zeros(parameters.size)
+    group[parameters.effect_start] = 1
+    for places, information in mode.objective.information(mode.n_features, mode.position)[:-1]:
+        np.einsum("bii->bi", information)[:] += parameters.shrinkage.precision[places]
+        member = np.cumsum(group[places[0]])
+        covariance = np.linalg.inv(information) * (member[:, None] == member)
+        own = mode.position[places]
+        wald[places] = own * np.linalg.solve(covariance, own[..., None])[..., 0]
+    return parameters.by_effect(wald) * mode.entropy.clip(0)[:, None]

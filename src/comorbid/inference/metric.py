@@ -1,0 +1,72 @@
+"""A guess at the posterior's covariance, which scales the steps of L-BFGS and of HMC."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from comorbid.arrays import Floats, Ints
+from comorbid.numerics import simd
+from comorbid.numerics.jit import jit
+from comorbid.numerics.simd import LANES
+
+_LAPACK_FROM = 32  # Smaller blocks are quicker inverted as a batch.
+
+
+class Metric(NamedTuple):
+    """A block-diagonal, lower-triangular R. The covariance, or inverse mass, is RᵀR."""
+
+    values: Floats  # (1, all) each row of R from its block's first column, in whole vectors
+    start: Ints  # (size,) into `values`
+    first: Ints  # (size,) the first column of each row's block
+
+    @classmethod
+    def of_blocks(cls, blocks: Sequence[Floats]) -> "Metric":
+        """From stacks (blocks, width, width) of precision matrices, in the order of positions."""
+        values, widths, places = [], [], []
+        for stack in blocks:
+            n_blocks, width, _ = stack.shape
+            lower = np.linalg.cholesky(stack)
+            roots = np.zeros((n_blocks, width, -(-width // LANES) * LANES))
+            if width < _LAPACK_FROM:
+                roots[..., :width] = np.tril(np.linalg.inv(lower))
+            else:
+                roots[..., :width] = [dtrtri(block, lower=1)[0] for block in lower]
+            values.append(roots.ravel())
+            widths.append(np.full(n_blocks * width, roots.shape[2]))
+            places.append(np.arange(n_blocks * width) % width)
+        width, place = np.concatenate(widths), np.concatenate(places)
+        start = np.cumsum(width) - width
+        return cls(np.concatenate(values)[None], start, np.arange(len(place)) - place)
+
+    @classmethod
+    def of_diagonal(cls, precision: Floats) -> "Metric":
+        """An infinite precision holds its coordinate still."""
+        values, places = np.zeros((len(precision), LANES)), np.arange(len(precision))
+        values[:, 0] = precision**-0.5
+        return cls(values.reshape(1, -1), LANES * places, places)
+
+    def draw(self, noise: Floats) -> Floats:
+        """Standard normal `noise`, given this covariance."""
+        return kick_and_drift(self, noise.copy(), np.zeros(len(noise)), 0.0)
+
+
+@jit
+def kick_and_drift(metric: Metric, momentum: Floats, gradient: Floats, kick: float) -> Floats:
+    """Add kick × R gradient to `momentum` and return Rᵀ momentum, in one pass over R."""
+    size = gradient.size
+    force, velocity = np.zeros((1, size + LANES)), np.zeros((1, size + LANES))
+    for i in range(size):
+        force[0, i] = gradient[i]
+    values = metric.values
+    for i in range(size):
+        first, start = metric.first[i], metric.start[i]
+        product = simd.spread(0.0)
+        for j in range(0, i + 1 - first, LANES):
+            product = product + simd.load(values, 0, start + j) * simd.load(force, 0, first + j)
+        speed = momentum[i] + kick * simd.total(product)
+        momentum[i] = speed
+        for j in range(0, i + 1 - first, LANES):
+            simd.accumulate(velocity, 0, first + j, simd.load(values, 0, start + j) * speed)
+    return velocity[0, :size]

@@ -1,0 +1,174 @@
+"""The likelihood with each person's features summed over a fixed list of patterns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from comorbid.arrays import Floats, Ints
+from comorbid.model.candidates import Candidates, by_contrast
+from comorbid.model.layout import SparseRows
+from comorbid.model.patterns import mark_missing, pattern_terms
+from comorbid.numerics.jit import jit
+from comorbid.numerics.simd import add_row, dot_rows, exp_in_place, log, row_sums
+
+
+class Groups(NamedTuple):
+    """People with one row of answers and one list of possible patterns."""
+
+    row: Ints
+    people: Ints | Floats  # their number, or their weight in the likelihood
+    begin: Ints  # into `pattern`
+    end: Ints
+    pattern: Ints  # indexes into `masks`
+    masks: Ints
+
+
+class Expectations(NamedTuple):
+    posterior: Floats  # beside `Groups.pattern`: the expected number of people
+    probabilities: Floats  # (patterns, columns)
+    people: Floats  # (patterns,)
+    answered: Floats  # (patterns, items) expected people who answered
+    bits: Floats  # (patterns, padded 1 + features), with the bias always on
+    holders: Floats  # (1 + features,)
+    chosen: Floats  # (contrasts, padded 1 + features) the holders' expected answers
+
+
+def groups_of(table: SparseRows, found: Candidates) -> Groups:
+    rows = np.arange(len(table.counts))
+    return Groups(rows, table.counts, found.start[:-1], found.start[1:], found.pattern, found.masks)
+
+
+@jit
+def expect(
+    table: SparseRows, groups: Groups, contrasts: Floats, n_features: int, log_prior: Floats
+) -> tuple[float, Floats, Expectations]:
+    """Σ log Σ_z p(x | z) p(z), and its gradient in the intercept and first `n_features`.
+
+    Further features of `contrasts` must be the same in all of a group's patterns. Their linear
+    term is left out.
+    """
+    n_items, n_contrasts = table.blocks[1], contrasts.shape[1]
+    probabilities, normalisers = pattern_terms(contrasts, groups.masks, table.blocks)
+    transposed = by_contrast(contrasts[: 1 + n_features])
+    bits = np.zeros((groups.masks.size, transposed.shape[1]))
+    for p in range(groups.masks.size):
+        bits[p, 0] = 1.0
+        for k in range(n_features):
+            bits[p, 1 + k] = (groups.masks[p] >> k) & 1
+
+    posterior, best_scores = _odds(table, groups, transposed, log_prior, bits, normalisers)
+    chosen = np.zeros(transposed.shape)
+    answered, people, log_totals = _count(table, groups, posterior, bits, chosen)
+
+    gradient, holders = np.empty((1 + n_features, n_contrasts)), np.zeros(1 + n_features)
+    for k in range(1 + n_features):
+        for f in range(n_contrasts):
+            gradient[k, f] = chosen[f, k]
+    predicted = np.empty((1, n_contrasts))
+    for p in range(groups.masks.size):
+        for level in range(1, table.blocks.size - 1):
+            first, last = table.blocks[level], table.blocks[level + 1]
+            out = predicted[0, first - n_items : last - n_items]
+            block = probabilities[p, first:last]
+            for d in range(out.size):
+                out[d] = answered[p, d] * block[d]
+        for k in range(1 + n_features):
+            if bits[p, k]:
+                holders[k] += people[p]
+                add_row(gradient, k, predicted, 0, -1.0)
+    expected = Expectations(posterior, probabilities, people, answered, bits, holders, chosen)
+    return best_scores + log_totals, gradient, expected
+
+
+@jit
+def _odds(
+    table: SparseRows,
+    groups: Groups,
+    transposed: Floats,
+    log_prior: Floats,
+    bits: Floats,
+    normalisers: Floats,
+) -> tuple[Floats, float]:
+    """Each listed pattern's odds against its group's best, and the sum of the best scores."""
+    totals = row_sums(normalisers)
+    for i in range(totals.size):
+        totals[i] -= log_prior[i]
+    odds = np.zeros(groups.pattern.size)
+    evidence, marks = np.empty((1, bits.shape[1])), np.empty((1, table.blocks[1]))
+    pattern, answers = groups.pattern, table.answers
+    best_scores = 0.0
+    for g in range(groups.row.size):
+        row = groups.row[g]
+        evidence[:] = 0.0
+        for i in range(table.answer_start[row], table.answer_start[row + 1]):
+            add_row(evidence, 0, transposed, answers[np.uint64(i)], 1.0)
+        has_gaps = mark_missing(table, row, marks)
+        best = -np.inf
+        entries = range(np.uint64(groups.begin[g]), np.uint64(groups.end[g]))
+        for e in entries:
+            p = np.uint64(pattern[e])
+            value = dot_rows(evidence, 0, bits, p) - totals[p]
+            if has_gaps:
+                value += dot_rows(marks, 0, normalisers, p)
+            odds[e] = value
+            best = value if value > best else best
+        for e in entries:
+            odds[e] -= best
+        best_scores += groups.people[g] * best
+    exp_in_place(odds)
+    return odds, best_scores
+
+
+@jit
+def _count(
+    table: SparseRows, groups: Groups, odds: Floats, bits: Floats, chosen: Floats
+) -> tuple[Floats, Floats, float]:
+    """Turn `odds` into expected people, and add up their answers by feature and by pattern."""
+    n_patterns, n_items = groups.masks.size, table.blocks[1]
+    answered, people = np.zeros((n_patterns, n_items)), np.zeros(n_patterns)
+    membership, marks = np.empty((1, bits.shape[1])), np.empty((1, n_items))
+    totals = np.empty(groups.row.size)
+    pattern, answers = groups.pattern, table.answers
+    for g in range(groups.row.size):
+        row = groups.row[g]
+        entries = range(np.uint64(groups.begin[g]), np.uint64(groups.end[g]))
+        total = 0.0
+        for e in entries:
+            total += odds[e]
+        totals[g] = total
+        scale = groups.people[g] / total
+        has_gaps = mark_missing(table, row, marks)
+        membership[:] = 0.0
+        for e in entries:
+            p = np.uint64(pattern[e])
+            share = odds[e] * scale
+            odds[e] = share
+            people[p] += share
+            add_row(membership, 0, bits, p, share)
+            if has_gaps:
+                add_row(answered, p, marks, 0, -share)
+        for i in range(table.answer_start[row], table.answer_start[row + 1]):
+            add_row(chosen, answers[np.uint64(i)], membership, 0, 1.0)
+    log_totals = 0.0
+    for g in range(totals.size):
+        log_totals += groups.people[g] * log(totals[g])
+    for i in range(n_patterns):
+        for d in range(n_items):
+            answered[i, d] += people[i]
+    return answered, people, log_totals
+
+
+def information(expected: Expectations, contrast_item: Ints) -> Floats:
+    """(1 + features, contrasts): the likelihood's curvature, were people's features known."""
+    rates = expected.probabilities[:, expected.answered.shape[1] :]
+    spread = expected.answered[:, contrast_item].clip(0) * rates * (1 - rates)
+    return expected.bits[:, : len(expected.holders)].T @ spread
+
+
+def evaluation_cost(table: SparseRows, groups: Groups) -> float:
+    """Roughly the nanoseconds that `expect` takes, from sizes alone, so it never varies."""
+    per_entry = 6 + (table.blocks[1] / 5 if len(table.missing) else 0)
+    by_row = 30 * len(groups.row) + 3 * len(table.answers)
+    return (
+        5000 + by_row + per_entry * len(groups.pattern) + 4 * len(groups.masks) * table.blocks[-1]
+    )

@@ -1,0 +1,150 @@
+"""The kernels of the default method against slow, obvious code."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+from scipy.special import expit, logsumexp
+
+from comorbid.data.answers import MISSING, distinct_rows, level_offsets
+from comorbid.inference.correlated import parameters as priors
+from comorbid.inference.correlated.density import evaluate
+from comorbid.inference.correlated.enumerated import sum_over_patterns
+from comorbid.inference.correlated.gibbs import redraw_patterns
+from comorbid.inference.correlated.objective import Objective
+from comorbid.inference.metric import Metric, kick_and_drift
+from comorbid.model.features import softmax
+from comorbid.model.listed import Groups
+from comorbid.numerics.bits import to_bits
+
+pytestmark = pytest.mark.kernel
+N_LEVELS = np.array([2, 4, 3, 2, 4])
+
+
+def objective_of(n_people=70, n_levels=N_LEVELS, missing=0.15):
+    rng = np.random.default_rng(0)
+    codes = rng.integers(n_levels, size=(n_people, len(n_levels)))
+    codes[rng.random(codes.shape) < missing] = MISSING
+    rows = distinct_rows(codes, n_levels)[0]
+    weights = rng.uniform(0.5, 2, len(rows.counts))
+    return Objective(replace(rows, survey_weights=weights, ordered=(1,)))
+
+
+def log_joint(objective, n_features, position):
+    """(rows, patterns)"""
+    parameters, rows = objective.parameters(n_features), objective.rows
+    weights, coefficients = parameters.weights(position), parameters.coefficients(position)
+    has = to_bits(np.arange(1 << n_features), n_features)
+    rates = expit(coefficients[0] + has @ coefficients[1:])
+    log_prior = np.log(np.where(has, rates, 1 - rates)).sum(axis=1)
+    logs = np.log(softmax(weights[0] + has @ weights[1:], rows.n_levels))
+    offsets = level_offsets(rows.n_levels)[:-1]
+    return np.array([logs[:, (offsets + r)[r >= 0]].sum(axis=1) + log_prior for r in rows.codes])
+
+
+def log_posterior(objective, n_features, position):
+    """From the weights alone, as docs/method.md states it."""
+    parameters = objective.parameters(n_features)
+    weights, coefficients = parameters.weights(position), parameters.coefficients(position)
+    total = objective.weights @ logsumexp(log_joint(objective, n_features, position), axis=1)
+    total -= (
+        ((weights[0] ** 2).sum() + (coefficients[0] ** 2).sum()) / 2 / priors.INTERCEPT_VARIANCE
+    )
+    total -= (coefficients[1:] ** 2).sum() / 2 / priors.DEPENDENCE_VARIANCE
+    for item, own in enumerate(np.split(weights[1:], np.cumsum(N_LEVELS)[:-1], axis=1)):
+        n_effects = 1 if item in objective.rows.ordered else N_LEVELS[item] - 1
+        between = (own[:, :, None] - own[:, None]) ** 2
+        mean_square = between.sum(axis=(1, 2)) / (N_LEVELS[item] * (N_LEVELS[item] - 1))
+        total -= (n_effects * mean_square / 4 / priors.EFFECT_VARIANCE).sum()
+        total -= (1 + n_effects) / 2 * np.log1p(mean_square / (2 * priors.SPIKE_SCALE**2)).sum()
+    return total
+
+
+def every_pattern_listed(objective, n_features):
+    n_rows, masks = len(objective.weights), np.arange(1 << n_features)
+    begin, pattern = np.arange(n_rows) * len(masks), np.tile(masks, n_rows)
+    return Groups(np.arange(n_rows), objective.weights, begin, begin + len(masks), pattern, masks)
+
+
+@pytest.mark.parametrize(
+    ("n_features", "listed"),
+    [(0, False), (2, False), (5, False), (7, False), (9, False), (3, True)],
+)
+def test_the_density_and_its_gradient(n_features, listed):
+    objective, rng = objective_of(), np.random.default_rng(n_features)
+    position = rng.normal(size=objective.parameters(n_features).size)
+    lists = every_pattern_listed(objective, n_features) if listed else None
+    here = evaluate(objective.target(n_features, lists), position)
+    assert here.log_density == pytest.approx(log_posterior(objective, n_features, position))
+    joint = log_joint(objective, n_features, position)
+    people = objective.weights @ np.exp(joint - logsumexp(joint, axis=1, keepdims=True))
+    np.testing.assert_allclose(here.people, people, atol=1e-10)
+    nudges = np.eye(len(position)) if n_features < 4 else rng.normal(size=(6, len(position)))
+    for nudge in 1e-6 * nudges:
+        ends = [log_posterior(objective, n_features, position + s * nudge) for s in (1, -1)]
+        assert here.gradient @ nudge == pytest.approx((ends[0] - ends[1]) / 2, rel=1e-5, abs=1e-11)
+
+
+@pytest.mark.parametrize("missing", [0.0, 0.02])
+def test_interactions_that_underflow_are_summed_in_logs(missing):
+    objective = objective_of(6, np.full(300, 2), missing)
+    rows = replace(objective.rows, ordered=())
+    contrasts = np.array([[-20.0], [20.0], [20.0]]) * np.ones(300)
+    found = sum_over_patterns(objective.table, rows.weights, contrasts, np.log(np.full(4, 0.25)))
+    weights = objective.layout.weights(contrasts)
+    logs = np.log(softmax(weights[0] + to_bits(np.arange(4), 2) @ weights[1:], rows.n_levels))
+    joint = [logs[:, (2 * np.arange(300) + r)[r >= 0]].sum(axis=1) for r in rows.codes]
+    expected = rows.weights @ logsumexp(np.array(joint) + np.log(0.25), axis=1)
+    assert found[0] + objective.target(0).given @ contrasts[0] == pytest.approx(expected)
+
+
+def test_an_ordered_item_moves_in_even_steps():
+    parameters = objective_of().parameters(2)
+    position = np.random.default_rng(0).normal(size=parameters.size)
+    steps = np.diff(parameters.weights(position)[1:, 2:6])
+    np.testing.assert_allclose(steps, steps[:, :1] * np.ones(3))
+    np.testing.assert_allclose(parameters.position(parameters.point(position)), position)
+
+
+def test_the_information_is_the_curvature_given_the_features():
+    objective, rng = objective_of(missing=0.0), np.random.default_rng(0)
+    parameters, n_rows = objective.parameters(2), len(objective.weights)
+    position, pattern = rng.normal(size=parameters.size), rng.integers(4, size=n_rows)
+    entry = np.arange(n_rows)
+    target = objective.target(
+        2, Groups(entry, objective.weights, entry, entry + 1, pattern, entry[:4])
+    )
+    flat = target._replace(shrinkage=priors.Shrinkage(0 * position, entry[:0], entry[:0]))
+    curvature = [
+        evaluate(flat, position - nudge).gradient - evaluate(flat, position + nudge).gradient
+        for nudge in 1e-5 * np.eye(len(position))
+    ]
+    people = np.bincount(pattern, objective.weights)
+    blocks = parameters.information(position, to_bits(entry[:4], 2), people, np.ones(5))
+    whole = block_diag(*(matrix for _, stack in blocks for matrix in stack))
+    np.testing.assert_allclose(whole, np.array(curvature) / 2e-5, atol=1e-6)
+
+
+def test_gibbs_flips_at_the_exact_log_odds():
+    objective, rng, n_features = objective_of(30), np.random.default_rng(0), 5
+    position = rng.normal(size=objective.parameters(n_features).size)
+    point, joint = objective.parameters(5).point(position), log_joint(objective, 5, position)
+    masks, noise = rng.integers(32, size=len(joint)), rng.logistic(size=(len(joint), 5))
+    rows, expected = np.arange(len(joint)), masks.copy()
+    for k in range(n_features):
+        log_odds = joint[rows, expected ^ (1 << k)] - joint[rows, expected]
+        expected ^= (log_odds > noise[:, k]) << k
+    coefficients = point.prior.coefficients
+    drawn = redraw_patterns(objective.table, rows, masks, point.contrasts, coefficients, noise)
+    np.testing.assert_array_equal(drawn, expected)
+
+
+def test_the_metric_multiplies_by_the_inverse_of_its_blocks():
+    rng = np.random.default_rng(0)
+    roots = [rng.normal(size=shape) for shape in ((3, 2, 9), (1, 35, 50), (2, 9, 20))]
+    stacks = [root @ root.swapaxes(1, 2) for root in roots]
+    gradient = rng.normal(size=6 + 35 + 18)
+    product = kick_and_drift(Metric.of_blocks(stacks), np.zeros(len(gradient)), gradient, 1.0)
+    whole = block_diag(*(matrix for stack in stacks for matrix in stack))
+    np.testing.assert_allclose(product, np.linalg.solve(whole, gradient))

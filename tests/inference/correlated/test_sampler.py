@@ -1,0 +1,115 @@
+"""The default method's sampler against posteriors that are known."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from comorbid.data.answers import MISSING, Rows, distinct_rows
+from comorbid.inference.chain import Settings
+from comorbid.inference.correlated import enumerated, sampler
+from comorbid.inference.correlated.density import evaluate, transition
+from comorbid.inference.correlated.gibbs import Augmentation
+from comorbid.inference.correlated.objective import Objective
+from comorbid.inference.correlated.parameters import SPIKE_SCALE
+from comorbid.inference.diagnostics import diagnose
+from comorbid.inference.metric import Metric
+from comorbid.model.features import draw_answers
+from comorbid.numerics.bits import to_masks
+
+N_LEVELS, N_FEATURES, N_PEOPLE = np.array([2, 3, 3]), 2, 6
+
+
+def objective_of(codes):
+    rows = distinct_rows(codes, N_LEVELS)[0]
+    return Objective(Rows(rows.codes, rows.counts, N_LEVELS, ordered=(2,)), variance=1.5)
+
+
+PARAMETERS = objective_of(np.zeros((1, 3))).parameters(N_FEATURES)
+
+
+def prior_draws(n_draws, rng):
+    """By rejection: the sparse factor is at most 1."""
+    precision, starts, sizes = PARAMETERS.shrinkage
+    draws = rng.normal(size=(n_draws, PARAMETERS.size)) / np.sqrt(precision)
+    for start, size in zip(starts, sizes, strict=True):
+        tried = rng.normal(size=(200 * n_draws, size)) / np.sqrt(precision[start])
+        factor = (1 + (tried**2).mean(axis=1) / SPIKE_SCALE**2) ** (-(1 + size) / 2)
+        draws[:, start : start + size] = tried[rng.random(len(tried)) < factor][:n_draws]
+    return draws
+
+
+def simulate(position, rng):
+    has = PARAMETERS.point(position).prior.draw(N_PEOPLE, rng)
+    codes = draw_answers(PARAMETERS.weights(position), has, N_LEVELS, rng)
+    codes[0, 1] = MISSING
+    return codes, has
+
+
+def joint_test(augmented, accept_all=False):
+    """Geweke's test. Parameters from the prior and data from them are a draw from the posterior.
+
+    Moves that keep the posterior therefore keep the joint distribution of both. The result is the
+    largest z over changes in the parameters' sizes and in the fit to the data.
+    """
+    rng, changes = np.random.default_rng(0), []
+    metric = Metric.of_diagonal(PARAMETERS.shrinkage.precision + 0.5)
+    for start in prior_draws(500, rng):
+        codes, has = simulate(start, rng)
+        objective, position = objective_of(codes), start
+        target = summed = objective.target(N_FEATURES)
+        masks = to_masks(has)[np.argsort(distinct_rows(codes, N_LEVELS)[1], kind="stable")]
+        augmentation = Augmentation(objective.mode_at(N_FEATURES, start))
+        for _ in range(8):
+            if augmented:
+                masks, target = augmentation.redraw(masks, position, rng)
+            here, noise = evaluate(target, position), rng.normal(size=len(start))
+            uniform = -1.0 if accept_all else rng.random()
+            position = transition(target, position, here, metric, noise, 0.3, 4, uniform)[0]
+        before, after = (
+            np.append(np.log1p(np.abs(x)), evaluate(summed, x).log_likelihood)
+            for x in (start, position)
+        )
+        changes.append(after - before)
+    assert np.mean(np.array(changes)[:, 0] != 0) > 0.9, "the chains must move"
+    return np.abs(stats.ttest_1samp(changes, 0).statistic).max()
+
+
+@pytest.mark.parametrize("augmented", [False, True])
+def test_the_moves_keep_the_joint_distribution(augmented):
+    assert joint_test(augmented) < 4
+
+
+def test_the_joint_test_sees_a_missing_metropolis_step():
+    assert joint_test(False, accept_all=True) > 4
+
+
+@pytest.mark.parametrize("most_summed", [12, 0])
+def test_a_whole_run_against_importance_sampling(most_summed, monkeypatch):
+    """Warm-up, adaptation, thinning and stopping included, with and without drawing features."""
+    rng = np.random.default_rng(1)
+    proposals = prior_draws(12_000, rng)
+    objective = objective_of(simulate(proposals[0], rng)[0])
+    target = objective.target(N_FEATURES)
+    shares = np.exp([evaluate(target, position).log_likelihood for position in proposals])
+    shares /= shares.sum()
+
+    def statistics(positions):  # which don't depend on the features' order or sense
+        weights = PARAMETERS.weights(positions)
+        middle = weights[..., 0, :] + weights[..., 1:, :].sum(axis=-2) / 2
+        sizes = np.abs(weights[..., 1:, :6]).sum(axis=-2)
+        return np.concatenate([middle, sizes], axis=-1)
+
+    values = statistics(proposals)
+    expected = shares @ values
+    error = np.sqrt(shares**2 @ (values - expected) ** 2)
+
+    mode = objective.optimise(PARAMETERS.point(proposals[0]))
+    monkeypatch.setattr(enumerated, "MOST_FEATURES", most_summed)
+    run = sampler.Sampler([mode], Settings(n_iter=1800, weight_variance=1.5))
+    while not run.finished:
+        run.advance(rng)
+    draws = statistics(run.chain().extra["draws"])
+    assert draws.shape == (4, 300, 14)
+    error = np.hypot(error, draws.std(axis=(0, 1)) / np.sqrt(diagnose(draws).ess_bulk))
+    assert (error < 0.15 * draws.std(axis=(0, 1))).all(), "the comparison must have power"
+    assert (np.abs(draws.mean(axis=(0, 1)) - expected) < 4.5 * error).all()
