@@ -14,7 +14,7 @@ from comorbid import __version__
 from comorbid import progress as bar
 from comorbid.cli import reproduce
 from comorbid.inference import progress
-from comorbid.inference.chain import Monitor
+from comorbid.inference.chain import Monitor, Settings
 
 SHORT = ("--iterations", 15, "--chains", 1)
 
@@ -155,7 +155,7 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch):
     monkeypatch.setattr(bar, "SECONDS_BEFORE_SHOWING", 0)
     with os.fdopen(terminal, "w") as stream, monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", stream)
-        with progress.progress_bars([Monitor()], 50) as (monitor,):
+        with progress.progress_bars([Monitor()], Settings("exact", n_iter=50)) as (monitor,):
             monitor.tick(1)
         shown = os.read(screen, 4096).decode()
     os.close(screen)

@@ -105,7 +105,7 @@ def _odds_ratios(quantities: Quantities) -> pd.DataFrame:
         {
             "feature_a": first + 1,
             "feature_b": second + 1,
-            "odds_ratio": np.exp(np.median(quantities.log_odds_ratios, axis=(0, 1))),
+            "odds_ratio": np.exp(np.median(np.concatenate(quantities.log_odds_ratios), axis=0)),
             "low": low,
             "high": high,
         }
