@@ -1,5 +1,4 @@
 import codecs
-import os
 import shlex
 import subprocess
 import sys
@@ -25,7 +24,7 @@ def test_inspect_loads_nothing_that_is_slow(tmp_path):
     command = [sys.executable, "-c", script, "inspect", tmp_path / "s.csv"]
     said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "1,000 people, 14 items" in said and said.endswith("set()\n")
-    assert os.listdir(tmp_path) == ["s.csv"]
+    assert [path.name for path in tmp_path.iterdir()] == ["s.csv"]
 
 
 def test_the_advised_flags_leave_nothing_to_advise(capsys):
@@ -52,7 +51,7 @@ def test_accents_get_copies_for_excel_and_the_files_stay_as_they_were(planted, t
     out = tmp_path / "out"
     write_results(out, replace(survey, ids=ids), fit, report=False)
     people = (out / "people.csv").read_bytes()
-    assert people.startswith(b"id,") and os.listdir(out / "for-excel") == ["people.csv"]
+    assert people.startswith(b"id,") and len(list(out.glob("for-excel/*"))) == 1
     assert (out / "for-excel" / "people.csv").read_bytes() == codecs.BOM_UTF8 + people
 
     first = {item: own[0] for item, own in zip(fit.model.items, fit.model.levels, strict=True)}

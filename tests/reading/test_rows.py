@@ -25,6 +25,9 @@ def test_an_unnamed_index_is_never_an_item(ending, index, is_id, plain, tmp_path
     getattr(frame, "to_" + ending.replace("xlsx", "excel"))(path)
     survey = load_survey(path)
     assert survey.answers.items == tuple(frame.columns)
+    if is_id and ending != "parquet":
+        assert (survey.ids, survey.advice) == (None, ("--id V1",))
+        survey = load_survey(path, id_column="V1")
     assert survey.ids == apply(survey, path).ids == (tuple(map(str, index)) if is_id else None)
     if ending == "csv":
         assert survey_of(pd.read_csv(path)).answers.items == tuple(frame.columns)
@@ -35,13 +38,6 @@ def test_a_named_index_is_the_id(plain, tmp_path):
         plain.drop(columns="id").set_axis(index).to_parquet(tmp_path / "s.parquet")
         for options in ({}, {"id_column": "case"}):
             assert load_survey(tmp_path / "s.parquet", **options).ids == tuple(map(str, index))
-
-
-def test_a_long_index_that_skips_late(load):
-    index = np.delete(np.arange(200_000), 199_000)
-    frame = pd.DataFrame({"a": index % 2, "b": index % 3}, index)
-    assert load(frame.to_csv()).ids[198_999:199_001] == ("198999", "199001")
-    assert load(frame[:199_000].to_csv()).ids is None
 
 
 def test_an_ordered_category_of_numbers(tmp_path):

@@ -4,13 +4,15 @@ import re
 
 import numpy as np
 
+from comorbid.arrays import Ints
+from comorbid.reading.coding.levels import AN_ID
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import key, number, quoted
 from comorbid.reading.formats.exports import find_tool, named, plain_name, tool_id
 from comorbid.reading.formats.names import find_column, is_index_name, matching_name
 from comorbid.reading.formats.table import MOST_SPELLINGS, Column, Request, Table
 
-ROW_LABELS = "an id (the rows' labels)"
+ROW_LABELS = "an index of the rows"
 _FORM_STATES = {"", "na", "0", "1", "2", "incomplete", "unverified", "complete"}  # REDCap's
 
 
@@ -33,7 +35,10 @@ def find_id_column(table: Table, request: Request, rows_dropped: bool = False) -
         for name in table.columns.keys() & tool_id(table.names):
             if np.count_nonzero(table.columns[name].counts) > table.n_rows / 2:
                 return name
-    index = [table.columns[name] for name in table.index_names if name in table.columns]
+    # In text, a first column with no name is a column like any other, which --id can name.
+    index = [
+        table.columns[n] for n in table.index_names if n in table.columns and not table.header_place
+    ]
     if len(index) != 1 or index[0].name in (*request.known_names, *(request.columns or ())):
         return None
     column, n_people = index[0], table.n_rows - len(table.empty_rows)
@@ -60,8 +65,8 @@ def bookkeeping(table: Table) -> dict[str, str]:
     first = [*filter(is_unnamed, table.index_names), *filter(_is_old_index, table.names)]
     for name in first:
         certain = name in table.added_names or name.startswith("__index_level_")
-        if name in table.columns and (certain or _labels_rows(table.columns[name])):
-            reasons[name] = ROW_LABELS
+        if name in table.columns and (certain or _labels_rows(table, table.columns[name])):
+            reasons[name] = AN_ID if _all_differ(table, table.columns[name]) else ROW_LABELS
     wordings = {name: column.wording for name, column in table.columns.items()}
     # Qualtrics' older exports call these columns V1 to V10, and name them in the second row.
     shown = {n: wordings.get(n, n) if re.fullmatch(r"V\d+", n) else n for n in table.names}
@@ -79,11 +84,21 @@ def _is_old_index(name: str) -> bool:
     return is_index_name(name) or bool(re.fullmatch(r"Unnamed: 0\.\d+|index|level_0|X", name))
 
 
-def _labels_rows(column: Column) -> bool:
-    """Whether it is all different or, as where tables were joined, mostly counts upwards."""
+def _first_cells(table: Table, column: Column) -> Ints:
     index = column.index[:MOST_SPELLINGS]
-    if len(np.unique(index)) == len(index) > 2 and not re.fullmatch("index|X", column.name):
+    return np.delete(index, table.empty_rows[table.empty_rows < len(index)].astype(int))
+
+
+def _all_differ(table: Table, column: Column) -> bool:
+    index = _first_cells(table, column)
+    return len(np.unique(index)) == len(index) > 2
+
+
+def _labels_rows(table: Table, column: Column) -> bool:
+    """Whether it is all different or, as where tables were joined, mostly counts upwards."""
+    if _all_differ(table, column) and column.name not in ("index", "X"):
         return True
+    index = _first_cells(table, column)
     values = [number(key(column.cells[cell])) for cell in index]
     rises = [
         a is not None and b is not None and b > a for a, b in zip(values, values[1:], strict=False)

@@ -18,7 +18,7 @@ from comorbid.reading.coding.columns import (
     select_items,
 )
 from comorbid.reading.coding.design import read_design, read_frequencies
-from comorbid.reading.coding.ids import bookkeeping, find_id_column, is_unnamed
+from comorbid.reading.coding.ids import ROW_LABELS, bookkeeping, find_id_column, is_unnamed
 from comorbid.reading.coding.labels import add_labels
 from comorbid.reading.coding.levels import (
     AN_ID,
@@ -84,7 +84,7 @@ def code_table(
     items, left_out = selection.items, selection.left_out
     if not frequency_name:
         identified = id_name or weights_name or strata_name or clusters_name
-        has_ids = any(reason.startswith(AN_ID) for reason in left_out.values())
+        has_ids = bool({AN_ID, ROW_LABELS, rows.REPEATED_ID} & set(left_out.values()))
         blank_is_an_answer = bool(selection.boxes or selection.choices)
         settle_empty_rows(table, bool(identified) or has_ids, blank_is_an_answer)
         ids = read_ids(table, table.columns[id_name]) if id_name else None
@@ -100,7 +100,8 @@ def code_table(
     weights = read_weights(table, table.columns[weights_name]) if weights_name else None
     strata, clusters = read_design(table, strata_name, clusters_name, declared)
     covariates, outcomes = read_variables(table, request, declared)
-    unused_ids = named(PERSON_ID, [name for name, reason in left_out.items() if reason == AN_ID])
+    distinct = [name for name, reason in left_out.items() if reason == AN_ID]
+    unused_ids = named(PERSON_ID, distinct) + [n for n in table.index_names if n in distinct]
     if unused_ids and not id_name:
         table.advise(table.option("id", unused_ids[0]))
 
@@ -131,7 +132,7 @@ def code_table(
 def _coding(
     table: Table, request: Request, selection: Selection, declared: Declared, id_name: str | None
 ) -> dict[str, Any]:
-    is_index = id_name in table.index_names and is_unnamed(id_name)
+    is_index = not request.id_column and id_name in table.index_names and is_unnamed(id_name)
     coding = {
         "columns": [name for name in table.names if name not in table.added_names],
         "header": table.has_header,

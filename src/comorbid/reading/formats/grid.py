@@ -69,31 +69,6 @@ class _ColumnBuilder:
         return column
 
 
-class _IndexBuilder(_ColumnBuilder):
-    """A column of row labels. While they only count the rows, they need not be held."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__(name, whole=True)
-        self.counted: range | None = range(0)
-
-    def add(self, cells: list[str]) -> None:
-        if self.counted is not None and cells:
-            start = self.counted.start if self.counted else int(cells[0] == "1")
-            end = start + len(self.counted)
-            if cells == list(map(str, range(end, end + len(cells)))):
-                self.counted = range(start, end + len(cells))
-                return
-            super().add(list(map(str, self.counted)))
-            self.counted = None
-        super().add(cells)
-
-    def finish(self) -> Column:
-        if self.counted:
-            super().add(list(map(str, self.counted[: 2 * MOST_SPELLINGS])))
-            self.complete = len(self.counted) <= 2 * MOST_SPELLINGS
-        return super().finish()
-
-
 def read_grid(
     source: str, rows: Iterator[Row], request: Request, row_word: str, n_rows: int
 ) -> Table:
@@ -104,11 +79,8 @@ def read_grid(
     first_number, first = sample[n_titles]
     has_header, n_header_rows = found is not None, found.n_rows if found else 0
     names = column_names(found.names if found else [""] * len(first))
-    index = names[:1] if found and is_index_name(found.names[0]) else []
-    plan = request.plan(source, names, n_rows, index)
+    plan = request.plan(source, names, n_rows)
     builders = {p: _ColumnBuilder(name, plan[name]) for p, name in enumerate(names) if name in plan}
-    if index and 0 in builders and not request.plan(source, names, n_rows).get(names[0]):
-        builders[0] = _IndexBuilder(names[0])
 
     width = len(names)
     top = [cells for _, cells in sample[n_titles:]]
@@ -146,7 +118,8 @@ def read_grid(
     table = Table(source, names, {}, len(numbers), has_header, row_word=row_word)
     table.columns = {builder.name: builder.finish() for builder in builders.values()}
     table.row_numbers, table.empty_rows = np.asarray(numbers), np.asarray(empty)
-    table.index_names, table.header_place = index, f", {row_word} {first_number}"
+    table.header_place = f", {row_word} {first_number}"
+    table.index_names = names[:1] if found and is_index_name(found.names[0]) else []
     if found and n_header_rows > 1:
         adopt_header(table, found)
         table.notes[-1] += " --header-rows sets their number."
