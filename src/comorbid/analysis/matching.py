@@ -5,7 +5,7 @@ Weights would serve less well, since the weight of an answer that no holder give
 """
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -65,18 +65,25 @@ class Signatures(NamedTuple):
         return alike * (2 * cosines + _unit(self.weights) @ _unit(other.weights).T) / 3
 
 
-def same_features(first: Draw, second: Draw) -> Bools:
+class HasFeatures(Protocol):
+    @property
+    def weights(self) -> Floats: ...
+    @property
+    def prevalence(self) -> Floats: ...
+
+
+def same_features(first: HasFeatures, second: HasFeatures) -> Bools:
     """Which features of `first` are in `second`, by their weights and prevalences.
 
     Where features go together their holders' answers are all alike, so those can't tell.
     """
-    ours, theirs = (
-        Signatures(
-            _unit(draw.weights[1:]), logit(draw.prevalence.clip(1e-9, 1 - 1e-9)), draw.weights[1:]
-        )
-        for draw in (first, second)
-    )
-    return np.isin(np.arange(len(first.prevalence)), _paired(ours.likeness(theirs))[0])
+
+    def signatures(model: HasFeatures) -> Signatures:
+        log_odds = logit(model.prevalence.clip(1e-9, 1 - 1e-9))
+        return Signatures(_unit(model.weights[1:]), log_odds, model.weights[1:])
+
+    paired = _paired(signatures(first).likeness(signatures(second)))[0]
+    return np.isin(np.arange(len(first.prevalence)), paired)
 
 
 class Sightings(NamedTuple):

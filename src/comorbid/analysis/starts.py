@@ -63,7 +63,7 @@ class Starts:
         """The share of the starts that found each feature of `mode`. One start can't tell."""
         if len(self._paths) == 1:
             return np.full(mode.n_features, np.nan)
-        return np.mean([same_features(mode.draw, end.draw) for end in self.ends(size)], axis=0)
+        return np.mean([same_features(mode, end) for end in self.ends(size)], axis=0)
 
     def solutions(self, reported: Mode) -> list[tuple[Mode, list[int]]]:
         """Distinct solutions, the reported one first, each with the starts that ended at it."""
@@ -98,11 +98,11 @@ class Starts:
         reported, rivals, aside = solutions[0][0], [], []
         offsets = level_offsets(self.objective.rows.n_levels)[:-1]
         for number, (mode, starts) in enumerate(solutions[1:], 2):
-            lacks = np.flatnonzero(~same_features(reported.draw, mode.draw)[order])
+            lacks = np.flatnonzero(~same_features(reported, mode)[order])
             behind = reported.log_density - mode.log_density
             rivals.append((number, len(starts), behind, " and ".join(map(str, lacks + 1))))
-            is_seen = [same_features(mode.draw, other.draw) for other, _ in solutions[: number - 1]]
-            strength = np.add.reduceat(mode.draw.weights[1:] ** 2, offsets, axis=1)
+            is_seen = [same_features(mode, other) for other, _ in solutions[: number - 1]]
+            strength = np.add.reduceat(mode.weights[1:] ** 2, offsets, axis=1)
             stability = self.stability(mode, reported.n_features)
             for k in np.flatnonzero(~np.any(is_seen, axis=0)):
                 people = n_people * mode.prevalence[k]
@@ -135,4 +135,4 @@ def _density(mode: Mode) -> float:
 
 def _same(first: Mode, second: Mode) -> bool:
     same_size = first.n_features == second.n_features
-    return same_size and bool(same_features(first.draw, second.draw).all())
+    return same_size and bool(same_features(first, second).all())

@@ -36,14 +36,18 @@ def answer_shifts(draw: Draw, rows: Rows) -> Floats:
 
 def inverted(draw: Draw, rows: Rows) -> Bools:
     """Which features are upside down."""
-    shifts = answer_shifts(draw, rows)
+    baseline = softmax(draw.weights[:1], rows.n_levels)
+    alone = softmax(draw.weights[0] + draw.weights[1:], rows.n_levels)
+    return points_down(answer_shifts(draw, rows), baseline**2 - alone**2, draw.holders, rows)
+
+
+def points_down(shifts: Floats, variety: Floats, holders: Floats, rows: Rows) -> Bools:
+    """From each feature's change in the answers' rates, and fall in their squares."""
     moved = np.maximum(np.abs(shifts).sum(axis=1) / 2, 1e-12)
     surprise = -np.log(np.maximum(answer_rates(rows), 0.5 / rows.n_people))
     direction = shifts @ surprise / moved
-    baseline = softmax(draw.weights[:1], rows.n_levels)
-    alone = softmax(draw.weights[0] + draw.weights[1:], rows.n_levels)
-    more_varied = (baseline**2 - alone**2).sum(axis=1) / moved
-    fewer = np.log((rows.n_people - draw.holders).clip(0) + 1) - np.log(draw.holders + 1)
+    more_varied = variety.sum(axis=1) / moved
+    fewer = np.log((rows.n_people - holders).clip(0) + 1) - np.log(holders + 1)
     vote = direction + 2 * (more_varied + fewer)
     return np.where(np.abs(direction) > CLEAR_DIRECTION, direction, vote) < 0
 

@@ -48,9 +48,8 @@ def log_posterior(objective, n_features, position):
     parameters = objective.parameters(n_features)
     weights, coefficients = parameters.weights(position), parameters.coefficients(position)
     total = objective.weights @ logsumexp(log_joint(objective, n_features, position), axis=1)
-    total -= (
-        ((weights[0] ** 2).sum() + (coefficients[0] ** 2).sum()) / 2 / priors.INTERCEPT_VARIANCE
-    )
+    total -= (weights[0] ** 2).sum() / 2 / priors.INTERCEPT_VARIANCE
+    total -= (coefficients[0] ** 2).sum() / 2 / priors.PREVALENCE_VARIANCE
     total -= (coefficients[1:] ** 2).sum() / 2 / priors.DEPENDENCE_VARIANCE
     for item, own in enumerate(np.split(weights[1:], np.cumsum(N_LEVELS)[:-1], axis=1)):
         n_effects = 1 if item in objective.rows.ordered else N_LEVELS[item] - 1

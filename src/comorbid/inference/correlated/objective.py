@@ -11,7 +11,6 @@ from scipy.special import entr
 
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Rows, level_offsets
-from comorbid.inference.chain import Draw
 from comorbid.inference.correlated import enumerated
 from comorbid.inference.correlated.density import Evaluation, Target, evaluate, maximise
 from comorbid.inference.correlated.parameters import (
@@ -20,7 +19,7 @@ from comorbid.inference.correlated.parameters import (
     Point,
 )
 from comorbid.inference.metric import Metric
-from comorbid.inference.orient import inverted
+from comorbid.inference.orient import points_down
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.features import softmax
 from comorbid.model.items import kinds_of
@@ -34,6 +33,7 @@ _MOST_EVALUATIONS = 400
 _EVALUATIONS_A_LIST = 25
 _MOST_LISTS = 6
 _LIST_SETTLED = 3.0
+_PATTERNS_TO_ORIENT = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,15 +80,20 @@ class Mode:
         return 1 - left / (entr(share) + entr(1 - share))
 
     @cached_property
-    def draw(self) -> Draw:
-        """With the answers that the model expects of each feature's holders."""
-        objective, weights = self.objective, self.parameters.weights(self.position)
-        kept, people = thin(self.people, 64 * max(self.n_features, 1))
-        has = self.has[kept]
-        rates = softmax(weights[0] + has @ weights[1:], objective.rows.n_levels)
-        lift = (has.T * people) @ rates / (people @ rates).clip(1e-300)
-        holders = self.prevalence * objective.rows.n_people
-        return Draw(weights, self.prevalence, holders, lift * objective.rows.answer_counts)
+    def weights(self) -> Floats:
+        return self.parameters.weights(self.position)
+
+    @cached_property
+    def upside_down(self) -> Bools:
+        """By what each feature does with the others held fixed, whichever way up those are."""
+        rows, (kept, people) = self.objective.rows, thin(self.people, _PATTERNS_TO_ORIENT)
+        has, effects = self.has[kept], self.weights[1:, None]
+        without = self.weights[0] + has @ self.weights[1:] - has.T[..., None] * effects
+        off, on = (
+            people @ softmax(logits, rows.n_levels) / people.sum()
+            for logits in (without, without + effects)
+        )
+        return points_down(on - off, off**2 - on**2, self.prevalence * rows.n_people, rows)
 
 
 class Objective:
@@ -167,9 +172,7 @@ class Objective:
 
     def adopted(self, mode: Mode) -> Point:
         """A mode of other people's answers, which may have other references, as a start."""
-        return Point(
-            self.layout.contrasts(mode.parameters.weights(mode.position)), mode.point.prior
-        )
+        return Point(self.layout.contrasts(mode.weights), mode.point.prior)
 
     def mode_at(self, n_features: int, position: Floats) -> Mode:
         lists = None
@@ -215,7 +218,7 @@ class Objective:
 
     def upright(self, mode: Mode) -> Mode:
         """The same model with its features the right way up. Its priors differ a little."""
-        upside_down = inverted(mode.draw, self.rows)
+        upside_down = mode.upside_down
         if not upside_down.any():
             return mode
         contrasts = flip_rows(mode.point.contrasts, upside_down)

@@ -20,9 +20,11 @@ from comorbid.model.prior import FeaturePrior, free_coefficients
 
 # On the scale of weights. A yes-or-no item's log odds ratio is √2 times its effect here.
 EFFECT_VARIANCE = 4.5
-INTERCEPT_VARIANCE = 50.0
+# Turning a feature over changes the intercepts, so their priors are too wide to care.
+INTERCEPT_VARIANCE = 200.0
 SPIKE_SCALE = 0.3 / np.sqrt(2)
-DEPENDENCE_VARIANCE = 9.0
+# Of the log odds ratios between features, and of those regressions' intercepts.
+DEPENDENCE_VARIANCE, PREVALENCE_VARIANCE = 9.0, 50.0
 
 
 class Point(NamedTuple):
@@ -89,7 +91,7 @@ class Parameters:
         precision = np.full(self.size, 1 / (variance or INTERCEPT_VARIANCE))
         for batch in self._batches:
             precision[batch.places[:, batch.feature > 0]] = 1 / (variance or EFFECT_VARIANCE)
-        precision[size:] = 1 / np.where(self._free[0], DEPENDENCE_VARIANCE, INTERCEPT_VARIANCE)
+        precision[size:] = 1 / np.where(self._free[0], DEPENDENCE_VARIANCE, PREVALENCE_VARIANCE)
         self.shrinkage = Shrinkage(precision, self.effect_start.ravel(), self.effect_size.ravel())
 
     @cached_property

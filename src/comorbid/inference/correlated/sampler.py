@@ -203,6 +203,7 @@ class Sampler:
             plan.work < _BUDGET and plan.done < _MOST_ITERATIONS
         )
         n_draws = plan.end - plan.warm
+        is_hopeless = shortfall > (1 if plan.done >= _GIVE_UP_FROM else _RETUNE_FROM)
         if shortfall > 1 and has_budget:
             if shortfall > _RETUNE_FROM and plan.tunings + 1 < len(_PATHS):
                 self._tune(adapts=True)
@@ -217,7 +218,7 @@ class Sampler:
             else:
                 longer = int(n_draws * np.clip(1.2 * shortfall, 1.4, 2.0))
                 self._plan = plan._replace(end=plan.warm + longer)
-        elif shortfall > 1 and plan.done >= _GIVE_UP_FROM and plan.solution + 1 < len(self._modes):
+        elif is_hopeless and plan.solution + 1 < len(self._modes):
             self._begin(plan.solution + 1, rng)
         else:
             self._plan = plan._replace(finished=1)
