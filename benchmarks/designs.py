@@ -1,6 +1,8 @@
 """Synthetic tables with planted features, and the test of whether a fit found them."""
 
+import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy.stats import norm
@@ -9,6 +11,9 @@ from comorbid.analysis import matching
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import MISSING, Answers
 from comorbid.model.features import FeatureModel, centred, draw_answers
+from comorbid.paper.nesarc.extract import extract, to_answers
+from comorbid.paper.nesarc.planting import PlantedFeatures
+from comorbid.paper.nesarc.standin import write_standin
 
 LEAST_CORRELATION = 0.85
 
@@ -41,12 +46,8 @@ class Design:
         return has
 
     def odds_ratios(self) -> Floats:
-        """(features, features) in the population, from four million simulated people."""
-        has = self.draw_features(4_000_000, np.random.default_rng(0)).astype(np.float32)
-        both = (has.T @ has).astype(float) / len(has)
-        only = both.diagonal()[:, None] - both
-        with np.errstate(divide="ignore"):
-            return both * (1 - both - only - only.T) / (only * only.T)
+        """(features, features) in the population, from a million simulated people."""
+        return sample_odds_ratios(self.draw_features(1_000_000, np.random.default_rng(0)))
 
     def plant(self, seed: int) -> tuple[Answers, FeatureModel]:
         rng = np.random.default_rng([seed, self.n_people, self.n_items, self.n_features])
@@ -77,6 +78,21 @@ class Design:
         levels = tuple(tuple(str(level) for level in range(n)) for n in n_levels)
         truth = FeatureModel(items, levels, centred(weights, n_levels), prevalence)
         return Answers(codes, items, levels), truth
+
+
+def sample_odds_ratios(has: Bools) -> Floats:
+    ones = has.astype(np.float64)
+    both = ones.T @ ones
+    only = both.diagonal()[:, None] - both
+    with np.errstate(divide="ignore"):
+        return both * (len(has) - both - only - only.T) / (only * only.T)
+
+
+def stand_in_criteria(seed: int) -> tuple[Answers, PlantedFeatures]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "standin.csv")
+        planted = write_standin(path, seed=seed)
+        return to_answers(extract(path, period="12-month").criteria), planted.criteria
 
 
 def match(truth: FeatureModel, found: FeatureModel) -> tuple[Ints, Ints, Floats]:

@@ -1,14 +1,49 @@
-"""Does a default fit return the planted features? Synthetic data. Takes the number of seeds."""
+"""Does a default fit return the planted features? Synthetic data."""
 
+import argparse
 from collections import Counter
 from collections.abc import Iterator
 
-from benchmarks.designs import LEAST_CORRELATION, Design, match, recovered
+import numpy as np
+
+from benchmarks.designs import (
+    LEAST_CORRELATION,
+    Design,
+    match,
+    recovered,
+    sample_odds_ratios,
+    stand_in_criteria,
+)
 from benchmarks.harness import print_table
+from comorbid.analysis.advice import mixed_well
+from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import fit_answers
+from comorbid.arrays import Floats
 from comorbid.inference.chain import Settings
+from comorbid.model.features import FeatureModel
 
 INDEPENDENT = [
+    Design(200, 10, 1, (0.45, 0.45)),
+    Design(250, 24, 3, (0.4, 0.45), scattered=True),
+    Design(500, 20, 3, (0.2, 0.45)),
+    Design(1000, 10, 2, (0.1, 0.3)),
+    Design(3500, 20, 3, (0.03, 0.07), scattered=True),
+    Design(2000, 20, 3, (0.1, 0.4), levels=(3, 5)),
+    Design(3000, 25, 4, (0.1, 0.45), scattered=True, missing=0.3),
+    Design(3000, 25, 4, (0.1, 0.45), scattered=True, levels=(3, 5), missing=0.3),
+    Design(7000, 40, 8, (0.015, 0.3), scattered=True),
+    Design(43_093, 20, 3, (0.015, 0.07), scattered=True),
+]
+# The rest take most of the time. The large tables get a third of the seeds, and MANY a ninth.
+LARGE = Design(43_093, 52, 6, (0.03, 0.2))
+MANY = [Design(7000, 100, 15, (0.015, 0.2), scattered=True), Design(5000, 125, 25, (0.03, 0.15))]
+NOISE = [
+    Design(200, 10, 0),
+    Design(1000, 100, 0),
+    Design(3000, 20, 0, levels=(3, 5), missing=0.3),
+    Design(43_093, 20, 0),
+]
+DEPENDENT = [
     Design(2000, 18, 3, (0.1, 0.3), correlation=0.3),
     Design(2000, 18, 3, (0.1, 0.3), correlation=0.6),
     Design(5000, 30, 5, (0.07, 0.3), correlation=0.3),
