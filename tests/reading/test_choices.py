@@ -79,7 +79,7 @@ def test_multiple_choice_in_each_format(options, separator, plain, saved, apply)
 @pytest.mark.parametrize(
     ("options", "separator"),
     [
-        *((HABITS, separator) for separator in (";", "|", ",", " ", "; ")),
+        *((HABITS, separator) for separator in (";", "|", ",", " ", "; ", "\n", "/", " + ")),
         (["Beer, wine or cider", "Drugs (pills, powder)", "Gambling", "Smoking"], ", "),
         (["Beer, wine or cider", "Drugs", "Gambling", "Smoking"], ","),
         (["1", "2", "3", "4"], " "),
@@ -102,6 +102,7 @@ def test_separators(options, separator, plain, load):
         ["north", "east", "north east", "south", "south east"],
         ["[0,10]", "(10,20]", "(20,30]"],
         ["[1, 5]", "[6, 10]"],
+        ["married", "divorced", "divorced/separated", "separated"],
         ["Leeds, UK", "York, UK", "Paris, France"],
     ],
 )
@@ -173,3 +174,9 @@ def test_two_batteries_of_numbered_boxes(plain, load):
 def test_the_skipped_questions_of_real_surveys_are_no_tick_boxes(name, real_data):
     survey = load_survey(real_data / name)
     assert not {"tick_boxes", "multiple_choice"} & survey.coding.keys()
+
+
+def test_a_list_column_in_parquet(tmp_path):
+    pd.DataFrame({"q": [[1], [1, 20], None, [20]] * 3}).to_parquet(tmp_path / "s.parquet")
+    codes = load_survey(tmp_path / "s.parquet").answers.codes
+    assert codes[:4].tolist() == [[1, 0], [1, 1], [0, 0], [0, 1]]

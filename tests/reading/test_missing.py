@@ -116,3 +116,10 @@ def test_the_zero_that_pandas_misreads(saved, apply):
     survey = saved(pd.DataFrame({"q": [5.397605346934028e-79, 1, 0] * 4}))[0]
     assert survey.answers.levels == (("0", "1"),)
     assert apply(survey, "q\n0\n5.4E-79\n").answers.codes.tolist() == [[0], [0]]
+
+
+def test_a_number_that_may_top_a_count_is_named_but_not_advised_away(load):
+    survey = load(
+        "days,sad\n" + "".join(f"{n},{n % 2 or 7}\n2,2\n" for n in [0, 1, 2, 3, 4, 5, 7] * 3)
+    )
+    assert survey.advice == ("--missing sad=7",) and "'days=7' could be" in survey.notes[1]

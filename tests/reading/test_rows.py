@@ -80,7 +80,8 @@ def test_events_and_visits(plain, load):
 
 
 @pytest.mark.parametrize(
-    "names", [("id", "item", "resp"), ("subject", "a", "b"), ("k", "variable", "value")]
+    "names",
+    [("id", "item", "resp"), ("subject", "a", "b"), ("k", "a", "b"), ("k", "variable", "value")],
 )
 def test_a_long_table_is_refused_with_the_remedy(names, plain, saved):
     frame = plain.melt("id").set_axis(names, axis=1)

@@ -10,6 +10,7 @@ from comorbid.data.study import Variable
 from comorbid.data.survey import Survey
 from comorbid.reading.coding.columns import NOT_CHOSEN
 from comorbid.reading.coding.levels import AN_ID
+from comorbid.reading.coding.tick_boxes import ONE_OR_BLANK
 from comorbid.reading.formats.cells import listed, quoted
 from comorbid.reading.load import load_survey
 from comorbid.report.labels import short_labels
@@ -98,5 +99,6 @@ def _describe_left_out(survey: Survey) -> list[str]:
     for reason, names in by_reason.items():
         most = _MOST_LISTED if reason == NOT_CHOSEN else len(names)
         hint = " (--id puts it in people.csv)" if reason == AN_ID and not survey.ids else ""
+        hint = " (--tick-boxes reads it so)" if reason == ONE_OR_BLANK else hint
         lines.append(f"Left out {listed(names, most)}: {reason}{hint}.")
     return lines

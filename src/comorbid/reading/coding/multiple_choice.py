@@ -25,9 +25,11 @@ _SEPARATORS = {  # in the order in which they are tried
     "tight comma": ",(?! )" + _OUTSIDE_BRACKETS,  # Qualtrics, whose options may hold ", "
     "comma": "," + _OUTSIDE_BRACKETS,
     "space": " ",  # ODK and KoboToolbox, whose options are single words
+    "plus": r"\+",
+    "slash": "/",
 }
-_ONLY_IF_ASKED = {"plus": r"\+", "slash": "/"}
-_LIST = re.compile(r"\[(['\"\d].*)?\]")
+_ALSO_IN_ANSWERS = ("space", "plus", "slash")  # so they need more evidence
+_LIST = re.compile(r"\[ ?(['\"\d].*)?\]")
 _ELEMENT = re.compile(r"'([^']*)'|\"([^\"]*)\"|(-?[\d.]+)")
 _WORDS = re.compile(r"[a-z0-9_ ]*")
 _CODES = re.compile(r"\d+(,\d+)+")
@@ -40,7 +42,7 @@ _FEW_WRITTEN_IN = 2
 def find_separator(column: Column, missing: MissingCodes, asked: bool = False) -> str | None:
     """What stands between the options, if the cells hold several."""
     cells = _cells(column, missing, MOST_SPELLINGS)
-    if column.labels or column.ordered or not re.search(r"[,;| \[]", "".join(cells)):
+    if column.labels or column.ordered or not re.search(r"[,;| +/\[]", "".join(cells)):
         cells = cells if asked else Counter()
     marked = [name for name in _SEPARATORS if any(_split(cell, name)[1:] for cell in cells)]
     if "space" in marked and (marked[1:] or not all(map(_WORDS.fullmatch, cells))):
@@ -53,7 +55,6 @@ def find_separator(column: Column, missing: MissingCodes, asked: bool = False) -
     found = next((name for name in marked if _holds_options(cells, name)), None)
     if found or not asked:
         return found
-    marked += [name for name in _ONLY_IF_ASKED if any(_split(cell, name)[1:] for cell in cells)]
     return marked[0] if marked else "comma"
 
 
@@ -75,7 +76,7 @@ def _holds_options(cells: Counter[str], separator: str) -> bool:
     recombined = any(alone.issuperset(parts) for parts in several)
     starts, rests = {parts[0] for parts in several}, {p for parts in several for p in parts[1:]}
     has_three = any(parts[2:] for parts in several)
-    if separator == "space":
+    if separator in _ALSO_IN_ANSWERS:
         return has_three and mostly_alone and recombined
     numbers = [cell for cell in cells if _CODES.fullmatch(cell)]
     if numbers and all(map(_GROUPED.fullmatch, numbers)):
@@ -154,7 +155,7 @@ def option_columns(
     position = {key(option): at for at, option in enumerate(choice["options"])}
     answers = ["", NOT_TICKED, TICKED]
     by_cell = np.zeros((len(position), len(column.cells)), np.uint8)
-    for at, cell in enumerate(map(tidy, column.cells)):
+    for at, cell in enumerate(map(_one_line, column.cells)):
         if not cell:
             by_cell[:, at] = answers.index(choice["blank"])
         if missing.covers(key(cell)) or not column.counts[at]:
@@ -188,15 +189,20 @@ def _cells(column: Column, missing: MissingCodes, most: int | None = None) -> Co
     cells: Counter[str] = Counter()
     for cell, count in zip(column.cells[:most], column.counts[:most].tolist(), strict=True):
         if count and not missing.covers(key(cell)):
-            cells[tidy(cell)] += count
+            cells[_one_line(cell)] += count
     return cells
+
+
+def _one_line(cell: str) -> str:
+    """A line break separates options as a semicolon does."""
+    return tidy(cell.strip().replace("\n", ";"))
 
 
 def _split(cell: str, separator: str) -> list[str]:
     if separator == "list":
         parts = map("".join, _ELEMENT.findall(cell)) if _LIST.fullmatch(cell) else iter([cell])
     else:
-        parts = iter(re.split((_SEPARATORS | _ONLY_IF_ASKED)[separator], cell))
+        parts = iter(re.split(_SEPARATORS[separator], cell))
     return [part.strip() for part in parts if part.strip()]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from comorbid.arrays import Bools, Ints
 from comorbid.errors import InputError
 from comorbid.reading.coding.levels import FEW_PEOPLE, Level, encode
-from comorbid.reading.formats import exports
+from comorbid.reading.formats import exports, limits
 from comorbid.reading.formats.cells import key, listed, number, quoted, spelling, tidy
 from comorbid.reading.formats.exports import find_tool, named
 from comorbid.reading.formats.names import find_settings
@@ -80,6 +80,9 @@ def check_one_row_each(table: Table, request: Request, id_name: str | None) -> d
     names = list(table.columns)
     tool = find_tool(table.names)
     likely = exports.row_columns(table.names)[:1] + named(exports.PERSON_ID, names)
+    own = [name for name in table.names if name not in table.index_names]
+    if len(own) == 3 and own[0] in names and len(table.columns[own[0]].cells) > limits.USUAL_LEVELS:
+        likely.append(own[0])  # person, question and answer, by any names
     person = id_name or next((name for name in likely if name in names), None)
     if person is None or not table.n_rows or request.frequency:
         return {}
@@ -135,10 +138,10 @@ def _long_columns(table: Table, person: Column, given: Bools) -> tuple[str, str 
         if n >= 0.95 * len(people) and np.count_nonzero(table.columns[name].counts) <= n / 2
     ]
     questions, answers = (named(p, list(n_pairs)) for p in (exports.QUESTION, exports.ANSWER))
+    is_person = named(exports.PERSON, [person.name]) and n_people > FEW_PEOPLE
     if questions and answers and len(n_pairs) <= 2 * _MOST_VARYING:
         # With several visits it comes more than once, but then everyone has every question.
         n_asked = n_people * np.count_nonzero(table.columns[questions[0]].counts)
-        is_person = named(exports.PERSON, [person.name]) and n_people > FEW_PEOPLE
         if questions[0] in once or (is_person and n_pairs[questions[0]] >= 0.95 * n_asked):
             return questions[0], answers[0]
     if len(people) < 1.5 * n_people or len(n_pairs) > _MOST_VARYING:
@@ -148,7 +151,8 @@ def _long_columns(table: Table, person: Column, given: Bools) -> tuple[str, str 
         set(once) - set(occasions), key=lambda n: (n not in questions, once.index(n))
     ):
         others = [other for other in n_pairs if other != name]
-        is_narrow = len(others) < 2 and n_people > FEW_PEOPLE
+        is_grid = n_pairs[name] >= 0.8 * n_people * np.count_nonzero(table.columns[name].counts)
+        is_narrow = len(others) < 2 and n_people > FEW_PEOPLE and (is_grid or is_person)
         worded = all(cell[:1].isalpha() for cell in table.columns[name].cells if cell)
         if name in questions or is_narrow or (worded and answers and name not in answers):
             return name, next(iter(answers or others), None)

@@ -80,6 +80,7 @@ def code_table(
     add_labels(table, labels, request.encoding)
 
     ids = _expand(table, frequency_name, id_name, guessed) if frequency_name else None
+    unused = unused_codes(table, declared)
     selection = select_items(table, request, declared, roles, guessed)
     items, left_out = selection.items, selection.left_out
     if not frequency_name:
@@ -94,7 +95,7 @@ def code_table(
     codes = np.empty((table.n_rows, len(items)), np.int8)
     for position, (name, levels) in enumerate(items.items()):
         codes[:, position] = encode(table.columns[name], levels)
-    table.notes += check_ends(table, codes, list(items.values())) + unused_codes(table, declared)
+    table.notes += check_ends(table, codes, list(items.values())) + unused
     table.notes += codes_inside_scales(table, selection, declared) + doubtful_codes(table, items)
     table.notes += near_duplicates(items)
     weights = read_weights(table, table.columns[weights_name]) if weights_name else None

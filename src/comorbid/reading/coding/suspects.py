@@ -27,7 +27,7 @@ _MOST_NAMED = 30  # items for one code. With more, the advice names the exceptio
 
 
 def doubtful_codes(table: Table, levels_by_item: dict[str, list[Level]]) -> list[str]:
-    """At most one note, naming the codes, their items and a flag that erases nothing else."""
+    """A note that names the codes, their items and a flag that erases nothing else."""
     doubts = {item: doubtful_levels(levels) for item, levels in levels_by_item.items()}
     real: dict[str, list[str]] = defaultdict(list)  # the items, by a level's code and its label
     for item, levels in levels_by_item.items():
@@ -35,21 +35,34 @@ def doubtful_codes(table: Table, levels_by_item: dict[str, list[Level]]) -> list
             for spelling in {level.code, key(level.name)}:
                 real[spelling].append(item)
     items_by_code: dict[str, list[str]] = defaultdict(list)
+    unclear, answers = [], set(real)
     for item, levels in doubts.items():
-        is_long = len(levels_by_item[item]) - len(levels) >= _LONG_SCALE
+        scale = {level.code for level in levels_by_item[item] if level not in levels}
+        is_long = len(scale) >= _LONG_SCALE
         for level in levels:
-            # On a long scale, a 9 that other items have as an answer stands apart only by chance.
-            if not (is_long and level.code in real and level.name in ("7", "8", "9")):
-                code = level.name if number(level.code) is None else level.code
-                items_by_code[code].append(item)
+            if is_long and level.name in ("7", "8", "9"):
+                if level.code in answers:
+                    real[level.code].append(item)
+                    continue  # other items have it as an answer, so it stands apart by chance
+                if scale >= {"0", str(int(level.code) - 2)}:
+                    unclear.append(f"{item}={level.code}")
+                    real[level.code].append(item)
+                    continue
+            code = level.name if number(level.code) is None else level.code
+            items_by_code[code].append(item)
+    notes = [
+        f"{listed(unclear)} could be the top of a count or a code for a missing answer. It was "
+        "kept, and is not in any advice. If the codebook says that it is missing, declare it."
+    ] * bool(unclear)
     if not items_by_code:
-        return []
+        return notes
     codes = sorted(items_by_code)
     places = "; ".join(f"{code!r} in {listed(items_by_code[code], 3)}" for code in codes)
     option = _missing_option(table, {code: items_by_code[code] for code in codes}, real)
     return [
         f"Some answers look like codes for a missing answer, and were kept as real ones: {places}. "
-        f"If they mean that there is no answer, pass {table.advise(option)}"
+        f"If they mean that there is no answer, pass {table.advise(option)}",
+        *notes,
     ]
 
 

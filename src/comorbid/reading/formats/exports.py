@@ -67,7 +67,9 @@ REPEAT_INSTRUMENT = "(redcap_)?repeat_instrument"
 EVENT = "(redcap_)?event_name"
 # The columns of a table with several rows for each person.
 _WHO = "record|person|subject|subj|participant|patient|respondent|case|user|student|child"
-PERSON_ID = rf"id|pid|ppid|seqn|idnum|usubjid|id_({_WHO})|({_WHO}|study)_?(id|no|nr|number|code)"
+PERSON_ID = (
+    rf"id|pid|ppid|seqn|idnum|usubjid|id_({_WHO})|({_WHO}|study|response)_?(id|no|nr|number|code)"
+)
 PERSON = f"{PERSON_ID}|{_WHO}|who|name"
 QUESTION = (
     r"(item|question|variable|var|symptom|measure|indicator|field|diagnosis|condition)s?"
@@ -75,7 +77,7 @@ QUESTION = (
 )
 ANSWER = r"resp|responses?|answers?|values?|val|score|rating|result|qsorres|qsstresn|aval"
 OCCASION = r"(visit|wave|time|timepoint|occasion|session|round|event|year|week)(_?(no|num|name))?"
-COUNT = r"(n_?)?(freq|frequency|count|counts|people|persons|cases|obs)|n|fweight"
+COUNT = r"(n_?)?(freq|frequency|count|counts|people|persons|cases|obs)|n|num|f?weight|wt"
 _NARROW = 4  # columns
 
 
@@ -108,5 +110,6 @@ def row_columns(names: Sequence[str]) -> list[str]:
     if find_tool(names):
         return tool_id(names) + named(f"{REPEAT_INSTANCE}|{REPEAT_INSTRUMENT}|{EVENT}", names)
     if named(QUESTION, names) and named(ANSWER, names):
-        return named(PERSON, names) or list(names[:1])
+        people = [name for name in named(PERSON, names) if [name] != named(QUESTION, names)]
+        return people or list(names[:1])
     return named(PERSON, names) if len(names) <= _NARROW or named(OCCASION, names) else []
