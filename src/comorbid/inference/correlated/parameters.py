@@ -24,7 +24,7 @@ EFFECT_VARIANCE = 4.5
 INTERCEPT_VARIANCE = 200.0
 SPIKE_SCALE = 0.3 / np.sqrt(2)
 # Of the log odds ratios between features, and of those regressions' intercepts.
-DEPENDENCE_VARIANCE, PREVALENCE_VARIANCE = 9.0, 50.0
+DEPENDENCE_VARIANCE, PREVALENCE_VARIANCE = 4.0, 50.0
 
 
 class Point(NamedTuple):

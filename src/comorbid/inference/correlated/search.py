@@ -11,18 +11,20 @@ from comorbid.inference.chain import MOST_SEARCHED, Chain, Settings
 from comorbid.inference.correlated import moves
 from comorbid.inference.correlated.objective import Mode, Objective
 from comorbid.inference.correlated.parameters import Point
-from comorbid.inference.correlated.selection import Assessment, assess, judge
+from comorbid.inference.correlated.selection import Assessment, assess, judge, looks_further
 
 # A table with more distinct rows is explored on a sample of the people, then finished on more.
 _ROWS_TO_EXPLORE = 6_000
 _ROWS_TO_FINISH = 50_000
-# Turning features over or renumbering them moves the log posterior by up to about this.
-SAME_DENSITY = 2.0
+_SAME = 0.1  # Log posteriors this close are taken for one mode.
+_UNPOLISHED = 2.0  # Finishing a mode, and renumbering its features, can gain about this.
 _ROUGH = 0.05  # L-BFGS's tolerance while candidates are compared
 # In `Objective.cost` units, which are roughly nanoseconds.
 _BUDGET = 8e9  # for restarts
 _COSTLY = 2.5e6  # an evaluation past which fewer moves are tried
-_HASTY, _PATIENT = 2, 12  # restarts in a row that gain nothing
+# Restarts in a row that gain nothing. Sharply classified features have few rival versions. Others
+# get more, and more again once a restart has met a better or a near mode.
+_PATIENCE, _SHARP, _NEAR = (2, 6, 14), 0.65, 40.0
 _MOST_DROPPED = 4
 CLOSE = 10.0  # A mode within this of the best log posterior is a close rival.
 _MOST_RIVALS = 6
@@ -61,18 +63,16 @@ class Search:
             self._keep(objective.featureless())
             return
         size, wants_more = self._choice()
-        patience = _PATIENT if self._rugged else _HASTY
         if wants_more:
             self._extend(rng)
-        elif size and not self._stage and self._failures < patience and self._can_restart(size):
+        elif self._should_restart(size):
             before, work = self._best[size], objective.work
-            found = self._restart(size, rng)
+            change = self._restart(size, rng).log_density - before.log_density
             self._restart_work += int(objective.work - work)
-            gain = self._best[size].log_density - before.log_density
-            self._failures = 0 if gain > SAME_DENSITY else self._failures + 1
-            self._rugged |= abs(found.log_density - before.log_density) > SAME_DENSITY
-            if self._choice()[0] != size:
-                self._failures = 0
+            is_near = _UNPOLISHED < -change < _NEAR and before.entropy.min() < _SHARP
+            is_better = self._best[size].log_density > before.log_density + 5 * _SAME
+            self._rugged |= bool(is_near or is_better)
+            self._failures = 0 if is_better or self._choice()[0] != size else self._failures + 1
         else:
             self._stage += 1
             if not self.finished:
@@ -104,15 +104,16 @@ class Search:
         for size, mode in enumerate(self._best):
             if size not in self._assessed:
                 self._assessed[size] = assess(mode)
-        verdicts = judge([self._assessed[size] for size in range(largest + 1)], settings)
-        size = max(size for size, verdict in enumerate(verdicts) if not verdict)
-        # A poor optimum can hide a good number, so look further if BIC is still falling.
-        is_falling = self._assessed[largest].bic < self._assessed[size].bic
-        return size, has_room and largest < size + 1 + is_falling
+        assessed = [self._assessed[size] for size in range(largest + 1)]
+        size = max(size for size, verdict in enumerate(judge(assessed, settings)) if not verdict)
+        return size, has_room and looks_further(assessed, size)
 
-    def _can_restart(self, size: int) -> bool:
-        cost = self._objectives[self._stage].cost(size + 1)
-        return self._restart_work + 100 * cost < _BUDGET
+    def _should_restart(self, size: int) -> bool:
+        if not size or self._stage:
+            return False
+        patience = _PATIENCE[2 if self._rugged else int(self._best[size].entropy.min() < _SHARP)]
+        cost = self._objectives[0].cost(size + 1)
+        return self._failures < patience and self._restart_work + 100 * cost < _BUDGET
 
     def _extend(self, rng: np.random.Generator) -> None:
         """One feature more, and then back, in case that shows a better way to do with fewer."""
@@ -123,7 +124,7 @@ class Search:
             grown = self._rotate(grown, 1)
         if grown.n_features > 1:
             shrunk = self._shrink(grown, 1)
-            if self._best[largest.n_features] is shrunk:
+            if shrunk.log_density > largest.log_density + _UNPOLISHED:
                 self._grow(shrunk, 1, 1, rng)
 
     def _restart(self, size: int, rng: np.random.Generator) -> Mode:
@@ -161,24 +162,23 @@ class Search:
         found: list[Mode] = []
         for point in points:
             bar = max([to_beat, *(mode.log_density for mode in found)])
-            found.append(objective.optimise(point, bar, _ROUGH))
+            found.append(objective.optimise(point, bar - _UNPOLISHED, _ROUGH))
         mode = max(found, key=lambda mode: mode.log_density)
-        if mode.log_density < to_beat + SAME_DENSITY / 4:
-            return mode
         size = mode.n_features
-        if size < len(self._best) and mode.log_density < self._best[size].log_density - CLOSE:
-            return objective.upright(mode)
-        return self._keep(objective.polished(mode))
+        behind = self._best[size].log_density - mode.log_density if size < len(self._best) else 0
+        if behind < (CLOSE if mode.log_density > to_beat else _UNPOLISHED):
+            return self._keep(objective.polished(mode))
+        return objective.upright(mode) if mode.log_density > to_beat else mode
 
     def _keep(self, mode: Mode) -> Mode:
         size, other = mode.n_features, mode
         if size == len(self._best):
             self._best.append(mode)
-        elif mode.log_density > self._best[size].log_density + SAME_DENSITY / 4:
+        elif mode.log_density > self._best[size].log_density + _SAME:
             other, self._best[size] = self._best[size], mode
             self._assessed.pop(size, None)
         known = [m.log_density for m in (self._best[size], *self._rivals) if m.n_features == size]
-        is_new = np.abs(np.subtract(known, other.log_density)).min() > _ROUGH
+        is_new = np.abs(np.subtract(known, other.log_density)).min() > _SAME
         if is_new and other.log_density > known[0] - CLOSE and len(known) <= _MOST_RIVALS:
             self._rivals.append(other)
         return mode

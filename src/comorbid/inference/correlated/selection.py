@@ -20,11 +20,13 @@ LEAST_ENTROPY = 0.2
 # rival versions. So a feature's gain in log-likelihood must also be one of these three:
 LARGE_SHARE = 0.035  # of the whole gain over no features,
 LARGE_A_HOLDER = 1.0  # for each person with the rarest feature,
-DECISIVE_FALL = 1000.0  # or enough to lower BIC by this.
+ELBOW = 4.0  # or times the next feature's gain.
 # Ordered items misfit more, since answers seldom rise in even steps, so more is asked with them.
 LARGE_SHARE_IF_ORDERED = 0.045
 # What an effect of zero counts for among the parameters.
 LEAST_COUNT = 0.25
+# How far past faint features to look for an elbow, and only while they are this well classified.
+_MOST_LOOKED_PAST, _PROMISING_ENTROPY = 4, 0.4
 
 NO_BETTER = "BIC is no lower"
 FAINT = "the further features are faint"
@@ -94,11 +96,29 @@ def judge(assessed: Sequence[Assessment], settings: Settings) -> list[str]:
             gain
             >= n_more * large_share(settings) * (here.log_likelihood - assessed[0].log_likelihood)
             or gain >= n_more * LARGE_A_HOLDER * here.least_people
-            or fall >= n_more * DECISIVE_FALL
+            or _is_elbow(assessed, size)
         )
         verdicts.append(NO_BETTER if fall <= 0 else here.fault or (FAINT if is_faint else ""))
         accepted = accepted if verdicts[-1] else size
     return verdicts
+
+
+def looks_further(assessed: Sequence[Assessment], chosen: int) -> bool:
+    """Whether one more feature than the last of `assessed` must be tried."""
+    n_past = len(assessed) - 1 - chosen
+    if n_past < 2:  # A poor optimum can hide a good number, so a fall in BIC earns another try.
+        return n_past < 1 or assessed[-1].bic < assessed[chosen].bic
+    last = assessed[-1]
+    may_be_elbow = last.bic < assessed[-2].bic and last.least_entropy >= _PROMISING_ENTROPY
+    return may_be_elbow and not last.fault and n_past < _MOST_LOOKED_PAST
+
+
+def _is_elbow(assessed: Sequence[Assessment], size: int) -> bool:
+    """Real features end abruptly, whereas misfit goes on in a long tail."""
+    if size + 1 == len(assessed):
+        return False
+    own, following = np.diff([one.log_likelihood for one in assessed[size - 1 : size + 2]])
+    return own >= ELBOW * following
 
 
 def _wald_statistics(mode: Mode) -> Floats:
