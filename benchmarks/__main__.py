@@ -12,6 +12,7 @@ BENCHMARKS = (
     "seeds",
     "held_out",
     "growth",
+    "study",
 )
 
 failed = []

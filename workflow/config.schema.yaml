@@ -74,6 +74,11 @@ properties:
       id: {type: [string, "null"]}
       missing: {type: [array, "null"], items: {type: [string, number]}}
       weights: {type: [string, "null"]}
+      strata: {type: [string, "null"]}
+      clusters: {type: [string, "null"]}
+      covariates: {type: [array, "null"], items: {type: string}}
+      outcomes: {type: [array, "null"], items: {type: string}}
+      categorical: {type: [array, "null"], items: {type: string}}
       header: {type: [boolean, "null"]}
       encoding: {type: [string, "null"]}
       sheet: {type: [string, "null"]}

@@ -64,6 +64,10 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     labels : The questions' wording for the plots: a mapping by column, or a file of the two.
     tick_boxes, multiple_choice, as_typed : Columns in which a blank means not ticked, those with
         several options in a cell, and those that are neither. Others are told by their look.
+    covariates, outcomes : Columns that the features are regressed on, and that are regressed on
+        the features. "COLUMN=LEVEL" sets a reference level, or which value is the event.
+    categorical : The covariates whose numbers are codes.
+    weights, strata, clusters : The columns of the survey's design. Only `fit` needs these six.
 
     Attributes
     ----------
@@ -75,6 +79,10 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     odds_ratios_ : DataFrame of each pair of features' odds ratio and its interval.
     selection_, rivals_, trait_ : DataFrames of the fit of other numbers of features, of rival
         solutions, and of one continuous trait.
+    classification_ : DataFrame of each feature's entropy, sensitivity and specificity.
+    covariates_, outcomes_, regressions_ : DataFrames of a study's estimates, and of who is in each.
+    weighted_prevalence_, weighted_prevalence_interval_ : The population's, with `weights`.
+    design_ : DataFrame of the design's size, degrees of freedom and design effect.
     left_out_ : Series of the reason why each unused column is not an item.
     """
 
@@ -98,6 +106,12 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         tick_boxes: Any = None,
         multiple_choice: Any = None,
         as_typed: Any = None,
+        covariates: Any = None,
+        outcomes: Any = None,
+        categorical: Any = None,
+        weights: Any = None,
+        strata: Any = None,
+        clusters: Any = None,
     ) -> None:
         self.method = method
         self.n_features = n_features
@@ -116,6 +130,12 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         self.tick_boxes = tick_boxes
         self.multiple_choice = multiple_choice
         self.as_typed = as_typed
+        self.covariates = covariates
+        self.outcomes = outcomes
+        self.categorical = categorical
+        self.weights = weights
+        self.strata = strata
+        self.clusters = clusters
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the features behind a DataFrame or array of answers. `y` is ignored."""
@@ -131,6 +151,11 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         )
         n_threads = _threads(self.n_jobs)
         self._is_strict()
+        if self.weights is not None and self.method != "correlated":
+            raise InputError(
+                f"Survey weights don't enter a fit by the method {self.method!r}. Choose "
+                "'correlated', or take the weighted mean of `transform` yourself."
+            )
         survey = survey_of(
             as_frame(X),
             self.columns,
@@ -140,6 +165,12 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
             tick_boxes=self.tick_boxes,
             multiple_choice=self.multiple_choice,
             as_typed=self.as_typed,
+            covariates=self.covariates,
+            outcomes=self.outcomes,
+            categorical=self.categorical,
+            weights=self.weights,
+            strata=self.strata,
+            clusters=self.clusters,
         )
         survey, ordered = with_scales(survey, self.ordered)
         settings = replace(settings, ordered=ordered)
@@ -147,7 +178,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         left_out = [f"Columns were left out. {'; '.join(unasked)}."] if unasked else []
         _warn([*left_out, *survey.notes], DataWarning)
         with progress_bars([Monitor()] * settings.n_monitors, settings) as monitors:
-            fit = fit_answers(survey.answers, settings, n_threads, monitors)
+            fit = fit_answers(survey.answers, settings, n_threads, monitors, study=survey.study)
         self._adopt(fit, survey.coding, survey.source)
         _warn(fit.warnings, ConvergenceWarning)
         return self
@@ -208,6 +239,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
             random_state=settings.seed,
             columns=list(fit.model.items) if coding.get("left_out") else None,
             **reading_parameters(coding),
+            **_study_parameters(fit),
         )
         model._adopt(fit, coding, source)
         return model
@@ -273,19 +305,45 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         pairs = [(item, level) for item, levels in self._levels.items() for level in levels]
         answers = pd.MultiIndex.from_tuples(pairs, names=["item", "category"])
         self.n_features_ = model.n_features
-        self.prevalence_ = pd.Series(model.prevalence, features, name="prevalence")
+        shares = fit.features_table().set_axis(features)
+        self.prevalence_ = shares["prevalence"]
         self.weights_ = pd.DataFrame(model.weights, rows, answers)
         self.stability_ = self.prevalence_interval_ = self.weights_interval_ = None
         if sure is not None:
             ends = ["low", "high"]
             self.stability_ = pd.Series(sure.stability, features, name="stability")
-            self.prevalence_interval_ = pd.DataFrame(sure.prevalence.T, features, ends)
+            self.prevalence_interval_ = shares[ends]
             tables = [pd.DataFrame(end, rows, answers) for end in sure.weights]
             self.weights_interval_ = pd.concat(tables, keys=ends, names=["end"])
+        self.weighted_prevalence_ = self.weighted_prevalence_interval_ = None
+        if fit.is_weighted:
+            self.weighted_prevalence_ = shares["weighted_prevalence"]
+            limits = shares[["weighted_low", "weighted_high"]]
+            self.weighted_prevalence_interval_ = limits.set_axis(["low", "high"], axis=1)
         self.set_aside_, self.convergence_ = fit.set_aside, fit.convergence
         self.item_checks_, self.pair_checks_ = fit.item_checks, fit.pair_checks
         self.selection_, self.odds_ratios_ = fit.selection, fit.odds_ratios
         self.rivals_, self.trait_ = fit.rivals, fit.trait
+        self.classification_, self.design_ = fit.classification, fit.design
+        self.covariates_, self.outcomes_ = fit.covariates, fit.outcomes
+        self.regressions_ = fit.regressions
+
+
+def _study_parameters(fit: Fit) -> dict[str, Any]:
+    """Those that would repeat a stored fit's study."""
+    parameters = {
+        role: design[f"{role}_column"] or None
+        for design in fit.design.to_dict("records")
+        for role in ("weights", "strata", "clusters")
+    }
+    for role, table, columns in (
+        ("covariates", fit.covariates, ["covariate", "reference"]),
+        ("outcomes", fit.outcomes, ["outcome", "event"]),
+    ):
+        if len(table):
+            named = table[columns].drop_duplicates().to_numpy()
+            parameters[role] = [f"{name}={level}" if level else name for name, level in named]
+    return parameters
 
 
 def _with_defaults(value: Any) -> Any:

@@ -19,6 +19,7 @@ TABLE_READING = table_options(
 )
 TABLE_READING |= table_options("frequency", "tick_boxes", "multiple_choice", "as_typed")
 TABLE_READING |= table_options("header_rows", "where", "long")
+TABLE_READING |= table_options("covariates", "outcomes", "categorical", "strata", "clusters")
 if TABLE.get("labels"):
     TABLE_READING["labels"] = user_path(TABLE["labels"])
 if "missing" in TABLE_READING:

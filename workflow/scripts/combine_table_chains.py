@@ -21,8 +21,10 @@ def main(job: Job) -> None:
     settings = Settings(**job.params.settings, n_chains=len(chains), ordered=ordered)
     # Not among the rule's outputs, which Snakemake deletes when a job fails.
     saved = Path(job.input.chains[0]).with_name("sampling.checkpoint.npz")
-    checkpoint = Checkpoint(saved, fingerprint(survey.answers, settings))
-    fit = combine_chains(survey.answers, settings, chains, job.threads, checkpoint)
+    checkpoint = Checkpoint(saved, fingerprint(survey.answers, settings, survey.study))
+    fit = combine_chains(
+        survey.answers, settings, chains, job.threads, checkpoint, study=survey.study
+    )
     write_results(Path(job.output[0]).parent, survey, fit)
     saved.unlink(missing_ok=True)
     print(describe_survey(survey), *survey.notes, sep="\n")

@@ -19,8 +19,8 @@ def main(job: Job) -> None:
     output = Path(job.output[0])
     # Not among the rule's outputs, which Snakemake deletes when a job fails.
     saved = output.with_suffix(".checkpoint.npz")
-    checkpoint = Checkpoint(saved, f"{fingerprint(answers, settings)} {number}")
-    save_chain(output, run_chain(answers, settings, number - 1, checkpoint))
+    checkpoint = Checkpoint(saved, f"{fingerprint(answers, settings, survey.study)} {number}")
+    save_chain(output, run_chain(answers, settings, number - 1, checkpoint, study=survey.study))
     saved.unlink(missing_ok=True)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from comorbid.analysis.fit import STABLE_SHARE, Fit
+from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.inference.chain import MOST_SEARCHED
 from comorbid.inference.diagnostics import LEAST_ESS, LEAST_PREVALENCE_ESS, MOST_R_HAT
 
@@ -13,6 +14,8 @@ TOLERATED_WEIGHTS = 0.05
 # A rate is missed when it is off both beyond chance and by enough to matter.
 MISFIT_Z = 4.0
 MISFIT_RATIO = 0.2
+FEW_DEGREES = 8  # of freedom, below which the design's variances are themselves unreliable
+_MOST_BLANKS = 4
 NEAR_TIE = 2.0  # of BIC, or of the log posterior
 
 
@@ -37,6 +40,8 @@ def advise(fit: Fit) -> Iterator[str]:
     if fit.uncertainty is not None:
         yield from _on_mixing(fit)
     yield from _on_misfit(fit)
+    yield from _on_design(fit)
+    yield from _on_regressions(fit)
 
 
 def unsettled(fit: Fit) -> pd.Series:
@@ -139,3 +144,57 @@ def _on_misfit(fit: Fit) -> Iterator[str]:
                 f"is {' with '.join(repr(worst[name]) for name in names)}, which is "
                 f"{'commoner' if worst['z'] > 0 else 'rarer'} than predicted. {remedy}"
             )
+
+
+def _on_design(fit: Fit) -> Iterator[str]:
+    for design in fit.design.to_dict("records"):
+        if n_single := design["n_single_strata"]:
+            unit = "cluster" if design["clusters_column"] else "person"
+            yield (
+                f"{n_single:,} of the {design['n_strata']:,} strata "
+                f"{'has' if n_single == 1 else 'have'} only one {unit}. A single {unit} is "
+                "compared with the mean of all, which errs towards wide intervals. If the "
+                "survey's manual says to merge such a stratum with another, do that instead."
+            )
+        if (degrees := design["degrees_of_freedom"]) < FEW_DEGREES:
+            yield (
+                f"The design has only {degrees} degree{'s' * (degrees > 1)} of freedom (clusters "
+                "less strata), so the intervals are wide and rough. Check that the clusters are "
+                "the primary sampling units, and that their strata are given."
+            )
+
+
+def _on_regressions(fit: Fit) -> Iterator[str]:
+    blanks = [
+        f"feature {row['feature']} by {row['covariate']!r}"
+        + (f" at level {row['level']!r}" if row["level"] else "")
+        + f" ({row['note']})"
+        for row in fit.covariates.to_dict("records")
+        if row["note"]
+    ]
+    yield from _on_blanks("odds ratio", blanks, "Merge rare levels, or leave the covariate out.")
+    blanks = [
+        f"feature {row['feature']} on {row['outcome']!r} ({row['note']})"
+        for row in fit.outcomes.to_dict("records")
+        if row["note"]
+    ]
+    yield from _on_blanks("effect", blanks, "An estimate takes more people with each outcome.")
+    for row in fit.regressions[:1].to_dict("records"):
+        if row["references_moved"]:
+            yield (
+                f"The reference level of {row['references_moved']} has fewer than {LEAST_PEOPLE} "
+                "people in the regressions, so the commonest level took its place."
+            )
+        if n_levels := row["levels_not_shown"]:
+            yield (
+                f"The covariates have {n_levels} level{'s' * (n_levels > 1)} with fewer than "
+                f"{LEAST_PEOPLE} people. Such a level is adjusted for but not shown, since its "
+                "people could be recognised. Merge it with another."
+            )
+
+
+def _on_blanks(what: str, blanks: list[str], remedy: str) -> Iterator[str]:
+    if blanks:
+        rest = len(blanks) - _MOST_BLANKS
+        more = f"; and {rest:,} more" if rest > 0 else ""
+        yield f"No {what} is given for {'; '.join(blanks[:_MOST_BLANKS])}{more}. {remedy}"

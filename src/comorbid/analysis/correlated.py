@@ -11,7 +11,11 @@ from comorbid.analysis.checks import check_rates
 from comorbid.analysis.combine import central_interval
 from comorbid.analysis.fit import Fit, Uncertainty
 from comorbid.analysis.starts import Starts
+from comorbid.analysis.study.classification import classification_table
+from comorbid.analysis.study.estimates import Estimator
+from comorbid.analysis.study.sample import Sample
 from comorbid.analysis.trait import fit_trait
+from comorbid.arrays import Floats
 from comorbid.data.answers import Answers, Rows
 from comorbid.inference.chain import Chain, Monitor, Settings
 from comorbid.inference.correlated.objective import Mode, Objective
@@ -30,22 +34,28 @@ def sample_and_summarise(
     searches: Sequence[Chain],
     monitor: Monitor,
     map_: Map,
+    sample: Sample | None = None,
 ) -> Fit:
     starts = Starts(rows, settings, searches)
     modes = [_on_everyone(mode, rows) for mode in starts.candidates]
     # The searches have the streams [seed, 0], [seed, 1], …, however many there are.
     rng = np.random.default_rng([settings.seed, 0, 1])
     sampled = drive(Sampling(modes, map_), rows, settings, rng, monitor).extra
-    reported, parameters = (
-        starts.candidates[sampled["solution"]],
-        modes[sampled["solution"]].parameters,
-    )
+    reported, mode = starts.candidates[sampled["solution"]], modes[sampled["solution"]]
 
-    quantities = Quantities.of(parameters, sampled["draws"])
+    quantities = Quantities.of(mode.parameters, sampled["draws"])
     coefficients = quantities.coefficients.mean(axis=(0, 1))
     prevalence = joint_shares(coefficients).diagonal()
-    order = np.argsort(-prevalence, kind="stable")
+    study = Estimator(sample, mode, sampled["draws"], map_) if sample is not None else None
+    order = np.argsort(-(study.shares(prevalence) if study else prevalence), kind="stable")
     quantities = quantities.renumbered(order)
+    draws = {
+        "prevalence": np.array(quantities.prevalence),
+        "weights": quantities.weights,
+        "dependence": quantities.coefficients,
+        "log_odds_ratio": quantities.log_odds_ratios,
+    }
+    draws = study.widened(draws, order) if study else draws
     model = FeatureModel(
         answers.items,
         answers.levels,
@@ -63,30 +73,27 @@ def sample_and_summarise(
         len(answers.codes),
         answer_rates(rows),
         Uncertainty(
-            central_interval(quantities.prevalence),
-            central_interval(quantities.weights),
+            central_interval(draws["prevalence"]),
+            central_interval(draws["weights"]),
             starts.stability(reported, reported.n_features)[order],
         ),
         set_aside=set_aside,
         convergence=_convergence(model, quantities, map_),
         item_checks=item_checks,
         pair_checks=pair_checks,
-        draws={
-            "prevalence": np.array(quantities.prevalence),
-            "weights": quantities.weights,
-            "dependence": quantities.coefficients,
-            "log_odds_ratio": quantities.log_odds_ratios,
-        },
+        draws=draws,
         traces={"log_likelihood": sampled["log_likelihood"]},
         chains_used=tuple(sorted(solutions[0][1])),
         n_explanations=sum(bool(ended) for _, ended in solutions),
         selection=starts.selection_table(reported),
-        odds_ratios=_odds_ratios(quantities),
+        odds_ratios=_odds_ratios(draws["log_odds_ratio"], model.n_features),
         rivals=rivals,
         trait=pd.DataFrame([fit_trait(starts.best[1])] if len(starts.best) > 1 else []),
         warmup=int(sampled["warmup"]),
         n_searched=starts.objective.rows.n_people,
+        classification=classification_table(model, rows),
     )
+    fit = study.completed(fit, order) if study else fit
     return replace(fit, warnings=tuple(advise(fit)))
 
 
@@ -98,14 +105,14 @@ def _on_everyone(mode: Mode, rows: Rows) -> Mode:
     return objective.optimise(objective.adopted(mode))
 
 
-def _odds_ratios(quantities: Quantities) -> pd.DataFrame:
-    first, second = np.triu_indices(quantities.joint.shape[-1], 1)
-    low, high = np.exp(central_interval(quantities.log_odds_ratios))
+def _odds_ratios(draws: Floats, n_features: int) -> pd.DataFrame:
+    first, second = np.triu_indices(n_features, 1)
+    low, high = np.exp(central_interval(draws))
     return pd.DataFrame(
         {
             "feature_a": first + 1,
             "feature_b": second + 1,
-            "odds_ratio": np.exp(np.median(np.concatenate(quantities.log_odds_ratios), axis=0)),
+            "odds_ratio": np.exp(np.median(np.concatenate(draws), axis=0)),
             "low": low,
             "high": high,
         }

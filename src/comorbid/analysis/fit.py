@@ -56,6 +56,20 @@ class Fit:
     trait: pd.DataFrame = field(default_factory=pd.DataFrame)
     warmup: int | None = None
     n_searched: int | None = None  # the people behind `selection`
+    # feature, entropy, sensitivity, specificity, relative_entropy
+    classification: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    # From a study; docs/study.md has the columns. With weights, `model` is the population's.
+    design: pd.DataFrame = field(default_factory=pd.DataFrame)  # one row
+    sample_shares: pd.DataFrame = field(default_factory=pd.DataFrame)  # prevalence, low, high
+    covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    regressions: pd.DataFrame = field(default_factory=pd.DataFrame)  # who is in each
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether survey weights entered the likelihood."""
+        return len(self.design) > 0 and bool(self.design["weights_column"][0])
 
     @property
     def n_iterations(self) -> int:
@@ -89,6 +103,10 @@ class Fit:
             table["low"], table["high"] = self.uncertainty.prevalence
             table["stability"] = self.uncertainty.stability
             table["stable"] = self.uncertainty.stability >= STABLE_SHARE
+        if self.is_weighted:
+            for name in ("prevalence", "low", "high"):
+                table[f"weighted_{name}"] = table[name]
+                table[name] = self.sample_shares.get(name, table[name])
         return table
 
     def weights_table(self) -> pd.DataFrame:

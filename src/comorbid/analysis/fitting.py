@@ -14,8 +14,12 @@ from threadpoolctl import threadpool_limits
 from comorbid.analysis.combine import combine
 from comorbid.analysis.correlated import sample_and_summarise
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.study.estimates import checked_predictors
+from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Arrays
 from comorbid.data.answers import Answers, Rows
+from comorbid.data.study import Study
+from comorbid.errors import InputError
 from comorbid.inference.chain import Chain, Monitor, Relay, Settings
 from comorbid.inference.driver import drive, method_named
 
@@ -24,11 +28,17 @@ _SECONDS_A_WAIT = 0.2
 
 
 def run_chain(
-    answers: Answers, settings: Settings, index: int, monitor: Monitor | None = None
+    answers: Answers,
+    settings: Settings,
+    index: int,
+    monitor: Monitor | None = None,
+    *,
+    study: Study | None = None,
 ) -> Chain:
     """Chain number `index` (from 0), the same wherever and whenever it runs."""
     with threadpool_limits(1):
-        return _run_chain(_rows(answers, settings), settings, index, monitor or Monitor())
+        rows = _rows(answers, settings, checked_sample(answers, settings, study))
+        return _run_chain(rows, settings, index, monitor or Monitor())
 
 
 def combine_chains(
@@ -37,13 +47,13 @@ def combine_chains(
     chains: Sequence[Chain],
     n_jobs: int | None = 1,
     monitor: Monitor | None = None,
+    *,
+    study: Study | None = None,
 ) -> Fit:
     """The default method's chains are searches, so for it this does the sampling too."""
     with _threads(n_jobs) as (map_, _):
-        if settings.method != "correlated":
-            return combine(answers, settings, chains)
-        rows = _rows(answers, settings)
-        return sample_and_summarise(answers, rows, settings, chains, monitor or Monitor(), map_)
+        sample = checked_sample(answers, settings, study)
+        return _combine(answers, settings, chains, monitor or Monitor(), map_, sample)
 
 
 def fit_answers(
@@ -51,15 +61,38 @@ def fit_answers(
     settings: Settings,
     n_jobs: int | None = None,
     monitors: Sequence[Monitor] | None = None,
+    *,
+    study: Study | None = None,
 ) -> Fit:
     """Fit on `n_jobs` threads (None: every core), with `settings.n_monitors` monitors."""
-    rows, watching = _rows(answers, settings), monitors or [Monitor()] * settings.n_monitors
+    watching = monitors or [Monitor()] * settings.n_monitors
     with _threads(n_jobs) as (map_, stop):
+        sample = checked_sample(answers, settings, study)
+        rows = _rows(answers, settings, sample)
         chains = map_(
             lambda index: _run_chain(rows, settings, index, _Stoppable(watching[index], stop)),
             range(settings.n_chains),
         )
-    return combine_chains(answers, settings, chains, n_jobs, watching[-1])
+        return _combine(answers, settings, chains, watching[-1], map_, sample)
+
+
+def checked_sample(answers: Answers, settings: Settings, study: Study | None) -> Sample | None:
+    """None if the study adds nothing to a plain fit. It raises if the study can't be done."""
+    if study is None or not (study.has_design or study.has_regressions):
+        return None
+    if settings.method != "correlated":
+        given = [name for name in ("covariates", "outcomes") if getattr(study, name)]
+        given += [name for name in ("strata", "clusters") if getattr(study, name) is not None]
+        if given:
+            raise InputError(
+                f"The {' and '.join(given)} need the method 'correlated'. Choose that method, or "
+                f"leave them out for {settings.method!r}."
+            )
+        return None  # These methods apply the weights to people's probabilities, after the fit.
+    sample = Sample(answers, study)
+    if study.has_regressions:
+        checked_predictors(sample)
+    return sample
 
 
 def available_cores() -> int:
@@ -68,10 +101,25 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _rows(answers: Answers, settings: Settings) -> Rows:
+def _combine(
+    answers: Answers,
+    settings: Settings,
+    chains: Sequence[Chain],
+    monitor: Monitor,
+    map_: Callable[..., list[Any]],
+    sample: Sample | None,
+) -> Fit:
+    if settings.method != "correlated":
+        return combine(answers, settings, chains)
+    rows = _rows(answers, settings, sample)
+    return sample_and_summarise(answers, rows, settings, chains, monitor, map_, sample)
+
+
+def _rows(answers: Answers, settings: Settings, sample: Sample | None) -> Rows:
+    rows = answers.rows if sample is None else sample.rows
     if not settings.ordered:
-        return answers.rows
-    return replace(answers.rows, ordered=tuple(map(answers.items.index, settings.ordered)))
+        return rows
+    return replace(rows, ordered=tuple(map(answers.items.index, settings.ordered)))
 
 
 @contextmanager

@@ -116,6 +116,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace a different result in that folder")
 
     _add_table(parser)
+    _add_study(parser)
 
     add = parser.add_argument_group("fitting").add_argument
     methods = ("correlated", "exact", "laplace", "variational")
@@ -165,7 +166,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add = _add_reading(parser).add_argument
     add("--columns", **_list_of("COLUMN"), help="the items (default: every usable column)")
     add("--exclude", **_list_of("COLUMN"), help="columns that are not items")
-    add("--weights", metavar="COLUMN", help="survey weights, for the reported prevalences")
+    add("--weights", metavar="COLUMN", help="survey weights, for estimates of the population")
     add("--frequency", metavar="COLUMN", help="how many people each row stands for")
     add("--labels", type=Path, metavar="FILE", help="a table of columns' names and their wording")
     columns = _list_of("COLUMN")

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from dataclasses import replace
 
-from comorbid.analysis.fitting import fit_answers
+from comorbid.analysis.fitting import checked_sample, fit_answers
 from comorbid.cli.account import describe_fit
 from comorbid.cli.terminal import say, warn
 from comorbid.cli.understood import describe_survey, read_survey
@@ -24,10 +24,11 @@ def fit(args: Namespace) -> None:
     survey = read_survey(args)
     survey, ordered = with_scales(survey, args.ordered or args.ordered is not None)
     settings = replace(settings, ordered=ordered)
+    checked_sample(survey.answers, settings, survey.study)
     folder = RunFolder(args.out, survey, settings, input_path=args.table, overwrite=args.overwrite)
     with folder:
         say(describe_survey(survey))
-        if survey.weights_column:
+        if survey.weights_column and settings.method != "correlated":
             say("Prevalences are also reported survey-weighted. The fit is unweighted.")
         if settings.method == "correlated" and (hint := scale_hint(survey, ordered)):
             say(f"Hint: {hint}")
@@ -43,7 +44,9 @@ def fit(args: Namespace) -> None:
                 f"seed {settings.seed}."
             )
             with progress_bars(folder.monitors(), settings) as monitors:
-                result = fit_answers(survey.answers, settings, args.jobs, monitors)
+                result = fit_answers(
+                    survey.answers, settings, args.jobs, monitors, study=survey.study
+                )
             say("Scoring the people and writing the report.")
             folder.publish(lambda draft: draft_results(draft, survey, result))
     say("\n" + describe_fit(result, survey))

@@ -1,8 +1,10 @@
-"""What a study measures beside the items: covariates and outcomes."""
+"""What a study measures beside the items: covariates, outcomes and the sample's design."""
 
 from dataclasses import dataclass
 
-from comorbid.arrays import Floats
+import numpy as np
+
+from comorbid.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -16,3 +18,32 @@ class Variable:
     name: str
     values: Floats  # (people,), NaN for a gap
     levels: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    """Each array has an entry for each person. The default is a simple random sample."""
+
+    weights: Floats | None = None  # on any scale
+    strata: Ints | None = None
+    clusters: Ints | None = None  # within strata
+    covariates: tuple[Variable, ...] = ()
+    outcomes: tuple[Variable, ...] = ()
+    weights_column: str | None = None
+    strata_column: str | None = None
+    clusters_column: str | None = None
+
+    @property
+    def has_design(self) -> bool:
+        return any(part is not None for part in (self.weights, self.strata, self.clusters))
+
+    @property
+    def has_regressions(self) -> bool:
+        return bool(self.covariates or self.outcomes)
+
+    @property
+    def relative_weights(self) -> Floats | None:
+        """With a mean of 1, and rounded so that the scale they came on leaves no trace."""
+        if self.weights is None:
+            return None
+        return (self.weights / self.weights.mean()).astype(np.float32).astype(np.float64)

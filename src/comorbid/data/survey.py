@@ -1,11 +1,11 @@
 """A table as it was understood: its coded answers, and an account of how they were read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Answers
-from comorbid.data.study import Variable
+from comorbid.data.study import Study, Variable
 
 
 @dataclass(frozen=True)
@@ -40,3 +40,7 @@ class Survey:
     def labels(self) -> dict[str, str]:
         """The wording of those items, covariates and outcomes that have one, by name."""
         return self.coding.get("labels", {})
+
+    @property
+    def study(self) -> Study:
+        return Study(**{part.name: getattr(self, part.name) for part in fields(Study)})

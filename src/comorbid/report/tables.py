@@ -16,7 +16,7 @@ N_PATTERNS = 20
 
 def features_table(fit: Fit, membership: Floats, weights: Floats | None) -> pd.DataFrame:
     table = fit.features_table()
-    if weights is not None:
+    if weights is not None and not fit.is_weighted:
         table["weighted_prevalence"] = np.einsum("n,nk->k", weights / weights.sum(), membership)
     return table
 

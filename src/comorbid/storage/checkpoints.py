@@ -16,6 +16,7 @@ import scipy
 from comorbid import __version__
 from comorbid.arrays import Arrays
 from comorbid.data.answers import Answers
+from comorbid.data.study import Study
 from comorbid.inference.chain import Chain, Monitor, Settings
 from comorbid.sources import source_hash, source_of, with_imports
 from comorbid.storage.archive import Damaged, read_archive, write_archive
@@ -43,13 +44,16 @@ def settings_record(settings: Settings) -> dict[str, Any]:
     return record
 
 
-def fingerprint(answers: Answers, settings: Settings) -> str:
+def fingerprint(answers: Answers, settings: Settings, study: Study | None = None) -> str:
     """Changes with anything that could change a chain: the data, the settings or the code."""
     rows, code = answers.rows, _code_version(settings.method)
     described = [settings_record(settings), answers.items, answers.levels, code]
     digest = hashlib.sha256(json.dumps(described).encode())
     for array in (rows.codes, rows.counts):
         digest.update(np.ascontiguousarray(array).data)
+    if study is not None and study.has_design and settings.method == "correlated":
+        for part in (answers.codes, study.relative_weights, study.strata, study.clusters):
+            digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
     return digest.hexdigest()
 
 

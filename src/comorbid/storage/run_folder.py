@@ -74,7 +74,7 @@ class RunFolder:
         shutil.rmtree(self._work, ignore_errors=True)
 
     def _fingerprint(self) -> str:
-        return fingerprint(self._survey.answers, self._settings)
+        return fingerprint(self._survey.answers, self._settings, self._survey.study)
 
     def _try_writing(self) -> None:
         places = [self._folder / name for name in SUBFOLDERS]

@@ -1,0 +1,1 @@
+"""A study around the default method's features: the survey's design, covariates and outcomes."""

@@ -1,0 +1,142 @@
+"""What a study adds to a sampled solution: the design's intervals, and the regressions."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from comorbid.analysis.fit import Fit
+from comorbid.analysis.study.conditioning import Conditioning, Entries
+from comorbid.analysis.study.linearisation import Linearisation, Measurement
+from comorbid.analysis.study.predictors import Predictors
+from comorbid.analysis.study.regressions import (
+    Estimate,
+    FeaturesOnCovariates,
+    LinearOutcome,
+    LogisticOutcome,
+    Regression,
+    with_intervals,
+)
+from comorbid.analysis.study.sample import Sample
+from comorbid.analysis.study.tables import Tables
+from comorbid.arrays import Floats, Ints
+from comorbid.data.study import Variable
+from comorbid.errors import InputError
+from comorbid.inference.correlated.objective import Mode
+from comorbid.inference.diagnostics import diagnose
+from comorbid.reading.formats.cells import quoted
+
+_LEAST_WITH_OUTCOME = 20
+
+
+def checked_predictors(sample: Sample) -> Predictors:
+    """It raises if the regressions can't be run, so that a fit can fail before its work."""
+    covariates = [sample.sorted(variable) for variable in sample.study.covariates]
+    predictors = Predictors(covariates, sample.weights > 0)
+    for outcome in map(sample.sorted, sample.study.outcomes):
+        values = outcome.values[predictors.included & ~np.isnan(outcome.values)]
+        if len(values) < max(_LEAST_WITH_OUTCOME, 2 * predictors.n_columns):
+            raise InputError(
+                f"Only {len(values)} people have answers, the outcome {quoted(outcome.name)} and "
+                "every covariate, which is too few for a regression. Leave it out."
+            )
+        if values.min() == values.max():
+            raise InputError(
+                f"The outcome {quoted(outcome.name)} is constant among the {len(values):,} people "
+                "in its regression, so nothing can have an effect on it. Leave it out."
+            )
+    return predictors
+
+
+class Estimator:
+    """For one sampled solution. Arrays have its features in the mode's order."""
+
+    def __init__(self, sample: Sample, mode: Mode, draws: Floats, map_: Callable[..., Any]) -> None:
+        self._sample, self._draws, self._map = sample, draws, map_
+        self._is_weighted = sample.study.weights is not None and mode.n_features > 0
+        self._step_one = Linearisation(sample, mode, draws, map_)
+        self._model = Measurement(mode.parameters, draws.mean(axis=(0, 1)))
+
+    def shares(self, population: Floats) -> Floats:
+        """The sample's shares, by which the features are numbered."""
+        return self._shares[0]["prevalence"].to_numpy() if self._is_weighted else population
+
+    def widened(self, draws: dict[str, Floats], order: Ints) -> dict[str, Floats]:
+        return self._step_one.widened(draws, order) if self._sample.study.has_design else draws
+
+    def completed(self, fit: Fit, order: Ints) -> Fit:
+        """`fit`, whose feature k is the mode's order[k], with the study's tables."""
+        tables: dict[str, Any] = {"design": self._sample.design_table()}
+        gradients = {}
+        if self._is_weighted:
+            shares, slopes = self._shares
+            tables["sample_shares"] = shares.iloc[order].reset_index(drop=True)
+            gradients = {f"sample_prevalence[{n}]": slopes[k] for n, k in enumerate(order, 1)}
+        if self._sample.study.has_regressions and len(order):
+            regressions, named = self._regress(order)
+            tables, gradients = tables | regressions, gradients | named
+        if gradients:
+            parts = [fit.convergence, self._convergence(gradients)]
+            tables["convergence"] = pd.concat(parts, ignore_index=True)
+        return replace(fit, **tables)
+
+    @cached_property
+    def _shares(self) -> tuple[pd.DataFrame, list[Floats]]:
+        """Each feature's unweighted share, and its gradient in step one.
+
+        The mean of people's probabilities would lean towards the population's, their prior.
+        """
+        answered = self._sample.answered
+        conditioning = self._conditioning(Predictors((), answered), 1.0 * answered)
+        (shares,) = self._estimates([FeaturesOnCovariates(conditioning)], conditioning)
+        limits = expit([share.limits for share in shares])
+        return pd.DataFrame(limits, columns=["prevalence", "low", "high"]), [
+            s.gradient for s in shares
+        ]
+
+    def _regress(self, order: Ints) -> tuple[dict[str, pd.DataFrame], dict[str, Floats]]:
+        """`Fit.covariates`, `.outcomes` and `.regressions`, and the estimates' named gradients."""
+        sample, predictors = self._sample, checked_predictors(self._sample)
+        weights = sample.weights * predictors.included
+        conditioning = self._conditioning(predictors, weights / weights[weights > 0].mean())
+        features = FeaturesOnCovariates(conditioning)
+        outcomes = [sample.sorted(outcome) for outcome in sample.study.outcomes]
+        fitted = [_regression(conditioning, outcome) for outcome in outcomes]
+        on_covariates, *on_features = self._estimates([features, *fitted], conditioning)
+        tables = Tables(sample, predictors, features.membership, order)
+        parts = map(tables.outcome, outcomes, fitted, on_features)
+        return {
+            "covariates": tables.covariates(on_covariates),
+            "outcomes": pd.DataFrame([row for part in parts for row in part]),
+            "regressions": tables.head_counts(outcomes),
+        }, tables.gradients
+
+    def _convergence(self, gradients: dict[str, Floats]) -> pd.DataFrame:
+        """These estimates aren't sampled, but rest on the mean of the draws. So each is diagnosed
+        by the value that it would take, to first order, at each draw."""
+        stacked = np.reshape(list(gradients.values()), (len(gradients), self._draws.shape[2]))
+        columns = diagnose(self._draws @ stacked.T)._asdict()
+        return pd.DataFrame({"quantity": pd.Series(list(gradients), dtype=str), **columns})
+
+    @cached_property
+    def _entries(self) -> Entries:
+        return Entries(self._sample, self._model)
+
+    def _conditioning(self, predictors: Predictors, weights: Floats) -> Conditioning:
+        return Conditioning(self._entries, self._model, predictors, weights, self._map)
+
+    def _estimates(
+        self, regressions: list[Regression], conditioning: Conditioning
+    ) -> list[list[Estimate]]:
+        return with_intervals(regressions, conditioning, self._sample, self._model, self._step_one)
+
+
+def _regression(conditioning: Conditioning, outcome: Variable) -> Regression:
+    if outcome.levels:
+        return LogisticOutcome(conditioning, outcome.values)
+    centred = outcome.values - np.nanmean(outcome.values)
+    return LinearOutcome(conditioning, centred / np.nanstd(outcome.values))

@@ -1,0 +1,252 @@
+"""Regressions that involve the features, by the two-step method (Bakk and Kuha, 2018).
+
+Each solves estimating equations that depend on people's posteriors. Those depend in turn on the
+conditioning model and on the items' model, which were estimated from the same people. So a
+person's influence on an estimate has three parts, and the design's variance is that of their sum.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import expit
+
+from comorbid.analysis.study import newton
+from comorbid.analysis.study.conditioning import RIDGE_VARIANCE, Batch, Conditioning
+from comorbid.analysis.study.linearisation import Linearisation, Measurement
+from comorbid.analysis.study.sample import Sample
+from comorbid.arrays import Floats
+from comorbid.numerics.bits import to_bits
+
+_PEOPLE_AT_ONCE = 1 << 14
+
+
+class Regression(Protocol):
+    estimates: Floats
+    converged: bool
+
+    def influence(self, batch: Batch) -> Floats:
+        """(people, estimates), with everyone's posterior taken as known."""
+
+    def sensitivity(self, batch: Batch) -> Floats:
+        """(entries, estimates): the slope of a person's influence in an entry's log probability."""
+
+
+class FeaturesOnCovariates:
+    """Each feature's logistic regression on the covariates alone, with its expected values.
+
+    The estimates are (features, columns), flat.
+    """
+
+    def __init__(self, conditioning: Conditioning) -> None:
+        self._predictors, self._people = conditioning.predictors, conditioning.people
+        parts = conditioning.each(lambda b: (b.weights, b.membership.astype(np.float32)))
+        self.weights, self.membership = map(np.concatenate, zip(*parts, strict=True))
+        start = np.zeros(conditioning.n_features * self._predictors.n_columns)
+        self.estimates, self.converged = newton.maximise(
+            self._evaluate, lambda at: block_diag(*self._covariances(at)), start
+        )
+        self._covariance = self._covariances(self.estimates)
+
+    def influence(self, batch: Batch) -> Floats:
+        residuals = batch.membership - expit(self._log_odds(batch.x, self.estimates))
+        return (residuals[:, :, None] * self._levers(batch)).reshape(len(residuals), -1)
+
+    def sensitivity(self, batch: Batch) -> Floats:
+        change = (batch.has - batch.membership[batch.person]) * batch.shares[:, None]
+        return (change[:, :, None] * self._levers(batch)[batch.person]).reshape(len(change), -1)
+
+    def _levers(self, batch: Batch) -> Floats:
+        return (batch.x @ self._covariance).swapaxes(0, 1)
+
+    def _log_odds(self, x: Floats, position: Floats) -> Floats:
+        return x @ position.reshape(-1, x.shape[1]).T
+
+    def _parts(self) -> "zip[tuple[Floats, Floats, Floats]]":
+        cuts = range(_PEOPLE_AT_ONCE, len(self._people), _PEOPLE_AT_ONCE)
+        people, weights, has = (
+            np.split(a, cuts) for a in (self._people, self.weights, self.membership)
+        )
+        return zip(map(self._predictors.matrix, people), weights, has, strict=True)
+
+    def _evaluate(self, position: Floats) -> tuple[float, Floats]:
+        value, gradient = -position @ position / (2 * RIDGE_VARIANCE), -position / RIDGE_VARIANCE
+        for x, weights, has in self._parts():
+            log_odds = self._log_odds(x, position)
+            value += (weights @ (has * log_odds - np.logaddexp(0, log_odds))).sum()
+            gradient += (((has - expit(log_odds)).T * weights) @ x).ravel()
+        return float(value), gradient
+
+    def _covariances(self, position: Floats) -> Floats:
+        information = np.eye(self._predictors.n_columns) / RIDGE_VARIANCE
+        for x, weights, _ in self._parts():
+            rates = expit(self._log_odds(x, position)).T
+            information = information + [(x.T * own) @ x for own in rates * (1 - rates) * weights]
+        return np.linalg.inv(information).astype(np.float64)
+
+
+class LinearOutcome:
+    """Least squares on the covariates and on the features' expected values.
+
+    Given the covariates, those stand in for the features without bias (regression calibration).
+    Unlike a normal likelihood, that holds for a skewed outcome too.
+    """
+
+    converged = True
+
+    def __init__(self, conditioning: Conditioning, outcome: Floats) -> None:
+        self._known, self._first = ~np.isnan(outcome), conditioning.predictors.n_columns
+        self._outcome = np.nan_to_num(outcome)
+
+        def moments(batch: Batch) -> tuple[Floats, Floats]:
+            design = self._design(batch)
+            weighted = design.T * batch.weights
+            return weighted @ design, weighted @ self._outcome[batch.people]
+
+        products, totals = conditioning.total(moments)
+        # A covariate may be constant among those who have this outcome.
+        inverse = np.linalg.inv(products + 1e-8 * np.eye(len(products)))
+        self._slopes, self._bread = inverse @ totals, inverse[:, self._first :]
+        self.estimates = self._slopes[self._first :]
+
+    def influence(self, batch: Batch) -> Floats:
+        design = self._design(batch)
+        return design @ self._bread * self._residuals(batch, design)
+
+    def sensitivity(self, batch: Batch) -> Floats:
+        design = self._design(batch)
+        change = (batch.has - batch.membership[batch.person]) * batch.shares[:, None]
+        direct = change @ self._bread[self._first :] * self._residuals(batch, design)[batch.person]
+        return direct - (design @ self._bread)[batch.person] * (change @ self.estimates)[:, None]
+
+    def _design(self, batch: Batch) -> Floats:
+        return np.hstack([batch.x, batch.membership]) * self._known[batch.people, None]
+
+    def _residuals(self, batch: Batch, design: Floats) -> Floats:
+        return (self._outcome[batch.people] - design @ self._slopes)[:, None]
+
+
+class _Updated(NamedTuple):
+    """A batch once its outcomes are known. People without one have zeros for their scores."""
+
+    shares: Floats
+    log_likelihood: Floats  # (people,) of the outcome, given the answers and the covariates
+    residuals: Floats  # (entries,)
+
+
+class LogisticOutcome:
+    """Maximum likelihood, with the outcome as one more indicator of the features."""
+
+    def __init__(self, conditioning: Conditioning, outcome: Floats) -> None:
+        self._conditioning, self._first = conditioning, conditioning.predictors.n_columns
+        self._known, self._outcome = ~np.isnan(outcome), np.nan_to_num(outcome)
+        start = np.zeros(self._first + conditioning.n_features)
+        self._slopes, self.converged = newton.maximise(self._evaluate, self._covariance, start)
+        self._bread = self._covariance(self._slopes)[:, self._first :]
+        self.estimates = self._slopes[self._first :]
+
+    def influence(self, batch: Batch) -> Floats:
+        shares, _, residuals = self._updated(batch, self._slopes)
+        return batch.mean(batch.design, shares * residuals) @ self._bread
+
+    def sensitivity(self, batch: Batch) -> Floats:
+        shares, _, residuals = self._updated(batch, self._slopes)
+        scores = batch.design @ self._bread * residuals[:, None]
+        return (scores - batch.mean(scores, shares)[batch.person]) * shares[:, None]
+
+    def cells(self) -> Floats:
+        """(2, 2, features): expected people without and with the event, and then each feature."""
+
+        def count(batch: Batch) -> tuple[Floats]:
+            has = batch.mean(batch.has, self._updated(batch, self._slopes).shares)
+            sides = (self._outcome[batch.people] == [[0], [1]]) * self._known[batch.people]
+            return (np.stack([sides @ (1 - has), sides @ has], axis=1),)
+
+        return self._conditioning.total(count)[0]
+
+    def _updated(self, batch: Batch, position: Floats) -> _Updated:
+        known, event = (a[batch.people][batch.person] for a in (self._known, self._outcome))
+        log_odds = batch.design @ position
+        log_rates = known * (event * log_odds - np.logaddexp(0, log_odds))
+        shares, totals = batch.normalised(np.log(batch.shares.clip(1e-300)) + log_rates)
+        return _Updated(shares, totals, known * (event - expit(log_odds)))
+
+    def _evaluate(self, position: Floats) -> tuple[float, Floats]:
+        def terms(batch: Batch) -> tuple[Floats, Floats]:
+            shares, log_likelihood, residuals = self._updated(batch, position)
+            slope = (batch.weights[batch.person] * shares * residuals) @ batch.design
+            return batch.weights @ log_likelihood, slope
+
+        value, gradient = self._conditioning.total(terms)
+        pull = position / RIDGE_VARIANCE
+        return value - pull @ position / 2, gradient - pull
+
+    def _covariance(self, position: Floats) -> Floats:
+        def information(batch: Batch) -> tuple[Floats, Floats]:
+            shares, _, residuals = self._updated(batch, position)
+            mass, size = batch.weights[batch.person] * shares, np.abs(residuals)
+            scores = batch.design * residuals[:, None]
+            scores -= batch.mean(scores, shares)[batch.person]
+            complete = (batch.design.T * (mass * size * (1 - size))) @ batch.design
+            return complete, (scores.T * mass) @ scores
+
+        complete, missing = self._conditioning.total(information)
+        return newton.inverse(complete + np.eye(len(position)) / RIDGE_VARIANCE, missing)
+
+
+class Estimate(NamedTuple):
+    limits: Floats  # itself, then the ends of its 95% interval
+    error: float
+    gradient: Floats  # in the position of step one
+    converged: bool
+
+
+def with_intervals(
+    regressions: Sequence[Regression],
+    conditioning: Conditioning,
+    sample: Sample,
+    model: Measurement,
+    step_one: Linearisation,
+) -> list[list[Estimate]]:
+    """Each regression's estimates."""
+
+    def sensitivity(batch: Batch) -> Floats:
+        slopes = np.hstack([regression.sensitivity(batch) for regression in regressions])
+        return slopes * batch.weights[batch.person, None]
+
+    slopes = conditioning.total(lambda b: (conditioning.scores(b).T @ sensitivity(b),), some=True)
+    passed_on = conditioning.covariance @ slopes[0]
+
+    def by_contrast(batch: Batch) -> tuple[Floats]:
+        scores = conditioning.scores(batch) @ passed_on
+        scores = (scores - batch.mean(scores)[batch.person]) * batch.mass[:, None]
+        slopes = sensitivity(batch) + scores
+        given, answered = model.answers(sample.codes[sample.row[batch.people]])
+        masks, pattern = np.unique(batch.masks, return_inverse=True)
+        rates = model.rates(to_bits(masks, conditioning.n_features).astype(np.float64))[pattern]
+        residuals = given[batch.person] - answered[batch.person] * rates
+        held: list[Any] = [slice(None), *map(np.flatnonzero, batch.has.T)]
+        return (np.hstack([slopes[entries].T @ residuals[entries] for entries in held]),)
+
+    def influence(batch: Batch) -> tuple[Batch, Floats]:
+        own = np.hstack([regression.influence(batch) for regression in regressions])
+        return batch, own + batch.mean(conditioning.scores(batch)) @ passed_on
+
+    gradients = model.in_position(conditioning.total(by_contrast, some=True)[0])
+    totals = step_one.groups.zeros(len(gradients))
+    for batch, values in conditioning.each(influence):
+        step_one.groups.add(totals, batch.people, batch.weights, values)
+    deviations = step_one.groups.deviations(totals) + step_one.deviations @ gradients.T
+    variance = (deviations**2).sum(axis=0) + step_one.prior_variance(gradients)
+    errors = zip(np.sqrt(variance), gradients, strict=True)
+    reach = step_one.critical * np.array([0, -1, 1])
+    return [
+        [
+            Estimate(
+                value + error * reach, error, gradient, own.converged and conditioning.converged
+            )
+            for value, (error, gradient) in zip(own.estimates, errors, strict=False)
+        ]
+        for own in regressions
+    ]

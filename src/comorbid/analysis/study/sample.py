@@ -1,0 +1,131 @@
+"""The people of a study, and what their weights and design mean for the likelihood."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from comorbid.analysis.study.design import Design
+from comorbid.arrays import Ints
+from comorbid.data.answers import MISSING, Answers, Rows, distinct_rows, level_offsets
+from comorbid.data.study import Study, Variable
+from comorbid.errors import InputError
+
+_MOST_PAIRS = 150
+_PEOPLE_A_PAIR = 40  # With fewer, single people would decide a pair's variance.
+_ROWS_AT_ONCE = 4096
+
+
+class Sample:
+    """People are sorted, first by their answers, so that the table's order leaves no trace."""
+
+    def __init__(self, answers: Answers, study: Study) -> None:
+        self.study, self.n_levels = study, answers.n_levels
+        distinct, row = distinct_rows(answers.codes, self.n_levels)
+        weights = study.relative_weights
+        measured = [variable.values for variable in study.covariates + study.outcomes]
+        keys = [*measured, weights, study.clusters, study.strata, row]
+        self._order = np.lexsort([key for key in keys if key is not None])
+        self.codes, self.row = distinct.codes, row[self._order]
+        self.answered = (self.codes != MISSING).any(axis=1)[self.row]
+        # In the likelihood. They sum to the number of people who are in it.
+        self.weights = self.answered * (1.0 if weights is None else weights[self._order])
+        if not self.weights.any():
+            raise InputError(
+                "Everyone who gave an answer has a weight of 0. Name the weights that belong to "
+                "these items."
+            )
+        self.weights *= np.count_nonzero(self.weights) / self.weights.sum()
+        strata, clusters = (
+            None if codes is None else codes[self._order]
+            for codes in (study.strata, study.clusters)
+        )
+        self.design = Design(len(row), strata, clusters)
+        if study.has_design and not self.design.degrees_of_freedom:
+            unit = "person" if clusters is None else "cluster"
+            what = "The sample has" if len(self.design.sizes) == 1 else "Every stratum has"
+            raise InputError(
+                f"{what} only one {unit}, so the design gives no variances. Check that the strata "
+                "and the clusters are the right columns and the right way round, or leave one out."
+            )
+
+    def sorted(self, variable: Variable) -> Variable:
+        return replace(variable, values=variable.values[self._order])
+
+    def by_rows(self, most: int) -> Iterator[tuple[slice, Ints]]:
+        """Runs of `most` distinct rows, each with its people."""
+        for first in range(0, len(self.codes), most):
+            ends = self.row.searchsorted([first, first + most])
+            yield slice(first, first + most), np.arange(*ends)
+
+    @cached_property
+    def rows(self) -> Rows:
+        """What the fit sees. People with a weight of 0 are in the design alone."""
+        counts = np.bincount(self.row[self.weights > 0], minlength=len(self.codes))
+        rows = Rows(self.codes[counts > 0], counts[counts > 0], self.n_levels)
+        if self.study.weights is not None:
+            totals = np.bincount(self.row, self.weights).astype(np.float64)
+            rows = replace(rows, survey_weights=totals[counts > 0])
+        if not self.study.has_design:
+            return rows
+        return replace(rows, design_effect=max(1.0, round(self._design_effect(rows), 2)))
+
+    def design_table(self) -> pd.DataFrame:
+        """`Fit.design`"""
+        study, design = self.study, self.design
+        if not study.has_design:
+            return pd.DataFrame()
+        described = {
+            "weights_column": _column(study.weights, study.weights_column),
+            "strata_column": _column(study.strata, study.strata_column),
+            "clusters_column": _column(study.clusters, study.clusters_column),
+            "n_strata": len(design.sizes),
+            "n_clusters": len(design.stratum),
+            "degrees_of_freedom": design.degrees_of_freedom,
+            "n_single_strata": int(np.sum(design.sizes == 1)),
+            "n_fitted": self.rows.n_people,
+            "n_zero_weights": 0 if study.weights is None else int(np.sum(study.weights == 0)),
+            "design_effect": self.rows.design_effect,
+            "kish_effect": self._kish_effect,
+        }
+        return pd.DataFrame([described])
+
+    @property
+    def _kish_effect(self) -> float:
+        return float(self.weights @ self.weights / self.weights.sum())
+
+    def _design_effect(self, rows: Rows) -> float:
+        """The mean generalised design effect of covariances between items, which features explain.
+
+        That is the mean eigenvalue of their covariance under the design, against that under simple
+        random sampling. It sees clustering and strata, which Kish's formula misses.
+        """
+        counts = np.split(rows.answer_counts, level_offsets(self.n_levels)[1:-1])
+        usual = np.array([part.argmax() for part in counts])
+        rate = np.array([1 - part.max() / part.sum() if part.any() else 0 for part in counts])
+        a, b = np.triu_indices(len(usual), 1)
+        n_pairs = min(_MOST_PAIRS, max(rows.n_people // _PEOPLE_A_PAIR, 3))
+        chosen = np.argsort(-rate[a] * rate[b], kind="stable")[:n_pairs]
+        a, b = a[chosen], b[chosen]
+
+        groups, width = self.design.groups(1 + len(a)), 1 + len(a)
+        totals, moments = groups.zeros(width), np.zeros((width, width))
+        for part, people in self.by_rows(_ROWS_AT_ONCE):
+            codes, row = self.codes[part], self.row[people] - part.start
+            centred = ((codes != usual) - rate) * (codes != MISSING)
+            values = np.column_stack([np.ones(len(codes)), centred[:, a] * centred[:, b]])
+            groups.add(totals, people, self.weights[people], values, row)
+            moments += (values.T * np.bincount(row, self.weights[people])) @ values
+        means = moments[0, 1:] / moments[0, 0]
+        variances, axes = np.linalg.eigh(moments[1:, 1:] - np.outer(moments[0, 1:], means))
+        varies = variances > 1e-8 * rows.n_people
+        if not varies.any():
+            return self._kish_effect
+        deviations = groups.deviations(totals[:, 1:] - totals[:, :1] * means) @ axes[:, varies]
+        return float(np.mean((deviations**2).sum(axis=0) / variances[varies]))
+
+
+def _column(values: object, name: str | None) -> str:
+    return "" if values is None else name or "unnamed"

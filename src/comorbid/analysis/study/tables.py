@@ -1,0 +1,148 @@
+"""A study's regressions as tables. What the data can't support is left blank, with the reason."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from comorbid.analysis.study.predictors import LEAST_PEOPLE, Column, Predictors
+from comorbid.analysis.study.regressions import (
+    Estimate,
+    LogisticOutcome,
+    Regression,
+)
+from comorbid.analysis.study.sample import Sample
+from comorbid.arrays import Floats, Ints
+from comorbid.data.study import Variable
+from comorbid.reading.formats.cells import listed
+
+ODDS_RATIO, DIFFERENCE = "odds ratio", "difference in means"
+LEAST_EXPECTED = 2.0  # people in each cell of a feature by a level or an event
+# For one level, one feature or one standard deviation: as log odds, or in the outcome's own.
+MOST_ERROR, _MOST_EFFECT = 2.5, 10.0
+_MOST_LOG = 600.0  # of an odds ratio that a number can hold
+
+
+class Tables:
+    """Feature k of the tables is order[k] of the regressions."""
+
+    def __init__(
+        self, sample: Sample, predictors: Predictors, membership: Floats, order: Ints
+    ) -> None:
+        self._sample, self._predictors, self._order = sample, predictors, order
+        self._people, self._membership = np.flatnonzero(predictors.included), membership
+        self.gradients: dict[str, Floats] = {}  # of each estimate that was given, by its name
+
+    def covariates(self, estimates: Sequence[Estimate]) -> pd.DataFrame:
+        columns, rows = self._predictors.columns, []
+        notes = [self._level_notes(column) for column in columns]
+        for number, k in enumerate(self._order, 1):
+            for at, (column, own) in enumerate(zip(columns, notes, strict=True), 1):
+                if own is None:
+                    continue
+                name, levels = column.variable.name, column.variable.levels or ()
+                level, reference = ("" if i is None else levels[i] for i in column[1:3])
+                estimate = estimates[k * self._predictors.n_columns + at]
+                note = own[k]
+                if np.abs(estimate.limits).max() > _MOST_LOG * column.scale:
+                    note = "one unit of the covariate is too large a step"
+                quantity = f"covariate[{number}, {name}{level and '='}{level}]"
+                limits, note = self._given(quantity, estimate, note)
+                rows.append(
+                    {"feature": number, "covariate": name, "level": level}
+                    | dict(
+                        zip(
+                            ("odds_ratio", "low", "high"),
+                            np.exp(limits / column.scale),
+                            strict=True,
+                        )
+                    )
+                    | {"reference": reference, "note": note}
+                    | {"shown_per": np.nan if levels else 10.0 ** round(np.log10(column.scale))}
+                )
+        return pd.DataFrame(rows)
+
+    def outcome(
+        self, outcome: Variable, regression: Regression, estimates: Sequence[Estimate]
+    ) -> Iterator[dict[str, Any]]:
+        notes = self._outcome_notes(outcome, regression)
+        for number, k in enumerate(self._order, 1):
+            limits, note = self._given(f"outcome[{number}, {outcome.name}]", estimates[k], notes[k])
+            limits = np.exp(limits) if outcome.levels else limits * np.nanstd(outcome.values)
+            yield (
+                {"outcome": outcome.name, "feature": number}
+                | {"measure": ODDS_RATIO if outcome.levels else DIFFERENCE}
+                | dict(zip(("estimate", "low", "high"), limits, strict=True))
+                | {"event": outcome.levels[1] if outcome.levels else "", "note": note}
+            )
+
+    def head_counts(self, outcomes: list[Variable]) -> pd.DataFrame:
+        """A row for the features' regressions on the covariates, if any, then one an outcome."""
+        sample, included, columns = (
+            self._sample,
+            self._predictors.included,
+            self._predictors.columns,
+        )
+        levels = [c for c in columns if c.level is not None]
+        sizes = [np.sum(c.variable.values[included] == c.level) for c in levels]
+        moved = list(dict.fromkeys(c.variable.name for c in levels if c.reference))
+        everyone = [Variable("", np.zeros(len(included)))] if columns else []
+        return pd.DataFrame(
+            {
+                "outcome": outcome.name,
+                "people": np.sum(included & ~np.isnan(outcome.values)),
+                "no_answers": np.sum(~sample.answered),
+                "zero_weight": np.sum(sample.answered & (sample.weights == 0)),
+                "covariate_missing": np.sum((sample.weights > 0) & ~included),
+                "outcome_missing": np.sum(included & np.isnan(outcome.values)),
+                "levels_not_shown": sum(int(size < LEAST_PEOPLE) for size in sizes),
+                "references_moved": listed(moved) if moved else "",
+            }
+            for outcome in everyone + outcomes
+        )
+
+    def _given(self, name: str, estimate: Estimate, note: str) -> tuple[Floats, str]:
+        if not (estimate.error < MOST_ERROR and abs(estimate.limits[0]) < _MOST_EFFECT):
+            note = note or "the data hardly determine it"
+        if not estimate.converged:
+            note = note or "the regression did not converge"
+        if note:
+            return np.full(3, np.nan), note
+        self.gradients[name] = estimate.gradient
+        return estimate.limits, ""
+
+    def _level_notes(self, column: Column) -> list[str] | None:
+        """For each feature, why a level has no odds ratio, if so. None if it mustn't be named."""
+        notes = [""] * len(self._order)
+        if column.level is None:
+            return notes
+        values = column.variable.values[self._people]
+        for level, where in ((column.reference, "the reference"), (column.level, "this")):
+            own = values == level
+            if own.sum() < LEAST_PEOPLE:
+                return None
+            if np.ptp(self._sample.design.cluster[self._people[own]]) == 0:
+                notes = [f"{where} level lies in a single cluster"] * len(notes)
+            for k, holders in enumerate(self._membership[own].sum(axis=0, dtype=np.float64)):
+                if min(holders, own.sum() - holders) < LEAST_EXPECTED:
+                    verb = "has" if holders < LEAST_EXPECTED else "lacks"
+                    notes[k] = f"hardly anyone at {where} level {verb} the feature"
+        return notes
+
+    def _outcome_notes(self, outcome: Variable, regression: Regression) -> list[str]:
+        """For each feature, why it has no effect to report, if so."""
+        is_known = ~np.isnan(outcome.values[self._people])
+        holders = self._membership[is_known].sum(axis=0, dtype=np.float64)
+        notes = np.full(len(holders), "", object)
+        if isinstance(regression, LogisticOutcome):
+            for event, has, k in np.argwhere(regression.cells() < LEAST_EXPECTED):
+                who, verb = ("without", "with")[has], ("lacks", "has")[event]
+                notes[k] = f"hardly anyone {who} the feature {verb} the event"
+        for who, people in (("with", holders), ("without", is_known.sum() - holders)):
+            notes[people < LEAST_PEOPLE] = (
+                f"too few people {who} the feature have this outcome recorded"
+            )
+        if np.ptp(self._sample.design.cluster[self._people[is_known]]) == 0:
+            notes[:] = "the outcome is recorded in a single cluster"
+        return notes.tolist()
