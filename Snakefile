@@ -1,4 +1,4 @@
-"""The whole paper: `snakemake --cores 2`. docs/workflow.md describes the stages and settings."""
+"""The whole paper: `snakemake --cores 2`. docs/workflow.md describes the targets and settings."""
 
 import os
 
@@ -10,6 +10,8 @@ min_version("9.0")
 configfile: workflow.source_path("workflow/config.yaml")
 
 
+# On the command line, Snakemake takes only True and False for truth values.
+config["population"] = {"true": True, "false": False}.get(str(config["population"]), config["population"])
 validate(config, "workflow/config.schema.yaml")
 
 
@@ -28,9 +30,17 @@ include: "workflow/rules/report.smk"
 include: "workflow/rules/table.smk"
 
 
-rule all:
+rule paper:
     default_target: True
+    localrule: True
     input:
         "report.html",
         NOTEBOOKS,
-        [PUBLISHED[stage] for stage in ("images", *EXPERIMENTS)],
+        [PUBLISHED[stage] for stage in STAGES],
+
+
+rule all:
+    localrule: True
+    input:
+        rules.paper.input,
+        rules.comparison.input,

@@ -46,10 +46,11 @@ _ = ax.set_title(label)
 # so the start matters. The paper builds one:
 #
 # 1. Six Gibbs runs on 10,000 people, each on the avoidant criteria and one other disorder's.
-# 2. Their features are pooled, and weights are fitted to all the criteria.
-# 3. The variational fit starts there, with room for 25 features.
+# 2. Their features are pooled, each once, and their effects on all the criteria are fitted.
+# 3. The variational fit starts there, with room for 25 features. We first delete those that lower
+#    the bound, and start spare ones from what the rest leave unexplained.
 # 4. A person gets a feature whose probability passes 0.5. Features that over 80% have are turned
-#    over, those of 50 people or fewer are dropped, and the weights are fitted again.
+#    over, those of 50 people or fewer are dropped, and the effects are fitted again.
 #
 # Step 3 raises a lower bound on the evidence. It must never fall.
 
@@ -94,8 +95,15 @@ counted.round(2)
 pd.read_csv(results / "tables/table_3.csv", index_col="feature").round(2)
 
 # %% [markdown]
+# That table assumes independence to measure dependence. comorbid's default method estimates it
+# instead, as an odds ratio with an interval. It numbers its own features, so go by their roles.
+
+# %%
+pd.read_csv(results / "tables/table_dependence.csv").query("experiment == 'criteria'").round(2)
+
+# %% [markdown]
 # ## Try it
 #
 # - Set `criterion_rule: trait-and-trouble`, so that a trait counts only if it caused trouble.
-# - Change the seed. Which features stay? Compare with `criteria_exact/features.csv`, whose
+# - Change the seed. Which features stay? Compare with `criteria_correlated/features.csv`, whose
 #   `stability` column answers that from one run.

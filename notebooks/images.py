@@ -46,7 +46,7 @@ show(pixels[:6], [f"Image {n + 1}" for n in range(6)])
 # ## Fit
 #
 # The model gives each image a row of 0s and 1s, saying which features it has. A pixel's log odds
-# of being white are a bias plus the weights of those features. The rows have an Indian buffet
+# of being white are an intercept plus those features' effects. The rows have an Indian buffet
 # prior, under which the number of features is open; `alpha` sets how readily new ones appear.
 #
 # `method="laplace"` is the paper's Gibbs sampler, which integrates the weights out. Pixels that

@@ -14,6 +14,7 @@ properties:
   period: {enum: [12-month, lifetime]}
   unknown: {enum: [not-met, missing]}
   criterion_rule: {enum: [trait, trait-and-trouble]}
+  population: {type: boolean}
   standin_people: {type: integer, minimum: 100}
 
   images:
@@ -21,6 +22,7 @@ properties:
     additionalProperties: false
     properties:
       count: {type: integer, minimum: 4}
+      seeds: {type: integer, minimum: 3}
       iterations: {$ref: "#/$defs/count"}
       alpha: {$ref: "#/$defs/scale"}
       weight_variance: {$ref: "#/$defs/scale"}
@@ -38,6 +40,7 @@ properties:
       truncation: {$ref: "#/$defs/truncation"}
       max_iterations: {$ref: "#/$defs/count"}
       starts: {$ref: "#/$defs/count"}
+      keep_above: {type: integer, minimum: 0}
 
   criteria:
     type: object
@@ -47,11 +50,20 @@ properties:
       weight_variance: {$ref: "#/$defs/scale"}
       subsample: {$ref: "#/$defs/count"}
       pair_iterations: {$ref: "#/$defs/count"}
+      pool_above: {type: integer, minimum: 0}
+      refine_start: {type: boolean}
       truncation: {$ref: "#/$defs/truncation"}
       max_iterations: {$ref: "#/$defs/count"}
       threshold: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
       flip_above: {type: number, minimum: 0.5, maximum: 1}
       keep_above: {type: integer, minimum: 0}
+
+  correlated:
+    type: object
+    additionalProperties: false
+    properties:
+      iterations: {type: [integer, "null"], minimum: 1}
+      chains: {$ref: "#/$defs/count"}
 
   exact:
     type: object

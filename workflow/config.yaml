@@ -7,11 +7,13 @@ nesarc: null
 period: 12-month
 unknown: not-met
 criterion_rule: trait
+population: false
 standin_people: 43093
 
 images:
   count: 200
   iterations: 350
+  seeds: 10
   alpha: 0.5
   weight_variance: 1.0
 
@@ -25,17 +27,24 @@ disorders:
   truncation: 25
   max_iterations: 2000
   starts: 4
+  keep_above: 50
 
 criteria:
   alpha: 1.0
   weight_variance: 1.0
   subsample: 10000
-  pair_iterations: 500
+  pair_iterations: 200
+  pool_above: 50
+  refine_start: true
   truncation: 25
   max_iterations: 2000
   threshold: 0.5
   flip_above: 0.8
   keep_above: 50
+
+correlated:
+  iterations: null
+  chains: 4
 
 exact:
   alpha: 1.0

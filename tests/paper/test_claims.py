@@ -1,8 +1,9 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from comorbid.paper.claims import Case, claims_of, close, judge, with_limits
+from comorbid.paper.claims import Case, claims_of, close, judge, prediction_interval, with_limits
 from comorbid.paper.measures import MEASURES, Findings
 from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
 from comorbid.paper.roles import among, criteria_roles, disorder_roles
@@ -14,7 +15,10 @@ MOOD = (0.0227, {"Mood": 4, "Anxiety": 4, "nicotine_dependence": 2})
 
 def verdicts(found, planted=None, kind="nesarc", n_lacking=0):
     def findings(structure):
-        return structure and Findings(structure, disorder_roles(structure), planted, structure)
+        if structure is None:
+            return None
+        counts = dict.fromkeys(["features", "variational_features"], structure.n_features)
+        return Findings(structure, disorder_roles(structure), planted, structure, counts)
 
     case = with_limits(Case("disorders", findings(found), findings(planted)), kind, n_lacking)
     table = judge(case)
@@ -44,7 +48,10 @@ def test_dependent_features_fail_the_claims_of_independence(structure_with):
 
 def test_the_stand_in_is_judged_against_what_was_planted_and_never_agrees(structure_with):
     planted = structure_with(DISORDERS, [(0.3, GENERAL[1]), SUBSTANCE, MOOD])
-    assert set(verdicts(planted, planted, "synthetic").values()) == {"recovered"}
+    same = verdicts(planted, planted, "synthetic")
+    assert set(same.values()) == {"recovered", "false of both"}
+    assert same["count"] == same["table_1a_2"] == same["planted"] == "recovered"
+    assert same["table_1a_1"] == same["several_paths"] == "false of both"
     found = verdicts(structure_with(DISORDERS, [GENERAL, SUBSTANCE]), planted, "synthetic")
     assert found["planted"] == found["table_1a_1"] == found["apart"] == "not recovered"
 
@@ -110,3 +117,20 @@ def test_the_claims_file_names_real_measures_and_items_and_uses_every_measure():
             for name in [*(claim.items or ()), *(claim.needs or ())]:
                 assert among(items, [name]).any(), claim.id
     assert used - {None} == set(MEASURES)
+
+
+@pytest.mark.parametrize(
+    ("peaks", "verdict"), [([8, 9, 10, 8, 9, 10], "agrees"), ([6, 5, 6, 7, 6, 5], "differs")]
+)
+def test_a_random_peak_is_judged_against_its_spread_over_seeds(structure_with, peaks, verdict):
+    facts, spread = {"most_features": peaks[0]}, {"most_features": np.array(peaks)}
+    findings = Findings(structure_with(DISORDERS, []), {}, facts=facts, over_seeds=spread)
+    row = judge(Case("images", findings)).set_index("claim").loc["images.most_features"]
+    assert (row["found"], row["verdict"]) == (str(peaks[0]), verdict)
+
+
+def test_the_interval_holds_about_95_percent_of_further_runs():
+    counts = np.random.default_rng(0).poisson(30, (2000, 11))
+    intervals = np.array([prediction_interval(row) for row in counts[:, 1:]])
+    inside = (intervals[:, 0] <= counts[:, 0]) & (counts[:, 0] <= intervals[:, 1])
+    assert inside.mean() == pytest.approx(0.95, abs=4 * np.sqrt(0.05 * 0.95 / len(counts)))

@@ -35,10 +35,12 @@ def test_images_follow_the_papers_recipe():
 
 def test_the_images_give_just_the_four_bases_the_right_way_up_on_nine_seeds_of_ten():
     def succeeds(seed):
-        result = sample_images(seed=seed, count=200, iterations=350, alpha=0.5, weight_variance=1)
+        result = sample_images(
+            seed=seed, count=200, iterations=350, alpha=0.5, weight_variance=1, seeds=1
+        )
         facts = image_facts(result)
         upright = (result.fit.model.prevalence < 0.5).all()
-        return facts["features"] == facts["bases_found"] == 4 and upright
+        return result.fit.model.n_features == facts["bases_found"] == 4 and upright
 
     assert sum(map(succeeds, range(10))) >= 9
 
@@ -65,17 +67,35 @@ def test_the_protocol_finds_the_stand_ins_six_criteria_features(tmp_path):
             [item for item in answers.items if group(item) in ("Avoidant", other)],
             **PRIOR,
             subsample=3000,
-            pair_iterations=500,
+            pair_iterations=200,
         )
         for other in list(dict.fromkeys(map(group, answers.items)))[1:]
     ]
     sampled = Split.of(answers, 0).subsample(3000)
     optimum = optimise_criteria(
-        answers, sampled, pairs, **PRIOR, truncation=25, max_iterations=2000
+        answers,
+        sampled,
+        pairs,
+        **PRIOR,
+        truncation=25,
+        max_iterations=2000,
+        pool_above=15,
+        refine_start=True,
     )
     structure = Structure.of(threshold_criteria(answers, optimum, **PRIOR, **FILTER))
     six = [criteria_roles(structure)[role] for role in CRITERIA_ROLES]
     assert count_alike(log_odds_of(planted.criteria.weights)[1:], structure.effects[six]) == 6
+    plain = optimise_criteria(
+        answers,
+        sampled,
+        pairs,
+        **PRIOR,
+        truncation=25,
+        max_iterations=100,
+        pool_above=15,
+        refine_start=False,
+    )
+    assert plain["bound"][-1] < optimum["bound"][-1]
 
 
 def test_threshold_flips_filters_and_keeps_the_mean_as_the_prevalence():
@@ -85,7 +105,7 @@ def test_threshold_flips_filters_and_keeps_the_mean_as_the_prevalence():
         [person < 50, person < 51, person >= 100, np.where(person < 200, 0.9, 0.3)]
     )
     optimum = {"membership": membership, "bound": np.zeros(1), "converged": np.array(True)}
-    optimum |= {"warnings": np.array([]), "pooled_prevalence": np.zeros(0)}
+    optimum |= {"warnings": np.array([]), "pooled_features": np.array(4)}
     result = threshold_criteria(answers, optimum, **PRIOR, **FILTER)
     assert result.has.sum(axis=0).tolist() == [200, 100, 51]
     assert result.fit.model.prevalence == pytest.approx([0.42, 0.1, 0.051])

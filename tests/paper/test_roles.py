@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.stats import chi2_contingency
 
 from comorbid.paper import overlap
 from comorbid.paper.figures.profiles import criteria_figures, disorders_figure
@@ -67,15 +66,30 @@ def test_figures_pick_features_by_role(structure_with):
     assert "Feature 10 (spurious) added to feature 1" in words_in(figures[12])
 
 
+def test_a_figure_draws_the_nearest_feature_and_says_so(structure_with):
+    features = [LIKE_THE_PAPER[0], LIKE_THE_PAPER[3], (0.1, {"Schizoid": 3, "histrionic_1": 4})]
+    figures = dict(criteria_figures(structure_with(CRITERIA, [*features, LIKE_THE_PAPER[1]])))
+    assert "“histrionic”. Feature 3 is only the nearest" in words_in(figures[8])
+    assert "“spurious”. Feature 4 is only the nearest" in words_in(figures[12])
+    assert "“second modifier”. Feature" in words_in(figures[11])
+    assert "nearest" not in words_in(figures[10])
+    assert all(len(ax.lines) > 2 for n in range(8, 14) for ax in figures[n].axes)
+
+
 @pytest.mark.parametrize("features", [[], LIKE_THE_PAPER[:1]])
-def test_a_figure_says_when_nothing_has_its_role(structure_with, features):
+def test_every_figure_is_a_plot_however_few_the_features(structure_with, features):
     structure = structure_with(CRITERIA, features)
     figures = dict(criteria_figures(structure))
-    assert "No feature describes paranoid" in words_in(figures[8])
-    assert "No feature is a modifier" in words_in(figures[9])
-    assert all("No feature has the role" in words_in(figures[n]) for n in (10, 11, 12))
-    assert "no most alike pair" in words_in(figures[13])
+    assert all(len(ax.lines) == 2 + len(features) for n in range(8, 14) for ax in figures[n].axes)
+    assert all("No feature has the role" in words_in(figures[n]) for n in range(8, 13))
     assert [len(table) for table in criteria_tables(structure).values()][:3] == [len(features)] * 3
+
+
+def test_a_curve_is_divided_by_the_baseline_and_broken_between_disorders(structure_with):
+    structure = structure_with(CRITERIA, LIKE_THE_PAPER[:1])
+    heights = dict(criteria_figures(structure))[8].axes[0].lines[1].get_ydata()
+    assert np.flatnonzero(np.isnan(heights)).tolist() == [7, 16, 25, 33, 41, 50]
+    assert heights[~np.isnan(heights)] == pytest.approx(structure.ratio([0]))
 
 
 def test_no_features_still_give_figure_5_and_table_1(structure_with):
@@ -96,13 +110,10 @@ def test_tables_count_z(structure_with):
     assert tables[5].iloc[0].tolist() == [1, (~structure.has.any(axis=1)).sum(), 0, 0, 0]
 
 
-def test_the_test_of_independence_is_pearsons_and_can_reject():
+def test_the_test_of_independence_can_reject():
     rng = np.random.default_rng(0)
     first = rng.random(5000) < 0.2
     second = rng.random(5000) < np.where(first, 0.3, 0.2)
-    cells = [[((first == a) & (second == b)).sum() for b in (0, 1)] for a in (0, 1)]
-    apart = overlap.standard_errors_apart(np.column_stack([first, second]))[0, 1]
-    assert apart**2 == pytest.approx(chi2_contingency(cells, correction=False).statistic)
     assert overlap.p_value(first, second) < 1e-6 < overlap.p_value(first, rng.permutation(second))
 
 

@@ -10,8 +10,14 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+
+from comorbid.cli import main
+from comorbid.cli.stages import STAGES, stage_of
+from comorbid.paper.nesarc.standin import write_standin
+from tests.paper.latex import faults_in
 
 pytestmark = pytest.mark.xdist_group("workflow")
 
@@ -46,7 +52,7 @@ class Runner:
     def would_run(self, *settings, code=ROOT / "src"):
         """By a dry run of plain Snakemake, which must see what `reproduce` did."""
         where = ["--snakefile", ROOT / "Snakefile", "--directory", self.out]
-        arguments = [*where, "--dry-run", "--configfile", SMALL, *settings]
+        arguments = ["all", *where, "--dry-run", "--configfile", SMALL, *settings]
         done = self.python("snakemake", *arguments, PYTHONPATH=str(code))
         assert done.returncode == 0, done.stderr
         return set(re.findall(r"^(?:local)?rule (\w+):", done.stdout + done.stderr, re.MULTILINE))
@@ -59,7 +65,7 @@ def runner(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def small(runner):
-    runner.small()
+    runner.first = runner.small("all")
     return runner
 
 
@@ -78,23 +84,25 @@ def test_every_output_is_there(small):
     names += [f"tables/table_{n}.{end}" for n in range(1, 7) for end in ("csv", "tex")]
     names += ["figures/figure_comparison.pdf", "tables/table_comparison.tex"]
     folders = ("images", "disorders", "criteria", "disorders_exact", "criteria_exact")
+    folders += ("disorders_correlated", "criteria_correlated")
     names += [f"{folder}/{name}" for folder in folders for name in FIT_FILES]
     assert [name for name in names if not (small.out / name).stat().st_size] == []
     assert len(list(small.out.glob("logs/criteria/sample_pair_*.log"))) == 6
     assert len(pd.read_csv(small.out / "criteria/people.csv")) == 2500
-    assert len(pd.read_csv(small.out / "tables/table_comparison.csv")) == 5
+    assert len(pd.read_csv(small.out / "tables/table_comparison.csv")) == 7
 
 
 def test_the_report_stands_alone_and_holds_everything(small):
     page = (small.out / "report.html").read_text()
-    assert page.count('<img src="data:image/png') == page.count("<img") == 14
+    assert page.count('<img src="data:image/png') == page.count("<img") == 13
+    assert "figure_comparison" in (small.out / "comparison.html").read_text()
     assert all(f'id="table_{n}"' in page for n in range(1, 7))
     assert not re.search(r"<script|https?://", page)
     assert str(small.folder) not in page
 
 
 def test_all_that_comes_from_the_stand_in_says_so(small):
-    for name in (1, 2, 3, 4, 5, "agreement", "comparison"):
+    for name in (1, 2, 3, 4, 5, "agreement", "comparison", "dependence"):
         assert set(pd.read_csv(small.out / f"tables/table_{name}.csv")["data"]) == {"synthetic"}
         assert "Synthetic data" in (small.out / f"tables/table_{name}.tex").read_text()
     claims = pd.read_csv(small.out / "claims.csv")
@@ -121,7 +129,56 @@ def test_the_notebooks_were_run(small, name):
 
 def test_a_second_run_does_nothing(small):
     done = small.small()
-    assert "Nothing to be done" in done.stdout + done.stderr
+    assert "Nothing to be done" in done.stderr
+    assert done.stdout.endswith(f"{small.out / 'report.html'}\n")
+
+
+def test_a_run_shows_its_stages_then_the_verdicts_and_the_report(small):
+    shown = small.first.stderr.splitlines()
+    assert len(shown) < 15
+    assert {line.split(None, 1)[1] for line in shown[1:]} == {
+        f"{stage}: done" for stage in STAGES if stage != "Your table"
+    }
+    verdicts = pd.read_csv(small.out / "claims.csv").query("experiment == 'criteria'")["verdict"]
+    *_, counts, report = small.first.stdout.splitlines()
+    assert all(f"{verdict} {n}" in counts for verdict, n in verdicts.value_counts().items())
+    assert report == f"The report: {small.out / 'report.html'}"
+
+
+def test_every_rule_that_works_has_a_stage(runner):
+    rules = runner.python("snakemake", "-s", ROOT / "Snakefile", "-d", runner.out, "--list-rules")
+    names = set(re.findall(r"^\w+", rules.stdout, re.MULTILINE))
+    targets = {"all", "paper", "comparison", "images", "disorders", "criteria", "table"}
+    assert {name for name in names if not stage_of(name)} == targets
+
+
+def test_the_default_target_leaves_out_the_slow_comparisons(runner, tmp_path):
+    plan = runner.reproduce(snakemake=["--dry-run"], out=tmp_path).stdout
+    assert "figure_13.pdf" in plan and "exact" not in plan and "hold_out" not in plan
+
+
+def test_a_failure_shows_the_rules_own_message_and_a_retry_gets_more_memory(runner, tmp_path):
+    (tmp_path / "few.csv").write_text("IDNUM,S10Q1A1\n1,1\n2,2\n")
+    target, out = ["steps/criteria/pair_avoidant.npz", "--retries", "1"], tmp_path / "out"
+    done = runner.reproduce("--nesarc", tmp_path / "few.csv", snakemake=target, out=out, status=1)
+    assert "The rule sample_pair failed: The data hold only 2 people" in done.stderr
+    assert len(done.stderr.splitlines()) < 10 and not done.stdout
+    log = (out / "logs/snakemake.log").read_text()
+    assert re.findall(r"localrule sample_pair:.*?mem_mb=(\d+)", log, re.DOTALL) == ["1000", "2000"]
+
+
+def test_on_windows_it_says_at_once_to_use_wsl(monkeypatch, tmp_path, capsys):
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    monkeypatch.delitem(sys.modules, "comorbid.cli.reproduce", raising=False)
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert main(["reproduce", "--out", str(tmp_path / "out")]) == 2
+    assert "WSL" in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_every_table_compiles(small, tmp_path):
+    tables = [path.read_text() for path in small.out.glob("tables/*.tex")]
+    assert len(tables) == 9 and faults_in(tables, tmp_path) == []
 
 
 def test_a_changed_setting_reruns_only_what_depends_on_it(small, tmp_path):
@@ -142,7 +199,7 @@ def test_a_changed_setting_reruns_only_what_depends_on_it(small, tmp_path):
     ("path", "reruns", "spares"),
     [
         ("report/plots.py", "describe_criteria", "sample_|optimise_|fit_|hold_|threshold_|extract"),
-        ("paper/claims.yaml", "judge_claims", "(?!judge_claims|write_report|all)"),
+        ("paper/claims.yaml", "judge_claims", "(?!judge_|write_report|compare_|all)"),
         ("inference/variational/ascent.py", "optimise_criteria", "sample_images|fit_|extract"),
         ("report/templates/page.css", "write_report", "sample_|optimise_|fit_|hold_|extract"),
     ],
@@ -199,6 +256,29 @@ def test_the_real_extract_runs_to_its_report_over_a_stand_ins_results(small, rea
     stale = ["criteria*", "figures/figure_08.*", "tables/table_2.*", "data/standin*", "*/criteria*"]
     assert [path for pattern in stale for path in out.glob(pattern)] == []
     assert "synthetic" not in (out / "tables/table_1.csv").read_text()
+
+
+def test_survey_weights_give_prevalences_for_the_population(runner, tmp_path):
+    write_standin(tmp_path / "plain.csv", seed=0, n_people=2500)
+    table = pd.read_csv(tmp_path / "plain.csv", dtype=str).filter(regex="^(?!S1[01])")
+    person, depressed = np.arange(len(table)), table["MAJORDEP12"] == "1"
+    table = table.assign(WEIGHT=np.where(depressed, 3000.5, 1000.5), STRATUM=101 + person % 10)
+    table.assign(PSU=1001 + person % 40).to_csv(tmp_path / "weighted.csv", index=False)
+    arguments = [
+        "tables/table_population.csv",
+        "--configfile",
+        SMALL,
+        "--config",
+        "population=true",
+    ]
+    runner.reproduce("--nesarc", tmp_path / "weighted.csv", snakemake=arguments, out=tmp_path)
+
+    found = pd.read_csv(tmp_path / "tables/table_population.csv")
+    assert (found["weighted_low"] < found["weighted_prevalence"]).all()
+    assert (found["weighted_prevalence"] < found["weighted_high"]).all()
+    assert (found["weighted_prevalence"] / found["prevalence"]).max() > 1.3
+    refused = runner.reproduce(snakemake=arguments, out=tmp_path / "stand-in", status=1)
+    assert "no survey weights" in refused.stderr
 
 
 def test_a_second_run_is_kept_out_and_a_killed_one_is_picked_up(runner, tmp_path):

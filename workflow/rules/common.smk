@@ -5,6 +5,7 @@ from pathlib import Path
 
 from comorbid.paper.nesarc.extract import available_items
 from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
+from comorbid.paper.nesarc.reader import read_design
 from comorbid.errors import InputError
 from comorbid.paper.jobs.code import code_hash
 from comorbid.paper.jobs.patches import anchor_report, quote_python
@@ -12,6 +13,7 @@ from comorbid.paper.jobs.patches import anchor_report, quote_python
 ENVIRONMENT = "../../environment.yml"
 SCRIPTS = Path(workflow.basedir, "workflow", "scripts")
 SEED = config["seed"]
+SNAKEMAKE_MB = 400  # on a cluster, two processes of Snakemake's own share each job's memory
 
 # A cluster job reads these files again from elsewhere, and is told neither folder.
 if workflow.is_main_process:
@@ -31,7 +33,7 @@ def code_of(script, *methods):
 
 def code_of_notebook(source):
     """A notebook reaches the estimator, and through it any method, only at run time."""
-    methods = [f"comorbid.inference.{name}" for name in ("exact", "laplace", "variational")]
+    methods = [f"comorbid.inference.{name}" for name in ("correlated", "laplace")]
     return code_of("run_notebook"), code_hash(Path(source), ["comorbid.estimator", *methods])
 
 
@@ -43,6 +45,20 @@ def user_path(path):
 def settings(stage, *keys):
     """Only the keys that a rule uses, so that a change to any other leaves it alone."""
     return {"seed": SEED} | {key: config[stage][key] for key in keys}
+
+
+def settings_of(method, **others):
+    chosen = {"n_iter": config[method]["iterations"], "n_chains": config[method]["chains"]}
+    return {"method": method, "seed": SEED, **chosen, **others}
+
+
+def design_for(wildcards):
+    return DESIGN if wildcards.method == "correlated" else []
+
+
+def memory(script_mb):
+    """Doubles when a job is tried again."""
+    return lambda wildcards, attempt: (script_mb + SNAKEMAKE_MB) * 2 ** (attempt - 1)
 
 
 def compiled(*methods):
@@ -73,9 +89,13 @@ def reported(paths, category):
 
 
 def items_in(path):
+    if path is None and config["population"]:
+        raise WorkflowError("`population` needs a NESARC file. The stand-in has no survey weights.")
     if path is None:
         return DISORDERS, CRITERIA
     try:
+        if config["population"]:
+            read_design(path, peek=True)
         return available_items(
             path, period=config["period"], criterion_rule=config["criterion_rule"]
         )
@@ -98,14 +118,16 @@ NESARC = config["nesarc"] and user_path(config["nesarc"])
 ITEMS = dict(zip(("disorders", "criteria"), items_in(NESARC)))
 EXPERIMENTS = [experiment for experiment, items in ITEMS.items() if items]
 PLANTED = [] if NESARC else "data/planted.npz"
+DESIGN = ["data/design.csv"] if config["population"] else []
+BEYOND = ["dependence", "population"][: 1 + config["population"]]  # tables that the paper lacks
 
 # What each stage adds to the report, by number or name.
 FIGURES = {"images": [4], "disorders": [5], "criteria": list(range(6, 14))}
 TABLES = {"images": [], "disorders": [1, "agreement"], "criteria": [2, 3, 4, 5]}
 FITS = {
     "images": ["images"],
-    "disorders": ["disorders", "disorders_variational", "disorders_exact"],
-    "criteria": ["criteria", "criteria_exact"],
+    "disorders": ["disorders", "disorders_variational", "disorders_correlated"],
+    "criteria": ["criteria", "criteria_correlated"],
 }
 PUBLISHED = {
     stage: figures(*FIGURES[stage]) + tables(*TABLES[stage]) + fit_files(*FITS[stage])

@@ -4,7 +4,13 @@ PAIRS = pairs_of(ITEMS["criteria"])
 PAIR_FEATURES = expand("steps/criteria/pair_{disorder}.npz", disorder=PAIRS)
 CRITERIA_PAIRS = settings("criteria", "alpha", "weight_variance", "subsample", "pair_iterations")
 CRITERIA_VARIATIONAL = settings(
-    "criteria", "alpha", "weight_variance", "truncation", "max_iterations"
+    "criteria",
+    "alpha",
+    "weight_variance",
+    "truncation",
+    "max_iterations",
+    "pool_above",
+    "refine_start",
 )
 CRITERIA_THRESHOLD = settings(
     "criteria",
@@ -21,6 +27,7 @@ rule criteria:
     localrule: True
     input:
         PUBLISHED["criteria"],
+        fit_files("criteria_exact"),
 
 
 rule sample_pair:
@@ -36,7 +43,7 @@ rule sample_pair:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
         names=lambda wildcards: PAIRS[wildcards.disorder],
         settings=CRITERIA_PAIRS,
@@ -58,7 +65,7 @@ rule optimise_criteria:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
         settings=CRITERIA_VARIATIONAL,
         code=code_of("optimise_criteria"),
@@ -78,7 +85,7 @@ rule threshold_criteria:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
         settings=CRITERIA_THRESHOLD,
         code=code_of("threshold_criteria"),
@@ -100,7 +107,7 @@ rule describe_criteria:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
         protocol=config["criteria"],
         code=code_of("describe_criteria"),

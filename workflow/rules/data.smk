@@ -7,8 +7,11 @@ CHOICES = {"disorders": ("period", "unknown"), "criteria": ("criterion_rule", "u
 FROM_THE_FILE = [
     *(path for experiment in ITEMS for path in PUBLISHED[experiment]),
     *expand(["data/{e}.csv", "notebooks/{e}.ipynb", "steps/{e}", "logs/{e}"], e=ITEMS),
+    *fit_files(*expand("{e}_exact", e=ITEMS)),
     *figures("comparison"),
-    *tables("comparison"),
+    *tables("comparison", "dependence", "population"),
+    "comparison.html",
+    "data/design.csv",
     "claims.csv",
     "report.html",
     *([STANDIN, "data/planted.npz"] if NESARC else []),
@@ -25,7 +28,7 @@ rule make_standin:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
         seed=SEED,
         people=config["standin_people"],
@@ -46,7 +49,7 @@ rule identify_source:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=300,
+        mem_mb=memory(300),
     params:
         stamp=NESARC and (NESARC.stat().st_size, NESARC.stat().st_mtime_ns),
         experiments=EXPERIMENTS,
@@ -68,13 +71,32 @@ rule extract_items:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
         names=lambda wildcards: ITEMS[wildcards.experiment],
         choices=lambda wildcards: {key: config[key] for key in CHOICES[wildcards.experiment]},
         code=code_of("extract_items"),
     script:
         "../scripts/extract_items.py"
+
+
+rule extract_design:
+    input:
+        raw=RAW,
+        source="data/source.json",
+    output:
+        "data/design.csv",
+    log:
+        "logs/extract_design.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(300),
+    params:
+        code=code_of("extract_design"),
+    script:
+        "../scripts/extract_design.py"
 
 
 rule list_absent:
@@ -90,7 +112,7 @@ rule list_absent:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
         period=config["period"],
         criterion_rule=config["criterion_rule"],
@@ -100,8 +122,9 @@ rule list_absent:
 
 
 rule compile_kernels:
+    """A method's kernels, or with `summary` those that summarise and score the paper's fits."""
     output:
-        "steps/compiled_{method,correlated|exact|laplace|variational}.txt",
+        "steps/compiled_{method,[a-z]+}.txt",
     log:
         "logs/compile_kernels_{method}.log",
     conda:
@@ -109,6 +132,6 @@ rule compile_kernels:
     threads: 1
     priority: 10
     resources:
-        mem_mb=900,
+        mem_mb=memory(900),
     script:
         "../scripts/compile_kernels.py"

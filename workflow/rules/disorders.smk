@@ -18,6 +18,7 @@ rule disorders:
     localrule: True
     input:
         PUBLISHED["disorders"],
+        fit_files("disorders_exact"),
 
 
 rule describe_disorders:
@@ -35,7 +36,7 @@ rule describe_disorders:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
         protocols=(DISORDERS_GIBBS, DISORDERS_VARIATIONAL),
         code=code_of("describe_disorders"),

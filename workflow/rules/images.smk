@@ -17,8 +17,9 @@ rule draw_illustrations:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
+        criterion_rule=config["criterion_rule"],
         code=code_of("draw_illustrations"),
     script:
         "../scripts/draw_illustrations.py"
@@ -36,7 +37,7 @@ rule describe_images:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
         code=code_of("describe_images"),
     script:

@@ -14,7 +14,7 @@ for stem, (stage, function, chosen) in PROTOCOLS.items():
         name:
             function
         input:
-            compiled("laplace", "variational", "exact"),
+            compiled("variational" if stem.endswith("variational") else "laplace", "summary"),
             tables=[] if stage == "images" else [f"data/{stage}.csv"],
         output:
             result(stem),
@@ -24,7 +24,7 @@ for stem, (stage, function, chosen) in PROTOCOLS.items():
             ENVIRONMENT
         threads: 1
         resources:
-            mem_mb=600,
+            mem_mb=memory(600),
         params:
             protocol=f"comorbid.paper.{stage}:{function}",
             settings=chosen,

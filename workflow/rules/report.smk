@@ -7,10 +7,10 @@ RESULTS = {
     "criteria": {"protocol": result("criteria/protocol")},
 }
 NOTEBOOK_INPUTS = {
-    "images": [],
+    "images": compiled("laplace", "summary"),
     "disorders": [*fit_files("disorders"), "data/disorders.csv", *tables(1, "agreement")],
-    "criteria": [*fit_files("criteria"), "data/criteria.csv", *tables(2, 3)],
-    "your_own_table": [],
+    "criteria": [*fit_files("criteria"), "data/criteria.csv", *tables(2, 3, "dependence")],
+    "your_own_table": compiled("correlated", "summary"),
 }
 NOTEBOOKS = expand("notebooks/{name}.ipynb", name=[*STAGES, "your_own_table"])
 NOTEBOOK_SOURCES = Path(workflow.basedir, "notebooks")
@@ -30,8 +30,9 @@ rule judge_claims:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
+        keep_above=config["disorders"]["keep_above"],
         code=code_of("judge_claims"),
     script:
         "../scripts/judge_claims.py"
@@ -39,12 +40,8 @@ rule judge_claims:
 
 rule write_report:
     input:
-        figures=figures(
-            1, 2, 3, *(n for stage in STAGES for n in FIGURES[stage]), "comparison", endings=["png"]
-        ),
-        tables=tables(
-            6, *(n for stage in STAGES for n in TABLES[stage]), "comparison", endings=["csv"]
-        ),
+        figures=figures(1, 2, 3, *(n for stage in STAGES for n in FIGURES[stage]), endings=["png"]),
+        tables=tables(6, *BEYOND, *(n for stage in STAGES for n in TABLES[stage]), endings=["csv"]),
         fits=[f"{folder}/model.npz" for stage in STAGES for folder in FITS[stage]],
         claims="claims.csv",
         source="data/source.json",
@@ -57,7 +54,7 @@ rule write_report:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=600,
+        mem_mb=memory(600),
     params:
         settings={key: value for key, value in config.items() if key not in ("table", "nesarc")},
         code=code_of("write_report"),
@@ -67,7 +64,6 @@ rule write_report:
 
 rule run_notebook:
     input:
-        compiled("laplace", "variational", "exact"),
         lambda wildcards: NOTEBOOK_INPUTS[wildcards.name],
         source=lambda wildcards: NOTEBOOK_SOURCES / f"{wildcards.name}.py",
     output:
@@ -78,7 +74,7 @@ rule run_notebook:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=900,
+        mem_mb=memory(900),
     params:
         code=lambda wildcards, input: code_of_notebook(input.source),
     script:

@@ -9,7 +9,7 @@ from comorbid.paper.nesarc.items import criteria_table
 def main(job: Job) -> None:
     for number, draw in enumerate((buffet_figure, sticks_figure, graph_figure), 1):
         write_figure(number, draw(), synthetic=False)
-    write_table(6, criteria_table(), synthetic=False)
+    write_table(6, criteria_table(job.params.criterion_rule), synthetic=False)
 
 
 run(main, snakemake)

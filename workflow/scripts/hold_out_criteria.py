@@ -1,4 +1,4 @@
-"""The trial of the paper's protocol on the criteria."""
+"""The paper's protocol on the criteria, scored on held-out people."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from comorbid.paper.jobs.script import Job, run
 
 
 def main(job: Job) -> None:
-    compile_kernels("laplace", "variational")
+    compile_kernels("laplace", "variational", "summary")
     pairs = [load_arrays(path)["has"] for path in job.input.pairs]
 
     def fit(training: Answers) -> Fit:
@@ -22,9 +22,9 @@ def main(job: Job) -> None:
         optimum = optimise_criteria(training, sampled, pairs, **job.params.variational)
         return threshold_criteria(training, optimum, **job.params.threshold).fit
 
-    trial = hold_out(read_answers(job.input.table), job.params.variational["seed"], fit)
-    seconds = trial.seconds + sum(float(Path(path).read_text()) for path in job.input.seconds)
-    save_arrays(job.output[0], trial._replace(seconds=seconds)._asdict())
+    scored = hold_out(read_answers(job.input.table), job.params.variational["seed"], fit)
+    seconds = scored.seconds + sum(float(Path(path).read_text()) for path in job.input.seconds)
+    save_arrays(job.output[0], scored._replace(seconds=seconds)._asdict())
 
 
 run(main, snakemake)

@@ -1,4 +1,4 @@
-"""The trials of the paper's two algorithms on the disorders."""
+"""The paper's two algorithms on the disorders, scored on held-out people."""
 
 from comorbid.paper.comparison import hold_out
 from comorbid.paper.disorders import optimise_disorders, sample_disorders
@@ -8,18 +8,18 @@ from comorbid.paper.jobs.script import Job, run
 
 
 def main(job: Job) -> None:
-    compile_kernels("laplace", "variational", "exact")
+    compile_kernels("laplace", "variational", "summary")
     answers, gibbs, variational = (
         read_answers(job.input.table),
         job.params.gibbs,
         job.params.variational,
     )
-    trial = hold_out(answers, gibbs["seed"], lambda some: sample_disorders(some, **gibbs).fit)
-    save_arrays(job.output.gibbs, trial._asdict())
-    trial = hold_out(
+    scored = hold_out(answers, gibbs["seed"], lambda some: sample_disorders(some, **gibbs).fit)
+    save_arrays(job.output.gibbs, scored._asdict())
+    scored = hold_out(
         answers, gibbs["seed"], lambda some: optimise_disorders(some, **variational).fit
     )
-    save_arrays(job.output.variational, trial._asdict())
+    save_arrays(job.output.variational, scored._asdict())
 
 
 run(main, snakemake)

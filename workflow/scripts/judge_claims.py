@@ -17,6 +17,7 @@ def main(job: Job) -> None:
         {name: load_planted(job.input.planted, name) for name in ("disorders", "criteria")},
         lacking=[*absent["absent_items"], *absent["partial_items"]],
         kind=read_source(job.input.source).kind,
+        keep_above=job.params.keep_above,
     )
     write_text(Path(job.output[0]), csv_text(claims))
     print(claims.value_counts(["experiment", "verdict"], sort=False).to_string())

@@ -5,17 +5,20 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from itertools import pairwise
 from pathlib import Path
+from typing import BinaryIO
 
+from comorbid.cli.stages import Stages
 from comorbid.errors import InputError
 from comorbid.storage.atomic import explaining_faults
-from comorbid.storage.lock import locking
 
 _CONFIG_FLAGS = ("--config", "-C")
 _PROFILE_FLAGS = ("--profile", "--workflow-profile")
+_SECONDS_BETWEEN_LOOKS = 0.2
 _PROFILES = "workflow/profiles"
 
 
@@ -27,6 +30,11 @@ def reproduce(
     snakemake_args: list[str],
 ) -> int:
     """Returns Snakemake's exit status."""
+    if sys.platform == "win32":
+        raise InputError(
+            "`comorbid reproduce` needs Linux or macOS. On Windows, install comorbid inside WSL "
+            "(`wsl --install`) and run it there. `fit` and `apply` need no WSL."
+        )
     folder = (out or Path("results")).resolve()
     if seed is not None and seed < 0:
         raise InputError(f"The seed is {seed}. Give a whole number, 0 or more.")
@@ -39,13 +47,32 @@ def reproduce(
         if value is not None
     ]
     command = [sys.executable, "-m", "snakemake", *_arguments(folder, settings, snakemake_args)]
-    with _claimed(folder) as claim, subprocess.Popen(command, pass_fds=[claim]) as snakemake:
+    with _claimed(folder) as claim:
+        if "--verbose" in snakemake_args:
+            return _run(command, claim, None, lambda: None)
+        path = folder / "logs" / "snakemake.log"
+        with explaining_faults(folder):
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(b"")
+        # A file and not a pipe, so that Snakemake never waits for us, nor ends with us.
+        with path.open("ab") as log, closing(Stages(path)) as stages:
+            status = _run(command, claim, log, stages.update)
+    stages.conclude(status)
+    return status
+
+
+def _run(command: list[str], claim: int, log: BinaryIO | None, watch: Callable[[], None]) -> int:
+    with subprocess.Popen(command, pass_fds=[claim], stderr=log) as snakemake:
         try:
-            return snakemake.wait()
+            while snakemake.poll() is None:
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
+                watch()
         except KeyboardInterrupt:
             # Snakemake got the interrupt too, and needs time to remove its lock.
             snakemake.wait()
             raise
+    watch()
+    return snakemake.returncode
 
 
 def snakefile() -> Path:
@@ -84,6 +111,8 @@ def _check_nesarc(path: Path, period: str | None) -> None:
 @contextmanager
 def _claimed(folder: Path) -> Iterator[int]:
     """Keep other runs out of the folder, for as long as any process holds the file descriptor."""
+    from comorbid.storage.lock import locking  # only once the system is known to be suitable
+
     state = folder / ".snakemake"
     with locking(folder, ".snakemake/reproduce.lock") as (claim, is_held):
         with explaining_faults(folder):

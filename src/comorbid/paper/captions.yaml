@@ -34,14 +34,15 @@ figure_12: >-
 figure_13: >-
   The two features whose log odds correlate most, alone and with their commonest companion.
 figure_comparison: >-
-  The paper's protocols beside the exact method, all fitted to the same four fifths of the people
+  The paper's protocols beside our methods, all fitted to the same four fifths of the people
   and scored on the other fifth. The gain is in log probability, over independent items: more is
   better.
 
 table_1: >-
   The share of people with each feature behind the disorders and with each pair (x is either 0 or
-  1), counted in the last draw of Z. For a pair: the product of its two shares, the gap between the
-  two figures in standard errors, and Fisher's exact test of independence.
+  1), counted in the last draw of Z. A feature that this draw lacks is drawn from each person's
+  probability. For a pair: the product of its two shares, the gap between the two figures in
+  binomial standard errors, and Fisher's exact test of independence.
 table_2: >-
   People (%) who have each feature behind the criteria, in total and as their single feature.
 table_3: >-
@@ -49,7 +50,9 @@ table_3: >-
   in table 2 below it.
 table_4: Of the people with the row's feature, those (%) who have the column's too.
 table_5: The commonest patterns of features, up to 20. A numbered column is a feature.
-table_6: The NESARC questions behind each criterion. Any one of them meets it.
+table_6: >-
+  The NESARC questions behind each criterion, under the rule in force.
+  Each counts when answered yes, or with the code shown.
 table_comparison: >-
   The methods compared. Held-out fit is the mean log probability of a held-out person's answers,
   with the features summed out, and gain is its lead over independent items. The standard error is
@@ -58,3 +61,12 @@ table_agreement: >-
   How well Gibbs sampling and variational inference agree on the disorders. Features are paired by
   the correlation of their log odds. Overlap is the people who have a feature in both fits, as a
   share of those who have it in either. The variational fit counts probabilities above one half.
+table_dependence: >-
+  Not in the paper: the odds ratio of each pair of features, with its 95% interval. 1 is
+  independence. Tables 1 and 3 count pairs under a model that assumes independence, which pulls
+  them towards it. This is from the method correlated, which estimates the dependence. It numbers
+  its own features, so compare by role.
+table_population: >-
+  Not in the paper: the prevalence of each feature of the method correlated, in the sample and in
+  the population that the survey's weights stand for. The 95% interval allows for the strata and
+  the clusters.

@@ -9,8 +9,10 @@ from typing import Any
 
 import pandas as pd
 import yaml
+from scipy.special import stdtrit
 
-from comorbid.paper.images import image_facts
+from comorbid.arrays import Ints
+from comorbid.paper.images import BASES, image_facts
 from comorbid.paper.measures import MEASURES, Findings, Value
 from comorbid.paper.nesarc.codebook import N_PEOPLE
 from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
@@ -19,7 +21,10 @@ from comorbid.paper.roles import among, criteria_roles, disorder_roles
 from comorbid.paper.structure import Structure
 
 TOLERANCE = 0.25  # of the reference value; counts and yes-or-no claims must match exactly
+# A file with fewer of the survey's people than this share is not the paper's data.
+ENOUGH_PEOPLE = 0.9
 NOT_COMPARABLE = "not comparable"
+FALSE_OF_BOTH = "false of both"
 AGAINST_PAPER = {True: "agrees", False: "differs"}
 AGAINST_PLANTED = {True: "recovered", False: "not recovered"}
 COLUMNS = ("claim", "experiment", "statement", "paper", "planted", "found", "verdict", "note")
@@ -93,6 +98,12 @@ def close(found: Value, reference: Value, n_people: int | None = None) -> bool:
     return abs(found - reference) <= TOLERANCE * abs(reference) + noise
 
 
+def prediction_interval(counts: Ints) -> tuple[int, int]:
+    """Where 95% of further runs would put a count, by Student's t, to the nearest whole numbers."""
+    reach = stdtrit(len(counts) - 1, 0.975) * counts.std(ddof=1) * sqrt(1 + 1 / len(counts))
+    return max(round(counts.mean() - reach), 0), round(counts.mean() + reach)
+
+
 @cache
 def _claims_file() -> dict[str, Any]:
     return yaml.safe_load((files(__package__) / "claims.yaml").read_text("utf-8"))
@@ -138,20 +149,32 @@ def _verdict(claim: Claim, case: Case, found: list[Value], planted: list[Value])
     structure = case.found.structure
     if case.gap and (claim.needs is None or not _has_all(structure.items, claim.needs)):
         return NOT_COMPARABLE, case.gap
-    words = AGAINST_PAPER if case.planted is None else AGAINST_PLANTED
-    references = list(claim.paper.values()) if case.planted is None else planted
-    cells = [pair for pair in zip(found, references, strict=True) if pair[1] is not None]
+    paper = list(claim.paper.values())
+    references = paper if case.planted is None else planted
+    cells = [cell for cell in zip(found, references, paper, strict=True) if cell[1] is not None]
     if not cells:
         return NOT_COMPARABLE, "Nothing of this kind was planted."
     n_people = len(structure.has) if claim.in_percent else None
-    n_close = sum(close(*cell, n_people) for cell in cells)
-    if len(claim.paper) > 1:
-        note = f"{n_close} of {len(cells)} cells are within the tolerance."
+    n_close = sum(close(ours, reference, n_people) for ours, reference, _ in cells)
+    holds, notes = n_close == len(cells), [case.found.notes.get(str(claim.fact), "")]
+    if (values := case.found.over_seeds.get(str(claim.fact))) is not None:
+        low, high = prediction_interval(values)
+        holds = cells[0][1] in range(low, high + 1)
+        notes.append(
+            f"Of {len(values)} seeds, {(values == cells[0][1]).sum()} give the paper's value. They "
+            f"give {values.min()} to {values.max()}, and predict {low} to {high} for 95% of runs."
+        )
+    elif len(claim.paper) > 1:
+        notes.append(f"{n_close} of {len(cells)} cells are within the tolerance.")
     elif found == [None]:
-        note = "No feature has this role."
-    else:
-        note = "The claim is false of what was planted." if references[0] is False else ""
-    return words[n_close == len(cells)], note
+        notes.append("No feature has this role.")
+    verdict = (AGAINST_PAPER if case.planted is None else AGAINST_PLANTED)[holds]
+    if case.planted is not None and None not in paper:
+        of_found, of_planted = (all(close(c[i], c[2], n_people) for c in cells) for i in (0, 1))
+        if not of_planted:
+            verdict = FALSE_OF_BOTH if holds and not of_found else verdict
+            notes.append("The claim is false of what was planted.")
+    return verdict, " ".join(filter(None, notes))
 
 
 def _has_all(items: Sequence[str], names: Sequence[str]) -> bool:
@@ -171,27 +194,23 @@ def _shown(values: list[Value], in_percent: bool) -> str:
     return str(known[0])
 
 
-# A file with fewer of the survey's people than this share is not the paper's data.
-ENOUGH_PEOPLE = 0.9
-
-
 def claims_table(
     results: dict[str, Result],
     planted: dict[str, Structure | None],
     *,
     lacking: Collection[str],
     kind: str,
+    keep_above: int,
 ) -> pd.DataFrame:
     """The rows of `claims.csv`.
 
     `results` has "images", and "gibbs" with "variational" and "protocol" unless they were skipped.
     `lacking` are the items that are absent, or built without some of their columns.
+    A feature of the disorders counts if more than `keep_above` people have it, and lack it.
     """
-    images = results["images"]
-    findings = Findings(Structure.of(images), {}, facts=image_facts(images))
-    parts = [judge(Case("images", findings)).assign(data="synthetic")]
+    parts = [judge(_images_case(results["images"])).assign(data="synthetic")]
     for case, items in (
-        (_disorders_case(results, planted["disorders"]), DISORDERS),
+        (_disorders_case(results, planted["disorders"], keep_above), DISORDERS),
         (_criteria_case(results, planted["criteria"]), CRITERIA),
     ):
         n_lacking = len(set(items).intersection(lacking))
@@ -216,18 +235,39 @@ def with_limits(case: Case, kind: str, n_lacking: int) -> Case:
     return case
 
 
-def _disorders_case(results: dict[str, Result], planted: Structure | None) -> Case:
-    def findings(structure: Structure, second: Structure) -> Findings:
-        return Findings(structure, disorder_roles(structure), planted, second)
+def _images_case(result: Result) -> Case:
+    structure, early = Structure.of(result), result.details["bases_found_early"]
+    traces = result.details["n_features"]
+    over_seeds = {"features": traces[:, -1], "most_features": traces.max(axis=1)}
+    facts = image_facts(result) | {name: int(values[0]) for name, values in over_seeds.items()}
+    notes = {
+        "features": f"The last sweep's features all count. The fit reports {structure.n_features}.",
+        "bases_found_early": f"{(early == len(BASES)).sum()} of {len(early)} seeds have them all.",
+    }
+    return Case("images", Findings(structure, {}, None, None, facts, over_seeds, notes))
+
+
+def _disorders_case(results: dict[str, Result], planted: Structure | None, keep_above: int) -> Case:
+    def findings(first: Structure, second: Structure, counts: Sequence[int]) -> Findings:
+        facts: dict[str, float] = {"features": counts[0], "variational_features": counts[1]}
+        return Findings(first, disorder_roles(first), planted, second, facts)
 
     if "gibbs" not in results:
         return Case("disorders", None)
-    found = findings(Structure.of(results["gibbs"]), Structure.of(results["variational"]))
-    return Case("disorders", found, findings(planted, planted) if planted else None)
+    gibbs, variational = results["gibbs"], results["variational"]
+    counts = [int((one.details["holders"] > keep_above).sum()) for one in (gibbs, variational)]
+    found = findings(Structure.of(gibbs), Structure.of(variational), counts)
+    found.notes["features"] = (
+        f"Of the last sweep's {len(gibbs.details['holders'])} features, those of over {keep_above} "
+        f"people count. The fit reports {found.structure.n_features}."
+    )
+    truth = findings(planted, planted, [planted.n_features] * 2) if planted else None
+    return Case("disorders", found, truth)
 
 
 def _criteria_case(results: dict[str, Result], planted: Structure | None) -> Case:
     def findings(structure: Structure, facts: dict[str, float | bool]) -> Findings:
+        facts = facts | {"features": structure.n_features}
         return Findings(structure, criteria_roles(structure), planted, facts=facts)
 
     if "protocol" not in results:

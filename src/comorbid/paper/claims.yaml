@@ -2,14 +2,14 @@
 #
 # says      the claim, with features under the paper's numbers; `roles` finds ours
 # measure   a function of measures.py, given `features` and `items` (items or groups; default all)
-# fact      or else something that the run recorded about itself
+# fact      or else something that the run recorded about itself, once or for several seeds
 # paper     the paper's value. A mapping from features to values gives a row for each entry,
 #           or one row for all of them with `as_one`. Without it, the claim is for the stand-in.
 # needs     the items or groups that are enough to compare on a partial file (default: every item)
 
 images:
   claims:
-    - {id: count, says: The sampler returns four features., fact: features, paper: 4}
+    - {id: count, says: The sampler ends with four features., fact: features, paper: 4}
     - id: bases
       says: Each feature is one of the four base images, the right way up.
       fact: bases_found
@@ -42,7 +42,7 @@ disorders:
     - id: planted_variational
       says: Variational inference finds the planted features.
       measure: planted_found_variationally
-    - {id: count, says: Three features describe the disorders., measure: feature_count, paper: 3}
+    - {id: count, says: Three features describe the disorders., fact: features, paper: 3}
     - id: no_feature
       says: With no feature, every disorder is below the baseline.
       measure: below_baseline
@@ -145,11 +145,11 @@ criteria:
   claims:
     - {id: planted, says: The protocol finds the planted features., measure: planted_found}
     - id: pooled
-      says: The six Gibbs runs give 18 features (counting those common enough to be kept).
+      says: The six Gibbs runs give 18 features (counting those common enough to be pooled).
       fact: pooled_features
       paper: 18
     - {id: converged, says: The variational bound converges., fact: converged, paper: true}
-    - {id: count, says: Ten features are kept., measure: feature_count, paper: 10}
+    - {id: count, says: Ten features are kept., fact: features, paper: 10}
     - {id: none, says: 35.2% of people have no feature., measure: percent_with_only, paper: 35.2}
     - id: no_feature
       says: With no feature, every criterion is below the baseline.
@@ -302,7 +302,7 @@ criteria:
       measure: most_standard_errors
       paper: 42.0
     - id: paranoid_most_correlated
-      says: Feature 4 is the one most correlated with the others.
+      says: Leaving out feature 10, feature 4 is the one most correlated with the others.
       measure: most_correlated
       features: [4]
       paper: true

@@ -1,6 +1,7 @@
 """The third experiment: Gibbs runs on pairs of disorders start a variational fit of them all."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from comorbid.inference.orient import answer_rates
 from comorbid.model.features import FeatureModel
 from comorbid.paper.people import Split, of_items, of_people, stream
 from comorbid.paper.result import Result, oriented
+from comorbid.paper.starts import Search, without_repeats
 
-NEARLY_ALL = 0.8
+ITERATIONS_PER_PERSON = 3
 
 
 def sample_pair(
@@ -39,12 +41,7 @@ def sample_pair(
         n_iter=pair_iterations,
         rng=rng,
     )
-    has = oriented(pair, run.has, run.weights)[0]
-    # A column that nearly all hold only widens the prior on the intercept.
-    return has ^ (has.mean(axis=0) > NEARLY_ALL)
-
-
-ITERATIONS_PER_PERSON = 3
+    return oriented(pair, run.has, run.weights)[0]
 
 
 def optimise_criteria(
@@ -57,22 +54,38 @@ def optimise_criteria(
     weight_variance: float,
     truncation: int,
     max_iterations: int,
+    pool_above: int,
+    refine_start: bool,
 ) -> Arrays:
     """`pairs` holds each Gibbs run's Z, whose rows are the people `sampled`."""
     codes, n_levels, rng = answers.codes, answers.n_levels, stream(seed, "criteria: variational")
-    found = np.hstack(pairs)
-    pooled = found[:, np.argsort(-found.sum(axis=0), kind="stable")[:truncation]]
-    weights = laplace.map_weights(codes[sampled], n_levels, pooled, weight_variance)
-    has = laplace.sample_new_people(
-        codes[sampled],
-        pooled,
-        codes,
-        n_levels,
-        weight_variance=weight_variance,
-        n_iter=ITERATIONS_PER_PERSON,
-        rng=rng,
-    )
-    has[sampled] = pooled
+    subsample, found = of_people(answers, sampled), np.hstack(pairs)
+    # A column that nearly nobody has is empty, and one that nearly all have repeats the intercept.
+    found = found[:, np.minimum(found.sum(axis=0), (~found).sum(axis=0)) > pool_above]
+    if refine_start:
+        pooled = without_repeats(subsample, found)[:, :truncation]
+    else:
+        pooled = found[:, np.argsort(-found.sum(axis=0), kind="stable")[:truncation]]
+    weights = laplace.map_weights(subsample.codes, n_levels, pooled, weight_variance)
+    start: Any
+    if refine_start:
+        model = FeatureModel(answers.items, answers.levels, weights, pooled.mean(axis=0))
+        few, everyone = (
+            Search(a, alpha, weight_variance, truncation) for a in (subsample, answers)
+        )
+        model = few.model_of(few.with_deletions(few.settled(model)))
+        start, weights = everyone.with_spare_features(everyone.settled(model), rng)
+    else:
+        start = laplace.sample_new_people(
+            subsample.codes,
+            pooled,
+            codes,
+            n_levels,
+            weight_variance=weight_variance,
+            n_iter=ITERATIONS_PER_PERSON,
+            rng=rng,
+        )
+        start[sampled] = pooled
     run = variational.optimise(
         codes,
         n_levels,
@@ -81,14 +94,14 @@ def optimise_criteria(
         truncation=truncation,
         max_iter=max_iterations,
         rng=rng,
-        start=(has, weights),
+        start=(start, weights),
     )
     return {
         "membership": run.membership,
         "bound": run.chain.trace["bound"],
         "converged": np.array(run.converged),
         "warnings": np.array(run.chain.warnings, dtype=str),
-        "pooled_prevalence": found.mean(axis=0),
+        "pooled_features": np.array(found.shape[1]),
     }
 
 
@@ -121,6 +134,5 @@ def threshold_criteria(
         traces={"bound": optimum["bound"][None]},
         warnings=tuple(optimum["warnings"].tolist()),
     )
-    pooled = optimum["pooled_prevalence"] * len(has) > keep_above
-    details = {"converged": optimum["converged"], "pooled_features": np.array(pooled.sum())}
+    details = {name: optimum[name] for name in ("converged", "pooled_features")}
     return Result(fit, has[:, kept], membership[:, kept], details)

@@ -20,6 +20,10 @@ from comorbid.paper.structure import Structure, count_alike, log_odds_of
 SIDE = 6
 PRESENT = 0.3
 STAYS_WHITE = 0.5
+STARTING_FEATURES = 2
+EARLY = 50  # the iteration at which the state is also kept
+ALMOST_NEVER = 0.05
+MOSTLY = 0.9
 
 # The paper's text doesn't give its shapes. Ours take a corner each; a digit names the base.
 _PICTURE = """
@@ -50,37 +54,39 @@ def as_survey(pixels: Codes) -> Survey:
     return Survey(Answers(pixels, items, (("0", "1"),) * len(items)), source)
 
 
-STARTING_FEATURES = 2
-EARLY = 50  # the iteration at which the state is also kept
-
-
 def sample_images(
-    *, seed: int, count: int, iterations: int, alpha: float, weight_variance: float
+    *, seed: int, count: int, iterations: int, alpha: float, weight_variance: float, seeds: int
 ) -> Result:
-    images = make_images(count, stream(seed, "images"))
-    answers, rng = images.answers, stream(seed, "images: Gibbs")
+    """The experiment, and the counts that vary among `seeds` runs, each on images of its own."""
     early = min(EARLY, iterations)
-    run = laplace.gibbs(
-        answers.codes,
-        answers.n_levels,
-        rng.random((count, STARTING_FEATURES)) < 0.5,
-        alpha=alpha,
-        weight_variance=weight_variance,
-        n_iter=iterations,
-        rng=rng,
-        snapshots=(early,),
-    )
+
+    def sample(name: str) -> tuple[Images, laplace.GibbsRun]:
+        images, rng = make_images(count, stream(seed, name)), stream(seed, f"{name}: Gibbs")
+        return images, laplace.gibbs(
+            images.answers.codes,
+            images.answers.n_levels,
+            rng.random((count, STARTING_FEATURES)) < 0.5,
+            alpha=alpha,
+            weight_variance=weight_variance,
+            n_iter=iterations,
+            rng=rng,
+            snapshots=(early,),
+        )
+
+    def bases_found_early(images: Images, run: laplace.GibbsRun) -> int:
+        weights = oriented(images.answers, *run.snapshots[early])[1]
+        return count_alike(BASES * 1.0, log_odds_of(weights)[1:])
+
+    runs = [sample("images"), *(sample(f"images {number}") for number in range(1, seeds))]
+    (answers, bases), run = runs[0]
     settings = Settings("laplace", alpha, weight_variance, iterations, 1, seed)
     details = {
         "pixels": answers.codes,
-        "bases": images.has,
-        "early": oriented(answers, *run.snapshots[early])[1],
+        "bases": bases,
+        "bases_found_early": np.array([bases_found_early(*one) for one in runs]),
+        "n_features": np.array([one.chain.trace["n_features"] for _, one in runs], dtype=np.int64),
     }
     return replace(result_of(answers, settings, run.chain, run.has, run.weights), details=details)
-
-
-ALMOST_NEVER = 0.05
-MOSTLY = 0.9
 
 
 def by_base(effects: Floats) -> list[int]:
@@ -93,10 +99,8 @@ def by_base(effects: Floats) -> list[int]:
 def image_facts(result: Result) -> dict[str, float | bool]:
     structure = Structure.of(result)
     facts: dict[str, float | bool] = {
-        "features": structure.n_features,
         "bases_found": count_alike(BASES * 1.0, structure.effects),
-        "bases_found_early": count_alike(BASES * 1.0, log_odds_of(result.details["early"])[1:]),
-        "most_features": int(result.fit.traces["n_features"].max()),
+        "bases_found_early": int(result.details["bases_found_early"][0]),
     }
     if structure.n_features:
         bases, features, _ = match(BASES * 1.0, structure.effects)

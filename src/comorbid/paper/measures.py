@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from comorbid.arrays import Bools
+from comorbid.arrays import Bools, Ints
 from comorbid.paper import overlap
 from comorbid.paper.nesarc.items import group
 from comorbid.paper.roles import (
@@ -33,6 +33,8 @@ class Findings:
     planted: Structure | None = None
     variational: Structure | None = None  # the second fit of the disorders
     facts: dict[str, float | bool] = field(default_factory=dict)  # about the run itself
+    over_seeds: dict[str, Ints] = field(default_factory=dict)  # a random fact, this run's first
+    notes: dict[str, str] = field(default_factory=dict)  # by fact
 
 
 Value = float | bool | None  # None: there is nothing to measure
@@ -44,11 +46,6 @@ MEASURES: dict[str, Measure] = {}
 def _measure(function: Measure) -> Measure:
     MEASURES[function.__name__] = function
     return function
-
-
-@_measure
-def feature_count(findings: Findings, features: Features, items: Bools) -> Value:
-    return findings.structure.n_features
 
 
 @_measure
@@ -65,13 +62,9 @@ def planted_found_variationally(findings: Findings, features: Features, items: B
 
 @_measure
 def algorithms_agree(findings: Findings, features: Features, items: Bools) -> Value:
-    gibbs, variational = findings.structure, findings.variational
-    assert variational is not None
-    return (
-        gibbs.n_features
-        == variational.n_features
-        == count_alike(gibbs.effects, variational.effects)
-    )
+    assert findings.variational is not None
+    n_alike = count_alike(findings.structure.effects, findings.variational.effects)
+    return findings.facts["features"] == findings.facts["variational_features"] == n_alike
 
 
 @_measure
@@ -235,7 +228,9 @@ def most_standard_errors(findings: Findings, features: Features, items: Bools) -
 
 @_measure
 def most_correlated(findings: Findings, features: Features, items: Bools) -> Value:
-    return bool(overlap.correlations(findings.structure.has).sum(axis=0).argmax() == features[0])
+    real = _not_spurious(findings)
+    totals = overlap.correlations(findings.structure.has[:, real]).sum(axis=0)
+    return real[totals.argmax()] == features[0]
 
 
 def _describing(findings: Findings) -> Roles:
@@ -254,8 +249,12 @@ def _mean_effects(findings: Findings, feature: int, items: Bools) -> list[float]
     ]
 
 
+def _not_spurious(findings: Findings) -> Features:
+    """The paper leaves its spurious feature out of all that it says of correlations."""
+    return [k for k in range(findings.structure.n_features) if k != findings.roles.get(SPURIOUS)]
+
+
 def _pairs_apart(findings: Findings) -> np.ndarray:
-    """Standard errors from independence of each pair, leaving out a spurious feature."""
-    has = findings.structure.has
-    real = [k for k in range(has.shape[1]) if k != findings.roles.get(SPURIOUS)]
-    return overlap.standard_errors_apart(has[:, real])[np.triu_indices(len(real), 1)]
+    """Each pair's standard errors from independence."""
+    has = findings.structure.has[:, _not_spurious(findings)]
+    return overlap.standard_errors_apart(has)[np.triu_indices(has.shape[1], 1)]

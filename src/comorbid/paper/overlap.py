@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.stats import fisher_exact
 
 from comorbid.analysis.cooccurrence import commonest_patterns, pairs
 from comorbid.arrays import Bools, Floats
@@ -28,12 +27,16 @@ def correlations(has: Bools) -> Floats:
 
 
 def standard_errors_apart(has: Bools) -> Floats:
-    """How far each pair's overlap is from independence. Its square is Pearson's chi-squared."""
-    return correlations(has) * np.sqrt(len(has))
+    """How far each pair's share is from the product, in binomial standard errors of the product."""
+    observed, product = pair_shares(has)
+    error = np.sqrt((product * (1 - product)).clip(0) / len(has))
+    return (observed - product) / np.where(error > 0, error, np.inf)
 
 
 def p_value(first: Bools, second: Bools) -> float:
     """Fisher's exact test of independence, two-sided."""
+    from scipy.stats import fisher_exact  # slow to import, and few jobs need it
+
     cells = np.bincount(2 * first + second, minlength=4).reshape(2, 2)
     return float(fisher_exact(cells).pvalue)
 

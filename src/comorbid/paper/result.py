@@ -12,6 +12,9 @@ from comorbid.data.answers import Answers
 from comorbid.inference.chain import Chain, Draw, Settings
 from comorbid.inference.orient import flip, inverted
 from comorbid.model.scoring import score
+from comorbid.paper.people import stream
+
+SAME_FEATURE = 0.5  # the least correlation of weights at which a column is taken for a feature
 
 
 @dataclass(frozen=True)
@@ -25,9 +28,6 @@ class Result:
         return "\n".join([self.fit.features_table().to_string(index=False), *self.fit.warnings])
 
 
-SAME_FEATURE = 0.5  # the least correlation of weights at which a column is taken for a feature
-
-
 def result_of(
     answers: Answers,
     settings: Settings,
@@ -36,7 +36,11 @@ def result_of(
     weights: Floats,
     pinned: Bools | None = None,
 ) -> Result:
-    """Summarise a chain as any fit is, beside its last state, `has` and `weights`."""
+    """Summarise a chain as any fit is, beside its last state, `has` and `weights`.
+
+    The summary sets aside features with little support, which the paper doesn't. So the detail
+    `holders` counts the people in every column of the last state, or those outside if fewer.
+    """
     fit = combine_chains(answers, settings, [chain])
     membership = score(fit.model, answers.codes).membership
     if pinned is not None:
@@ -44,10 +48,11 @@ def result_of(
     has, weights = oriented(answers, has, weights)
     features, columns, correlations = match(fit.model.weights[1:], weights[1:])
     same = correlations > SAME_FEATURE
-    # An unstable feature may be absent from the last state.
-    lined_up = membership > 0.5
+    # An unstable feature may be absent from the last state. A threshold would undercount it.
+    lined_up = stream(settings.seed, "absent features").random(membership.shape) < membership
     lined_up[:, features[same]] = has[:, columns[same]]
-    return Result(fit, lined_up, membership)
+    holders = np.minimum(has.sum(axis=0), (~has).sum(axis=0))
+    return Result(fit, lined_up, membership, {"holders": holders})
 
 
 def oriented(answers: Answers, has: Bools, weights: Floats) -> tuple[Bools, Floats]:

@@ -82,6 +82,29 @@ def criteria_roles(structure: Structure) -> Roles:
     return roles
 
 
+def role_of(feature: int, roles: Roles) -> str:
+    return next((role for role in roles if roles[role] == feature), "other")
+
+
+def nearest(structure: Structure, role: str, roles: Roles) -> int | None:
+    """The feature to draw for a role of the criteria that none plays. No claim is judged on it."""
+    features = range(structure.n_features)
+    # Each feature's mean log ratio over each disorder that the file has.
+    rises = {
+        name: np.array([np.log(structure.ratio([k]))[items].mean() for k in features])
+        for name, groups in CRITERIA_ROLES.items()
+        if (items := among(structure.items, groups)).any()
+    }
+    if role == SPURIOUS:
+        return min(features, key=lambda k: structure.probability([k]).sum(), default=None)
+    if role in MODIFIERS:
+        ranked = sorted(features, key=lambda k: max(rise[k] for rise in rises.values()))
+        first = roles.get(MODIFIERS[0], ranked[0] if ranked else None)
+        others = [k for k in ranked if k != first]
+        return others[0] if role == MODIFIERS[1] and others else first
+    return int(rises[role].argmax()) if role in rises and features else None
+
+
 def most_alike(structure: Structure) -> tuple[int, int, float] | None:
     """The two features whose log odds correlate most over the items, and that correlation."""
     if structure.n_features < 2 or len(structure.items) < 2:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from comorbid.arrays import Floats
 from comorbid.paper import overlap
-from comorbid.paper.roles import Roles, criteria_roles, disorder_roles
+from comorbid.paper.roles import criteria_roles, disorder_roles, role_of
 from comorbid.paper.structure import Structure
 
 N_PATTERNS = 20
@@ -23,7 +23,7 @@ def independence_table(structure: Structure) -> pd.DataFrame:
         cell = chosen[0], chosen[-1]
         row = {
             "pattern": " ".join("1" if feature in chosen else "x" for feature in features),
-            "role": " + ".join(_role(feature, roles) for feature in chosen),
+            "role": " + ".join(role_of(feature, roles) for feature in chosen),
             "people": int(structure.holders(chosen).sum()),
             "empirical": empirical[cell],
         }
@@ -44,7 +44,7 @@ def criteria_tables(structure: Structure) -> dict[int, pd.DataFrame]:
     patterns = overlap.patterns_table(structure.has, N_PATTERNS)
     prevalence = {
         "feature": [feature + 1 for feature in features],
-        "role": [_role(feature, roles) for feature in features],
+        "role": [role_of(feature, roles) for feature in features],
         "total_percent": 100 * total,
         "single_percent": [100 * structure.holders_of_only([k]).mean() for k in features],
     }
@@ -57,10 +57,6 @@ def criteria_tables(structure: Structure) -> dict[int, pd.DataFrame]:
         4: _square(100 * empirical / total[:, None]),
         5: pd.DataFrame(commonest),
     }
-
-
-def _role(feature: int, roles: Roles) -> str:
-    return next((role for role in roles if roles[role] == feature), "other")
 
 
 def _square(values: Floats) -> pd.DataFrame:

@@ -2,6 +2,9 @@
 
 from functools import cache
 from importlib.resources import files
+from itertools import accumulate
+from math import ceil
+from textwrap import wrap
 from typing import NamedTuple
 
 import pandas as pd
@@ -20,9 +23,16 @@ _FORMATS = {
     "behind_best": ".4f",
     "standard_error": ".4f",
     "cpu_seconds": ".1f",
+    **dict.fromkeys(["prevalence", "weighted_prevalence", "weighted_low", "weighted_high"], ".2%"),
 }
 _HEADINGS = {
     "p_value": "p",
+    "feature_a": "Feature",
+    "feature_b": "With",
+    "prevalence": "Sample",
+    "weighted_prevalence": "Population",
+    "weighted_low": "Low",
+    "weighted_high": "High",
     "total_percent": "Total (%)",
     "single_percent": "Single feature (%)",
     "held_out_log_likelihood": "Held-out fit",
@@ -31,7 +41,10 @@ _HEADINGS = {
     "gibbs_percent": "Gibbs (%)",
     "variational_percent": "Variational (%)",
 }
-_LATEX_LINE = 75  # characters, beyond which a column wraps or a table is scaled down
+_WRAP_AT = 36  # characters in a cell of text
+_LINES_A_PAGE = 40
+# Scales a table down, and never up.
+_FITTED = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 
 
 class Typeset(NamedTuple):
@@ -60,23 +73,37 @@ def as_csv(table: pd.DataFrame, synthetic: bool) -> str:
 
 
 def as_latex(table: pd.DataFrame, name: str, synthetic: bool) -> str:
-    """A float for \\input. It needs the packages booktabs and graphicx."""
+    """Floats for \\input, as many as keep each within a page. They need booktabs and graphicx."""
     headings, numeric, rows = typeset(table)
-    lines = [" & ".join(map(for_latex, row)) + r" \\" for row in [headings, *rows]]
     widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    columns = "".join(
-        "r" if right else r"p{0.55\linewidth}" if width > _LATEX_LINE else "l"
+    wrapping = r"p{0.5\linewidth}"
+    columns = [
+        "r" if right else wrapping if width > _WRAP_AT else "l"
         for right, width in zip(numeric, widths, strict=True)
-    )
-    body = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", lines[0], r"\midrule", *lines[1:]]
-    body += [r"\bottomrule", r"\end{tabular}"]
-    if max(widths) <= _LATEX_LINE < sum(widths) + 2 * len(widths):
-        body = [r"\resizebox{\linewidth}{!}{%", *body, "}"]
+    ]
+
+    def line(cells: list[str]) -> str:
+        texts = [
+            r"\raggedright " * (kind == wrapping) + for_latex(cell)
+            for kind, cell in zip(columns, cells, strict=True)
+        ]
+        return " & ".join(texts) + r" \tabularnewline"
+
+    heights = [max(len(wrap(cell, _WRAP_AT)) for cell in row) for row in rows]
+    n_pages = max(ceil(sum(heights) / _LINES_A_PAGE), 1)
+    pages: list[list[str]] = [[] for _ in range(n_pages)]
+    for row, end in zip(rows, accumulate(heights), strict=True):
+        pages[(end - 1) * n_pages // sum(heights)].append(line(row))
+
     mark = r"\textbf{Synthetic data: not a finding about real people.} " * synthetic
     caption = rf"\caption{{{mark}{for_latex(captions()[name])}}}\label{{tab:{name}}}"
-    return "\n".join(
-        [r"\begin{table}", r"\centering\footnotesize", caption, *body, r"\end{table}", ""]
-    )
+    lines = []
+    for page in pages:
+        lines += [r"\begin{table}", r"\centering\footnotesize", caption, _FITTED]
+        lines += [rf"\begin{{tabular}}{{{''.join(columns)}}}", r"\toprule", line(headings)]
+        lines += [r"\midrule", *page, r"\bottomrule", r"\end{tabular}}", r"\end{table}"]
+        caption = rf"\addtocounter{{table}}{{-1}}\caption[]{{{mark}Continued.}}"
+    return "\n".join([*lines, ""])
 
 
 def _cell(column: str, value: object) -> str:

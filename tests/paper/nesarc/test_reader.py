@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from comorbid.errors import InputError
 from comorbid.paper.nesarc.codebook import COLUMNS
 from comorbid.paper.nesarc.extract import extract
+from comorbid.paper.nesarc.reader import read_design
 
 CLEAN = "IDNUM,AGE,S10Q1A1,S11AQ8A,GAMB12DX\n70701,30,1, ,0\n70702,41,9,2,1\n70703,52,2,1,0\n"
 EXPECTED = {70701: [0, 1, 0], 70702: [1, 0, 1], 70703: [0, 0, 0]}
@@ -132,3 +133,36 @@ def test_any_damage_gives_items_or_our_error(tmp_path_factory, form, place, remo
         assert "nesarc" in str(error)
     else:
         assert {value for values in people.values() for value in values} <= {0, 1}
+
+
+DESIGN = "IDNUM;psu;STRATUM;WEIGHT;GAMB12DX\n1;4007;403;3928,613505;0\n2;56017;5605;57902.2;1\n"
+FIXED_DESIGN = "".join(
+    f"{person:5}{psu:5}{stratum:4}{weight:18.12f}" + fixed_line(person, *"210")[32:]
+    for person, psu, stratum, weight in [(1, 4007, 403, 3928.613505), (2, 56017, 5605, 57902.2)]
+)
+
+
+@pytest.mark.parametrize("content", [DESIGN, FIXED_DESIGN], ids=["delimited", "fixed width"])
+def test_the_design_is_read(tmp_path, content):
+    (tmp_path / "nesarc").write_text(content)
+    assert read_design(tmp_path / "nesarc") == {
+        "WEIGHT": [3928.613505, 57902.2],
+        "STRATUM": [403, 5605],
+        "PSU": [4007, 56017],
+    }
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("psu", "other", "lacks PSU"),
+        ("57902.2", " ", "row 2.*WEIGHT"),
+        ("57902.2", "57,902", "row 2.*WEIGHT"),
+        ("57902.2", "-1", "row 2.*WEIGHT"),
+        ("403", "NA", "row 1.*STRATUM"),
+    ],
+)
+def test_a_bad_design_is_refused(tmp_path, old, new, message):
+    (tmp_path / "nesarc").write_text(DESIGN.replace(old, new))
+    with pytest.raises(InputError, match=message):
+        read_design(tmp_path / "nesarc")

@@ -14,14 +14,15 @@ groups:
   make_standin: prepare
   identify_source: prepare
   extract_items: prepare
+  extract_design: prepare
   list_absent: prepare
   compile_kernels: prepare
   draw_illustrations: describe
   describe_images: describe
   describe_disorders: describe
   describe_criteria: describe
-  describe_exact: describe
-  compare_methods: describe
+  describe_method: describe
+  tabulate_dependence: describe
   judge_claims: describe
   write_report: describe
   run_notebook: describe

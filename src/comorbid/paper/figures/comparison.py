@@ -20,7 +20,7 @@ def comparison_figure(table: pd.DataFrame) -> Figure:
     figure = style.new_figure(0.75 + 0.45 * len(heights) + 0.3 * sum(heights))
     grid = figure.subplots(len(heights), 3, squeeze=False, sharey="row", height_ratios=heights)
     for axes, (experiment, rows) in zip(grid, experiments.items(), strict=True):
-        colours = [style.COLOURS[method.startswith("Exact")] for method in rows["method"]]
+        colours = [style.COLOURS["(paper)" not in method] for method in rows["method"]]
         for ax, (column, (label, number)) in zip(axes, _PANELS.items(), strict=True):
             bars = ax.barh(rows["method"], rows[column], 0.65, color=colours)
             texts = [number.format(value).replace("-", "−") for value in rows[column]]

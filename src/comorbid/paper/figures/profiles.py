@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from textwrap import fill
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,18 +20,19 @@ from comorbid.paper.roles import (
     criteria_roles,
     disorder_roles,
     most_alike,
+    nearest,
 )
 from comorbid.paper.structure import Structure
 from comorbid.report import plots, style
 
 PANEL_HEIGHT = 2.1  # inches
 _ONE_ROW = 4  # the most entries, with the baseline, in a legend of one row
-_NO_MODIFIER = "A modifier raises none of the disorders by itself, but some of the criteria."
 
 
 class Panel(NamedTuple):
     title: str
-    curves: Sequence[Sequence[int]]  # each a set of features; none makes the panel a notice
+    curves: Sequence[Sequence[int]]  # each a set of features
+    caveat: str = ""  # that a feature drawn is only the nearest to its role
 
 
 @style.house_style()
@@ -52,11 +52,11 @@ def criteria_figures(structure: Structure) -> Iterator[tuple[int, Figure]]:
     roles = criteria_roles(structure)
     panels = {
         7: [Panel("People with no feature, and everyone", [[]])],
-        8: _describing(roles),
-        9: _modifiers(roles),
-        10: _with_companions(structure, roles, MODIFIERS[0], 4),
-        11: _in_company(structure, roles),
-        12: _with_companions(structure, roles, SPURIOUS, 1),
+        8: _describing(structure, roles),
+        9: [_alone(structure, roles, "The modifiers", MODIFIERS)],
+        10: _added(structure, roles, MODIFIERS[0], 4),
+        11: _added(structure, roles, MODIFIERS[1], 2),
+        12: _added(structure, roles, SPURIOUS, 1),
         13: _alike(structure),
     }
     for number in panels:
@@ -79,57 +79,53 @@ def bound_figure(bound: Floats) -> Figure:
     return figure
 
 
-def _describing(roles: Roles) -> list[Panel]:
-    names, panels = list(CRITERIA_ROLES), []
-    for both in zip(names[::2], names[1::2], strict=True):
-        found = [role for role in both if role in roles]
-        title = [f"{'; '.join(found).capitalize()}."] * bool(found)
-        title += [f"No feature describes {role}." for role in both if role not in roles]
-        curves = [[roles[role]] for role in found]
-        panels.append(Panel(" ".join(title).removesuffix("."), curves and [[], *curves]))
-    return panels
+def _cast(structure: Structure, roles: Roles, role: str) -> tuple[int | None, str]:
+    """The feature to draw for a role, and a caveat if it doesn't play it."""
+    if role in roles:
+        return roles[role], ""
+    feature = nearest(structure, role, roles)
+    drawn = "" if feature is None else f" Feature {feature + 1} is only the nearest."
+    return feature, f"No feature has the role “{role}”.{drawn}"
 
 
-def _modifiers(roles: Roles) -> list[Panel]:
-    curves = [[roles[role]] for role in MODIFIERS if role in roles]
-    if not curves:
-        return [Panel(f"No feature is a modifier. {_NO_MODIFIER}", [])]
-    title = "The modifiers" if len(curves) > 1 else "The modifier (there is no second one)"
-    return [Panel(title, [[], *curves])]
+def _alone(structure: Structure, roles: Roles, title: str, wanted: Sequence[str]) -> Panel:
+    features, caveats = zip(*(_cast(structure, roles, role) for role in wanted), strict=True)
+    curves = [[feature] for feature in dict.fromkeys(features) if feature is not None]
+    return Panel(title, [[], *curves], "\n".join(filter(None, caveats)))
 
 
-def _with_companions(structure: Structure, roles: Roles, role: str, most: int) -> list[Panel]:
-    if role not in roles:
-        return [_vacant(role)]
-    feature = roles[role]
-    others = overlap.companions(structure.has, [feature])[:most]
-    alone = [[feature]] * (most == 1)
+def _describing(structure: Structure, roles: Roles) -> list[Panel]:
+    names = list(CRITERIA_ROLES)
+    pairs = zip(names[::2], names[1::2], strict=True)
+    return [_alone(structure, roles, "; ".join(both).capitalize(), both) for both in pairs]
+
+
+def _added(structure: Structure, roles: Roles, role: str, most: int) -> list[Panel]:
+    """A role's feature added to its commonest companions, or the second modifier to their sets."""
+    feature, caveat = _cast(structure, roles, role)
+    if feature is None:
+        return [Panel("People with no feature", [[]], caveat)]
+    sets = (
+        overlap.companion_sets(structure.has, feature)
+        if role == MODIFIERS[1]
+        else [(other,) for other in overlap.companions(structure.has, [feature])]
+    )
+    name = f"Feature {feature + 1} ({'nearest to ' * bool(caveat)}{role})"
+    alone = [[feature]] * (role == SPURIOUS)
     return [
         Panel(
-            f"Feature {feature + 1} ({role}) added to feature {other + 1}",
-            [[], *alone, [other], [other, feature]],
+            f"{name} added to {_name(others, {}).lower()}",
+            [[], *alone, others, [*others, feature]],
+            caveat * (place == 0),
         )
-        for other in others
-    ] or [_solitary(feature, role)]
-
-
-def _in_company(structure: Structure, roles: Roles) -> list[Panel]:
-    role = MODIFIERS[1]
-    if role not in roles:
-        return [_vacant(role)]
-    feature = roles[role]
-    return [
-        Panel(
-            f"Feature {feature + 1} ({role}) added to {_name(others, {}).lower()}",
-            [[], others, [*others, feature]],
-        )
-        for others in overlap.companion_sets(structure.has, feature)[:2]
-    ] or [_solitary(feature, role)]
+        for place, others in enumerate(sets[:most])
+    ] or [Panel(f"{name} never comes with another", [[], [feature]], caveat)]
 
 
 def _alike(structure: Structure) -> list[Panel]:
     if (found := most_alike(structure)) is None:
-        return [Panel("There is no most alike pair: fewer than two features were kept.", [])]
+        curves = [[], *([feature] for feature in range(structure.n_features))]
+        return [Panel("All that was kept", curves, "There is no most alike pair of features.")]
     first, second, correlation = found
     title = f"The most alike pair (their log odds correlate at {correlation:.2f})"
     return [Panel(title, [[], [first], [second]])] + [
@@ -141,38 +137,20 @@ def _alike(structure: Structure) -> list[Panel]:
     ]
 
 
-def _vacant(role: str) -> Panel:
-    meaning = (
-        "A spurious feature raises none of the disorders, and leaves people with fewer criteria "
-        "than no feature does."
-        if role == SPURIOUS
-        else _NO_MODIFIER
-    )
-    return Panel(f"No feature has the role “{role}” in this run. {meaning}", [])
-
-
-def _solitary(feature: int, role: str) -> Panel:
-    return Panel(f"Feature {feature + 1} ({role}) never comes with another", [[], [feature]])
-
-
 @style.house_style()
 def _stack(structure: Structure, roles: Roles, panels: list[Panel], ratio: bool) -> Figure:
-    heights = [PANEL_HEIGHT + 0.6 * (len(panels) == 1) if p.curves else 0.7 for p in panels]
-    figure = style.new_figure(sum(heights) + style.STAMP_HEIGHT)
-    axes = figure.subplots(len(panels), squeeze=False, height_ratios=heights)[:, 0]
+    n_caveats = sum(len(panel.caveat.splitlines()) for panel in panels)
+    height = len(panels) * PANEL_HEIGHT + 0.6 * (len(panels) == 1) + 0.15 * n_caveats
+    figure = style.new_figure(height + style.STAMP_HEIGHT)
+    axes = figure.subplots(len(panels), squeeze=False)[:, 0]
     numbers = [item.rpartition("_")[2] for item in structure.items]
     for ax, panel, letter in zip(axes, panels, "abcd", strict=False):
         title = f"({letter}) {panel.title}" if len(panels) > 1 else panel.title
-        if panel.curves:
-            _draw(ax, structure, roles, panel.curves, numbers, ratio)
-            ax.tick_params(axis="x", length=0)
-            ax.set_title(title, loc="left", pad=30 if len(panel.curves) < _ONE_ROW else 42)
-        else:
-            ax.text(0.5, 0.5, fill(title, 100), ha="center", va="center", transform=ax.transAxes)
-            ax.set(xticks=[], yticks=[], facecolor=style.BAND)
-            ax.spines[:].set_visible(False)
-    if panels[-1].curves:
-        axes[-1].set_xlabel("Criterion of each personality disorder")
+        _draw(ax, structure, roles, panel.curves, numbers, ratio)
+        ax.tick_params(axis="x", length=0)
+        pad = 30 if len(panel.curves) < _ONE_ROW else 42
+        ax.set_title(f"{title}\n{panel.caveat}".strip(), loc="left", pad=pad)
+    axes[-1].set_xlabel("Criterion of each personality disorder")
     return figure
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +26,22 @@ def read_answers(items: str) -> Answers:
     return to_answers(_read_items(items))
 
 
-def read_survey(items: str, source: str) -> Survey:
+def read_survey(items: str, source: str, design: str | None = None) -> Survey:
     table = _read_items(items)
     ids = tuple(map(str, table.index))
-    return Survey(to_answers(table), read_source(source), ids, coding={"id": ID_COLUMN})
+    survey = Survey(to_answers(table), read_source(source), ids, coding={"id": ID_COLUMN})
+    if design is None:
+        return survey
+    columns = pd.read_csv(design)
+    return replace(
+        survey,
+        weights=columns["WEIGHT"].to_numpy(dtype=float),
+        strata=columns.groupby("STRATUM").ngroup().to_numpy(),
+        clusters=columns.groupby(["STRATUM", "PSU"]).ngroup().to_numpy(),
+        weights_column="WEIGHT",
+        strata_column="STRATUM",
+        clusters_column="PSU",
+    )
 
 
 def read_source(path: str) -> Source:

@@ -54,17 +54,20 @@ def trouble_column(column: str) -> str | None:
     return twin if twin != column and twin in COLUMNS else None
 
 
-def criteria_table() -> pd.DataFrame:
+def criteria_table(criterion_rule: str = "trait") -> pd.DataFrame:
     """The paper's table 6: each criterion and the questions behind it."""
+
+    def condition(column: str, codes: tuple[int, ...]) -> str:
+        if criterion_rule == "trait-and-trouble" and (trouble := trouble_column(column)):
+            return f"({column} and {trouble})"
+        return column if codes == (YES,) else f"{column} = {codes[0]}"
+
     return pd.DataFrame(
         {
             "item": item,
             "disorder": group(item),
             "criterion": _number(item),
-            "questions": " or ".join(
-                column if codes == (YES,) else f"{column} = {codes[0]}"
-                for column, codes in signs(item)
-            ),
+            "questions": " or ".join(condition(*sign) for sign in signs(item)),
         }
         for item in CRITERIA
     )

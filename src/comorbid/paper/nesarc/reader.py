@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
@@ -22,6 +22,7 @@ _LINE_LENGTH = 3682
 _ID_WIDTH = 5
 _LAST_COLUMN = "ETOTLCA2"  # blank for non-drinkers, whose lines an editor may trim to:
 _TRIMMED_LENGTHS = (3673, 3674)
+_DESIGN = {"WEIGHT": slice(14, 32), "STRATUM": slice(10, 14), "PSU": slice(5, 10)}
 _TITLE_LINES = 50
 _BLANKS = {"", ".", "na", "n/a", "nan", "null", "#null!", "#n/a"}
 
@@ -40,17 +41,8 @@ def read_columns(path: Path, wanted: Sequence[str], peek: bool = False) -> RawCo
 
     With `peek`, stop as soon as it is clear which columns are there.
     """
-    lines = _lines(path)
-    head = list(islice(lines, _TITLE_LINES))
-    if found := _find_header(head):
-        start, separator, header = found
-        names = [name for name in wanted if name in header]
-        body = chain(head[start:], lines)
-        records = _delimited(path, body, start, separator, header, [ID_COLUMN, *names])
-    else:
-        _require_fixed_width(path, head)
-        header, names = [], list(wanted)
-        records = _fixed_width(path, chain(head, lines), names)
+    places = {name: slice(COLUMNS[name].position - 1, COLUMNS[name].position) for name in wanted}
+    header, names, records = _records(path, places)
     line_of, codes = _collect(path, _until_filled(records, names) if peek else records, names)
 
     columns = _without_empty(dict(zip(names, codes.T, strict=True)))
@@ -61,6 +53,41 @@ def read_columns(path: Path, wanted: Sequence[str], peek: bool = False) -> RawCo
             line = list(line_of.values())[row]
             raise _bad_code(path, row + 1, line, name, "" if code == BLANK else str(code))
     return RawColumns(np.fromiter(line_of, np.int64), columns, MARKER_COLUMN in header)
+
+
+def read_design(path: Path, peek: bool = False) -> dict[str, list[float]]:
+    """Each person's WEIGHT, STRATUM and PSU, in the file's order. With `peek`, the first's."""
+    _, names, records = _records(path, _DESIGN)
+    if absent := [name for name in _DESIGN if name not in names]:
+        raise InputError(
+            f"{path} lacks {', '.join(absent)}, which prevalences for the US population need. "
+            f"Export {', '.join(_DESIGN)} too, or set `population: false`."
+        )
+    design: dict[str, list[float]] = {name: [] for name in names}
+    for row, (line, (_, *cells)) in enumerate(islice(records, 1 if peek else None), 1):
+        for name, cell in zip(names, cells, strict=True):
+            value = _weight(cell) if name == "WEIGHT" else _whole_number(cell)
+            if not value:
+                wanted = "a number" if name == "WEIGHT" else "a whole number"
+                raise InputError(
+                    f"{_place(path, row, line, name)}: {cell.strip()[:20]!r} is not {wanted} above "
+                    "0. Give the survey's own values, with no thousands separator."
+                )
+            design[name].append(value)
+    return design
+
+
+def _records(path: Path, wanted: dict[str, slice]) -> tuple[list[str], list[str], Records]:
+    """The header, those of `wanted` that the file has, and its records. A slice is fixed-width."""
+    lines = _lines(path)
+    head = list(islice(lines, _TITLE_LINES))
+    if found := _find_header(head):
+        start, separator, header = found
+        names = [name for name in wanted if name in header]
+        body = chain(head[start:], lines)
+        return header, names, _delimited(path, body, start, separator, header, [ID_COLUMN, *names])
+    _require_fixed_width(path, head)
+    return [], list(wanted), _fixed_width(path, chain(head, lines), wanted.values())
 
 
 def _lines(path: Path) -> Iterator[str]:
@@ -132,8 +159,8 @@ def _delimited(
         ) from None
 
 
-def _fixed_width(path: Path, lines: Iterator[str], names: list[str]) -> Records:
-    pick = itemgetter(slice(_ID_WIDTH), *(COLUMNS[name].position - 1 for name in names))
+def _fixed_width(path: Path, lines: Iterator[str], places: Iterable[slice]) -> Records:
+    pick = itemgetter(slice(_ID_WIDTH), *places)
     filled = (
         (n, text.rstrip("\r\n")) for n, text in enumerate(lines, 1) if text.strip(" \r\n\x1a")
     )
@@ -194,6 +221,12 @@ def _is_blank(cell: str) -> bool:
 def _whole_number(text: str) -> int | None:
     found = re.fullmatch(r"\s*\+?([0-9]{1,15})([.,]0*)?\s*", text)
     return int(found[1]) if found else None
+
+
+def _weight(text: str) -> float | None:
+    """With a decimal point or comma. NESARC's run from 398, so 1,234 or 1.234 marks thousands."""
+    found = re.fullmatch(r"\s*(?!\d\d?[.,]\d{3}\s*$)\d{1,9}([.,]\d*)?([eE]\+?0?\d)?\s*", text)
+    return float(text.replace(",", ".")) if found else None
 
 
 def _without_empty(columns: dict[str, Codes]) -> dict[str, Codes]:

@@ -1,4 +1,4 @@
-"""The exact method's fit files."""
+"""The fit files of one of our methods."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from comorbid.storage.model_file import load_model
 
 
 def main(job: Job) -> None:
-    survey = read_survey(job.input.table, job.input.source)
+    survey = read_survey(job.input.table, job.input.source, *job.input.design)
     fit = load_model(Path(job.input.fit)).fit
     write_results(Path(job.output[0]).parent, survey, fit, report=False)
 

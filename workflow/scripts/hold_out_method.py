@@ -1,4 +1,4 @@
-"""The exact method's trial."""
+"""One of our methods, scored on held-out people."""
 
 from functools import partial
 
@@ -11,11 +11,11 @@ from comorbid.paper.jobs.script import Job, run
 
 
 def main(job: Job) -> None:
-    compile_kernels("exact")
     settings = Settings(**job.params.settings)
+    compile_kernels(settings.method)
     fit = partial(fit_answers, settings=settings, n_jobs=job.threads)
-    trial = hold_out(read_answers(job.input.table), settings.seed, fit)
-    save_arrays(job.output[0], trial._asdict())
+    scored = hold_out(read_answers(job.input.table), settings.seed, fit)
+    save_arrays(job.output[0], scored._asdict())
 
 
 run(main, snakemake)
