@@ -7,10 +7,9 @@ from scipy import stats
 from comorbid.data.answers import MISSING, Rows, distinct_rows
 from comorbid.inference.chain import Settings
 from comorbid.inference.correlated import enumerated, sampler
-from comorbid.inference.correlated.density import evaluate, transition
+from comorbid.inference.correlated.density import SPIKE_SCALE, evaluate, transition
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
-from comorbid.inference.correlated.parameters import SPIKE_SCALE
 from comorbid.inference.diagnostics import diagnose
 from comorbid.inference.metric import Metric
 from comorbid.model.features import draw_answers

@@ -6,7 +6,6 @@ import numpy as np
 
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.correlated.enumerated import sum_over_patterns
-from comorbid.inference.correlated.parameters import SPIKE_SCALE, Expansion, Shrinkage
 from comorbid.inference.lbfgs import lbfgs
 from comorbid.inference.leapfrog import leapfrog
 from comorbid.inference.metric import Metric
@@ -15,6 +14,28 @@ from comorbid.model.listed import Groups, expect
 from comorbid.model.prior import prior_gradient, prior_terms
 from comorbid.numerics.jit import jit, jit_template
 from comorbid.numerics.simd import log
+
+SPIKE_SCALE = 0.3 / np.sqrt(2)  # An effect of this size is a log odds ratio of 0.3.
+
+
+class Shrinkage(NamedTuple):
+    """log p = −Σ precision x² / 2 − Σ_groups (1 + m) / 2 × log(1 + |x|² / (m SPIKE_SCALE²)).
+
+    A group is one feature's m effects on one item.
+    """
+
+    precision: Floats  # (size,)
+    group_start: Ints
+    group_size: Ints
+
+
+class Expansion(NamedTuple):
+    """A sparse matrix from a position to the contrasts and the prior's coefficients, both flat."""
+
+    source: Ints
+    target: Ints
+    factor: Floats
+    n_features: int
 
 
 class Target(NamedTuple):

@@ -5,6 +5,8 @@ pattern, which doesn't. So a row costs a few multiplications a pattern, eight pa
 Pattern p has feature k if bit k of p is set. The first three features thus lie across a vector.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from comorbid.arrays import Floats
@@ -114,6 +116,20 @@ def _factors(logs: Floats, n_features: int) -> tuple[Floats, Floats, Floats]:
     return offsets, slopes, factors
 
 
+class _Terms(NamedTuple):
+    """All that doesn't depend on the row. Row 0 of the last four is what a pattern adds to
+    log p(x, z), and row 1 + d what a gap in item d undoes."""
+
+    n_features: int
+    effects: Floats  # (contrasts, padded features)
+    odds: Floats  # (contrasts, patterns) against the reference
+    totals: Floats  # (items, patterns) of the odds
+    logs: Floats
+    offsets: Floats
+    slopes: Floats
+    factors: Floats
+
+
 @jit
 def sum_over_patterns(
     table: SparseRows, weights: Floats, contrasts: Floats, log_prior: Floats
@@ -122,25 +138,49 @@ def sum_over_patterns(
 
     The intercept's linear term, which needs no sum over patterns, is left to the caller.
     """
+    gradient, people = np.zeros(contrasts.shape), np.zeros(log_prior.size)
+    for f in range(contrasts.shape[1]):
+        reach = 0.0
+        for k in range(len(contrasts)):
+            reach += abs(contrasts[k, f])
+        if not reach < _LARGEST_LOG_ODDS:
+            return -np.inf, gradient, people
+    terms = _terms(table, contrasts, log_prior)
+    log_likelihood, counted, chosen = _sum_rows(table, weights, terms)
+
+    n_patterns, n_items, totals = counted.shape[1], table.blocks[1], terms.totals
+    for d in range(n_items):
+        for p in range(0, n_patterns, LANES):
+            answered = simd.load(counted, 0, p)
+            if len(counted) > 1:
+                answered = answered - simd.load(counted, 1 + d, p)
+            simd.store(totals, d, p, answered / simd.load(totals, d, p))
+    predicted = _zeros(1, chosen.shape[1])
+    for level in range(1, table.blocks.size - 1):
+        for d in range(table.blocks[level + 1] - table.blocks[level]):
+            f = table.blocks[level] - n_items + d
+            _multiply(terms.odds, f, totals, d)
+            gradient[0, f] = -_fold(terms.odds, f, predicted, 0, 0, terms.n_features)
+            for k in range(1, len(contrasts)):
+                gradient[k, f] = chosen[f, k - 1] - predicted[0, k - 1]
+    for p in range(n_patterns):
+        people[p & (people.size - 1)] += counted[0, p]
+    return log_likelihood, gradient, people
+
+
+@jit
+def _terms(table: SparseRows, contrasts: Floats, log_prior: Floats) -> _Terms:
     n_real, n_contrasts, n_items = len(contrasts) - 1, contrasts.shape[1], table.blocks[1]
     # Fewer than three features are made up to three by ones that do nothing.
     n_features = max(n_real, _ACROSS)
     n_patterns, width = 1 << n_features, padded(n_features)
-    gradient, people = np.zeros(contrasts.shape), np.zeros(log_prior.size)
-
-    effects = _zeros(n_contrasts, width)
+    effects, ratios = _zeros(n_contrasts, width), _zeros(1, width)
     odds, totals = _zeros(n_contrasts, n_patterns), _zeros(n_items, n_patterns)
-    totals[:] = 1.0
-    item_of, ratios = np.empty(n_contrasts, np.int64), _zeros(1, width)
     for level in range(1, table.blocks.size - 1):
         for d in range(table.blocks[level + 1] - table.blocks[level]):
             f = table.blocks[level] - n_items + d
-            item_of[f], reach = d, abs(contrasts[0, f])
             for k in range(n_real):
                 effects[f, k] = contrasts[1 + k, f]
-                reach += abs(effects[f, k])
-            if not reach < _LARGEST_LOG_ODDS:
-                return -np.inf, gradient, people
             first = simd.spread(contrasts[0, f])
             for k in range(_ACROSS):
                 first = first + simd.load(_LANE_BITS, k, 0) * effects[f, k]
@@ -153,33 +193,38 @@ def sum_over_patterns(
             for p in range(0, n_patterns, LANES):
                 simd.accumulate(totals, d, p, simd.load(odds, f, p))
 
-    # Row 0 is all that a pattern adds to log p(x, z); row 1 + d is what a gap in item d undoes.
     has_gaps = table.missing.size > 0
     logs = _zeros(1 + n_items * has_gaps, n_patterns)
     for p in range(n_patterns):
         logs[0, p] = log_prior[p & (log_prior.size - 1)] - (n_features - n_real) * np.log(2.0)
     for d in range(n_items):
         for p in range(0, n_patterns, LANES):
-            normaliser = simd.log(simd.load(totals, d, p))
+            total = simd.load(totals, d, p) + 1.0
+            normaliser = simd.log(total)
+            simd.store(totals, d, p, total)
             simd.accumulate(logs, 0, p, -normaliser)
             if has_gaps:
                 simd.store(logs, 1 + d, p, normaliser)
     offsets, slopes, factors = _factors(logs, n_features)
+    return _Terms(n_features, effects, odds, totals, logs, offsets, slopes, factors)
 
-    # Row 0 counts everyone, and row 1 + d those with a gap in item d.
-    counted, chosen = _zeros(len(logs), n_patterns), _zeros(n_contrasts, width)
+
+@jit
+def _sum_rows(table: SparseRows, weights: Floats, terms: _Terms) -> tuple[float, Floats, Floats]:
+    """The log-likelihood, people by pattern in the rows of `terms.logs`, and holders' answers."""
+    n_features, effects, _, _, logs, offsets, slopes, factors = terms
+    n_patterns, width = logs.shape[1], effects.shape[1]
+    counted, chosen = _zeros(len(logs), n_patterns), _zeros(len(effects), width)
     having, lacking = _zeros(_ROWS_AT_ONCE, width), _zeros(_ROWS_AT_ONCE, width)
     evidence, membership = _zeros(_ROWS_AT_ONCE, width), _zeros(_ROWS_AT_ONCE, width)
-    sums, row_weights = np.ones((1, _ROWS_AT_ONCE)), _zeros(1, _ROWS_AT_ONCE)
-    joint = _zeros(1, n_patterns)
+    joint, sums = _zeros(1, n_patterns), _zeros(2, _ROWS_AT_ONCE)  # rows' totals, and weights
     # With many features, patterns form a grid of the later half by the earlier half. For rows
     # without gaps, the sums over that grid are then matrix products.
     in_halves, half = n_features >= _HALVES_FROM, n_features // 2
-    grid = factors[0].reshape(n_patterns >> half, 1 << half)
+    grid, height = factors[0].reshape(n_patterns >> half, 1 << half), _ROWS_AT_ONCE * in_halves
     grid_people, grid_turned = _zeros(len(grid), 1 << half), _zeros(1 << half, len(grid))
     for p in range(n_patterns):
         grid_turned[p & (1 << half) - 1, p >> half] = factors[0, p]
-    height = _ROWS_AT_ONCE * in_halves
     early, by_early = _zeros(height, 1 << half), _zeros(height, 1 << half)
     late, by_late = _zeros(height, len(grid)), _zeros(height, len(grid))
     answers, starts = table.answers, table.answer_start
@@ -188,12 +233,12 @@ def sum_over_patterns(
     for begin in range(0, weights.size, _ROWS_AT_ONCE):
         size = min(_ROWS_AT_ONCE, weights.size - begin)
         for r in range(size):
-            row = np.uint64(begin + r)
+            row, following = np.uint64(begin + r), np.uint64(begin + r + 1)
             for k in range(0, width, LANES):
                 value = simd.load(slopes, 0, k)
-                for i in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
+                for i in range(np.uint64(starts[row]), np.uint64(starts[following])):
                     value = value + simd.load(effects, np.int64(answers[i]), k)
-                for j in range(gaps[row], gaps[row + np.uint64(1)]):
+                for j in range(gaps[row], gaps[following]):
                     value = value + simd.load(slopes, 1 + np.int64(missing[j]), k)
                 simd.store(evidence, r, k, value)
                 # The larger of a feature's two factors is scaled to 1.
@@ -210,8 +255,8 @@ def sum_over_patterns(
             np.dot(late, grid, by_early)
             np.dot(early, grid_turned, by_late)
         for r in range(size):
-            row = np.uint64(begin + r)
-            offset, own_gaps = offsets[0], range(gaps[row], gaps[row + np.uint64(1)])
+            row, following = np.uint64(begin + r), np.uint64(begin + r + 1)
+            offset, own_gaps, is_done = offsets[0], range(gaps[row], gaps[following]), False
             if in_halves:
                 _multiply(by_early, r, early, r)
                 total = _fold(by_early, r, membership, r, 0, half)
@@ -219,78 +264,67 @@ def sum_over_patterns(
                 scale = weights[row] / total if is_done else 0.0
                 for p in range(0, early.shape[1], LANES):
                     simd.store(early, r, p, simd.load(early, r, p) * scale)
-                if is_done:
-                    _multiply(by_late, r, late, r)
-                    _fold(by_late, r, membership, r, half, n_features)
-                    log_likelihood += weights[row] * offset
-                    sums[0, r], row_weights[0, r] = total, weights[row]
-                    continue
-
-            _expand(joint, 0, having, lacking, r, 0, n_features)
-            for j in own_gaps:
-                gap = 1 + np.int64(missing[j])
-                offset += offsets[gap]
-                _multiply(joint, 0, factors, gap)
-            lower = simd.spread(0.0)
-            for p in range(0, n_patterns, LANES):
-                value = simd.load(joint, 0, p) * simd.load(factors, 0, p)
-                simd.store(joint, 0, p, value)
-                lower = lower + value
-            total = simd.total(lower)
-
-            if total < _SMALLEST_TOTAL:  # Underflow: this row is done again in logs.
-                offset, total = -np.inf, 0.0
-                for p in range(n_patterns):
-                    score = logs[0, p]
-                    for k in range(n_features):
-                        own = evidence[r, k] - slopes[0, k]
-                        for j in own_gaps:
-                            own -= slopes[1 + np.int64(missing[j]), k]
-                        score += ((p >> k) & 1) * own - max(evidence[r, k], 0.0)
-                    for j in own_gaps:
-                        score += logs[1 + np.int64(missing[j]), p]
-                    joint[0, p], offset = score, max(offset, score)
-                for p in range(n_patterns):
-                    joint[0, p] = np.exp(joint[0, p] - offset)
-                    total += joint[0, p]
-
-            log_likelihood += weights[row] * offset
-            sums[0, r], row_weights[0, r], scale = total, weights[row], weights[row] / total
-            for p in range(0, n_patterns, LANES):
-                simd.accumulate(counted, 0, p, simd.load(joint, 0, p) * scale)
-            for j in own_gaps:
-                gap = 1 + np.int64(missing[j])
+                _multiply(by_late, r, late, r)
+                _fold(by_late, r, membership, r, half, n_features)
+            if not is_done:
+                _expand(joint, 0, having, lacking, r, 0, n_features)
+                for j in own_gaps:
+                    offset += offsets[1 + np.int64(missing[j])]
+                    _multiply(joint, 0, factors, 1 + np.int64(missing[j]))
+                lanes = simd.spread(0.0)
                 for p in range(0, n_patterns, LANES):
-                    simd.accumulate(counted, gap, p, simd.load(joint, 0, p) * scale)
-            _fold(joint, 0, membership, r, 0, n_features)
+                    value = simd.load(joint, 0, p) * simd.load(factors, 0, p)
+                    simd.store(joint, 0, p, value)
+                    lanes = lanes + value
+                total = simd.total(lanes)
+                if total < _SMALLEST_TOTAL:
+                    own = missing[gaps[row] : gaps[following]]
+                    offset, total = _in_logs(joint[0], evidence[r], own, logs, slopes, n_features)
+                scale = weights[row] / total
+                for p in range(0, n_patterns, LANES):
+                    simd.accumulate(counted, 0, p, simd.load(joint, 0, p) * scale)
+                for j in own_gaps:
+                    gap = 1 + np.int64(missing[j])
+                    for p in range(0, n_patterns, LANES):
+                        simd.accumulate(counted, gap, p, simd.load(joint, 0, p) * scale)
+                _fold(joint, 0, membership, r, 0, n_features)
+            log_likelihood += weights[row] * offset
+            sums[0, r], sums[1, r] = total, weights[row]
         if in_halves:
             np.dot(late[:size].T, early[:size], grid_people)
             for p in range(n_patterns):
                 counted[0, p] += grid_people[p >> half, p & (1 << half) - 1] * factors[0, p]
 
         for r in range(size):
-            row = np.uint64(begin + r)
+            row, following = np.uint64(begin + r), np.uint64(begin + r + 1)
             for k in range(0, width, LANES):
-                value = simd.load(membership, r, k) * (row_weights[0, r] / sums[0, r])
-                for i in range(np.uint64(starts[row]), np.uint64(starts[row + np.uint64(1)])):
+                value = simd.load(membership, r, k) * (sums[1, r] / sums[0, r])
+                for i in range(np.uint64(starts[row]), np.uint64(starts[following])):
                     simd.accumulate(chosen, np.int64(answers[i]), k, value)
         for r in range(size, _ROWS_AT_ONCE):
-            row_weights[0, r] = 0.0
+            sums[0, r], sums[1, r] = 1.0, 0.0
         for r in range(0, size, LANES):
-            by_lane = by_lane + simd.load(row_weights, 0, r) * simd.log(simd.load(sums, 0, r))
+            by_lane = by_lane + simd.load(sums, 1, r) * simd.log(simd.load(sums, 0, r))
+    return log_likelihood + simd.total(by_lane), counted, chosen
 
-    for d in range(n_items):
-        for p in range(0, n_patterns, LANES):
-            answered = simd.load(counted, 0, p)
-            if has_gaps:
-                answered = answered - simd.load(counted, 1 + d, p)
-            simd.store(totals, d, p, answered / simd.load(totals, d, p))
-    for f in range(n_contrasts):
-        for p in range(0, n_patterns, LANES):
-            simd.store(joint, 0, p, simd.load(odds, f, p) * simd.load(totals, item_of[f], p))
-        gradient[0, f] = -_fold(joint, 0, membership, 0, 0, n_features)
-        for k in range(n_real):
-            gradient[1 + k, f] = chosen[f, k] - membership[0, k]
-    for p in range(n_patterns):
-        people[p & (people.size - 1)] += counted[0, p]
-    return log_likelihood + simd.total(by_lane), gradient, people
+
+@jit
+def _in_logs(
+    joint: Floats, evidence: Floats, gaps: np.ndarray, logs: Floats, slopes: Floats, n_features: int
+) -> tuple[float, float]:
+    """One row again, where its products underflowed. Returns the scale of `joint`, and its sum."""
+    offset, total = -np.inf, 0.0
+    for p in range(joint.size):
+        joint[p] = 0.0
+        for j in range(-1, gaps.size):
+            term = 0 if j < 0 else 1 + np.int64(gaps[j])
+            joint[p] += logs[term, p]
+            for k in range(n_features):
+                joint[p] -= ((p >> k) & 1) * slopes[term, k]
+        for k in range(n_features):
+            joint[p] += ((p >> k) & 1) * evidence[k] - max(evidence[k], 0.0)
+        offset = max(offset, joint[p])
+    for p in range(joint.size):
+        joint[p] = np.exp(joint[p] - offset)
+        total += joint[p]
+    return offset, total

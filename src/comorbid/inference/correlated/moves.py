@@ -4,16 +4,18 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
+from scipy.special import entr
 
 from comorbid.arrays import Bools, Floats
-from comorbid.inference.correlated import enumerated
 from comorbid.inference.correlated.objective import Mode, fitted_prior
 from comorbid.inference.correlated.parameters import Point
 from comorbid.inference.residuals import Residuals
 from comorbid.model.patterns import pattern_terms
+from comorbid.model.prior import thin
 from comorbid.numerics.bits import index_patterns, to_bits
 
 _SHARES = (0.03, 0.45)  # of the people, for a new feature
+_MOST_DROPS_TRIED = 4
 
 
 class Growth:
@@ -79,10 +81,12 @@ def dropped(mode: Mode, features: int | np.ndarray) -> Point:
 def least_losses(mode: Mode, how_many: int) -> list[Point]:
     """The ways to do with one feature fewer that lose the least, before any refitting."""
     objective, size = mode.objective, mode.n_features - 1
-    if size >= enumerated.MOST_FEATURES:  # Too costly to try them all.
-        gains = mode.entropy * np.minimum(mode.prevalence, 1 - mode.prevalence)
-        return [dropped(mode, int(feature)) for feature in np.argsort(gains)[:how_many]]
-    points = [dropped(mode, feature) for feature in range(mode.n_features)]
+    # What the answers say of a feature beyond what the other features say is its own part.
+    kept, people = thin(mode.people, 256)
+    own = np.array([mode.point.prior.given_others(mode.has[kept], k) for k in range(size + 1)])
+    left = (1 - mode.entropy) * (entr(mode.prevalence) + entr(1 - mode.prevalence))
+    parts = (entr(own) + entr(1 - own)) @ people / people.sum() - left
+    points = [dropped(mode, int(feature)) for feature in np.argsort(parts)[:_MOST_DROPS_TRIED]]
     points += [merged(mode, *pair) for pair in entangled_pairs(mode)[:2]]
     positions = map(objective.parameters(size).position, points)
     densities = [objective.mode_at(size, position).log_density for position in positions]
@@ -108,15 +112,16 @@ def rotated(mode: Mode, first: int, second: int) -> Iterator[Point]:
         yield _recoded(mode, has)
 
 
-def entangled_pairs(mode: Mode) -> list[tuple[int, int]]:
-    """All pairs of features, those that share the most people and items first."""
+def entangled_pairs(mode: Mode, least: float = 0.0) -> list[tuple[int, int]]:
+    """Pairs by their overlap in items plus their correlation, from 2 down to `least`."""
     effects = mode.point.contrasts[1:] ** 2
     effects = effects / (np.linalg.norm(effects, axis=1, keepdims=True) + 1e-12)
     centred = mode.has - mode.prevalence
     covariance = (centred.T * mode.people) @ centred
     spread = np.sqrt(covariance.diagonal()) + 1e-12
     overlap = effects @ effects.T + np.abs(covariance) / np.outer(spread, spread)
-    return sorted(combinations(range(mode.n_features), 2), key=lambda pair: -overlap[pair])
+    pairs = (pair for pair in combinations(range(mode.n_features), 2) if overlap[pair] >= least)
+    return sorted(pairs, key=lambda pair: -overlap[pair])
 
 
 def _recoded(mode: Mode, has: Bools) -> Point:

@@ -146,7 +146,7 @@ class Objective:
         parameters, most = self.parameters(n_features), 24 * max(n_features, 3)
         coefficients = parameters.coefficients(position)
         if n_features > enumerated.MOST_FEATURES:
-            has, chance = FeaturePrior(coefficients).support(4 * most)
+            has, chance = FeaturePrior(coefficients).support(2 * most)
         else:
             masks = np.arange(1 << n_features)
             chance = np.exp(prior_terms(coefficients, masks)[0])

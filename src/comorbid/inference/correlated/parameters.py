@@ -14,6 +14,7 @@ from scipy.special import expit
 
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import level_offsets
+from comorbid.inference.correlated.density import SPIKE_SCALE, Expansion, Shrinkage
 from comorbid.model.items import Kind, Nominal
 from comorbid.model.layout import Layout
 from comorbid.model.prior import FeaturePrior, free_coefficients
@@ -22,7 +23,6 @@ from comorbid.model.prior import FeaturePrior, free_coefficients
 EFFECT_VARIANCE = 4.5
 # Turning a feature over changes the intercepts, so their priors are too wide to care.
 INTERCEPT_VARIANCE = 200.0
-SPIKE_SCALE = 0.3 / np.sqrt(2)
 # Of the log odds ratios between features, and of those regressions' intercepts.
 DEPENDENCE_VARIANCE, PREVALENCE_VARIANCE = 4.0, 50.0
 
@@ -30,26 +30,6 @@ DEPENDENCE_VARIANCE, PREVALENCE_VARIANCE = 4.0, 50.0
 class Point(NamedTuple):
     contrasts: Floats  # (1 + features, contrasts)
     prior: FeaturePrior  # with the features in their own order
-
-
-class Shrinkage(NamedTuple):
-    """log p = −Σ precision x² / 2 − Σ_groups (1 + m) / 2 × log(1 + |x|² / (m SPIKE_SCALE²)).
-
-    A group is one feature's m effects on one item.
-    """
-
-    precision: Floats  # (size,)
-    group_start: Ints
-    group_size: Ints
-
-
-class Expansion(NamedTuple):
-    """A sparse matrix from a position to the contrasts and the prior's coefficients, both flat."""
-
-    source: Ints
-    target: Ints
-    factor: Floats
-    n_features: int
 
 
 class _Batch(NamedTuple):
@@ -176,21 +156,25 @@ class Parameters:
         weights, n_rows = self.weights(position), design.shape[1]
         for batch in self._batches:
             n_items, n_levels = batch.categories.shape
-            logits = np.moveaxis(weights[:, batch.categories], 0, -1) @ design.T
-            rates = np.exp(logits - logits.max(axis=1, keepdims=True))
-            rates /= rates.sum(axis=1, keepdims=True)
+            logits = weights[:, batch.categories.T].reshape(n_rows, -1).T @ design.T
+            logits = logits.reshape(n_levels, n_items, len(has))
+            rates = np.exp(logits - logits.max(axis=0))
+            # Only differences from the first level matter, which spares that level's terms.
+            rates, n_free = rates[1:] / rates.sum(axis=0), n_levels - 1
             # Level by level, so that an item with very many levels needs little memory.
-            moments = np.empty((n_items, n_levels, n_levels, n_rows**2))
-            for level in range(n_levels):
-                covariance = -rates * rates[:, level, None]
-                covariance[:, level] += rates[:, level]
-                moments[:, level] = covariance @ products
-            moments = moments.reshape(n_items, n_levels, n_levels, n_rows, n_rows)
-            by_level = np.zeros((n_rows, n_levels, len(batch.feature)))
-            by_level[batch.feature, :, np.arange(len(batch.feature))] = batch.basis.T
-            turning = by_level.reshape(n_rows * n_levels, -1)
-            moments = moments.transpose(0, 3, 1, 4, 2).reshape(n_items, len(turning), -1)
-            yield batch.places, turning.T @ moments @ turning * answered[batch.items, None, None]
+            moments = np.empty((n_free, n_free, n_items, n_rows, n_rows))
+            for level in range(n_free):
+                covariance = -rates * rates[level]
+                covariance[level] += rates[level]
+                flat = covariance.reshape(-1, len(has)) @ products
+                moments[level] = flat.reshape(moments.shape[1:])
+            by_level = np.zeros((n_rows, n_free, len(batch.feature)))
+            by_level[batch.feature, :, np.arange(len(batch.feature))] = (
+                batch.basis[1:] - batch.basis[0]
+            ).T
+            turning = by_level.reshape(n_rows * n_free, len(batch.feature))
+            matrices = moments.transpose(2, 3, 0, 4, 1).reshape(n_items, len(turning), len(turning))
+            yield batch.places, turning.T @ matrices @ turning * answered[batch.items, None, None]
         if self.n_features:
             rates = expit(design @ self.coefficients(position))
             moments = ((rates * (1 - rates)).T @ products).reshape(-1, n_rows, n_rows)

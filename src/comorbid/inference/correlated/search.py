@@ -13,7 +13,7 @@ from comorbid.inference.correlated.objective import Mode, Objective
 from comorbid.inference.correlated.parameters import Point
 from comorbid.inference.correlated.selection import Assessment, assess, judge, looks_further
 
-# A table with more distinct rows is explored on a sample of the people, then finished on more.
+# A table with far more distinct rows is explored on a sample of the people, then finished on more.
 _ROWS_TO_EXPLORE = 6_000
 _ROWS_TO_FINISH = 50_000
 _SAME = 0.1  # Log posteriors this close are taken for one mode.
@@ -26,6 +26,7 @@ _COSTLY = 2.5e6  # an evaluation past which fewer moves are tried
 # get more, and more again once a restart has met a better or a near mode.
 _PATIENCE, _SHARP, _NEAR = (2, 6, 14), 0.65, 40.0
 _MOST_DROPPED = 4
+_ENTANGLED = 0.5  # see `moves.entangled_pairs`
 CLOSE = 10.0  # A mode within this of the best log posterior is a close rival.
 _MOST_RIVALS = 6
 
@@ -41,7 +42,9 @@ class Search:
     def __init__(self, rows: Rows, settings: Settings, seed: int, tick: Callable[[], None]) -> None:
         self._settings, self._seed = settings, seed
         last = finishing_rows(rows, settings.seed)
-        first = thinned(last, _ROWS_TO_EXPLORE, np.random.default_rng(seed))
+        first = last
+        if len(last.counts) > 2 * _ROWS_TO_EXPLORE:
+            first = thinned(last, _ROWS_TO_EXPLORE, np.random.default_rng(seed))
         samples = [first] if first is last else [first, last]
         self._objectives = [Objective(s, settings.weight_variance, tick) for s in samples]
         self._stage = self._failures = self._rugged = self._restart_work = 0
@@ -70,7 +73,8 @@ class Search:
             change = self._restart(size, rng).log_density - before.log_density
             self._restart_work += int(objective.work - work)
             is_near = _UNPOLISHED < -change < _NEAR and before.entropy.min() < _SHARP
-            is_better = self._best[size].log_density > before.log_density + 5 * _SAME
+            after = self._best[min(size, len(self._best) - 1)]
+            is_better = after.log_density > before.log_density + 5 * _SAME
             self._rugged |= bool(is_near or is_better)
             self._failures = 0 if is_better or self._choice()[0] != size else self._failures + 1
         else:
@@ -113,23 +117,50 @@ class Search:
             return False
         patience = _PATIENCE[2 if self._rugged else int(self._best[size].entropy.min() < _SHARP)]
         cost = self._objectives[0].cost(size + 1)
+        if cost > 4 * _COSTLY and patience == _PATIENCE[0]:
+            return False
         return self._failures < patience and self._restart_work + 100 * cost < _BUDGET
 
     def _extend(self, rng: np.random.Generator) -> None:
         """One feature more, and then back, in case that shows a better way to do with fewer."""
         largest = self._best[-1]
-        is_costly = largest.objective.cost(largest.n_features + 1) > _COSTLY
-        grown = self._grow(largest, *((1, 1) if is_costly else (2, 1)), rng)
-        if not is_costly:
-            grown = self._rotate(grown, 1)
+        if largest.objective.cost(largest.n_features + 1) < _COSTLY:
+            grown = self._rotate(self._grow(largest, 2, 1, rng), 1)
+        else:
+            grown = self._disentangle(self._grow(largest, 1, 0, rng))
+            if self._is_plain_progress(grown.n_features):
+                return
+            grown = max(grown, self._grow(largest, 1, 1, rng), key=lambda mode: mode.log_density)
         if grown.n_features > 1:
             shrunk = self._shrink(grown, 1)
             if shrunk.log_density > largest.log_density + _UNPOLISHED:
                 self._grow(shrunk, 1, 1, rng)
 
+    def _disentangle(self, mode: Mode) -> Mode:
+        """Rotate the most entangled pairs for as long as that helps."""
+        while pairs := moves.entangled_pairs(mode, _ENTANGLED)[:2]:
+            points = chain(*(moves.rotated(mode, *pair) for pair in pairs))
+            rival = self._attempt(points, mode.log_density)
+            if rival.log_density < mode.log_density + _UNPOLISHED:
+                break
+            mode = rival
+        return mode
+
+    def _is_plain_progress(self, size: int) -> bool:
+        """Whether the last feature is accepted and sharp, and its gain is no surprise."""
+        if size < 2:
+            return False
+        gains = np.diff([mode.log_density for mode in self._best[-3:]])
+        is_sharp = self._best[size].entropy.min() > _SHARP
+        return self._choice()[0] == size and is_sharp and gains[-1] < 1.5 * gains[0]
+
     def _restart(self, size: int, rng: np.random.Generator) -> Mode:
         """Drop some features, grow to one more than `size`, and drop the least useful."""
         mode = self._best[size]
+        if size > 1 and not self._failures:  # The choice is unsafe if one fewer would do as well.
+            self._shrink(mode, 2)
+            if len(self._best) <= size:
+                return mode
         if n_dropped := int(rng.integers(min(size, _MOST_DROPPED) + 1)):
             mode = self._attempt([moves.dropped(mode, rng.permutation(size)[:n_dropped])])
         while mode.n_features < size:
@@ -145,7 +176,7 @@ class Search:
 
     def _shrink(self, mode: Mode, n_tries: int) -> Mode:
         points = moves.least_losses(mode, n_tries)
-        return self._attempt(points, self._best[mode.n_features - 1].log_density)
+        return self._attempt(points, self._best[: mode.n_features][-1].log_density)
 
     def _rotate(self, mode: Mode, n_pairs: int, rng: np.random.Generator | None = None) -> Mode:
         pairs = moves.entangled_pairs(mode)[: n_pairs if rng is None else 2 * n_pairs]
@@ -172,11 +203,16 @@ class Search:
 
     def _keep(self, mode: Mode) -> Mode:
         size, other = mode.n_features, mode
+        if size > len(self._best):
+            return mode
         if size == len(self._best):
             self._best.append(mode)
         elif mode.log_density > self._best[size].log_density + _SAME:
             other, self._best[size] = self._best[size], mode
             self._assessed.pop(size, None)
+            if all(larger.log_density < mode.log_density for larger in self._best[size + 1 :]):
+                del self._best[size + 1 :]  # They were grown from worse, and must be grown again.
+                self._assessed = {n: one for n, one in self._assessed.items() if n < size}
         known = [m.log_density for m in (self._best[size], *self._rivals) if m.n_features == size]
         is_new = np.abs(np.subtract(known, other.log_density)).min() > _SAME
         if is_new and other.log_density > known[0] - CLOSE and len(known) <= _MOST_RIVALS:

@@ -9,8 +9,8 @@ from scipy.special import chdtri
 from comorbid.arrays import Floats
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Settings
+from comorbid.inference.correlated.density import SPIKE_SCALE
 from comorbid.inference.correlated.objective import Mode
-from comorbid.inference.correlated.parameters import SPIKE_SCALE
 
 # A solution is identified when every feature meets these.
 LEAST_ITEMS, CLEAR_P = 2, 0.001

@@ -1,0 +1,62 @@
+"""The rule for the number of features, on made-up tables of fits."""
+
+import numpy as np
+import pytest
+
+from comorbid.inference.chain import Settings
+from comorbid.inference.correlated import selection
+from comorbid.inference.correlated.selection import Assessment, judge, looks_further
+
+CHARGE = 40  # what BIC asks of each feature, in log-likelihood
+
+
+def path(*gains, **last):
+    sound = {"least_items": 4, "least_people": 2000.0, "least_entropy": 0.7}
+    return [
+        Assessment(
+            fit, 0, 2 * (CHARGE * size - fit), **sound | (last if size == len(gains) else {})
+        )
+        for size, fit in enumerate(np.cumsum([0, *gains]))
+    ]
+
+
+def chosen(assessed, **settings):
+    return max(n for n, why in enumerate(judge(assessed, Settings(**settings))) if not why)
+
+
+def test_bic_stops_the_search():
+    assessed = path(900, 300, 30)
+    assert judge(assessed, Settings()) == ["", "", "", selection.NO_BETTER]
+    assert looks_further(assessed[:3], 2) and not looks_further(assessed, 2)
+
+
+def test_alpha_is_the_prior_odds_of_a_further_feature():
+    assert chosen(path(300, 38)) == 1
+    assert chosen(path(300, 38), alpha=20) == 2
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        ({"least_items": 1}, selection.FEW_ITEMS),
+        ({"least_people": 9}, selection.FEW_PEOPLE),
+        ({"least_entropy": 0.1}, selection.UNCLEAR),
+    ],
+)
+def test_an_unidentified_solution_is_passed_over(fault, reason):
+    assert judge(path(900, 500, **fault), Settings())[2] == reason
+
+
+def test_a_long_tail_of_small_gains_is_faint():
+    verdicts = judge(path(9000, 1000, 200, 120, 70, 45), Settings())
+    assert verdicts[2:] == ["", *[selection.FAINT] * 4]
+
+
+def test_small_gains_that_end_abruptly_are_features():
+    assert looks_further(path(9000, 1000, 200, 120), 2)
+    assert chosen(path(9000, 1000, 200, 120, 15)) == 4
+
+
+def test_a_rare_feature_is_not_faint_for_being_rare():
+    assert chosen(path(9000, 200, least_people=100)) == 2
+    assert chosen(path(9000, 200, least_people=1000)) == 1
