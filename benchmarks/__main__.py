@@ -7,6 +7,7 @@ BENCHMARKS = (
     "gibbs_speed",
     "variational_speed",
     "fit_speed",
+    "real_speed",
     "nesarc_memory",
     "recovery",
     "seeds",

@@ -22,7 +22,6 @@ def measure(design: Design) -> Iterator[object]:
     yield "yes" if recovered(truth, fit.model) else "NO"
     yield f"{two:.1f}"
     yield f"{one / two:.2f}×"
-    yield f"{fit.traces['n_features'].size / two:.0f}"
     yield f"{least / two:.0f}"
     if design is DISORDERS:
         peer = timed(lambda: LatentClasses(answers))[0]
@@ -33,6 +32,6 @@ def measure(design: Design) -> Iterator[object]:
 
 if __name__ == "__main__":
     warm_up()
-    header = ["table", "right", "seconds", "two cores against one", "sweeps/s"]
+    header = ["table", "right", "seconds", "two cores against one"]
     header += ["effective draws/s, worst prevalence", "StepMix"]
     print_table(header, (list(measure(design)) for design in DESIGNS))

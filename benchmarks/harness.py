@@ -31,6 +31,7 @@ SURVEYS: dict[str, dict[str, Any]] = {
     "cheating.csv": {"exclude": ["GPA"]},
     "nhanes_conditions.csv": {"columns": CONDITIONS, "missing": ["7", "9"]},
 }
+NOMINAL = ("gss82.csv", "nhanes_conditions.csv")  # Their levels are not read in a scale's order.
 LIKERT = ("DPQ_J.XPT", "election.csv", "bfi.csv")
 
 

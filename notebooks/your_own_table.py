@@ -100,8 +100,8 @@ people.head().round(2)
 
 # %% [markdown]
 # A ratio above 1 means that two features come together more often than chance would have it. The
-# example's features were made independent, so expect ratios near 1. With real data, remember that
-# the model pulls them towards 1.
+# example's features were made independent, so expect ratios near 1. `model.odds_ratios_` has each
+# pair's odds ratio with its interval.
 
 # %%
 plots.cooccurrence(model, table).set_title(about)
