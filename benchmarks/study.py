@@ -179,6 +179,7 @@ def regressions(seeds: range, n_features: int, n_people: int) -> None:
     report(found, {name: values[:n_features] for name, values in truth.items()})
 
 
+_ONE_IN = 4  # samples is enough to see the unweighted fit fail
 N_STRATA, CLUSTERS_A_STRATUM, CLUSTER_SIZE = 15, 60, 400
 CLUSTERS_DRAWN, PEOPLE_DRAWN = 2, 100
 
@@ -234,11 +235,14 @@ def design(seeds: range, effect: float = 2.5) -> None:
     for seed in seeds:
         people, columns = clustered_sample(everyone, seed)
         for method, given in (("with the design", columns), ("unweighted", {})):
+            if not given and seed % _ONE_IN:
+                continue
             fit, match = fitted(people, seed, **given)
             found[method].append(of_the_model(fit, match) | ours(fit, match))
     print(
         f"Synthetic: {len(seeds)} samples of {CLUSTERS_DRAWN} clusters of {PEOPLE_DRAWN} from each "
-        f"of {N_STRATA} strata. The truth is the population's, of {len(everyone.has):,}.\n"
+        f"of {N_STRATA} strata. The truth is the population's, of {len(everyone.has):,}. "
+        f"The unweighted fit ran on {len(found['unweighted'])} of them.\n"
     )
     report(found, truth)
 

@@ -81,6 +81,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         solutions, and of one continuous trait.
     classification_ : DataFrame of each feature's entropy, sensitivity and specificity.
     covariates_, outcomes_, regressions_ : DataFrames of a study's estimates, and of who is in each.
+    direct_effects_ : DataFrame of tests for answers that a covariate moves beyond the features.
     weighted_prevalence_, weighted_prevalence_interval_ : The population's, with `weights`.
     design_ : DataFrame of the design's size, degrees of freedom and design effect.
     left_out_ : Series of the reason why each unused column is not an item.
@@ -326,7 +327,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         self.rivals_, self.trait_ = fit.rivals, fit.trait
         self.classification_, self.design_ = fit.classification, fit.design
         self.covariates_, self.outcomes_ = fit.covariates, fit.outcomes
-        self.regressions_ = fit.regressions
+        self.regressions_, self.direct_effects_ = fit.regressions, fit.direct_effects
 
 
 def _study_parameters(fit: Fit) -> dict[str, Any]:
@@ -336,14 +337,16 @@ def _study_parameters(fit: Fit) -> dict[str, Any]:
         for design in fit.design.to_dict("records")
         for role in ("weights", "strata", "clusters")
     }
-    for role, table, columns in (
-        ("covariates", fit.covariates, ["covariate", "reference"]),
-        ("outcomes", fit.outcomes, ["outcome", "event"]),
-    ):
-        if len(table):
-            named = table[columns].drop_duplicates().to_numpy()
-            parameters[role] = [f"{name}={level}" if level else name for name, level in named]
-    return parameters
+    covariates = [
+        row["covariate"] + f"={row['reference']}" * bool(row["level"])
+        for row in fit.covariates.to_dict("records")
+    ]
+    outcomes = [
+        row["outcome"] + f"={row['event']}" * bool(row["event"])
+        for row in fit.outcomes.to_dict("records")
+    ]
+    named = {"covariates": covariates, "outcomes": outcomes}
+    return parameters | {role: list(dict.fromkeys(own)) or None for role, own in named.items()}
 
 
 def _with_defaults(value: Any) -> Any:

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from comorbid.data import example_study
 from comorbid.data.example import N_PEOPLE, SYMPTOMS, example_csv
 from comorbid.errors import InputError
 from comorbid.storage.atomic import replacing
@@ -10,9 +11,12 @@ from comorbid.storage.atomic import replacing
 __all__ = ["write_example"]
 
 
-def write_example(path: str | Path) -> None:
-    """Write the synthetic example table as CSV. It never replaces a different file."""
-    path, table = Path(path), example_csv()
+def write_example(path: str | Path, *, study: bool = False) -> None:
+    """Write a synthetic example table as CSV. It never replaces a different file.
+
+    The one for a `study` also has covariates, outcomes and a survey's design.
+    """
+    path, table = Path(path), example_study.example_study_csv() if study else example_csv()
     if path.exists():
         if path.is_file() and path.stat().st_size == len(table) and path.read_bytes() == table:
             return
@@ -21,9 +25,10 @@ def write_example(path: str | Path) -> None:
         temporary.write_bytes(table)
 
 
-def write_and_say(path: Path) -> None:
-    write_example(path)
-    print(f"Wrote {path}: {N_PEOPLE:,} synthetic people and {len(SYMPTOMS)} yes/no symptoms.")
+def write_and_say(path: Path, study: bool = False) -> None:
+    write_example(path, study=study)
+    n_people = example_study.N_PEOPLE if study else N_PEOPLE
+    print(f"Wrote {path}: {n_people:,} synthetic people and {len(SYMPTOMS)} yes/no symptoms.")
 
 
 def main(arguments: list[str] | None = None) -> None:

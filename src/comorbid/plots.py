@@ -13,13 +13,14 @@ from comorbid.analysis.cooccurrence import pairs
 from comorbid.analysis.fit import Fit
 from comorbid.errors import InputError
 from comorbid.model.scoring import score
-from comorbid.report import figures, style
+from comorbid.report import figures, forest, style
 from comorbid.report.features import Profiles
+from comorbid.report.text import for_matplotlib, shorten
 
 if TYPE_CHECKING:
     from comorbid.estimator import LatentFeatures
 
-__all__ = ["cooccurrence", "heat_map", "profile", "selection", "trace"]
+__all__ = ["cooccurrence", "covariates", "heat_map", "outcome", "profile", "selection", "trace"]
 
 
 def heat_map(model: "LatentFeatures", ax: Axes | None = None, *, max_rows: int = 50) -> Axes:
@@ -36,10 +37,7 @@ def profile(
 ) -> Axes:
     """Answer probabilities with one feature (numbered from 1), without it, and among everyone."""
     fit = _fit(model, least_features=1)
-    if not isinstance(feature, Integral) or not 1 <= feature <= fit.model.n_features:
-        raise InputError(
-            f"There is no feature {feature!r}. Give a number from 1 to {fit.model.n_features}."
-        )
+    _check_feature(fit, feature)
     profiles = Profiles(fit, model._coding.get("labels"))
     shown = profiles.shown(max_rows, slice(feature - 1, feature))
     ax = _axes(model, ax, n_rows=len(shown))
@@ -76,6 +74,40 @@ def selection(model: "LatentFeatures", ax: Axes | None = None) -> Axes:
     figures.draw_selection(ax, fit)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
+
+
+def covariates(model: "LatentFeatures", feature: int, ax: Axes | None = None) -> Axes:
+    """A forest plot of one feature's (numbered from 1) odds ratios for the covariates."""
+    fit, labels = _fit(model, least_features=1), model._coding.get("labels", {})
+    _check_feature(fit, feature)
+    if fit.covariates.empty:
+        raise InputError("The model has no covariates. Name them with `covariates`, and fit again.")
+    return _forest(model, forest.covariate_panels(Profiles(fit, labels), labels)[feature - 1], ax)
+
+
+def outcome(model: "LatentFeatures", name: Any, ax: Axes | None = None) -> Axes:
+    """A forest plot of the features' effects on one outcome."""
+    fit, labels = _fit(model, least_features=1), model._coding.get("labels", {})
+    names = list(dict.fromkeys(fit.outcomes.get("outcome", ())))
+    if str(name) not in names:
+        known = f"Choose from {names}." if names else "Name it with `outcomes`, and fit again."
+        raise InputError(f"The model has no outcome {name!r}. {known}")
+    panels = forest.outcome_panels(Profiles(fit, labels), labels)
+    return _forest(model, panels[names.index(str(name))], ax)
+
+
+def _forest(model: "LatentFeatures", panel: forest.Panel, ax: Axes | None) -> Axes:
+    ax = _axes(model, ax, n_rows=2 * len(panel.labels))
+    forest.draw_forest(ax, panel)
+    ax.set_title(for_matplotlib(shorten(panel.title, 70)))
+    return ax
+
+
+def _check_feature(fit: Fit, feature: int) -> None:
+    if not isinstance(feature, Integral) or not 1 <= feature <= fit.model.n_features:
+        raise InputError(
+            f"There is no feature {feature!r}. Give a number from 1 to {fit.model.n_features}."
+        )
 
 
 def _fit(model: "LatentFeatures", least_features: int = 0) -> Fit:

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import time
 
+from comorbid.example import write_example
 from tests.cluster.study import SNAKEMAKE, assert_same_as_fit, write_study
 
 # Checkpoints come by the clock, and a small chain could end before the first.
@@ -49,3 +50,17 @@ def test_the_target_says_what_it_needs(tmp_path):
     done = snakemake(tmp_path)
     assert done.returncode != 0
     assert "needs `table: {path: FILE}`" in done.stdout + done.stderr
+
+
+def test_a_study_with_a_design_has_the_numbers_of_fit(tmp_path):
+    write_example(tmp_path / "my survey.csv", study=True)
+    options = {"id": "id", "features": 3, "iterations": 60, "chains": 1, "weights": "weight"}
+    options |= {"strata": "stratum", "clusters": "cluster"}
+    options |= {"covariates": ["age", "sex=male"], "outcomes": ["admitted"]}
+    write_study(tmp_path, options)
+    done = snakemake(tmp_path, "--configfile", "study.yaml")
+    assert done.returncode == 0, done.stderr
+    assert_same_as_fit(tmp_path, options)
+    for name in ("tables/covariates.csv", "tables/outcomes.csv", "tables.docx"):
+        ours, direct = tmp_path / "results" / "table" / name, tmp_path / "direct" / name
+        assert ours.read_bytes() == direct.read_bytes(), name

@@ -6,6 +6,8 @@ TABLE = config["table"] or {}
 TABLE_METHOD = TABLE.get("method", Settings.method)
 TABLE_CHAINS = TABLE.get("chains", Settings.n_chains)
 TABLE_FILES = [*fit_files("table"), "table/report.html"]
+if TABLE_METHOD == "correlated":
+    TABLE_FILES.append("table/tables.docx")
 
 
 def table_options(*keys, **renamed):

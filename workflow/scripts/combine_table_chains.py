@@ -25,10 +25,11 @@ def main(job: Job) -> None:
     fit = combine_chains(
         survey.answers, settings, chains, job.threads, checkpoint, study=survey.study
     )
-    write_results(Path(job.output[0]).parent, survey, fit)
+    folder = Path(job.output[0]).parent
+    write_results(folder, survey, fit)
     saved.unlink(missing_ok=True)
     print(describe_survey(survey), *survey.notes, sep="\n")
-    print(describe_fit(fit, survey), *fit.warnings, sep="\n")
+    print(describe_fit(fit, survey, folder), *fit.warnings, sep="\n")
 
 
 run(main, snakemake)

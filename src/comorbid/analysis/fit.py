@@ -65,6 +65,7 @@ class Fit:
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
     regressions: pd.DataFrame = field(default_factory=pd.DataFrame)  # who is in each
+    direct_effects: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def is_weighted(self) -> bool:

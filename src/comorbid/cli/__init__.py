@@ -59,7 +59,7 @@ def _run(args: argparse.Namespace, passed_on: list[str]) -> int:
     elif args.command == "example":
         from comorbid.example import write_and_say
 
-        write_and_say(args.file)
+        write_and_say(args.file, args.study)
     else:
         from comorbid.cli.apply_model import apply
 
@@ -158,6 +158,8 @@ def _add_inspect(parser: argparse.ArgumentParser) -> None:
 
 def _add_example(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="the CSV file to write")
+    about = "with covariates, outcomes and a survey's design"
+    parser.add_argument("--study", action="store_true", help=about)
 
 
 def _add_table(parser: argparse.ArgumentParser) -> None:

@@ -49,7 +49,7 @@ def fit(args: Namespace) -> None:
                 )
             say("Scoring the people and writing the report.")
             folder.publish(lambda draft: draft_results(draft, survey, result))
-    say("\n" + describe_fit(result, survey))
+    say("\n" + describe_fit(result, survey, args.out))
     warn(result.warnings)
     say(f"\nOpen {args.out / 'report.html'} to read the results.")
     if any((args.out / FOR_EXCEL).glob("*.csv")):

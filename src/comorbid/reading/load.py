@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from comorbid.data.example import example_sha256
+from comorbid.data.example_study import HEADER, example_study_csv
 from comorbid.data.survey import Source, Survey
 from comorbid.reading.coding.recode import code_like, request_like
 from comorbid.reading.coding.survey import code_table
@@ -82,4 +83,7 @@ def load_like(
 def _source(path: Path) -> Source:
     with path.open("rb") as stream:
         digest = hashlib.file_digest(stream, "sha256").hexdigest()
-    return Source(path.name, digest, "synthetic" if digest == example_sha256() else "user")
+        stream.seek(0)
+        is_study = stream.read(len(HEADER)) == HEADER.encode()
+    known = hashlib.sha256(example_study_csv()).hexdigest() if is_study else example_sha256()
+    return Source(path.name, digest, "synthetic" if digest == known else "user")

@@ -12,15 +12,18 @@ from matplotlib.figure import Figure
 from comorbid.analysis import advice
 from comorbid.analysis.cooccurrence import pairs
 from comorbid.analysis.fit import STABLE_SHARE
+from comorbid.analysis.study.conditioning import RIDGE_VARIANCE
 from comorbid.data.answers import MISSING
 from comorbid.data.survey import Survey
 from comorbid.inference.correlated import enumerated, parameters, selection
 from comorbid.inference.exact import objective
 from comorbid.model.scoring import Scores
 from comorbid.reading.coding.scales import scale_hint
-from comorbid.report import figures, fonts, page, style, verdicts
+from comorbid.report import figures, fonts, forest, page, style, verdicts
+from comorbid.report.exhibits import Exhibit, main_tables
 from comorbid.report.features import Profiles
 from comorbid.report.tables import LEAST_PEOPLE, cooccurrence_table, effects_table, patterns_table
+from comorbid.report.word import word_tables
 
 MOST_PAIRS = 21
 MOST_EFFECTS = 6  # for each feature
@@ -58,7 +61,7 @@ def fit_report(
     hidden = figures.too_few(pair_table["observed"], pair_table["independent"], fit.n_people)
     return page.render(
         "fit.html",
-        title=f"Hidden features in {survey.source.name}",
+        title=_title(survey),
         synthetic=synthetic,
         survey=survey,
         fit=fit,
@@ -70,7 +73,7 @@ def fit_report(
         items=items,
         labels=profiles.labels,
         share_missing=np.mean([item.missing for item in items]),
-        pictures=_pictures(profiles, scores, weighted, figure_folder, synthetic),
+        pictures=_pictures(survey, profiles, scores, figure_folder),
         answers_cut=len(profiles.shown(figures.MOST_ROWS)) < n_rows,
         profiles_cut=len(profiles.shown(figures.most_profile_rows(profiles))) < n_rows,
         undrawable=not all(map(fonts.drawable, chain(fit.model.items, *fit.model.levels))),
@@ -95,13 +98,37 @@ def fit_report(
         exact=objective,
         priors=parameters,
         most_summed=enumerated.MOST_FEATURES,
+        exhibits=_exhibits(survey, profiles),
+        design=next(iter(fit.design.to_dict("records")), None),
+        references={
+            row["covariate"]: row["reference"] for row in fit.covariates.to_dict("records")
+        },
+        direct=verdicts.direct_effects(fit),
+        ridge=RIDGE_VARIANCE,
     )
+
+
+def word_file(survey: Survey, profiles: Profiles) -> bytes:
+    tables = list(chain(*_exhibits(survey, profiles).values()))
+    return word_tables(tables, _title(survey), survey.source.kind == "synthetic")
+
+
+def _title(survey: Survey) -> str:
+    return f"Hidden features in {survey.source.name}"
+
+
+def _exhibits(survey: Survey, profiles: Profiles) -> dict[str, list[Exhibit]]:
+    if not profiles.is_adjusted:
+        return {}
+    return main_tables(survey, profiles, _largest_effects(profiles))
 
 
 @style.house_style()
 def _pictures(
-    profiles: Profiles, scores: Scores, weighted: bool, folder: Path, synthetic: bool
+    survey: Survey, profiles: Profiles, scores: Scores, folder: Path
 ) -> dict[str, list[Any]]:
+    weighted, synthetic = survey.weights is not None, survey.source.kind == "synthetic"
+
     def saved(name: str, parts: Iterable[Figure]) -> list[str]:
         sources = []
         for number, figure in enumerate(parts, 1):
@@ -115,8 +142,8 @@ def _pictures(
     if fit.model.n_features > 0:
         pictures["heat_map"] = saved("heat_map", figures.heat_maps(profiles))
         blocks, most_rows = figures.profile_blocks(fit), figures.most_profile_rows(profiles)
-        panels = saved("profiles", (figures.profile_panels(profiles, b, most_rows) for b in blocks))
-        pictures["profiles"] = list(zip(blocks, panels, strict=True))
+        drawn = saved("profiles", (figures.profile_panels(profiles, b, most_rows) for b in blocks))
+        pictures["profiles"] = list(zip(blocks, drawn, strict=True))
     if fit.model.n_features > 1:
         unweighted = pairs(scores.patterns, scores.pattern_people)
         by_weight = pairs(scores.patterns, scores.pattern_weight) if weighted else None
@@ -127,6 +154,12 @@ def _pictures(
         pictures["traces"] = saved("traces", [figures.traces(fit)])
     if len(fit.selection) > 1:
         pictures["selection"] = saved("selection", [figures.selection(fit)])
+    for name, panels in (
+        ("covariates", forest.covariate_panels),
+        ("outcomes", forest.outcome_panels),
+    ):
+        parts = forest.forests(panels(profiles, survey.labels), same_scale=name == "covariates")
+        pictures[name] = saved(name, parts)
     return pictures
 
 

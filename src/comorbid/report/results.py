@@ -110,7 +110,8 @@ def _write_outputs(
     folder: Path, survey: Survey, fit: Fit, membership: Floats | None, report: bool
 ) -> None:
     if membership is None or report:
-        scores = score(fit.model, survey.answers.codes, survey.weights)
+        weights = survey.study.relative_weights if fit.is_weighted else survey.weights
+        scores = score(fit.model, survey.answers.codes, weights)
         membership = scores.membership if membership is None else membership
     features = features_table(fit, membership, survey.weights)
     _write(folder / "features.csv", csv_text(features))
@@ -118,7 +119,7 @@ def _write_outputs(
     write_people(folder / "people.csv", survey.ids, membership)
     save_model(folder / "model.npz", fit, survey.coding, survey.source)
     if report:
-        from comorbid.report.fit_report import fit_report  # matplotlib is slow to import
+        from comorbid.report.fit_report import fit_report, word_file  # matplotlib is slow to load
 
         profiles = Profiles(fit, survey.labels)
         tables = further_tables(profiles, scores, weighted=survey.weights is not None)
@@ -126,6 +127,8 @@ def _write_outputs(
             _write(folder / "tables" / f"{name}.csv", csv_text(table))
         page = fit_report(survey, profiles, features, scores, figure_folder=folder / "figures")
         _write(folder / "report.html", page)
+        if fit.settings.method == "correlated":
+            (folder / "tables.docx").write_bytes(word_file(survey, profiles))
 
 
 def _write(path: Path, text: str) -> None:

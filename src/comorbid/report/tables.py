@@ -5,12 +5,11 @@ import pandas as pd
 
 from comorbid.analysis.cooccurrence import commonest_patterns, pairs_table
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.arrays import Floats
 from comorbid.model.scoring import Scores
 from comorbid.report.features import Profiles
 
-# A group smaller than this could be recognised, so the report doesn't describe it.
-LEAST_PEOPLE = 5
 N_PATTERNS = 20
 
 
@@ -71,6 +70,12 @@ def further_tables(profiles: Profiles, scores: Scores, weighted: bool) -> dict[s
         "selection": fit.selection,
         "rivals": fit.rivals,
         "trait": fit.trait,
+        "classification": fit.classification,
+        "covariates": fit.covariates,
+        "outcomes": fit.outcomes,
+        "regressions": fit.regressions,
+        "direct_effects": fit.direct_effects,
+        "design": fit.design,
         "convergence": fit.convergence,
         "item_checks": fit.item_checks,
         "pair_checks": fit.pair_checks,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from comorbid.analysis.advice import missed, mixed_well, unsettled
+from comorbid.analysis.advice import MISFIT_Z, missed, mixed_well, unsettled
 from comorbid.analysis.fit import Fit
 from comorbid.report.tables import LEAST_PEOPLE
 
@@ -54,3 +54,12 @@ def misfits(checks: pd.DataFrame, n_people: int) -> Misfits | None:
     rare = (worst["observed"] > 0) & (np.rint(worst["observed"] * n_people) < LEAST_PEOPLE)
     rows = worst.assign(rare=rare).to_dict("records")
     return Misfits(len(checks), len(off), rows)
+
+
+def direct_effects(fit: Fit) -> Misfits | None:
+    table = fit.direct_effects
+    if table.empty:
+        return None
+    off = table[table["z"].abs() > MISFIT_Z]
+    worst = off.loc[off["z"].abs().nlargest(N_LISTED).index]
+    return Misfits(len(table), len(off), worst.to_dict("records"))

@@ -19,9 +19,10 @@ FOR_EXCEL = "for-excel"
 SUBFOLDERS = ("figures", "tables", FOR_EXCEL)
 _OUTPUT = re.compile(
     r"(features|weights|people)\.csv|model\.npz|run\.json|report\.html|for-excel/[a-z_]+\.csv"
-    r"|figures/(heat_map|profiles|cooccurrence|traces|selection)(_\d+)?\.(pdf|png)"
+    r"|figures/(heat_map|profiles|cooccurrence|traces|selection|covariates|outcomes)(_\d+)?\.(pdf|png)"
     r"|tables/(names|profiles|cooccurrence|patterns|set_aside|convergence|(item|pair)_checks)\.csv"
-    r"|tables/(selection|effects|rivals|trait)\.csv"
+    r"|tables/(selection|effects|rivals|trait|classification)\.csv|tables\.docx"
+    r"|tables/(covariates|outcomes|regressions|direct_effects|design)\.csv"
 )
 
 

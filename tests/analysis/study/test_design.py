@@ -28,7 +28,13 @@ QUICK = Settings(n_features=2, n_chains=1, n_iter=300)
 def variance(design, values, most=None):
     groups = design.groups(1) if most is None else Groups(design, most)
     totals = groups.zeros(1)
-    groups.add(totals, np.arange(len(values)), np.ones(len(values)), values[:, None])
+    groups.add(
+        totals,
+        np.arange(len(values)),
+        np.ones(len(values)),
+        values[:, None],
+        np.arange(len(values)),
+    )
     return (groups.deviations(totals) ** 2).sum()
 
 

@@ -46,12 +46,9 @@ class Groups:
     def zeros(self, width: int) -> Floats:
         return np.zeros((len(self._clusters), width))
 
-    def add(
-        self, totals: Floats, people: Ints, weights: Floats, values: Floats, row: Ints | None = None
-    ) -> None:
+    def add(self, totals: Floats, people: Ints, weights: Floats, values: Floats, row: Ints) -> None:
         """Add each person's weight times their row of `values` to the total of their group."""
         groups, index = np.unique(self._of_person[people], return_inverse=True)
-        row = np.arange(len(people)) if row is None else row
         totals[groups] += (
             sparse.csr_array((weights, (index, row)), (len(groups), len(values))) @ values
         )

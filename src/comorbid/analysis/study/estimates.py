@@ -10,7 +10,9 @@ import pandas as pd
 from scipy.special import expit
 
 from comorbid.analysis.fit import Fit
-from comorbid.analysis.study.conditioning import Conditioning, Entries
+from comorbid.analysis.study.conditioning import Conditioning
+from comorbid.analysis.study.direct_effects import direct_effects
+from comorbid.analysis.study.entries import Entries
 from comorbid.analysis.study.linearisation import Linearisation, Measurement
 from comorbid.analysis.study.predictors import Predictors
 from comorbid.analysis.study.regressions import (
@@ -28,6 +30,7 @@ from comorbid.data.study import Variable
 from comorbid.errors import InputError
 from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.diagnostics import diagnose
+from comorbid.model.features import FeatureModel
 from comorbid.reading.formats.cells import quoted
 
 _LEAST_WITH_OUTCOME = 20
@@ -77,7 +80,7 @@ class Estimator:
             tables["sample_shares"] = shares.iloc[order].reset_index(drop=True)
             gradients = {f"sample_prevalence[{n}]": slopes[k] for n, k in enumerate(order, 1)}
         if self._sample.study.has_regressions and len(order):
-            regressions, named = self._regress(order)
+            regressions, named = self._regress(fit.model, order)
             tables, gradients = tables | regressions, gradients | named
         if gradients:
             parts = [fit.convergence, self._convergence(gradients)]
@@ -91,25 +94,35 @@ class Estimator:
         The mean of people's probabilities would lean towards the population's, their prior.
         """
         answered = self._sample.answered
-        conditioning = self._conditioning(Predictors((), answered), 1.0 * answered)
+        conditioning = self._conditioning(Predictors((), answered), [], 1.0 * answered)
         (shares,) = self._estimates([FeaturesOnCovariates(conditioning)], conditioning)
         limits = expit([share.limits for share in shares])
         return pd.DataFrame(limits, columns=["prevalence", "low", "high"]), [
             s.gradient for s in shares
         ]
 
-    def _regress(self, order: Ints) -> tuple[dict[str, pd.DataFrame], dict[str, Floats]]:
-        """`Fit.covariates`, `.outcomes` and `.regressions`, and the estimates' named gradients."""
+    def _regress(
+        self, model: FeatureModel, order: Ints
+    ) -> tuple[dict[str, pd.DataFrame], dict[str, Floats]]:
+        """The regressions' tables of a `Fit`, and the estimates' gradients by name."""
         sample, predictors = self._sample, checked_predictors(self._sample)
         weights = sample.weights * predictors.included
-        conditioning = self._conditioning(predictors, weights / weights[weights > 0].mean())
-        features = FeaturesOnCovariates(conditioning)
         outcomes = [sample.sorted(outcome) for outcome in sample.study.outcomes]
+        conditioning = self._conditioning(
+            predictors, outcomes, weights / weights[weights > 0].mean()
+        )
+        features = FeaturesOnCovariates(conditioning)
         fitted = [_regression(conditioning, outcome) for outcome in outcomes]
         on_covariates, *on_features = self._estimates([features, *fitted], conditioning)
-        tables = Tables(sample, predictors, features.membership, order)
+        tables = Tables(sample, predictors, features.membership[conditioning.profile], order)
         parts = map(tables.outcome, outcomes, fitted, on_features)
+        direct = (
+            direct_effects(conditioning, sample, self._model, model)
+            if predictors.columns
+            else pd.DataFrame()
+        )
         return {
+            "direct_effects": direct,
             "covariates": tables.covariates(on_covariates),
             "outcomes": pd.DataFrame([row for part in parts for row in part]),
             "regressions": tables.head_counts(outcomes),
@@ -126,8 +139,12 @@ class Estimator:
     def _entries(self) -> Entries:
         return Entries(self._sample, self._model)
 
-    def _conditioning(self, predictors: Predictors, weights: Floats) -> Conditioning:
-        return Conditioning(self._entries, self._model, predictors, weights, self._map)
+    def _conditioning(
+        self, predictors: Predictors, outcomes: list[Variable], weights: Floats
+    ) -> Conditioning:
+        return Conditioning(
+            self._entries, self._model, self._sample.row, predictors, outcomes, weights, self._map
+        )
 
     def _estimates(
         self, regressions: list[Regression], conditioning: Conditioning

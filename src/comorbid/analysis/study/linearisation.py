@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dtrtri
 from scipy.special import expit, logit, ndtri, stdtrit
 
 from comorbid.analysis.study.sample import Sample
@@ -28,6 +29,7 @@ _MOST_PRODUCTS = 1e11  # for the outer products of the scores
 _NUMBERS_AT_ONCE = 1 << 20
 _DIRECTIONS_AT_ONCE = 256
 _NUDGE = 1e-4
+_FOR_SCORES = Reach(6.0, 32, 16)  # Only variances rest on these.
 
 
 class Measurement:
@@ -36,19 +38,18 @@ class Measurement:
     def __init__(self, parameters: Parameters, position: Floats) -> None:
         self.parameters, self.point = parameters, parameters.point(position)
         self._weights, layout = parameters.weights(position), parameters.layout
-        self._category = layout.category[layout.n_items :]
-        self._item = np.arange(layout.n_items).repeat(layout.n_levels)[self._category]
-        self._level = self._category - level_offsets(layout.n_levels)[self._item]
+        self.category = layout.category[layout.n_items :]  # of each contrast
+        self._item = np.arange(layout.n_items).repeat(layout.n_levels)[self.category]
+        self._level = self.category - level_offsets(layout.n_levels)[self._item]
         source, target, factor, n_features = parameters.expansion
-        width = (1 + n_features) * (len(self._category) + n_features)
+        width = (1 + n_features) * (len(self.category) + n_features)
         self._to_position = sparse.csr_array((factor, (target, source)), (width, parameters.size))
 
-    def candidates(self, codes: Codes) -> Candidates:
-        """Each row's likely patterns, with shares that sum to 1."""
+    def candidates(self, codes: Codes, reach: Reach) -> Candidates:
+        """Each row's likely patterns, with shares that sum to 1. `reach` is for many features."""
         layout, n_features = self.parameters.layout, self.parameters.n_features
-        reach = Reach(7.0, 64, 96)
         if n_features <= enumerated.MOST_FEATURES:
-            reach = Reach(14.0 if n_features <= 6 else 9.0, 1 << n_features, 0)
+            reach = Reach(12.0 if n_features <= 6 else 9.0, 1 << n_features, 0)
         table = layout.table(Rows(codes, np.ones(len(codes), np.int64), layout.n_levels))
         found = find_candidates(table, self.point.contrasts, self.point.prior, reach)
         totals = np.add.reduceat(found.posterior, found.start[:-1])
@@ -59,10 +60,12 @@ class Measurement:
         own = codes[:, self._item]
         return 1.0 * (own == self._level), 1.0 * (own != MISSING)
 
-    def rates(self, has: Floats) -> Floats:
-        """(patterns, contrasts)"""
+    def rates(self, masks: Ints) -> Floats:
+        """(masks, contrasts)"""
+        masks, index = np.unique(masks, return_inverse=True)
+        has = to_bits(masks, self.parameters.n_features)
         logits = self._weights[0] + has @ self._weights[1:]
-        return softmax(logits, self.parameters.layout.n_levels)[:, self._category]
+        return softmax(logits, self.parameters.layout.n_levels)[:, self.category][index]
 
     def in_position(self, by_contrast: Floats) -> Floats:
         """Gradients in the flat contrasts, and the prior's coefficients if those follow."""
@@ -70,10 +73,13 @@ class Measurement:
 
     def scores(self, codes: Codes) -> Floats:
         """(rows, parameters): the gradient of each row's log-likelihood."""
-        found, n_features = self.candidates(codes), self.parameters.n_features
+        found, n_features = self.candidates(codes, _FOR_SCORES), self.parameters.n_features
         has = to_bits(found.masks, n_features).astype(np.float64)
         coefficients = self.point.prior.coefficients
-        rates, residuals = self.rates(has), has - expit(coefficients[0] + has @ coefficients[1:])
+        rates, residuals = (
+            self.rates(found.masks),
+            has - expit(coefficients[0] + has @ coefficients[1:]),
+        )
         given, answered = self.answers(codes)
         shares = sparse.csr_array((found.posterior, found.pattern, found.start)).tocsc()
         items, prior = [], []
@@ -116,7 +122,7 @@ class Linearisation:
         """Each row times Σ."""
         solved = np.empty(gradients.shape)
         for places, root in self._blocks:
-            own = gradients[:, places].swapaxes(0, 1)
+            own = np.ascontiguousarray(gradients[:, places].swapaxes(0, 1))
             solved[:, places] = (own @ root.swapaxes(1, 2) @ root).swapaxes(0, 1)
         return solved
 
@@ -163,7 +169,9 @@ class Linearisation:
 
     def _inverted(self, places: Ints, information: Floats) -> _Blocks:
         np.einsum("bii->bi", information)[:] += self._precision[places]
-        return _Blocks(places, np.linalg.inv(np.linalg.cholesky(information)))
+        return _Blocks(
+            places, np.array([dtrtri(own, True)[0] for own in np.linalg.cholesky(information)])
+        )
 
     def _totals(self, sample: Sample, places: list[Ints]) -> tuple[Floats, list[Floats]]:
         """The scores' totals by group, and the sums of their outer products within `places`."""
@@ -179,7 +187,7 @@ class Linearisation:
             kept = rng.random(len(weights)) < weights * share
             scores = scores[kept] * np.sqrt(np.maximum(weights[kept], 1 / share))[:, None]
             for total, where in zip(products, places, strict=True):
-                own = scores[:, where].swapaxes(0, 1)
+                own = np.ascontiguousarray(scores[:, where].swapaxes(0, 1))
                 total += own.swapaxes(1, 2) @ own
         return totals, products
 

@@ -51,6 +51,7 @@ def maximise(
         if not is_rough:
             covariance = covariance_at(position)
         elif (bend := step @ fall) > 0:
-            turn = np.eye(len(step)) - np.outer(step, fall) / bend
-            covariance = turn @ covariance @ turn.T + np.outer(step, step) / bend
+            moved = covariance @ fall
+            change = np.outer(step, step * (1 + fall @ moved / bend) / 2 - moved) / bend
+            covariance = covariance + change + change.T
     return position, bool(gradient @ covariance @ gradient < _ROUGH_TOLERANCE)

@@ -21,7 +21,7 @@ _PEOPLE_AT_ONCE = 1 << 14
 class Column(NamedTuple):
     variable: Variable
     level: int | None  # None for a number
-    reference: int | None
+    reference: int | None  # a level, or the lower of a number's two codes
     centre: float
     scale: float  # a number's standard deviation, and 1 for a level
 
@@ -88,9 +88,16 @@ def _columns(variable: Variable, people: Ints) -> Iterator[Column]:
             "in the regressions, so it can have no effect. Leave it out, or check its gaps."
         )
     if variable.levels is None:
+        low = values.min()
+        # Two codes one apart are a contrast, though they were read as a number.
+        is_pair = low == round(low) and np.isin(values, [low, low + 1]).all()
         size = np.abs(values).max()  # Squares of the values themselves could overflow.
         yield Column(
-            variable, None, None, size * (values / size).mean(), size * (values / size).std()
+            variable,
+            None,
+            int(low) if is_pair else None,
+            size * (values / size).mean(),
+            size * (values / size).std(),
         )
         return
     counts = np.bincount(values.astype(np.int64))

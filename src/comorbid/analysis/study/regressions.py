@@ -13,17 +13,18 @@ from scipy.linalg import block_diag
 from scipy.special import expit
 
 from comorbid.analysis.study import newton
-from comorbid.analysis.study.conditioning import RIDGE_VARIANCE, Batch, Conditioning
+from comorbid.analysis.study.conditioning import RIDGE_VARIANCE, Conditioning
+from comorbid.analysis.study.entries import Batch
 from comorbid.analysis.study.linearisation import Linearisation, Measurement
 from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Floats
-from comorbid.numerics.bits import to_bits
 
 _PEOPLE_AT_ONCE = 1 << 14
 
 
 class Regression(Protocol):
     estimates: Floats
+    naive_errors: Floats  # from the curvature alone. Under separation, a sandwich's are too small.
     converged: bool
 
     def influence(self, batch: Batch) -> Floats:
@@ -40,14 +41,18 @@ class FeaturesOnCovariates:
     """
 
     def __init__(self, conditioning: Conditioning) -> None:
-        self._predictors, self._people = conditioning.predictors, conditioning.people
-        parts = conditioning.each(lambda b: (b.weights, b.membership.astype(np.float32)))
-        self.weights, self.membership = map(np.concatenate, zip(*parts, strict=True))
-        start = np.zeros(conditioning.n_features * self._predictors.n_columns)
+        self._predictors, (self._people, self.weights) = (
+            conditioning.predictors,
+            conditioning.profiles,
+        )
+        parts = conditioning.each(lambda batch: batch.membership.astype(np.float32))
+        self.membership = np.concatenate(list(parts))  # of each profile
+        start = conditioning.coefficients[: self._predictors.n_columns].T.ravel()
         self.estimates, self.converged = newton.maximise(
             self._evaluate, lambda at: block_diag(*self._covariances(at)), start
         )
         self._covariance = self._covariances(self.estimates)
+        self.naive_errors = np.sqrt(np.einsum("kii->ki", self._covariance)).ravel()
 
     def influence(self, batch: Batch) -> Floats:
         residuals = batch.membership - expit(self._log_odds(batch.x, self.estimates))
@@ -108,6 +113,7 @@ class LinearOutcome:
         # A covariate may be constant among those who have this outcome.
         inverse = np.linalg.inv(products + 1e-8 * np.eye(len(products)))
         self._slopes, self._bread = inverse @ totals, inverse[:, self._first :]
+        self.naive_errors = np.sqrt(self._bread[self._first :].diagonal())
         self.estimates = self._slopes[self._first :]
 
     def influence(self, batch: Batch) -> Floats:
@@ -142,13 +148,16 @@ class LogisticOutcome:
         self._conditioning, self._first = conditioning, conditioning.predictors.n_columns
         self._known, self._outcome = ~np.isnan(outcome), np.nan_to_num(outcome)
         start = np.zeros(self._first + conditioning.n_features)
-        self._slopes, self.converged = newton.maximise(self._evaluate, self._covariance, start)
-        self._bread = self._covariance(self._slopes)[:, self._first :]
+        self._slopes, self.converged = conditioning.maximise(
+            self._evaluate, self._covariance, start
+        )
+        self._bread = self._covariance(self._slopes, some=False)[:, self._first :]
+        self.naive_errors = np.sqrt(self._bread[self._first :].diagonal())
         self.estimates = self._slopes[self._first :]
 
     def influence(self, batch: Batch) -> Floats:
         shares, _, residuals = self._updated(batch, self._slopes)
-        return batch.mean(batch.design, shares * residuals) @ self._bread
+        return batch.design_mean(shares * residuals) @ self._bread
 
     def sensitivity(self, batch: Batch) -> Floats:
         shares, _, residuals = self._updated(batch, self._slopes)
@@ -158,46 +167,53 @@ class LogisticOutcome:
     def cells(self) -> Floats:
         """(2, 2, features): expected people without and with the event, and then each feature."""
 
+        conditioning, sizes = self._conditioning, np.zeros(len(self._known))
+        sizes[conditioning.profiles[0]] = np.bincount(conditioning.profile)
+
         def count(batch: Batch) -> tuple[Floats]:
             has = batch.mean(batch.has, self._updated(batch, self._slopes).shares)
             sides = (self._outcome[batch.people] == [[0], [1]]) * self._known[batch.people]
+            sides = sides * sizes[batch.people]
             return (np.stack([sides @ (1 - has), sides @ has], axis=1),)
 
         return self._conditioning.total(count)[0]
 
     def _updated(self, batch: Batch, position: Floats) -> _Updated:
         known, event = (a[batch.people][batch.person] for a in (self._known, self._outcome))
-        log_odds = batch.design @ position
-        log_rates = known * (event * log_odds - np.logaddexp(0, log_odds))
-        shares, totals = batch.normalised(np.log(batch.shares.clip(1e-300)) + log_rates)
-        return _Updated(shares, totals, known * (event - expit(log_odds)))
+        log_odds = (batch.x @ position[: self._first])[batch.person] + batch.has @ position[
+            self._first :
+        ]
+        residuals = known * (event - expit(log_odds.clip(-30, 30)))
+        return _Updated(*batch.normalised(batch.shares * (1 - np.abs(residuals))), residuals)
 
-    def _evaluate(self, position: Floats) -> tuple[float, Floats]:
+    def _evaluate(self, position: Floats, some: bool) -> tuple[float, Floats]:
         def terms(batch: Batch) -> tuple[Floats, Floats]:
             shares, log_likelihood, residuals = self._updated(batch, position)
-            slope = (batch.weights[batch.person] * shares * residuals) @ batch.design
+            slope = batch.weights @ batch.design_mean(shares * residuals)
             return batch.weights @ log_likelihood, slope
 
-        value, gradient = self._conditioning.total(terms)
+        value, gradient = self._conditioning.total(terms, some)
         pull = position / RIDGE_VARIANCE
         return value - pull @ position / 2, gradient - pull
 
-    def _covariance(self, position: Floats) -> Floats:
+    def _covariance(self, position: Floats, some: bool) -> Floats:
         def information(batch: Batch) -> tuple[Floats, Floats]:
             shares, _, residuals = self._updated(batch, position)
             mass, size = batch.weights[batch.person] * shares, np.abs(residuals)
-            scores = batch.design * residuals[:, None]
-            scores -= batch.mean(scores, shares)[batch.person]
-            complete = (batch.design.T * (mass * size * (1 - size))) @ batch.design
-            return complete, (scores.T * mass) @ scores
+            means = batch.design_mean(shares * residuals)
+            complete, squares = (
+                (batch.design.T * (mass * own)) @ batch.design
+                for own in (size * (1 - size), size**2)
+            )
+            return complete, squares - (means.T * batch.weights) @ means
 
-        complete, missing = self._conditioning.total(information)
+        complete, missing = self._conditioning.total(information, some)
         return newton.inverse(complete + np.eye(len(position)) / RIDGE_VARIANCE, missing)
 
 
 class Estimate(NamedTuple):
     limits: Floats  # itself, then the ends of its 95% interval
-    error: float
+    error: float  # the larger of its two standard errors
     gradient: Floats  # in the position of step one
     converged: bool
 
@@ -215,28 +231,32 @@ def with_intervals(
         slopes = np.hstack([regression.sensitivity(batch) for regression in regressions])
         return slopes * batch.weights[batch.person, None]
 
-    slopes = conditioning.total(lambda b: (conditioning.scores(b).T @ sensitivity(b),), some=True)
+    slopes = conditioning.total(lambda b: (conditioning.scores(b) @ sensitivity(b),), some=True)
     passed_on = conditioning.covariance @ slopes[0]
 
     def by_contrast(batch: Batch) -> tuple[Floats]:
-        scores = conditioning.scores(batch) @ passed_on
+        scores = conditioning.scores(batch).T @ passed_on
         scores = (scores - batch.mean(scores)[batch.person]) * batch.mass[:, None]
         slopes = sensitivity(batch) + scores
-        given, answered = model.answers(sample.codes[sample.row[batch.people]])
-        masks, pattern = np.unique(batch.masks, return_inverse=True)
-        rates = model.rates(to_bits(masks, conditioning.n_features).astype(np.float64))[pattern]
-        residuals = given[batch.person] - answered[batch.person] * rates
+        given, answered = model.answers(sample.codes[batch.rows])
+        residuals = given[batch.person] - answered[batch.person] * model.rates(batch.masks)
         held: list[Any] = [slice(None), *map(np.flatnonzero, batch.has.T)]
         return (np.hstack([slopes[entries].T @ residuals[entries] for entries in held]),)
 
-    def influence(batch: Batch) -> tuple[Batch, Floats]:
+    def influence(batch: Batch) -> Floats:
         own = np.hstack([regression.influence(batch) for regression in regressions])
-        return batch, own + batch.mean(conditioning.scores(batch)) @ passed_on
+        return own + conditioning.mean_scores(batch) @ passed_on
 
     gradients = model.in_position(conditioning.total(by_contrast, some=True)[0])
     totals = step_one.groups.zeros(len(gradients))
-    for batch, values in conditioning.each(influence):
-        step_one.groups.add(totals, batch.people, batch.weights, values)
+    by_profile, first = np.argsort(conditioning.profile, kind="stable"), 0
+    profile = conditioning.profile[by_profile]
+    for values in conditioning.each(influence):
+        part = slice(*profile.searchsorted([first, first + len(values)]))
+        own = by_profile[part]
+        people, weights = conditioning.people[own], conditioning.weights[own]
+        step_one.groups.add(totals, people, weights, values, profile[part] - first)
+        first += len(values)
     deviations = step_one.groups.deviations(totals) + step_one.deviations @ gradients.T
     variance = (deviations**2).sum(axis=0) + step_one.prior_variance(gradients)
     errors = zip(np.sqrt(variance), gradients, strict=True)
@@ -244,9 +264,14 @@ def with_intervals(
     return [
         [
             Estimate(
-                value + error * reach, error, gradient, own.converged and conditioning.converged
+                value + error * reach,
+                max(error, naive),
+                gradient,
+                own.converged and conditioning.converged,
             )
-            for value, (error, gradient) in zip(own.estimates, errors, strict=False)
+            for value, naive, (error, gradient) in zip(
+                own.estimates, own.naive_errors, errors, strict=False
+            )
         ]
         for own in regressions
     ]

@@ -20,7 +20,7 @@ from comorbid.reading.formats.cells import listed
 ODDS_RATIO, DIFFERENCE = "odds ratio", "difference in means"
 LEAST_EXPECTED = 2.0  # people in each cell of a feature by a level or an event
 # For one level, one feature or one standard deviation: as log odds, or in the outcome's own.
-MOST_ERROR, _MOST_EFFECT = 2.5, 10.0
+_MOST_ERROR, _MOST_EFFECT = 2.0, 10.0
 _MOST_LOG = 600.0  # of an odds ratio that a number can hold
 
 
@@ -42,7 +42,9 @@ class Tables:
                 if own is None:
                     continue
                 name, levels = column.variable.name, column.variable.levels or ()
-                level, reference = ("" if i is None else levels[i] for i in column[1:3])
+                level, reference = (
+                    "" if i is None else levels[i] if levels else str(i) for i in column[1:3]
+                )
                 estimate = estimates[k * self._predictors.n_columns + at]
                 note = own[k]
                 if np.abs(estimate.limits).max() > _MOST_LOG * column.scale:
@@ -59,7 +61,7 @@ class Tables:
                         )
                     )
                     | {"reference": reference, "note": note}
-                    | {"shown_per": np.nan if levels else 10.0 ** round(np.log10(column.scale))}
+                    | {"shown_per": np.nan if reference else 10.0 ** round(np.log10(column.scale))}
                 )
         return pd.DataFrame(rows)
 
@@ -103,7 +105,7 @@ class Tables:
         )
 
     def _given(self, name: str, estimate: Estimate, note: str) -> tuple[Floats, str]:
-        if not (estimate.error < MOST_ERROR and abs(estimate.limits[0]) < _MOST_EFFECT):
+        if not (estimate.error < _MOST_ERROR and abs(estimate.limits[0]) < _MOST_EFFECT):
             note = note or "the data hardly determine it"
         if not estimate.converged:
             note = note or "the regression did not converge"
@@ -115,19 +117,26 @@ class Tables:
     def _level_notes(self, column: Column) -> list[str] | None:
         """For each feature, why a level has no odds ratio, if so. None if it mustn't be named."""
         notes = [""] * len(self._order)
-        if column.level is None:
-            return notes
         values = column.variable.values[self._people]
-        for level, where in ((column.reference, "the reference"), (column.level, "this")):
+        sides = {"the reference level": column.reference, "this level": column.level}
+        if column.level is None:
+            sides = {"its lower value": values.min(), "its higher value": values.max()}
+            if not np.isin(values, [values.min(), values.max()]).all():
+                return notes
+        for where, level in sides.items():
             own = values == level
             if own.sum() < LEAST_PEOPLE:
-                return None
+                return (
+                    None
+                    if column.variable.levels
+                    else [f"too few people have {where}"] * len(notes)
+                )
             if np.ptp(self._sample.design.cluster[self._people[own]]) == 0:
-                notes = [f"{where} level lies in a single cluster"] * len(notes)
+                notes = [f"{where} lies in a single cluster"] * len(notes)
             for k, holders in enumerate(self._membership[own].sum(axis=0, dtype=np.float64)):
                 if min(holders, own.sum() - holders) < LEAST_EXPECTED:
                     verb = "has" if holders < LEAST_EXPECTED else "lacks"
-                    notes[k] = f"hardly anyone at {where} level {verb} the feature"
+                    notes[k] = f"hardly anyone at {where} {verb} the feature"
         return notes
 
     def _outcome_notes(self, outcome: Variable, regression: Regression) -> list[str]:
