@@ -20,24 +20,25 @@ def leapfrog(
     at_start: Any,
     metric: Metric,
     momentum: Floats,
-    step: float,
+    steps: tuple[float, float],
     n_steps: int,
     uniform: float,
 ) -> tuple[Floats, Any, float]:
     """The next position, what `evaluate` gave there, and the proposal's chance of acceptance.
 
     evaluate(target, position) gives the log density and its gradient, then anything else.
-    `momentum` is standard normal, and is spoilt.
+    `momentum` is standard normal, and is spoilt. `steps` are the momentum's and the position's.
     """
+    kick, drift = steps
     position, here, energy = start.copy(), at_start, -at_start[0]
     for i in range(start.size):
         energy += 0.5 * momentum[i] ** 2
     for n in range(n_steps + 1):
-        velocity = kick_and_drift(metric, momentum, here[1], step if 0 < n < n_steps else step / 2)
+        velocity = kick_and_drift(metric, momentum, here[1], kick if 0 < n < n_steps else kick / 2)
         if n == n_steps or not -here[0] < energy + _DIVERGED:
             break
         for i in range(start.size):
-            position[i] += step * velocity[i]
+            position[i] += drift * velocity[i]
         here = evaluate(target, position)
     error = -here[0] - energy
     for i in range(start.size):

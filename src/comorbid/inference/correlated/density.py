@@ -147,4 +147,7 @@ def transition(
     n_steps: int,
     uniform: float,
 ) -> tuple[Floats, Any, float]:
-    return leapfrog(_density, target, start, at_start, metric, momentum, step, n_steps, uniform)
+    """With these two lengths a step is an exact turn by the angle `step` where the posterior is
+    normal with the metric's covariance. A large survey's nearly is, so its steps can be long."""
+    steps = 2 * np.tan(step / 2), np.sin(step)
+    return leapfrog(_density, target, start, at_start, metric, momentum, steps, n_steps, uniform)

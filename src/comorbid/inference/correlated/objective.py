@@ -29,6 +29,7 @@ from comorbid.model.prior import FeaturePrior, flip_rows, prior_terms, thin
 from comorbid.numerics.bits import to_bits
 
 TOLERANCE = 0.01  # of the log posterior, for a step of L-BFGS
+_FULL_PRECISION_COST = 1e6  # Costlier tables have larger differences between their modes.
 _MOST_EVALUATIONS = 400
 _EVALUATIONS_A_LIST = 25
 _MOST_LISTS = 6
@@ -195,6 +196,7 @@ class Objective:
         """The nearest optimum. It gives up early when it won't reach `to_beat`."""
         n_features = point.prior.n_features
         position = self.parameters(n_features).position(point)
+        tolerance *= np.clip(self.cost(n_features) / _FULL_PRECISION_COST, 1, 5)
         if n_features <= enumerated.MOST_FEATURES:
             for most in (60, _MOST_EVALUATIONS):  # The metric is renewed once, nearer the top.
                 position, here, spent = self._ascend(

@@ -26,7 +26,7 @@ _LEAST_TO_ADAPT = 15
 _FIRST_DRAWS = 1000  # over all chains
 _MOST_STEPS = 100
 # For the first try and each retuning: the path in standard deviations, and the share accepted.
-_PATHS, _ACCEPTANCES = (2.0, 4.0, 6.0), (0.8, 0.88, 0.92)
+_PATHS, _ACCEPTANCES = (1.6, 4.0, 6.0), (0.8, 0.88, 0.92)
 _RETUNE_FROM = 3.0  # times as many draws needed
 # In `Objective.cost` units, over all chains.
 _BUDGET, _BATCH_WORK, _ITERATION_WORK = 6e10, 4e8, 1e5
@@ -86,7 +86,8 @@ class Sampler:
         plan, n_chains = self._plan, self._settings.n_chains
         ends = [plan.since + round(share * (plan.warm - plan.since)) for share in _WINDOWS]
         until = next(end for end in (*ends, plan.end) if end > plan.done)
-        each = self._cost() * _PATHS[plan.tunings] / self._state["step"].mean() + _ITERATION_WORK
+        step = self._state["step"].mean()
+        each = self._cost() * _path(step, plan.tunings) / step + _ITERATION_WORK
         length = min(until - plan.done, max(1, int(_BATCH_WORK / each)))
         self._run(length, rng.integers(2**62, size=n_chains))
         plan = plan._replace(
@@ -165,8 +166,8 @@ class Sampler:
                 here = evaluate(target, position)
             # A varying step and path keep the chain from circling, and free it from tight spots.
             jittered = step * 1.25 * 0.3 ** (rng.random() ** 2)
-            path = _PATHS[plan.tunings] * (0.5 + rng.random())
-            n_steps = min(int(path / jittered) + 1, _MOST_STEPS)
+            path = _path(step, plan.tunings) * (0.5 + rng.random())
+            n_steps = min(max(round(path / jittered), 1), _MOST_STEPS)
             momentum = rng.standard_normal(size)
             position, here, chance = transition(
                 target, position, here, metric, momentum, jittered, n_steps, rng.random()
@@ -222,6 +223,11 @@ class Sampler:
             self._begin(plan.solution + 1, rng)
         else:
             self._plan = plan._replace(finished=1)
+
+
+def _path(step: float, tunings: int) -> float:
+    """A quarter turn suits a normal posterior. Short steps are a sign that it is far from one."""
+    return max(_PATHS[tunings], _PATHS[0] + 3 * (0.8 - step))
 
 
 class Sampling:

@@ -72,7 +72,7 @@ def _leapfrog(
     """The next position, its posterior over the listed patterns, and the chance it had."""
     first = evaluate(target, start)
     position, there, chance = leapfrog(
-        evaluate, target, start, first, metric, momentum, step, n_steps, uniform
+        evaluate, target, start, first, metric, momentum, (step, step), n_steps, uniform
     )
     return position, there[2].posterior, chance
 
