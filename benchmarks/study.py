@@ -4,10 +4,10 @@ python -m benchmarks.study [regressions] [one-feature] [design] [time] [--sample
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
@@ -248,7 +248,7 @@ def design(seeds: range, effect: float = 2.5) -> None:
 
 
 def times() -> Iterator[list[str]]:
-    """Whole commands, in turn. The first is run once before, so that nothing is compiled."""
+    """Whole commands' processor time. One is run beforehand, so that nothing is compiled."""
     with tempfile.TemporaryDirectory() as folder:
         nesarc = Path(folder, "nesarc.csv")
         parts = [
@@ -260,9 +260,9 @@ def times() -> Iterator[list[str]]:
 
         def seconds(words: list[object]) -> float:
             command = [sys.executable, "-m", "comorbid", "fit", *map(str, words), "--overwrite"]
-            start = time.perf_counter()
+            start = sum(os.times()[2:4])
             subprocess.run([*command, "--out", f"{folder}/out"], check=True, capture_output=True)
-            return time.perf_counter() - start
+            return sum(os.times()[2:4]) - start
 
         for number, (name, plain, study) in enumerate(
             (
@@ -280,7 +280,7 @@ def times() -> Iterator[list[str]]:
             )
         ):
             if number == 0:
-                seconds(plain)
+                seconds([*plain, *study.split(), "--features", 1, "--iterations", 12])
             alone, whole = seconds(plain), seconds(plain + study.split())
             yield [name, f"{alone:.1f}", f"{whole:.1f}", f"{whole / alone:.2f}"]
 
@@ -294,9 +294,11 @@ def main() -> None:
     seeds = range(args.seed, args.seed + args.samples)
     parts = {
         "regressions": lambda: regressions(seeds, 3, 3000),
-        "one-feature": lambda: regressions(seeds[: len(seeds) // 2], 1, 1500),
-        "design": lambda: design(seeds),
-        "time": lambda: print_table(["survey", "plain fit, s", "study, s", "ratio"], times()),
+        "one-feature": lambda: regressions(seeds[: len(seeds) // 5], 1, 1500),
+        "design": lambda: design(seeds[: len(seeds) // 2]),
+        "time": lambda: print_table(
+            ["survey", "plain fit, processor s", "study", "ratio"], times()
+        ),
     }
     for name in args.parts or list(parts)[: None if REAL_DATA.is_dir() else -1]:
         parts[name]()

@@ -9,7 +9,8 @@ from comorbid.report import page
 from comorbid.report.exhibits import Exhibit
 
 _TEXT_WIDTH = 9000  # twentieths of a point, within the margins of both A4 and US Letter
-_WIDEST_COLUMN = 36  # letters
+_LETTER = 125  # likewise, in a wide font
+_LONGEST_WORD, _WIDEST_COLUMN = 16, 28  # letters
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _HEAD = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
 _SCHEMAS = "http://schemas.openxmlformats.org"
@@ -38,9 +39,12 @@ def word_tables(exhibits: Sequence[Exhibit], title: str, synthetic: bool) -> byt
 
 
 def _widths(exhibit: Exhibit) -> list[int]:
-    """A heading may wrap between its words."""
-    letters = [
-        3 + min(max(map(len, [*heading.split(), *cells])), _WIDEST_COLUMN)
-        for heading, *cells in zip(exhibit.headings, *exhibit.rows, strict=True)
-    ]
-    return [_TEXT_WIDTH * own // sum(letters) for own in letters]
+    """Each column has room for its longest word. The rest goes to those whose cells would wrap."""
+    least, wanted = [], []
+    for heading, *cells in zip(exhibit.headings, *exhibit.rows, strict=True):
+        word = min(max(map(len, " ".join([heading.lstrip(">"), *cells]).split())), _LONGEST_WORD)
+        least.append(_LETTER * (2 + word))
+        wanted.append(1 + max(min(max(map(len, cells)), _WIDEST_COLUMN) - word, 0))
+    spare = max(_TEXT_WIDTH - sum(least), 0)
+    widths = [own + spare * more / sum(wanted) for own, more in zip(least, wanted, strict=True)]
+    return [int(_TEXT_WIDTH * width / sum(widths)) for width in widths]
