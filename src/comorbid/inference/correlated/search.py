@@ -21,7 +21,7 @@ _UNPOLISHED = 2.0  # Finishing a mode, and renumbering its features, can gain ab
 _ROUGH = 0.05  # L-BFGS's tolerance while candidates are compared
 # In `Objective.cost` units, which are roughly nanoseconds.
 _BUDGET = 8e9  # for restarts
-_COSTLY = 2.5e6  # an evaluation past which fewer moves are tried
+_CHEAP, _COSTLY = 3e5, 2.5e6  # evaluations, at which more and fewer moves are tried
 # Restarts in a row that gain nothing. Sharply classified features have few rival versions. Others
 # get more, and more again once a restart has met a better or a near mode.
 _PATIENCE, _SHARP, _NEAR = (2, 6, 14), 0.65, 40.0
@@ -130,18 +130,25 @@ class Search:
             grown = self._disentangle(self._grow(largest, 1, 0, rng))
             if self._is_plain_progress(grown.n_features):
                 return
-            grown = max(grown, self._grow(largest, 1, 1, rng), key=lambda mode: mode.log_density)
+            grown = max(grown, self._grow(largest, 1, 1, rng), key=_density)
         if grown.n_features > 1:
             shrunk = self._shrink(grown, 1)
             if shrunk.log_density > largest.log_density + _UNPOLISHED:
                 self._grow(shrunk, 1, 1, rng)
 
-    def _disentangle(self, mode: Mode) -> Mode:
-        """Rotate the most entangled pairs for as long as that helps."""
-        while pairs := moves.entangled_pairs(mode, _ENTANGLED)[:2]:
+    def _disentangle(self, mode: Mode, slack: float = 0.0) -> Mode:
+        """Rotate the most entangled pairs for as long as that helps.
+
+        A rotation is followed to its end unless it seems bound to fall `slack` short.
+        """
+        is_thorough = slack and mode.objective.cost(mode.n_features) < _CHEAP
+        least, most = (0.0, 6) if is_thorough and mode.entropy.min() < _SHARP else (_ENTANGLED, 2)
+        while pairs := moves.entangled_pairs(mode, least)[:most]:
             points = chain(*(moves.rotated(mode, *pair) for pair in pairs))
-            rival = self._attempt(points, mode.log_density)
-            if rival.log_density < mode.log_density + _UNPOLISHED:
+            rival = max(
+                (self._attempt([p], mode.log_density - slack) for p in points), key=_density
+            )
+            if rival.log_density < mode.log_density + 5 * _SAME:
                 break
             mode = rival
         return mode
@@ -158,6 +165,7 @@ class Search:
         """Drop some features, grow to one more than `size`, and drop the least useful."""
         mode = self._best[size]
         if size > 1 and not self._failures:  # The choice is unsafe if one fewer would do as well.
+            mode = self._disentangle(mode, _NEAR)
             self._shrink(mode, 2)
             if len(self._best) <= size:
                 return mode
@@ -167,7 +175,7 @@ class Search:
             mode = self._grow(mode, 1, 1, rng)
         regrown = self._rotate(mode, 2, rng)
         shrunk = self._shrink(self._grow(regrown, 1, 1, rng), 2)
-        return max(regrown, shrunk, key=lambda mode: mode.log_density)
+        return max(regrown, shrunk, key=_density)
 
     def _grow(self, mode: Mode, n_added: int, n_split: int, rng: np.random.Generator) -> Mode:
         growth = moves.Growth(mode, rng)
@@ -194,7 +202,7 @@ class Search:
         for point in points:
             bar = max([to_beat, *(mode.log_density for mode in found)])
             found.append(objective.optimise(point, bar - _UNPOLISHED, _ROUGH))
-        mode = max(found, key=lambda mode: mode.log_density)
+        mode = max(found, key=_density)
         size = mode.n_features
         behind = self._best[size].log_density - mode.log_density if size < len(self._best) else 0
         if behind < (CLOSE if mode.log_density > to_beat else _UNPOLISHED):
@@ -226,6 +234,10 @@ class Search:
             rough = objective.optimise(objective.adopted(mode))
             self._best[index] = objective.mode_at(index, rough.position)
         del self._best[size + 1 :]
+
+
+def _density(mode: Mode) -> float:
+    return mode.log_density
 
 
 def positions_in(stored: Arrays) -> list[np.ndarray]:
