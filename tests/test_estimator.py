@@ -27,6 +27,13 @@ def model(table):
     return LatentFeatures(n_iter=60, n_chains=2, random_state=3, missing=-9).fit(table)
 
 
+@pytest.fixture(scope="module")
+def weighted(people):
+    """With the options of the command's fit."""
+    model = LatentFeatures(n_iter=60, n_chains=2, random_state=3, missing=-9, weights="wt")
+    return model.fit(people.set_index("patient"))
+
+
 def quick(**options):
     return LatentFeatures(**{"n_iter": 12, "n_chains": 1, "missing": [-9], **options})
 
@@ -57,15 +64,15 @@ def test_results_are_labelled(model, table):
     assert scored.iloc[5].tolist() == model.prevalence_.tolist()  # gave no answers
 
 
-def test_the_same_seed_gives_the_commands_numbers(model, fitted, table):
+def test_the_same_seed_gives_the_commands_numbers(weighted, fitted, people, table):
     theirs = LatentFeatures.load(fitted.folder / "model.npz")
-    assert theirs.weights_.equals(model.weights_)
-    assert theirs.transform(table).equals(model.transform(table))
-    assert clone(theirs).fit(table).prevalence_.equals(model.prevalence_)
+    assert theirs.weights_.equals(weighted.weights_)
+    assert theirs.transform(table).equals(weighted.transform(table))
+    assert clone(theirs).fit(people.set_index("patient")).prevalence_.equals(weighted.prevalence_)
 
 
-def test_the_command_applies_a_saved_model(model, fitted, comorbid, tmp_path):
-    model.save(tmp_path / "saved")
+def test_the_command_applies_a_saved_model(weighted, fitted, comorbid, tmp_path):
+    weighted.save(tmp_path / "saved")
     flags = ["--id", "patient", "--out", tmp_path / "out.csv"]
     assert comorbid("apply", tmp_path / "saved", fitted.table, *flags).status == 0
     assert (tmp_path / "out.csv").read_bytes() == (fitted.folder / "people.csv").read_bytes()

@@ -123,3 +123,15 @@ def test_a_model_in_format_1_keeps_loading_and_scoring_the_same():
     np.testing.assert_allclose(model.transform(people), when_saved, atol=1e-8)
     np.testing.assert_allclose(model.score_samples(people), [-3.276202676, -8.388952944], atol=1e-8)
     assert load_model(FORMAT_1).source.kind == "synthetic"
+
+
+def test_a_model_in_format_2_keeps_loading_and_scoring_the_same():
+    model = LatentFeatures.load(FORMAT_1.with_name("format_2.npz"))
+    answers = [[1, 1, 1, 1, 0, 0, 0, 0], [0, None, 0, None, 1, None, 1, 0]]
+    people = pd.DataFrame(answers, columns=[f"item_{n}" for n in range(1, 9)])
+    when_saved = [[0.999563354, 0.00383602], [0.101068004, 0.96464518]]
+    np.testing.assert_allclose(model.transform(people), when_saved, atol=1e-8)
+    when_saved = [-3.554026337, -3.925081948]
+    np.testing.assert_allclose(model.score_samples(people), when_saved, atol=1e-8)
+    assert model.odds_ratios_["odds_ratio"][0] == pytest.approx(6.36999204)
+    assert model.ordered == ["item_4"] and model.selection_["chosen"][2]

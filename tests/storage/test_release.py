@@ -41,7 +41,7 @@ def test_a_released_pickle_is_whole_and_scores_the_same(released, table):
     check_scores(released, table)
     assert (
         released.get_params()
-        == LatentFeatures(n_iter=30, n_chains=2, handle_unknown="missing").get_params()
+        == LatentFeatures("exact", n_iter=30, n_chains=2, handle_unknown="missing").get_params()
     )
     fit = released.fit_
     for part in (fit, fit.model, fit.settings, fit.uncertainty):

@@ -20,7 +20,7 @@ LEAST_ENTROPY = 0.2
 # rival versions. So a feature's gain in log-likelihood must also be one of these three:
 LARGE_SHARE = 0.035  # of the whole gain over no features,
 LARGE_A_HOLDER = 1.0  # for each person with the rarest feature,
-ELBOW = 4.0  # or times the next feature's gain.
+ELBOW = 3.5  # or times the next feature's gain.
 # Ordered items misfit more, since answers seldom rise in even steps, so more is asked with them.
 LARGE_SHARE_IF_ORDERED = 0.045
 # What an effect of zero counts for among the parameters.
