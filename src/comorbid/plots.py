@@ -15,7 +15,6 @@ from comorbid.errors import InputError
 from comorbid.model.scoring import score
 from comorbid.report import figures, forest, style
 from comorbid.report.features import Profiles
-from comorbid.report.text import for_matplotlib, shorten
 
 if TYPE_CHECKING:
     from comorbid.estimator import LatentFeatures
@@ -99,7 +98,6 @@ def outcome(model: "LatentFeatures", name: Any, ax: Axes | None = None) -> Axes:
 def _forest(model: "LatentFeatures", panel: forest.Panel, ax: Axes | None) -> Axes:
     ax = _axes(model, ax, n_rows=2 * len(panel.labels))
     forest.draw_forest(ax, panel)
-    ax.set_title(for_matplotlib(shorten(panel.title, 70)))
     return ax
 
 

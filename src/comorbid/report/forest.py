@@ -52,7 +52,9 @@ def outcome_panels(profiles: Profiles, labels: Mapping[str, str]) -> list[Panel]
     ]
 
 
-def draw_forest(ax: Axes, panel: Panel, scaled_to: Floats | None = None) -> None:
+def draw_forest(
+    ax: Axes, panel: Panel, scaled_to: Floats | None = None, title_width: int = _TITLES_WIDTH
+) -> None:
     """`scaled_to` holds the values that the axis must span, if not the panel's own."""
     (estimate, low, high), rows = panel.limits.T, np.arange(len(panel.labels))
     is_ratio = panel.measure == ODDS_RATIO
@@ -70,7 +72,13 @@ def draw_forest(ax: Axes, panel: Panel, scaled_to: Floats | None = None) -> None
         _scale_ratios(ax, min(np.nanmin(spanned) / 1.15, 0.78), max(np.nanmax(spanned) * 1.15, 1.3))
     else:
         ax.xaxis.set_major_locator(MaxNLocator(_MOST_TICKS - 1))
-    ax.set_yticks(rows, [for_matplotlib(wrap(label, _LABEL_WIDTH, 2)) for label in panel.labels])
+    labels = [for_matplotlib(wrap(label, _LABEL_WIDTH, 2)) for label in panel.labels]
+    ax.set_yticks(rows, labels, family=fonts.families(labels))
+    ax.set_title(
+        for_matplotlib(wrap(panel.title, title_width)),
+        size=style.SMALL_FONT_SIZE,
+        family=fonts.families([panel.title]),
+    )
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     ax.grid(axis="y")
@@ -90,9 +98,7 @@ def forests(panels: Sequence[Panel], same_scale: bool) -> Iterator[Figure]:
             figure = style.new_figure(1.15 + style.STAMP_HEIGHT + 0.28 * len(cut[0].labels))
             axes = figure.subplots(1, len(chosen), sharey=True, squeeze=False)[0]
             for ax, at in zip(axes, chosen, strict=True):
-                draw_forest(ax, cut[at], everything)
-                title = wrap(cut[at].title, _TITLES_WIDTH // len(chosen))
-                ax.set_title(for_matplotlib(title), size=style.SMALL_FONT_SIZE)
+                draw_forest(ax, cut[at], everything, _TITLES_WIDTH // len(chosen))
             yield figure
 
 

@@ -48,7 +48,7 @@ class Tables:
                 estimate = estimates[k * self._predictors.n_columns + at]
                 note = own[k]
                 if np.abs(estimate.limits).max() > _MOST_LOG * column.scale:
-                    note = "one unit of the covariate is too large a step"
+                    note = "one unit of the covariate is too large a step, so rescale it"
                 quantity = f"covariate[{number}, {name}{level and '='}{level}]"
                 limits, note = self._given(quantity, estimate, note)
                 rows.append(
