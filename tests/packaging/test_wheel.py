@@ -90,7 +90,7 @@ def test_reproduce_fit_and_apply(installed):
     pd.testing.assert_frame_equal(pd.read_csv(home / "scored.csv"), people)
 
     assert "Compiling" not in fit.stderr
-    assert list((home / ".cache" / "comorbid").rglob("*.nbc"))
+    assert list((home / ".cache" / "comorbid" / "kernels").iterdir())
     assert sorted(package.rglob("*")) == before
 
 
