@@ -57,7 +57,8 @@ def test_outputs_use_the_users_names(fitted, people):
     features = pd.read_csv(fitted.folder / "features.csv")
     weights = pd.read_csv(fitted.folder / "weights.csv")
     assert scored["id"].tolist() == people["patient"].tolist()
-    assert np.allclose(scored.iloc[5, 1:].astype(float), features["prevalence"], atol=1e-7)
+    # Someone with no answers gets what the weighted model expects of anyone.
+    assert np.allclose(scored.iloc[5, 1:].astype(float), features["weighted_prevalence"], atol=1e-7)
     assert set(weights["category"]) == {"no", "yes"}
     assert weights["item"].unique().tolist() == people.columns[1:-1].tolist()
 
