@@ -205,6 +205,8 @@ class Sampler:
         )
         n_draws = plan.end - plan.warm
         is_hopeless = shortfall > (1 if plan.done >= _GIVE_UP_FROM else _RETUNE_FROM)
+        # Drawing people's features mixes slowly in itself, which says nothing against a solution.
+        is_hopeless &= "masks" not in self._state
         if shortfall > 1 and has_budget:
             if shortfall > _RETUNE_FROM and plan.tunings + 1 < len(_PATHS):
                 self._tune(adapts=True)
