@@ -12,7 +12,7 @@ from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Rows, level_offsets
 from comorbid.inference.chain import Chain, Settings
 from comorbid.inference.correlated import selection
-from comorbid.inference.correlated.objective import Mode, Objective
+from comorbid.inference.correlated.objective import Mode, Objective, density_of
 from comorbid.inference.correlated.search import CLOSE, finishing_rows, positions_in, rivals_in
 
 _LEADING_ITEMS = 3
@@ -28,7 +28,7 @@ class Starts:
             for chain in chains
         ]
         self.best = [
-            max((path[size] for path in self._paths if size < len(path)), key=_density)
+            max((path[size] for path in self._paths if size < len(path)), key=density_of)
             for size in range(max(map(len, self._paths)))
         ]
         self.assessed = [selection.assess(mode) for mode in self.best]
@@ -77,7 +77,7 @@ class Starts:
         ends = self.ends(size)
         close = [mode for mode in met if mode.log_density > reported.log_density - CLOSE]
         distinct: list[tuple[Mode, list[int]]] = [(reported, [])]
-        for mode in sorted(ends + close, key=_density, reverse=True):
+        for mode in sorted(ends + close, key=density_of, reverse=True):
             alike = (pair for pair in distinct if _same(pair[0], mode))
             if (solution := next(alike, None)) is None:
                 distinct.append(solution := (mode, []))
@@ -127,10 +127,6 @@ class Starts:
 
 def _frame(rows: Sequence[tuple[object, ...]], **kinds: type) -> pd.DataFrame:
     return pd.DataFrame(list(rows), columns=list(kinds)).astype(kinds)
-
-
-def _density(mode: Mode) -> float:
-    return mode.log_density
 
 
 def _same(first: Mode, second: Mode) -> bool:

@@ -97,6 +97,11 @@ class Mode:
         return points_down(on - off, off**2 - on**2, self.prevalence * rows.n_people, rows)
 
 
+def density_of(mode: Mode) -> float:
+    """The key by which modes of one size are ranked."""
+    return mode.log_density
+
+
 class Objective:
     """It counts its work, so that budgets don't depend on the clock."""
 

@@ -9,7 +9,7 @@ from comorbid.arrays import Arrays
 from comorbid.data.answers import Rows, thinned
 from comorbid.inference.chain import MOST_SEARCHED, Chain, Settings
 from comorbid.inference.correlated import moves
-from comorbid.inference.correlated.objective import Mode, Objective
+from comorbid.inference.correlated.objective import Mode, Objective, density_of
 from comorbid.inference.correlated.parameters import Point
 from comorbid.inference.correlated.selection import Assessment, assess, judge, looks_further
 
@@ -130,7 +130,7 @@ class Search:
             grown = self._disentangle(self._grow(largest, 1, 0, rng))
             if self._is_plain_progress(grown.n_features):
                 return
-            grown = max(grown, self._grow(largest, 1, 1, rng), key=_density)
+            grown = max(grown, self._grow(largest, 1, 1, rng), key=density_of)
         if grown.n_features > 1:
             shrunk = self._shrink(grown, 1)
             if shrunk.log_density > largest.log_density + _UNPOLISHED:
@@ -146,7 +146,7 @@ class Search:
         while pairs := moves.entangled_pairs(mode, least)[:most]:
             points = chain(*(moves.rotated(mode, *pair) for pair in pairs))
             rival = max(
-                (self._attempt([p], mode.log_density - slack) for p in points), key=_density
+                (self._attempt([p], mode.log_density - slack) for p in points), key=density_of
             )
             if rival.log_density < mode.log_density + 5 * _SAME:
                 break
@@ -175,7 +175,7 @@ class Search:
             mode = self._grow(mode, 1, 1, rng)
         regrown = self._rotate(mode, 2, rng)
         shrunk = self._shrink(self._grow(regrown, 1, 1, rng), 2)
-        return max(regrown, shrunk, key=_density)
+        return max(regrown, shrunk, key=density_of)
 
     def _grow(self, mode: Mode, n_added: int, n_split: int, rng: np.random.Generator) -> Mode:
         growth = moves.Growth(mode, rng)
@@ -202,7 +202,7 @@ class Search:
         for point in points:
             bar = max([to_beat, *(mode.log_density for mode in found)])
             found.append(objective.optimise(point, bar - _UNPOLISHED, _ROUGH))
-        mode = max(found, key=_density)
+        mode = max(found, key=density_of)
         size = mode.n_features
         behind = self._best[size].log_density - mode.log_density if size < len(self._best) else 0
         if behind < (CLOSE if mode.log_density > to_beat else _UNPOLISHED):
@@ -234,10 +234,6 @@ class Search:
             rough = objective.optimise(objective.adopted(mode))
             self._best[index] = objective.mode_at(index, rough.position)
         del self._best[size + 1 :]
-
-
-def _density(mode: Mode) -> float:
-    return mode.log_density
 
 
 def positions_in(stored: Arrays) -> list[np.ndarray]:
