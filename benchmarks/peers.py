@@ -1,36 +1,44 @@
-"""The tools that epidemiologists use today, each choosing its own size by BIC."""
+"""The tools that epidemiologists use today, each choosing its own size by BIC.
 
+Both run on one thread and count processor seconds. After `most_seconds` they are stopped, keep
+their best fit so far, and say that they have not `finished`.
+"""
+
+import os
 import shutil
 import subprocess
 import tempfile
+import time
 import warnings
 from pathlib import Path
 
 import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import norm, qmc
+from threadpoolctl import threadpool_limits
 
 from comorbid.arrays import Codes, Floats
 from comorbid.data.answers import MISSING, Answers, distinct_rows, level_offsets
 
 HAS_R = shutil.which("Rscript") is not None
-_MOST_DIMENSIONS = 12
+_MOST_CLASSES = _MOST_DIMENSIONS = 12
 _NODES = 1 << 14
 
 
 class LatentClasses:
     """StepMix with 1 to 12 classes and 10 starts each on grouped rows, chosen by BIC."""
 
-    def __init__(self, answers: Answers, most_classes: int = 12) -> None:
+    def __init__(self, answers: Answers, most_seconds: float = np.inf) -> None:
         from stepmix import StepMix
 
         rows = distinct_rows(answers.codes, answers.n_levels)[0]
         kind = "binary" if answers.n_levels.max() == 2 else "categorical"
         kind += "_nan" if (rows.codes == MISSING).any() else ""
         table, best = _with_nan(rows.codes), np.inf
-        for n_classes in range(1, most_classes + 1):
+        started = time.process_time()
+        for n_classes in range(1, _MOST_CLASSES + 1):
             model = StepMix(n_classes, measurement=kind, n_init=10, random_state=0, progress_bar=0)
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), threadpool_limits(1):
                 warnings.simplefilter("ignore")
                 model.fit(table, sample_weight=rows.counts)
             # StepMix's own BIC ignores the weights.
@@ -38,12 +46,13 @@ class LatentClasses:
             n_parameters = n_classes * (answers.n_levels - 1).sum() + n_classes - 1
             bic = n_parameters * np.log(rows.n_people) - 2 * fit
             if bic < best:
-                best, self.model, self.n_classes = bic, model, n_classes
+                best, self.model, self.size = bic, model, n_classes
+            self.seconds, self.finished = time.process_time() - started, n_classes == _MOST_CLASSES
+            if self.seconds > most_seconds:
+                break
 
     def log_likelihood(self, codes: Codes) -> Floats:
         """For each person."""
-        from scipy.special import logsumexp
-
         by_class = self.model._mm.log_likelihood(_with_nan(codes))
         return logsumexp(by_class + np.log(self.model.weights_), axis=1)
 
@@ -51,7 +60,7 @@ class LatentClasses:
 class Traits:
     """mirt's graded or nominal model, adding dimensions until BIC rises. It needs R and mirt."""
 
-    def __init__(self, answers: Answers, nominal: bool) -> None:
+    def __init__(self, answers: Answers, nominal: bool, most_seconds: float = np.inf) -> None:
         self.n_levels = answers.n_levels
         nodes = norm.ppf(qmc.Sobol(_MOST_DIMENSIONS, seed=0).random(_NODES))
         answered = answers.codes[(answers.codes != MISSING).any(axis=1)]
@@ -59,11 +68,21 @@ class Traits:
             np.savetxt(Path(folder, "answers.txt"), answered, "%d")
             np.savetxt(Path(folder, "nodes.txt"), nodes)
             script = Path(__file__).with_name("mirt.R")
-            command = ["Rscript", str(script), "nominal" if nominal else "graded"]
-            printed = subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout
+            command = [
+                "Rscript",
+                str(script),
+                "nominal" if nominal else "graded",
+                str(most_seconds),
+            ]
+            one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+            printed = subprocess.check_output(command, cwd=folder, env=one_thread)
             self.rates = np.loadtxt(Path(folder, "rates.txt"))
-        dimensions, seconds = printed.split()[-2:]
-        self.n_dimensions, self.seconds = int(dimensions), float(seconds)
+        dimensions, seconds, finished = printed.split()[-3:]
+        self.size, self.seconds, self.finished = (
+            int(dimensions),
+            float(seconds),
+            finished == b"TRUE",
+        )
 
     def log_likelihood(self, codes: Codes) -> Floats:
         """For each person, by quasi-Monte Carlo integration over the traits."""

@@ -21,6 +21,8 @@ def mixture(x, y):
     value = (x + y) * 2.0 - 1.0 / y + (3.0 - x) / 4.0
     value += simd.is_less(x, y) - simd.is_equal(x, 1.0)
     value *= simd.maximum(x, -y)
+    a, b, c, d = simd.totals(x, y, x * y, value)
+    value = simd.minimum(value, 0.5) + (a + 2 * b + 3 * c + 4 * d + simd.largest(x * (1.0 - x)))
     return value - simd.sqrt(y) * total(x) + spread(0.5)
 
 
@@ -42,6 +44,17 @@ def apply(function, x, y):
 def test_arithmetic_on_bytes_and_floats_is_numpys():
     x, y = np.arange(-3, 5, dtype=np.int8), np.linspace(0.5, 3, 8)
     np.testing.assert_allclose(apply(mixture, x, y), mixture(x.astype(float), y), rtol=1e-14)
+
+
+def test_single_precision_is_widened():
+    x, y = np.linspace(-3, 4, 8, dtype=np.float32), np.ones(8)
+    np.testing.assert_array_equal(apply(lambda x, y: x / (3.0 * y), x, y), x.astype(float) / 3)
+
+
+def test_a_square_is_turned_over():
+    source, target = np.arange(160.0).reshape(10, 16), np.zeros((9, 10))
+    numba.njit(lambda a, b: simd.transpose(a, 19, 16, b, 11, 10))(source, target)
+    np.testing.assert_array_equal(target, np.pad(source[1:9, 3:11].T, ((1, 0), (1, 1))))
 
 
 def test_exp_is_accurate_and_clamped():

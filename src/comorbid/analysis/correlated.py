@@ -43,7 +43,7 @@ def sample_and_summarise(
     sampled = drive(Sampling(modes, map_), rows, settings, rng, monitor).extra
     reported, mode = starts.candidates[sampled["solution"]], modes[sampled["solution"]]
 
-    quantities = Quantities.of(mode.parameters, sampled["draws"])
+    quantities = Quantities.of(mode.parameters, sampled["draws"], map_)
     coefficients = quantities.coefficients.mean(axis=(0, 1))
     prevalence = joint_shares(coefficients).diagonal()
     study = Estimator(sample, mode, sampled["draws"], map_) if sample is not None else None

@@ -13,7 +13,13 @@ from comorbid.data.answers import Rows, level_offsets
 from comorbid.inference.chain import Chain, Settings
 from comorbid.inference.correlated import selection
 from comorbid.inference.correlated.objective import Mode, Objective, density_of
-from comorbid.inference.correlated.search import CLOSE, finishing_rows, positions_in, rivals_in
+from comorbid.inference.correlated.search import (
+    CLOSE,
+    finishing_rows,
+    pooled,
+    positions_in,
+    rivals_in,
+)
 
 _LEADING_ITEMS = 3
 _MOST_FALLBACKS = 2
@@ -27,10 +33,7 @@ class Starts:
             [self.objective.mode_at(*pair) for pair in enumerate(positions_in(chain.extra))]
             for chain in chains
         ]
-        self.best = [
-            max((path[size] for path in self._paths if size < len(path)), key=density_of)
-            for size in range(max(map(len, self._paths)))
-        ]
+        self.best = pooled(self._paths, settings)
         self.assessed = [selection.assess(mode) for mode in self.best]
         self.verdicts = selection.judge(self.assessed, settings)
 

@@ -36,7 +36,8 @@ def lbfgs(
     here = evaluate(target, position)
     steps, changes = np.zeros((_MEMORY, size)), np.zeros((_MEMORY, size))
     products, values = np.ones(_MEMORY), np.full(_PATIENCE, -np.inf)
-    n_stored, n_evaluations, n_small, n_steps, scale = 0, 1, 0, 0, 0.5
+    # With a literal 0 for `n_stored`, numba would compile `_direction` twice.
+    n_stored, n_evaluations, n_small, n_steps, scale = 0 * size, 1, 0, 0, 0.5
     while n_evaluations < most_evaluations and n_small < 3:
         if here[0] + 3 * (here[0] - values[n_steps % _PATIENCE]) + 1 < to_beat:
             break

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dtrtri
 
 from comorbid.arrays import Floats, Ints
@@ -17,7 +18,8 @@ _LAPACK_FROM = 32  # Smaller blocks are quicker inverted as a batch.
 class Metric(NamedTuple):
     """A block-diagonal, lower-triangular R. The covariance, or inverse mass, is RᵀR."""
 
-    values: Floats  # (1, all) each row of R from its block's first column, in whole vectors
+    # Reading R takes most of the time, and any R is valid, so it is kept in single precision.
+    values: NDArray[np.float32]  # (1, all) each row from its block's first column, in whole vectors
     start: Ints  # (size,) into `values`
     first: Ints  # (size,) the first column of each row's block
 
@@ -28,7 +30,7 @@ class Metric(NamedTuple):
         for stack in blocks:
             n_blocks, width, _ = stack.shape
             lower = np.linalg.cholesky(stack)
-            roots = np.zeros((n_blocks, width, -(-width // LANES) * LANES))
+            roots = np.zeros((n_blocks, width, -(-width // LANES) * LANES), np.float32)
             if width < _LAPACK_FROM:
                 roots[..., :width] = np.tril(np.linalg.inv(lower))
             else:
@@ -43,7 +45,7 @@ class Metric(NamedTuple):
     @classmethod
     def of_diagonal(cls, precision: Floats) -> "Metric":
         """An infinite precision holds its coordinate still."""
-        values, places = np.zeros((len(precision), LANES)), np.arange(len(precision))
+        values, places = np.zeros((len(precision), LANES), np.float32), np.arange(len(precision))
         values[:, 0] = precision**-0.5
         return cls(values.reshape(1, -1), LANES * places, places)
 
@@ -59,14 +61,33 @@ def kick_and_drift(metric: Metric, momentum: Floats, gradient: Floats, kick: flo
     force, velocity = np.zeros((1, size + LANES)), np.zeros((1, size + LANES))
     for i in range(size):
         force[0, i] = gradient[i]
-    values = metric.values
-    for i in range(size):
+    values, i = metric.values, 0
+    while i < size:
         first, start = metric.first[i], metric.start[i]
-        product = simd.spread(0.0)
+        if i + 3 < size and metric.first[i + 3] == first:  # Four rows of one block share each load.
+            width, columns = metric.start[i + 1] - start, range(0, i + 4 - first, LANES)
+            a = b = c = d = simd.spread(0.0)
+            for j in columns:
+                own = simd.load(force, 0, first + j)
+                a = a + simd.load(values, 0, start + j) * own
+                b = b + simd.load(values, 0, start + width + j) * own
+                c = c + simd.load(values, 0, start + 2 * width + j) * own
+                d = d + simd.load(values, 0, start + 3 * width + j) * own
+            for row, product in enumerate(simd.totals(a, b, c, d)):
+                momentum[i + row] += kick * product
+            speeds = momentum[i], momentum[i + 1], momentum[i + 2], momentum[i + 3]
+            for j in columns:
+                own = simd.load(velocity, 0, first + j)
+                for row in range(4):
+                    own = own + simd.load(values, 0, start + row * width + j) * speeds[row]
+                simd.store(velocity, 0, first + j, own)
+            i += 4
+            continue
+        a = simd.spread(0.0)
         for j in range(0, i + 1 - first, LANES):
-            product = product + simd.load(values, 0, start + j) * simd.load(force, 0, first + j)
-        speed = momentum[i] + kick * simd.total(product)
-        momentum[i] = speed
+            a = a + simd.load(values, 0, start + j) * simd.load(force, 0, first + j)
+        speed = momentum[i] = momentum[i] + kick * simd.total(a)
         for j in range(0, i + 1 - first, LANES):
             simd.accumulate(velocity, 0, first + j, simd.load(values, 0, start + j) * speed)
+        i += 1
     return velocity[0, :size]

@@ -1,9 +1,10 @@
 """What a model leaves unexplained, from which a search proposes new features."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, eigh
+from scipy.linalg import eigh
 
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import MISSING, Rows, level_offsets
@@ -12,7 +13,13 @@ from comorbid.model.layout import Layout
 from comorbid.model.listed import Groups
 
 _MOST_RESIDUALS = 1 << 22  # numbers in the matrix of residuals
-_N_DIRECTIONS = 3
+N_DIRECTIONS = 3
+
+
+class Components(NamedTuple):
+    values: Floats  # (directions,) largest first
+    vectors: Floats  # (directions, residuals)
+    projections: Floats  # (directions, entries)
 
 
 class Residuals:
@@ -41,32 +48,43 @@ class Residuals:
         offsets = level_offsets(layout.n_levels)
         item = np.searchsorted(offsets, layout.category, side="right") - 1
         codes = rows.codes[row][:, item]
-        self._observed = codes == (layout.category - offsets[item]).astype(np.int8)
-        self._expected = probabilities[groups.pattern[entries]] * (codes != MISSING)
+        self._expected = probabilities[groups.pattern[entries]]
+        self._expected[codes == MISSING] = 0.0
+        self._residuals = (
+            codes == (layout.category - offsets[item]).astype(np.int8)
+        ) - self._expected
         self._layout = layout
         self.work = 15.0 * self._expected.size
 
-    def projections(self, among: Ints, kinds: Sequence[Kind] = ()) -> Floats:
-        """(directions, among): residuals along the leading eigenvectors of their correlations.
+    def components(self, among: Ints, kinds: Sequence[Kind], how_many: int) -> Components:
+        """The leading eigenvectors of the residuals' correlations between items.
 
         Where `kinds` restrict how a feature may move an item, only such residuals count.
         """
         free = slice(self._layout.n_items, None)
-        people, expected = self.people[among], self._expected[among, free]
-        scaled, item = self._observed[among, free] - expected, self._layout.contrast_item
+        own = slice(None) if len(among) == len(self.people) else among
+        people, item = self.people[own], self._layout.contrast_item
+        scaled = self._residuals[own, free] * np.sqrt(people)[:, None]
         if any(kind.basis.shape[1] < kind.n_levels - 1 for kind in kinds):
-            scaled = scaled @ self._layout.contrasts(block_diag(*(k.basis.T for k in kinds))).T
+            scaled = scaled @ self._layout.contrasts(_bases(kinds)).T
             item = np.repeat(np.arange(len(kinds)), [kind.basis.shape[1] for kind in kinds])
-            scaled /= np.sqrt(people @ scaled**2 + 1)
+            variances = np.einsum("nf,nf->f", scaled, scaled)
         else:
-            scaled /= np.sqrt(people @ (expected * (1 - expected)) + 1)
-        correlation = (scaled.T * people) @ scaled
+            expected = self._expected[own, free]
+            variances = people @ expected - np.einsum("n,nf,nf->f", people, expected, expected)
+        scales = 1 / np.sqrt(variances + 1)
+        correlation = scaled.T @ scaled * scales * scales[:, None]
         correlation[item[:, None] == item] = 0
         last = len(item) - 1
-        vectors = eigh(correlation, subset_by_index=(max(0, last + 1 - _N_DIRECTIONS), last))[1]
-        projections = (scaled @ vectors[:, ::-1]).T
-        # A feature that few people have shows as a long tail, so point that way.
-        return projections * np.where(projections**3 @ people < 0, -1, 1)[:, None]
+        values, vectors = eigh(correlation, subset_by_index=(max(0, last + 1 - how_many), last))
+        values, vectors = values[::-1], vectors[:, ::-1].T
+        projections = (vectors * scales) @ scaled.T / np.sqrt(people)
+        signs = towards_tail(projections, people)[:, None]
+        return Components(values, vectors * signs, projections * signs)
+
+    def projections(self, among: Ints, kinds: Sequence[Kind] = ()) -> Floats:
+        """(directions, among)"""
+        return self.components(among, kinds, N_DIRECTIONS).projections
 
     def top(self, among: Ints, projection: Floats, share: float) -> tuple[Ints, Ints]:
         """Cut `among` into the `share` of people highest on `projection`, and the rest."""
@@ -77,6 +95,22 @@ class Residuals:
 
     def shift(self, among: Ints) -> Floats:
         """The contrasts that would bring these people's predicted answers to their real ones."""
-        people, layout = self.people[among], self._layout
-        ratio = np.log((people @ self._observed[among] + 1) / (people @ self._expected[among] + 1))
+        people, layout = np.zeros(len(self.people)), self._layout
+        people[among] = self.people[among]
+        ratio = np.log1p(people @ self._residuals / (people @ self._expected + 1))
         return ratio[layout.n_items :] - ratio[layout.contrast_item]
+
+
+def towards_tail(projections: Floats, people: Floats) -> Floats:
+    """Signs. A feature that few people have shows as a long tail, so point that way."""
+    return np.where((projections * projections * projections) @ people < 0, -1.0, 1.0)
+
+
+def _bases(kinds: Sequence[Kind]) -> Floats:
+    """(effects, categories)"""
+    bases = [kind.basis.T for kind in kinds]
+    ends = np.cumsum([(0, 0), *(basis.shape for basis in bases)], axis=0)
+    whole = np.zeros(ends[-1])
+    for basis, (top, left), (bottom, right) in zip(bases, ends, ends[1:], strict=False):
+        whole[top:bottom, left:right] = basis
+    return whole

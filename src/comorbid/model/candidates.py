@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from comorbid.arrays import Bools, Floats, Ints
+from comorbid.model.enumeration import Candidates
 from comorbid.model.layout import SparseRows
 from comorbid.model.patterns import mark_missing, pattern_terms
 from comorbid.model.prior import FeaturePrior, prior_terms
@@ -26,15 +27,6 @@ class Reach(NamedTuple):
     depth: float  # in nats below the best pattern; a row given by n people looks log n deeper
     n_seeds: int  # with 2**K or more, every pattern is scored
     max_patterns: int  # a row
-
-
-class Candidates(NamedTuple):
-    start: Ints  # (rows + 1,) into `pattern`
-    pattern: Ints  # indexes into `masks`
-    masks: Ints
-    posterior: Floats  # beside `pattern`; a row's sum falls short of 1 by what was left out
-    log_likelihood: Floats  # (rows,) over every pattern scored, kept or not
-    crowded: Bools  # (rows,) the walk stopped at `max_patterns`
 
 
 def find_candidates(

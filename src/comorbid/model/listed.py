@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from comorbid.arrays import Floats, Ints
-from comorbid.model.candidates import Candidates, by_contrast
+from comorbid.model.candidates import by_contrast
+from comorbid.model.enumeration import Candidates
 from comorbid.model.layout import SparseRows
 from comorbid.model.patterns import mark_missing, pattern_terms
 from comorbid.numerics.jit import jit

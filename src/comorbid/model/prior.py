@@ -4,7 +4,8 @@ That is normalised by construction, so nothing here needs all 2**K patterns. Ind
 are the case with no slopes.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
@@ -17,7 +18,8 @@ from comorbid.numerics.simd import LANES, add_row, padded
 
 LEAST_PREVALENCE = 1e-12
 _GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly round a circle.
-_MOST_PATTERNS = 1 << 14
+MOST_PATTERNS = 1 << 14
+_TERMS_A_TASK = 1 << 19
 _NEWTON_STEPS = 8
 _LONGEST_STEP = 2.0
 
@@ -146,7 +148,9 @@ def renumbered(coefficients: Floats, order: Ints) -> Floats:
     return np.ascontiguousarray(coefficients[..., np.append(0, 1 + order), :][..., order])
 
 
-def joint_shares(coefficients: Floats) -> Floats:
+def joint_shares(
+    coefficients: Floats, map_: Callable[..., Any] = map, most_patterns: int = MOST_PATTERNS
+) -> Floats:
     """(..., features, features): the share of people with both, and prevalences on the diagonal.
 
     `coefficients` is a stack of similar priors, such as a posterior's draws, with one order.
@@ -155,9 +159,11 @@ def joint_shares(coefficients: Floats) -> Floats:
     n_features = coefficients.shape[-1]
     stack = coefficients.reshape(int(np.prod(coefficients.shape[:-2])), 1 + n_features, n_features)
     middle = FeaturePrior(stack.mean(axis=0))
-    has, chance = middle.support(_MOST_PATTERNS)
+    has, chance = middle.support(most_patterns)
     scale = np.log(chance.clip(1e-300)) - middle.log_probability(has)
-    sums = _weighted_rates(np.ascontiguousarray(stack), to_masks(has), scale)
+    masks = to_masks(has)
+    parts = np.array_split(np.ascontiguousarray(stack), 1 + len(stack) * len(has) // _TERMS_A_TASK)
+    sums = np.concatenate(list(map_(lambda part: _weighted_rates(part, masks, scale), parts)))
     # A later feature enters by its probability given the earlier ones, which spares much noise.
     given = sums[:, :, :n_features] / sums[:, :, -1:].clip(1e-300)
     both = given[:, 0, :, None] * given[:, 1:]

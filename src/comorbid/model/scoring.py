@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 from comorbid.arrays import Bools, Codes, Floats, Ints
 from comorbid.data.answers import MISSING, Rows, distinct_rows, level_offsets
 from comorbid.model.candidates import Reach, find_candidates
+from comorbid.model.enumeration import enumerate_patterns
 from comorbid.model.features import FeatureModel
 from comorbid.model.layout import Layout
 from comorbid.model.patterns import pattern_terms
@@ -17,7 +18,7 @@ from comorbid.model.prior import LEAST_PREVALENCE, FeaturePrior
 from comorbid.numerics.bits import to_bits, to_masks
 
 MOST_ENUMERATED = 12
-_EVERYTHING = Reach(depth=25.0, n_seeds=1 << MOST_ENUMERATED, max_patterns=0)
+_NEGLIGIBLE = 25.0  # below a row's best log probability
 _NEARBY = Reach(depth=12.0, n_seeds=256, max_patterns=2048)
 _N_IMPORTANCE_DRAWS = 8192
 _ROWS_AT_ONCE = 2048
@@ -66,15 +67,18 @@ def score(model: FeatureModel, codes: Codes, survey_weights: Floats | None = Non
 def _posteriors(model: FeatureModel, rows: Rows) -> Iterator[_Part]:
     layout = Layout.of(rows.n_levels, model.weights[0])
     contrasts = layout.contrasts(model.weights)
-    reach = _EVERYTHING if model.n_features <= MOST_ENUMERATED else _NEARBY
     for first in range(0, len(rows.counts), _ROWS_AT_ONCE):
         codes = rows.codes[first : first + _ROWS_AT_ONCE]
         # Counts of one: a person's score must not depend on who is scored beside them.
         table = layout.table(Rows(codes, np.ones(len(codes), np.int64), rows.n_levels))
-        found = find_candidates(table, contrasts, model.prior, reach)
+        if model.n_features <= MOST_ENUMERATED:
+            found = enumerate_patterns(table, contrasts, model.prior, _NEGLIGIBLE)
+        else:
+            found = find_candidates(table, contrasts, model.prior, _NEARBY)
         totals = np.add.reduceat(found.posterior, found.start[:-1])
         shares = found.posterior / np.repeat(totals, np.diff(found.start))
-        posterior = sparse.csr_array((shares, found.pattern, found.start))
+        shape = len(codes), len(found.masks)
+        posterior = sparse.csr_array((shares, found.pattern, found.start), shape)
         whole = np.flatnonzero(~found.crowded)
         yield _Part(first + whole, found.log_likelihood[whole], found.masks, posterior[whole])
         for row in np.flatnonzero(found.crowded):

@@ -17,7 +17,7 @@ _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    kernel = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options)(function)
     attach_cache(kernel, function)
     return cast(Function, kernel)
 
@@ -34,7 +34,7 @@ def jit_inline(function: Function) -> Function:
 
 def jit_template(function: Function) -> Function:
     """An algorithm that takes a kernel as an argument. It is pasted into the kernel that calls it,
-    which can then be cached."""
+    which can then be cached. It also spares compiling a long function twice."""
     return cast(Function, numba.njit(inline="always")(function))
 
 

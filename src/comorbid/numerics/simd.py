@@ -10,7 +10,7 @@ vectorise.
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numba
@@ -52,8 +52,30 @@ def total(value: Vector) -> float:
     return float(value.sum())
 
 
+def largest(value: Vector) -> float:
+    return float(value.max())
+
+
+def totals(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[float, float, float, float]:
+    """Four sums, for little more than the price of one."""
+    return total(a), total(b), total(c), total(d)
+
+
+def transpose(
+    source: Floats, first: int, stride: int, target: Floats, to: int, to_stride: int
+) -> None:
+    """Turn eight vectors over, into another matrix. Places and strides count through flat data."""
+    lanes = np.arange(LANES)
+    square = source.reshape(-1)[first + stride * lanes[:, None] + lanes]
+    target.reshape(-1)[to + to_stride * lanes[:, None] + lanes] = square.T
+
+
 def maximum(left: Vector, right: Vector | float) -> Vector:
     return np.maximum(left, right)
+
+
+def minimum(left: Vector, right: Vector | float) -> Vector:
+    return np.minimum(left, right)
 
 
 def is_less(left: Vector, right: Vector | float) -> Vector:
@@ -235,6 +257,7 @@ for _name, _emit in {"add": _add, "sub": _subtract, "mul": _multiply, "truediv":
 _compile_as(operator.neg, lambda builder, x: builder.fneg(x), _VECTOR(_VECTOR))
 _compile_as(spread, lambda _, x: x, _VECTOR(types.float64))
 _compile_as(maximum, lambda builder, left, right: _pick(builder, ">", left, right), *_PAIRS)
+_compile_as(minimum, lambda builder, left, right: _pick(builder, "<", left, right), *_PAIRS)
 _compile_as(is_less, _indicator("<"), *_PAIRS)
 _compile_as(is_equal, _indicator("=="), *_PAIRS)
 _compile_as(sqrt, lambda builder, x: _call(builder, "sqrt", x), _VECTOR(_VECTOR))
@@ -247,6 +270,59 @@ _compile_as(
     ),
     types.float64(_VECTOR),
 )
+
+
+def _shuffled(builder: Any, left: Any, right: Any, lanes: Sequence[int]) -> Any:
+    return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), LANES)(list(lanes)))
+
+
+def _exchanged(builder: Any, left: Any, right: Any, span: int) -> list[Any]:
+    """The odd runs of `span` lanes in `left` change places with the even ones in `right`."""
+    even = [i + LANES - span if i & span else i for i in range(LANES)]
+    return [_shuffled(builder, left, right, [i + shift for i in even]) for shift in (0, span)]
+
+
+def _largest(builder: Any, x: Any) -> Any:
+    for span in (4, 2, 1):
+        x = _pick(builder, ">", *_exchanged(builder, x, x, span))
+    return builder.extract_element(x, ir.IntType(32)(0))
+
+
+def _totals(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    first, second = (_add(builder, *_exchanged(builder, x, y, 1)) for x, y in ((a, b), (c, d)))
+    both = _add(builder, *_exchanged(builder, first, second, 2))
+    both = _add(builder, *_exchanged(builder, both, both, 4))
+    sums = [builder.extract_element(both, ir.IntType(32)(lane)) for lane in range(4)]
+    return cgutils.pack_array(builder, sums)
+
+
+_compile_as(largest, _largest, types.float64(_VECTOR))
+_compile_as(totals, _totals, numba.typeof((0.0,) * 4)(*[_VECTOR] * 4))
+
+
+def _transpose(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def pointers(matrix: Any, first: Any, stride: Any) -> Iterator[Any]:
+        array = context.make_array(_MATRIX)(context, builder, matrix)
+        for row in range(LANES):
+            place = builder.add(first, builder.mul(stride, stride.type(row)))
+            for lane in (0, LANES - 1) if context.enable_boundscheck else ():
+                index = builder.add(place, place.type(lane))
+                cgutils.do_boundscheck(context, builder, index, array.nitems)
+            yield builder.bitcast(builder.gep(array.data, [place]), _FLOATS.as_pointer())
+
+    rows = [builder.load(pointer, align=1) for pointer in pointers(*args[:3])]
+    for span in (1, 2, 4):
+        for i in (i for i in range(LANES) if not i & span):
+            rows[i], rows[i + span] = _exchanged(builder, rows[i], rows[i + span], span)
+    for row, pointer in zip(rows, pointers(*args[3:]), strict=True):
+        builder.store(row, pointer, align=1)
+    return context.get_dummy_value()
+
+
+_MATRIX = types.float64[:, ::1]
+_TURN = types.none(*[_MATRIX, types.intp, types.intp] * 2)
+infer_global(transpose)(type("Template", (ConcreteTemplate,), {"cases": [_TURN]}))
+lower_builtin(transpose, *_TURN.args)(_transpose)
 
 
 def _compile_access(function: Any, emit: Callable[..., Any], *values: Any) -> None:
@@ -276,6 +352,8 @@ def _compile_access(function: Any, emit: Callable[..., Any], *values: Any) -> No
 
 def _load(builder: Any, pointer: Any, kind: Any) -> Any:
     value = builder.load(pointer, align=1)
+    if kind.element == ir.FloatType():
+        return builder.fpext(value, _FLOATS)
     return value if kind == _FLOATS else builder.sitofp(value, _FLOATS)
 
 

@@ -10,12 +10,12 @@ from scipy.special import expit, logsumexp
 from comorbid.data.answers import MISSING, distinct_rows, level_offsets
 from comorbid.inference.correlated import parameters as priors
 from comorbid.inference.correlated.density import evaluate
-from comorbid.inference.correlated.enumerated import sum_over_patterns
-from comorbid.inference.correlated.gibbs import redraw_patterns
+from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.metric import Metric, kick_and_drift
 from comorbid.model.features import softmax
 from comorbid.model.listed import Groups
+from comorbid.model.prior import FeaturePrior
 from comorbid.numerics.bits import to_bits
 
 pytestmark = pytest.mark.kernel
@@ -85,17 +85,42 @@ def test_the_density_and_its_gradient(n_features, listed):
         assert here.gradient @ nudge == pytest.approx((ends[0] - ends[1]) / 2, rel=1e-5, abs=1e-11)
 
 
+@pytest.mark.parametrize("n_features", [1, 5, 9])
+def test_rows_that_share_their_gaps(n_features):
+    """Skip patterns put rows with gaps into whole vectors, and over 64 alike into two blocks."""
+    rng = np.random.default_rng(0)
+    codes = rng.integers(N_LEVELS, size=(190, 5))
+    codes[:40, 0] = codes[20:60, 3] = MISSING
+    objective = Objective(replace(distinct_rows(codes, N_LEVELS)[0], ordered=(1,)))
+    blocks = objective.blocks
+    n_gaps = np.diff(blocks.gap_start)[blocks.start[:-1]][blocks.is_alike]
+    assert list(n_gaps).count(0) == 2 and set(n_gaps) == {0, 1, 2} and not blocks.is_alike[-1]
+    position, nudge = rng.normal(size=(2, objective.parameters(n_features).size))
+    here = evaluate(objective.target(n_features), position)
+    ends = [log_posterior(objective, n_features, position + s * nudge) for s in (1e-6, -1e-6)]
+    assert here.log_density == pytest.approx(np.mean(ends))
+    assert here.gradient @ nudge == pytest.approx((ends[0] - ends[1]) / 2e-6, rel=1e-5)
+    mode, joint = (
+        objective.mode_at(n_features, position),
+        log_joint(objective, n_features, position),
+    )
+    shares = np.exp(joint - logsumexp(joint, axis=1, keepdims=True))
+    np.testing.assert_allclose(mode.membership, shares @ mode.has, atol=1e-10)
+
+
 @pytest.mark.parametrize("missing", [0.0, 0.02])
 def test_interactions_that_underflow_are_summed_in_logs(missing):
-    objective = objective_of(6, np.full(300, 2), missing)
-    rows = replace(objective.rows, ordered=())
+    objective = objective_of(11, np.full(300, 2), missing)
+    rows = objective.rows
     contrasts = np.array([[-20.0], [20.0], [20.0]]) * np.ones(300)
-    found = sum_over_patterns(objective.table, rows.weights, contrasts, np.log(np.full(4, 0.25)))
+    point = priors.Point(contrasts, FeaturePrior.independent(np.zeros(2)))
+    found = evaluate(objective.target(2), objective.parameters(2).position(point))
     weights = objective.layout.weights(contrasts)
     logs = np.log(softmax(weights[0] + to_bits(np.arange(4), 2) @ weights[1:], rows.n_levels))
     joint = [logs[:, (2 * np.arange(300) + r)[r >= 0]].sum(axis=1) for r in rows.codes]
     expected = rows.weights @ logsumexp(np.array(joint) + np.log(0.25), axis=1)
-    assert found[0] + objective.target(0).given @ contrasts[0] == pytest.approx(expected)
+    assert found.log_likelihood == pytest.approx(expected)
+    assert found.people.sum() == pytest.approx(rows.weights.sum())
 
 
 def test_an_ordered_item_moves_in_even_steps():
@@ -125,18 +150,38 @@ def test_the_information_is_the_curvature_given_the_features():
     np.testing.assert_allclose(whole, np.array(curvature) / 2e-5, atol=1e-6)
 
 
-def test_gibbs_flips_at_the_exact_log_odds():
-    objective, rng, n_features = objective_of(30), np.random.default_rng(0), 5
+def augmented(n_people, n_levels, n_features=5):
+    objective, rng = objective_of(n_people, n_levels), np.random.default_rng(0)
     position = rng.normal(size=objective.parameters(n_features).size)
-    point, joint = objective.parameters(5).point(position), log_joint(objective, 5, position)
-    masks, noise = rng.integers(32, size=len(joint)), rng.logistic(size=(len(joint), 5))
-    rows, expected = np.arange(len(joint)), masks.copy()
-    for k in range(n_features):
-        log_odds = joint[rows, expected ^ (1 << k)] - joint[rows, expected]
-        expected ^= (log_odds > noise[:, k]) << k
-    coefficients = point.prior.coefficients
-    drawn = redraw_patterns(objective.table, rows, masks, point.contrasts, coefficients, noise)
-    np.testing.assert_array_equal(drawn, expected)
+    rows = np.repeat(np.arange(len(objective.weights)), objective.rows.counts)
+    masks = rng.integers(1 << n_features, size=len(rows))
+    return Augmentation(objective.mode_at(n_features, position)), position, rows, masks
+
+
+@pytest.mark.parametrize(
+    ("n_people", "n_levels"), [(30, N_LEVELS), (3, np.repeat([3, 2], 210)), (20, np.full(3, 2))]
+)
+def test_features_flip_at_the_exact_log_odds(n_people, n_levels):
+    augmentation, position, rows, masks = augmented(n_people, n_levels)
+    joint = log_joint(augmentation.mode.objective, 5, position)
+    noise, expected = np.random.default_rng(1).exponential(size=(len(rows), 5)), masks.copy()
+    for k in range(5):
+        fall = joint[rows, expected] - joint[rows, expected ^ (1 << k)]
+        expected ^= (fall < noise[:, k]) << k
+    assert (expected != masks).any()
+    np.testing.assert_array_equal(augmentation.redraw(masks, position, noise), expected)
+
+
+def test_the_likelihood_given_the_features():
+    augmentation, position, rows, masks = augmented(70, N_LEVELS)
+    objective, nudge = augmentation.mode.objective, np.sin(np.arange(len(position)))
+    weights = (objective.weights / objective.rows.counts)[rows]
+    ends = [
+        weights @ log_joint(objective, 5, position + s * nudge)[rows, masks] for s in (1e-6, -1e-6)
+    ]
+    by_unit, gradient = augmentation.likelihood(*augmentation.statistics(masks), position, True)
+    assert by_unit.sum() == pytest.approx(np.mean(ends))
+    assert gradient @ nudge == pytest.approx((ends[0] - ends[1]) / 2e-6, rel=1e-5)
 
 
 def test_the_metric_multiplies_by_the_inverse_of_its_blocks():
@@ -146,4 +191,4 @@ def test_the_metric_multiplies_by_the_inverse_of_its_blocks():
     gradient = rng.normal(size=6 + 35 + 18)
     product = kick_and_drift(Metric.of_blocks(stacks), np.zeros(len(gradient)), gradient, 1.0)
     whole = block_diag(*(matrix for stack in stacks for matrix in stack))
-    np.testing.assert_allclose(product, np.linalg.solve(whole, gradient))
+    np.testing.assert_allclose(product, np.linalg.solve(whole, gradient), atol=1e-6)

@@ -111,12 +111,20 @@ def test_a_search_that_ends_elsewhere_costs_stability_and_shows_as_a_rival():
     assert "independent searches" in fit.warnings[0]
 
 
+def test_the_number_past_the_choice_is_grown_from_the_chosen_solution():
+    """One start's good solution beside another's poor path would look like an abrupt end."""
+    settings = Settings(n_chains=1, n_iter=30)
+    sound = run_chain(SMALL, settings, 0)
+    short = sound._replace(extra={k: v for k, v in sound.extra.items() if k <= "position.2"})
+    table = combine_chains(SMALL, settings, [short]).selection
+    assert list(table["chosen"]) == [False, False, True, False]
+    assert table["log_likelihood"][3] > table["log_likelihood"][2] - 1
+
+
 def test_a_solution_whose_chains_never_agree_gives_way_to_a_smaller_one(monkeypatch):
     monkeypatch.setattr(sampler, "_LEAST_ITERATIONS", 0)
     monkeypatch.setattr(sampler, "_BUDGET", 0)
-    monkeypatch.setattr(
-        sampler.Quantities, "shortfall", lambda self, _: 9.0 * (self.joint.shape[-1] > 1)
-    )
+    monkeypatch.setattr(sampler, "shortfall_of", lambda own, *_: 9.0 * (own.n_features > 1))
     fit = fit_answers(SMALL, Settings(n_chains=2))
     assert fit.model.n_features == 1 and fit.selection["reason"][2] == selection.UNSETTLED
 

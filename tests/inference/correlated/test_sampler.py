@@ -55,17 +55,18 @@ def joint_test(augmented, accept_all=False):
     for start in prior_draws(500, rng):
         codes, has = simulate(start, rng)
         objective, position = objective_of(codes), start
-        target = summed = objective.target(N_FEATURES)
+        target = objective.target(N_FEATURES)
         masks = to_masks(has)[np.argsort(distinct_rows(codes, N_LEVELS)[1], kind="stable")]
         augmentation = Augmentation(objective.mode_at(N_FEATURES, start))
         for _ in range(8):
             if augmented:
-                masks, target = augmentation.redraw(masks, position, rng)
+                masks, position = augmentation.advance(masks, position, metric, 0.3, 4, rng)[:2]
+                continue
             here, noise = evaluate(target, position), rng.normal(size=len(start))
             uniform = -1.0 if accept_all else rng.random()
             position = transition(target, position, here, metric, noise, 0.3, 4, uniform)[0]
         before, after = (
-            np.append(np.log1p(np.abs(x)), evaluate(summed, x).log_likelihood)
+            np.append(np.log1p(np.abs(x)), evaluate(target, x).log_likelihood)
             for x in (start, position)
         )
         changes.append(after - before)

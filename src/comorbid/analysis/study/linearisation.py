@@ -19,7 +19,8 @@ from comorbid.data.answers import MISSING, Rows, level_offsets
 from comorbid.inference.correlated import enumerated, mass
 from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.correlated.parameters import Parameters
-from comorbid.model.candidates import Candidates, Reach, find_candidates
+from comorbid.model.candidates import Reach, find_candidates
+from comorbid.model.enumeration import Candidates, enumerate_patterns
 from comorbid.model.features import softmax
 from comorbid.model.prior import joint_shares, log_odds_ratios, renumbered
 from comorbid.numerics.bits import to_bits
@@ -48,10 +49,11 @@ class Measurement:
     def candidates(self, codes: Codes, reach: Reach) -> Candidates:
         """Each row's likely patterns, with shares that sum to 1. `reach` is for many features."""
         layout, n_features = self.parameters.layout, self.parameters.n_features
-        if n_features <= enumerated.MOST_FEATURES:
-            reach = Reach(12.0 if n_features <= 6 else 9.0, 1 << n_features, 0)
         table = layout.table(Rows(codes, np.ones(len(codes), np.int64), layout.n_levels))
-        found = find_candidates(table, self.point.contrasts, self.point.prior, reach)
+        if n_features <= enumerated.MOST_FEATURES:
+            found = enumerate_patterns(table, *self.point, 12.0 if n_features <= 6 else 9.0)
+        else:
+            found = find_candidates(table, *self.point, reach)
         totals = np.add.reduceat(found.posterior, found.start[:-1])
         return found._replace(posterior=found.posterior / totals.repeat(np.diff(found.start)))
 

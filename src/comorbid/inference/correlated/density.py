@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from comorbid.arrays import Floats, Ints
+from comorbid.inference.correlated.blocks import Blocks
 from comorbid.inference.correlated.enumerated import sum_over_patterns
 from comorbid.inference.lbfgs import lbfgs
 from comorbid.inference.leapfrog import leapfrog
@@ -13,6 +14,7 @@ from comorbid.model.layout import SparseRows
 from comorbid.model.listed import Groups, expect
 from comorbid.model.prior import prior_gradient, prior_terms
 from comorbid.numerics.jit import jit, jit_template
+from comorbid.numerics.linking import address_of, caller
 from comorbid.numerics.simd import log
 
 SPIKE_SCALE = 0.3 / np.sqrt(2)  # An effect of this size is a log odds ratio of 0.3.
@@ -40,12 +42,14 @@ class Expansion(NamedTuple):
 
 class Target(NamedTuple):
     table: SparseRows
-    weights: Floats  # (rows,) in the likelihood
+    blocks: Blocks
+    membership: Floats  # see `sum_over_patterns`
     given: Floats  # (contrasts,) the weighted count of each answer
     masks: Ints  # every pattern in order, or those of `lists`
     lists: Groups | None  # None sums over every pattern
     expansion: Expansion
     shrinkage: Shrinkage
+    address: int = 0  # of the density for this kind of target; see `linked`
 
 
 class Evaluation(NamedTuple):
@@ -72,7 +76,7 @@ def _evaluate(target: Target, lists: Groups | None, position: Floats) -> Evaluat
     log_likelihood, slopes, people = 0.0, contrasts, log_prior
     if lists is None:
         log_likelihood, slopes, people = sum_over_patterns(
-            target.table, target.weights, contrasts, log_prior
+            target.blocks, contrasts, log_prior, target.membership
         )
         for f in range(n_contrasts):
             log_likelihood += target.given[f] * contrasts[0, f]
@@ -97,9 +101,21 @@ def _evaluate(target: Target, lists: Groups | None, position: Floats) -> Evaluat
     return Evaluation(log_density + log_likelihood, gradient, log_likelihood, people)
 
 
+_call = caller(Evaluation(0.0, np.empty(0), 0.0, np.empty(0)))
+_addresses: dict[tuple[type, ...], int] = {}
+
+
+def linked(target: Target) -> Target:
+    """`target`, ready for `maximise` and `transition`."""
+    key = (type(target.lists),)
+    if key not in _addresses:
+        _addresses[key] = address_of(_evaluate, target, target.lists, np.empty(0))
+    return target._replace(address=_addresses[key])
+
+
 @jit_template
 def _density(target: Target, position: Floats) -> Evaluation:
-    return _evaluate(target, target.lists, position)
+    return _call(target.address, (target, target.lists, position))
 
 
 def evaluate(target: Target, position: Floats) -> Evaluation:
@@ -147,7 +163,12 @@ def transition(
     n_steps: int,
     uniform: float,
 ) -> tuple[Floats, Any, float]:
-    """With these two lengths a step is an exact turn by the angle `step` where the posterior is
-    normal with the metric's covariance. A large survey's nearly is, so its steps can be long."""
-    steps = 2 * np.tan(step / 2), np.sin(step)
+    steps = turning_steps(step)
     return leapfrog(_density, target, start, at_start, metric, momentum, steps, n_steps, uniform)
+
+
+@jit
+def turning_steps(angle: float) -> tuple[float, float]:
+    """With these two lengths a leapfrog step is an exact turn by `angle` where the posterior is
+    normal with the metric's covariance. A large survey's nearly is, so its steps can be long."""
+    return 2 * np.tan(angle / 2), np.sin(angle)

@@ -1,142 +1,35 @@
 """The likelihood summed over all 2**K patterns, with no exp for each pattern of each row.
 
 p(x, z) is a product of one factor for each feature, which depends on the row, and one for the
-pattern, which doesn't. So a row costs a few multiplications a pattern, eight patterns at a time.
-Pattern p has feature k if bit k of p is set. The first three features thus lie across a vector.
-"""
+pattern, which doesn't. Patterns form a grid, of the later half of the features by the earlier half.
+For rows with the same gaps the sums over that grid are matrix products, eight rows to a vector.
+Other rows go one at a time, eight patterns to a vector.
 
-from typing import NamedTuple
+Matrices with "(vectors, n)" hold, for each eight rows of a block, n vectors side by side.
+"""
 
 import numpy as np
 
-from comorbid.arrays import Floats
-from comorbid.model.layout import SparseRows
+from comorbid.arrays import Floats, Ints
+from comorbid.inference.correlated.blocks import ABREAST, BLOCK, Blocks
+from comorbid.inference.correlated.terms import ACROSS, LANE_BITS, Terms, aligned, fold, terms_of
 from comorbid.numerics import simd
-from comorbid.numerics.jit import jit, jit_inline
-from comorbid.numerics.simd import LANES, padded
+from comorbid.numerics.jit import jit, jit_inline, jit_template
+from comorbid.numerics.simd import LANES
 
 MOST_FEATURES = 12
-_ACROSS = 3
-_HALVES_FROM = 7
-_ROWS_AT_ONCE = 64
 _LARGEST_LOG_ODDS = 600.0
 _SMALLEST_TOTAL = 1e-250
-# Rows 0 to 2: which lanes have each of the first three features. Rows 3 to 5: which lack it.
-_HAS = 1.0 * ((np.arange(LANES) >> np.arange(_ACROSS)[:, None]) & 1)
-_LANE_BITS = np.vstack([_HAS, 1 - _HAS])
 
 
-@jit
-def _zeros(n_rows: int, width: int) -> Floats:
-    """A matrix whose vectors don't straddle cache lines, which would halve their speed."""
-    flat = np.zeros(n_rows * width + LANES)
-    first = -(np.int64(flat.ctypes.data) // 8) % LANES
-    return flat[first : first + n_rows * width].reshape(n_rows, width)
-
-
-@jit_inline
-def _expand(
-    out: Floats, row: int, having: Floats, lacking: Floats, r: int, first: int, last: int
-) -> None:
-    """out[row] = the product of row r's factors, for each pattern of features first to last."""
-    product = simd.spread(1.0)
-    for k in range(_ACROSS):
-        product = product * (
-            simd.load(_LANE_BITS, k, 0) * having[r, first + k]
-            + simd.load(_LANE_BITS, _ACROSS + k, 0) * lacking[r, first + k]
-        )
-    simd.store(out, row, 0, product)
-    for k in range(_ACROSS, last - first):
-        with_it, without = having[r, first + k], lacking[r, first + k]
-        for p in range(0, 1 << k, LANES):
-            product = simd.load(out, row, p)
-            simd.store(out, row, (1 << k) + p, product * with_it)
-            simd.store(out, row, p, product * without)
-
-
-@jit_inline
-def _fold(values: Floats, row: int, sums: Floats, r: int, first: int, last: int) -> float:
-    """Sum values[row], which is spoilt, over the patterns with each feature into sums[r].
-
-    Returns the sum over all patterns of the features first to last.
-    """
-    for k in range(last - first - 1, _ACROSS - 1, -1):
-        having = simd.spread(0.0)
-        for p in range(0, 1 << k, LANES):
-            upper = simd.load(values, row, (1 << k) + p)
-            simd.accumulate(values, row, p, upper)
-            having = having + upper
-        sums[r, first + k] = simd.total(having)
-    lanes = simd.load(values, row, 0)
-    for k in range(_ACROSS):
-        sums[r, first + k] = simd.total(lanes * simd.load(_LANE_BITS, k, 0))
-    return simd.total(lanes)
-
-
-@jit_inline
-def _multiply(values: Floats, row: int, factors: Floats, other: simd.Index) -> None:
-    for p in range(0, values.shape[1], LANES):
-        simd.store(values, row, p, simd.load(values, row, p) * simd.load(factors, other, p))
-
-
-@jit
-def _factors(logs: Floats, n_features: int) -> tuple[Floats, Floats, Floats]:
-    """Each row of `logs` as offset + slopes · z + log factors, with no factor above 1.
-
-    Taking out the least-squares slopes leaves only interactions, which seldom underflow.
-    """
-    n_rows, n_patterns = logs.shape
-    offsets, slopes = np.empty(n_rows), _zeros(n_rows, padded(n_features))
-    factors, work = _zeros(n_rows, n_patterns), _zeros(1, n_patterns)
-    for row in range(n_rows):
-        for p in range(0, n_patterns, LANES):
-            simd.store(work, 0, p, simd.load(logs, row, p))
-        total = _fold(work, 0, slopes, row, 0, n_features)
-        linear = simd.spread(0.0)
-        for k in range(n_features):
-            slopes[row, k] = (4 * slopes[row, k] - 2 * total) / n_patterns
-            if k < _ACROSS:
-                linear = linear + simd.load(_LANE_BITS, k, 0) * slopes[row, k]
-                simd.store(work, 0, 0, linear)
-            else:
-                for p in range(0, 1 << k, LANES):
-                    simd.store(work, 0, (1 << k) + p, simd.load(work, 0, p) + slopes[row, k])
-        largest = simd.spread(-np.inf)
-        for p in range(0, n_patterns, LANES):
-            rest = simd.load(logs, row, p) - simd.load(work, 0, p)
-            simd.store(factors, row, p, rest)
-            largest = simd.maximum(largest, rest)
-        simd.store(work, 0, 0, largest)
-        top = -np.inf
-        for lane in range(LANES):
-            top = max(top, work[0, lane])
-        offsets[row] = top
-        for p in range(0, n_patterns, LANES):
-            simd.store(factors, row, p, simd.exp(simd.load(factors, row, p) - top))
-    return offsets, slopes, factors
-
-
-class _Terms(NamedTuple):
-    """All that doesn't depend on the row. Row 0 of the last four is what a pattern adds to
-    log p(x, z), and row 1 + d what a gap in item d undoes."""
-
-    n_features: int
-    effects: Floats  # (contrasts, padded features)
-    odds: Floats  # (contrasts, patterns) against the reference
-    totals: Floats  # (items, patterns) of the odds
-    logs: Floats
-    offsets: Floats
-    slopes: Floats
-    factors: Floats
-
-
-@jit
+@jit_template
 def sum_over_patterns(
-    table: SparseRows, weights: Floats, contrasts: Floats, log_prior: Floats
+    blocks: Blocks, contrasts: Floats, log_prior: Floats, membership: Floats
 ) -> tuple[float, Floats, Floats]:
     """Σ weights × log p(x), its gradient in `contrasts`, and each pattern's expected people.
 
     The intercept's linear term, which needs no sum over patterns, is left to the caller.
+    `membership` (places, features), unless it is empty, gets each row's probabilities.
     """
     gradient, people = np.zeros(contrasts.shape), np.zeros(log_prior.size)
     for f in range(contrasts.shape[1]):
@@ -145,185 +38,297 @@ def sum_over_patterns(
             reach += abs(contrasts[k, f])
         if not reach < _LARGEST_LOG_ODDS:
             return -np.inf, gradient, people
-    terms = _terms(table, contrasts, log_prior)
-    log_likelihood, counted, chosen = _sum_rows(table, weights, terms)
+    levels = blocks.levels
+    terms = terms_of(levels, contrasts, log_prior, blocks.gaps.size > 0)
+    log_likelihood, counted, chosen = _sum_rows(blocks, terms, membership)
 
-    n_patterns, n_items, totals = counted.shape[1], table.blocks[1], terms.totals
+    n_patterns, n_items, totals, odds = counted.shape[1], levels[1], terms.totals, terms.odds
     for d in range(n_items):
         for p in range(0, n_patterns, LANES):
             answered = simd.load(counted, 0, p)
             if len(counted) > 1:
                 answered = answered - simd.load(counted, 1 + d, p)
             simd.store(totals, d, p, answered / simd.load(totals, d, p))
-    predicted = _zeros(1, chosen.shape[1])
-    for level in range(1, table.blocks.size - 1):
-        for d in range(table.blocks[level + 1] - table.blocks[level]):
-            f = table.blocks[level] - n_items + d
-            _multiply(terms.odds, f, totals, d)
-            gradient[0, f] = -_fold(terms.odds, f, predicted, 0, 0, terms.n_features)
+    predicted = terms.effects
+    for level in range(1, levels.size - 1):
+        for d in range(levels[level + 1] - levels[level]):
+            f = levels[level] - n_items + d
+            for p in range(0, n_patterns, LANES):
+                simd.store(odds, f, p, simd.load(odds, f, p) * simd.load(totals, d, p))
+            gradient[0, f] = -fold(odds, f, predicted, f, terms.n_features)
             for k in range(1, len(contrasts)):
-                gradient[k, f] = chosen[f, k - 1] - predicted[0, k - 1]
+                gradient[k, f] = chosen[f, k - 1] - predicted[f, k - 1]
     for p in range(n_patterns):
         people[p & (people.size - 1)] += counted[0, p]
     return log_likelihood, gradient, people
 
 
 @jit
-def _terms(table: SparseRows, contrasts: Floats, log_prior: Floats) -> _Terms:
-    n_real, n_contrasts, n_items = len(contrasts) - 1, contrasts.shape[1], table.blocks[1]
-    # Fewer than three features are made up to three by ones that do nothing.
-    n_features = max(n_real, _ACROSS)
-    n_patterns, width = 1 << n_features, padded(n_features)
-    effects, ratios = _zeros(n_contrasts, width), _zeros(1, width)
-    odds, totals = _zeros(n_contrasts, n_patterns), _zeros(n_items, n_patterns)
-    for level in range(1, table.blocks.size - 1):
-        for d in range(table.blocks[level + 1] - table.blocks[level]):
-            f = table.blocks[level] - n_items + d
-            for k in range(n_real):
-                effects[f, k] = contrasts[1 + k, f]
-            first = simd.spread(contrasts[0, f])
-            for k in range(_ACROSS):
-                first = first + simd.load(_LANE_BITS, k, 0) * effects[f, k]
-            simd.store(odds, f, 0, simd.exp(first))
-            for k in range(0, width, LANES):
-                simd.store(ratios, 0, k, simd.exp(simd.load(effects, f, k)))
-            for k in range(_ACROSS, n_features):
-                for p in range(0, 1 << k, LANES):
-                    simd.store(odds, f, (1 << k) + p, simd.load(odds, f, p) * ratios[0, k])
-            for p in range(0, n_patterns, LANES):
-                simd.accumulate(totals, d, p, simd.load(odds, f, p))
-
-    has_gaps = table.missing.size > 0
-    logs = _zeros(1 + n_items * has_gaps, n_patterns)
-    for p in range(n_patterns):
-        logs[0, p] = log_prior[p & (log_prior.size - 1)] - (n_features - n_real) * np.log(2.0)
-    for d in range(n_items):
-        for p in range(0, n_patterns, LANES):
-            total = simd.load(totals, d, p) + 1.0
-            normaliser = simd.log(total)
-            simd.store(totals, d, p, total)
-            simd.accumulate(logs, 0, p, -normaliser)
-            if has_gaps:
-                simd.store(logs, 1 + d, p, normaliser)
-    offsets, slopes, factors = _factors(logs, n_features)
-    return _Terms(n_features, effects, odds, totals, logs, offsets, slopes, factors)
-
-
-@jit
-def _sum_rows(table: SparseRows, weights: Floats, terms: _Terms) -> tuple[float, Floats, Floats]:
+def _sum_rows(blocks: Blocks, terms: Terms, membership: Floats) -> tuple[float, Floats, Floats]:
     """The log-likelihood, people by pattern in the rows of `terms.logs`, and holders' answers."""
     n_features, effects, _, _, logs, offsets, slopes, factors = terms
-    n_patterns, width = logs.shape[1], effects.shape[1]
-    counted, chosen = _zeros(len(logs), n_patterns), _zeros(len(effects), width)
-    having, lacking = _zeros(_ROWS_AT_ONCE, width), _zeros(_ROWS_AT_ONCE, width)
-    evidence, membership = _zeros(_ROWS_AT_ONCE, width), _zeros(_ROWS_AT_ONCE, width)
-    joint, sums = _zeros(1, n_patterns), _zeros(2, _ROWS_AT_ONCE)  # rows' totals, and weights
-    # With many features, patterns form a grid of the later half by the earlier half. For rows
-    # without gaps, the sums over that grid are then matrix products.
-    in_halves, half = n_features >= _HALVES_FROM, n_features // 2
-    grid, height = factors[0].reshape(n_patterns >> half, 1 << half), _ROWS_AT_ONCE * in_halves
-    grid_people, grid_turned = _zeros(len(grid), 1 << half), _zeros(1 << half, len(grid))
-    for p in range(n_patterns):
-        grid_turned[p & (1 << half) - 1, p >> half] = factors[0, p]
-    early, by_early = _zeros(height, 1 << half), _zeros(height, 1 << half)
-    late, by_late = _zeros(height, len(grid)), _zeros(height, len(grid))
-    answers, starts = table.answers, table.answer_start
-    missing, gaps = table.missing, table.missing_start
-    log_likelihood, by_lane = 0.0, simd.spread(0.0)
-    for begin in range(0, weights.size, _ROWS_AT_ONCE):
-        size = min(_ROWS_AT_ONCE, weights.size - begin)
-        for r in range(size):
-            row, following = np.uint64(begin + r), np.uint64(begin + r + 1)
-            for k in range(0, width, LANES):
-                value = simd.load(slopes, 0, k)
-                for i in range(np.uint64(starts[row]), np.uint64(starts[following])):
-                    value = value + simd.load(effects, np.int64(answers[i]), k)
-                for j in range(gaps[row], gaps[following]):
-                    value = value + simd.load(slopes, 1 + np.int64(missing[j]), k)
-                simd.store(evidence, r, k, value)
-                # The larger of a feature's two factors is scaled to 1.
+    _, weights, start, is_alike, answers, answer_start, gaps, gap_start, _ = blocks
+    n_patterns, width, most = logs.shape[1], effects.shape[1], len(weights) * BLOCK
+    counted, chosen = aligned(len(logs), n_patterns), aligned(len(effects), width)
+    by_row, evidence = aligned(most, width), aligned(most // LANES, width * LANES)
+    # (vectors, features): a feature's factors, of which the larger is 1, and its holders' share
+    having, lacking = aligned(len(evidence), width * LANES), aligned(len(evidence), width * LANES)
+    holders = aligned(len(evidence), width * LANES)
+    sums = aligned(len(evidence), 2 * LANES)  # (vectors, 2): a row's total, and the log of its unit
+    n_halves = (1 << n_features // 2) + (1 << (n_features + 1) // 2) + 1
+    halves, by_half = aligned(len(sums), n_halves * LANES), aligned(len(sums), n_halves * LANES)
+    grid, joint = aligned(len(weights), n_patterns), aligned(len(weights), n_patterns)
+    log_likelihood, answer_end = simd.spread(0.0), answer_start[1:]
+    for block in range(is_alike.size):
+        begin, size = start[block], start[block + 1] - start[block]
+        n_vectors = size // LANES
+        shared = range(gap_start[begin], gap_start[begin + is_alike[block]])
+        for k in range(0, width, LANES):
+            base = simd.load(slopes, 0, k)
+            for j in shared:
+                base = base + simd.load(slopes, gaps[j], k)
+            for r in range(0, size, ABREAST):
+                a = b = c = d = base
+                own = np.uint64((begin + r) // ABREAST)
+                for i in range(np.uint64(answer_start[own]), np.uint64(answer_end[own])):
+                    a = a + simd.load(effects, np.int64(answers[i, 0]), k)
+                    b = b + simd.load(effects, np.int64(answers[i, 1]), k)
+                    c = c + simd.load(effects, np.int64(answers[i, 2]), k)
+                    d = d + simd.load(effects, np.int64(answers[i, 3]), k)
+                simd.store(by_row, r, k, a)
+                simd.store(by_row, r + 1, k, b)
+                simd.store(by_row, r + 2, k, c)
+                simd.store(by_row, r + 3, k, d)
+            for r in range(0 if is_alike[block] else size):
+                for j in range(gap_start[begin + r], gap_start[begin + r + 1]):
+                    simd.accumulate(by_row, r, k, simd.load(slopes, gaps[j], k))
+            for v in range(n_vectors):
+                simd.transpose(
+                    by_row, v * LANES * width + k, width, evidence, (v * width + k) * LANES, LANES
+                )
+        for v in range(n_vectors):
+            unit = simd.spread(0.0)
+            for k in range(0, n_features * LANES, LANES):
+                value = simd.load(evidence, v, k)
                 excess, against = simd.maximum(value, 0.0), simd.is_less(value, 0.0)
                 smaller = simd.exp(value - 2.0 * excess)
-                simd.store(having, r, k, against * smaller + (1.0 - against))
-                simd.store(lacking, r, k, (1.0 - against) * smaller + against)
-                by_lane = by_lane + excess * weights[row]
+                simd.store(having, v, k, simd.maximum(smaller, 1.0 - against))
+                simd.store(lacking, v, k, simd.maximum(smaller, against))
+                unit = unit + excess
+            simd.store(sums, v, 0, simd.spread(0.0))
+            log_likelihood = log_likelihood + unit * simd.load(weights, 0, begin + v * LANES)
 
-        if in_halves:
-            for r in range(size):
-                _expand(early, r, having, lacking, r, 0, half)
-                _expand(late, r, having, lacking, r, half, n_features)
-            np.dot(late, grid, by_early)
-            np.dot(early, grid_turned, by_late)
-        for r in range(size):
-            row, following = np.uint64(begin + r), np.uint64(begin + r + 1)
-            offset, own_gaps, is_done = offsets[0], range(gaps[row], gaps[following]), False
-            if in_halves:
-                _multiply(by_early, r, early, r)
-                total = _fold(by_early, r, membership, r, 0, half)
-                is_done = len(own_gaps) == 0 and total >= _SMALLEST_TOTAL
-                scale = weights[row] / total if is_done else 0.0
-                for p in range(0, early.shape[1], LANES):
-                    simd.store(early, r, p, simd.load(early, r, p) * scale)
-                _multiply(by_late, r, late, r)
-                _fold(by_late, r, membership, r, half, n_features)
-            if not is_done:
-                _expand(joint, 0, having, lacking, r, 0, n_features)
-                for j in own_gaps:
-                    offset += offsets[1 + np.int64(missing[j])]
-                    _multiply(joint, 0, factors, 1 + np.int64(missing[j]))
-                lanes = simd.spread(0.0)
+        if is_alike[block]:
+            offset = _with_gaps(grid, factors, offsets, gaps, shared.start, shared.stop)
+            _sum_grid(grid, having, lacking, n_features, n_vectors, halves, by_half, holders, sums)
+            for v in range(n_vectors):
+                simd.store(sums, v, LANES, simd.spread(offset))
+            _count_grid(grid, halves, n_features, n_vectors, sums, weights, begin, joint)
+            for j in range(shared.start - 1, shared.stop):
+                row = 0 if j < shared.start else gaps[j]
                 for p in range(0, n_patterns, LANES):
-                    value = simd.load(joint, 0, p) * simd.load(factors, 0, p)
-                    simd.store(joint, 0, p, value)
-                    lanes = lanes + value
-                total = simd.total(lanes)
+                    simd.accumulate(counted, row, p, simd.load(joint, 0, p))
+        for v in range(n_vectors):
+            if simd.largest(-simd.load(sums, v, 0)) <= -_SMALLEST_TOTAL:
+                continue
+            for lane in range(LANES):
+                if sums[v, lane] >= _SMALLEST_TOTAL:
+                    continue
+                r = v * LANES + lane
+                first, last = gap_start[begin + r], gap_start[begin + r + 1]
+                offset = _with_gaps(grid, factors, offsets, gaps, first, last)
+                total = _one_row(joint, grid, having, lacking, v, lane, n_features)
                 if total < _SMALLEST_TOTAL:
-                    own = missing[gaps[row] : gaps[following]]
-                    offset, total = _in_logs(joint[0], evidence[r], own, logs, slopes, n_features)
-                scale = weights[row] / total
-                for p in range(0, n_patterns, LANES):
-                    simd.accumulate(counted, 0, p, simd.load(joint, 0, p) * scale)
-                for j in own_gaps:
-                    gap = 1 + np.int64(missing[j])
+                    offset, total = _in_logs(joint[0], by_row[r], gaps[first:last], terms)
+                scale = weights[0, begin + r] / total
+                for j in range(first - 1, last):
+                    row = 0 if j < first else gaps[j]
                     for p in range(0, n_patterns, LANES):
-                        simd.accumulate(counted, gap, p, simd.load(joint, 0, p) * scale)
-                _fold(joint, 0, membership, r, 0, n_features)
-            log_likelihood += weights[row] * offset
-            sums[0, r], sums[1, r] = total, weights[row]
-        if in_halves:
-            np.dot(late[:size].T, early[:size], grid_people)
-            for p in range(n_patterns):
-                counted[0, p] += grid_people[p >> half, p & (1 << half) - 1] * factors[0, p]
+                        simd.accumulate(counted, row, p, simd.load(joint, 0, p) * scale)
+                fold(joint, block - block, by_row, r, n_features)
+                for k in range(n_features):
+                    holders[v, k * LANES + lane] = by_row[r, k]
+                sums[v, lane], sums[v, LANES + lane] = total, offset
 
-        for r in range(size):
-            row, following = np.uint64(begin + r), np.uint64(begin + r + 1)
-            for k in range(0, width, LANES):
-                value = simd.load(membership, r, k) * (sums[1, r] / sums[0, r])
-                for i in range(np.uint64(starts[row]), np.uint64(starts[following])):
-                    simd.accumulate(chosen, np.int64(answers[i]), k, value)
-        for r in range(size, _ROWS_AT_ONCE):
-            sums[0, r], sums[1, r] = 1.0, 0.0
-        for r in range(0, size, LANES):
-            by_lane = by_lane + simd.load(sums, 1, r) * simd.log(simd.load(sums, 0, r))
-    return log_likelihood + simd.total(by_lane), counted, chosen
+        for v in range(n_vectors):
+            totals, weight = simd.load(sums, v, 0), simd.load(weights, 0, begin + v * LANES)
+            own_fit = simd.log(totals) + simd.load(sums, v, LANES)
+            log_likelihood, scales = log_likelihood + weight * own_fit, weight / totals
+            for r in range(LANES if len(membership) else 0):
+                for k in range(membership.shape[1]):
+                    membership[begin + v * LANES + r, k] = holders[v, k * LANES + r] / sums[v, r]
+            for k in range(0, n_features * LANES, LANES):
+                simd.store(holders, v, k, simd.load(holders, v, k) * scales)
+        for k in range(0, width, LANES):
+            for v in range(n_vectors):
+                simd.transpose(
+                    holders, (v * width + k) * LANES, LANES, by_row, v * LANES * width + k, width
+                )
+            for r in range(0, size, ABREAST):
+                a, b = simd.load(by_row, r, k), simd.load(by_row, r + 1, k)
+                c, d = simd.load(by_row, r + 2, k), simd.load(by_row, r + 3, k)
+                own = np.uint64((begin + r) // ABREAST)
+                for i in range(np.uint64(answer_start[own]), np.uint64(answer_end[own])):
+                    given = answers[i, 0], answers[i, 1], answers[i, 2], answers[i, 3]
+                    simd.accumulate(chosen, np.int64(given[0]), k, a)
+                    simd.accumulate(chosen, np.int64(given[1]), k, b)
+                    simd.accumulate(chosen, np.int64(given[2]), k, c)
+                    simd.accumulate(chosen, np.int64(given[3]), k, d)
+    return simd.total(log_likelihood), counted, chosen
+
+
+@jit_inline
+def _with_gaps(
+    grid: Floats, factors: Floats, offsets: Floats, gaps: Ints, first: int, last: int
+) -> float:
+    """The patterns' factors for a row with gaps[first:last], into `grid`. Returns their offset."""
+    for p in range(0, grid.shape[1], LANES):
+        product = simd.load(factors, 0, p)
+        for j in range(np.uint64(first), np.uint64(last)):
+            product = product * simd.load(factors, gaps[j], p)
+        simd.store(grid, 0, p, product)
+    offset = offsets[0]
+    for j in range(np.uint64(first), np.uint64(last)):
+        offset += offsets[np.uint64(gaps[j])]
+    return offset
+
+
+@jit_inline
+def _sum_grid(
+    grid: Floats,
+    having: Floats,
+    lacking: Floats,
+    n_features: int,
+    n_vectors: int,
+    halves: Floats,
+    by_half: Floats,
+    holders: Floats,
+    sums: Floats,
+) -> None:
+    """Each row's sum of p(x, z) into `sums`, and that over each feature's patterns into `holders`.
+
+    `halves` (vectors, n) is left with the products of the earlier features' factors for each of
+    their patterns, then those of the later ones. `by_half` is for work.
+    """
+    cut = n_features // 2
+    for first, last, at in ((0, cut, 0), (cut, n_features, LANES << cut)):
+        for v in range(n_vectors):
+            simd.store(halves, v, at, simd.spread(1.0))
+            for k in range(first, last):
+                with_it, without = simd.load(having, v, k * LANES), simd.load(lacking, v, k * LANES)
+                span = LANES << (k - first)
+                for p in range(at, at + span, LANES):
+                    product = simd.load(halves, v, p)
+                    simd.store(halves, v, p + span, product * with_it)
+                    simd.store(halves, v, p, product * without)
+    for first, last, at in ((0, cut, 0), (cut, n_features, LANES << cut)):
+        # Steps through the grid, along this half's patterns and along the other's.
+        own, other = (1 << cut, 1) if first else (1, 1 << cut)
+        other_at, n_others = (LANES << cut) - at, grid.shape[1] >> (last - first)
+        for v in range(n_vectors):
+            for i in range(0, 1 << (last - first), 4):
+                a = b = c = d = simd.spread(0.0)
+                for j in range(n_others):
+                    value, p = simd.load(halves, v, other_at + j * LANES), i * own + j * other
+                    a = a + value * grid[0, np.uint64(p)]
+                    b = b + value * grid[0, np.uint64(p + own)]
+                    c = c + value * grid[0, np.uint64(p + 2 * own)]
+                    d = d + value * grid[0, np.uint64(p + 3 * own)]
+                p = at + i * LANES
+                simd.store(by_half, v, p, a * simd.load(halves, v, p))
+                simd.store(by_half, v, p + LANES, b * simd.load(halves, v, p + LANES))
+                simd.store(by_half, v, p + 2 * LANES, c * simd.load(halves, v, p + 2 * LANES))
+                simd.store(by_half, v, p + 3 * LANES, d * simd.load(halves, v, p + 3 * LANES))
+        for v in range(n_vectors):
+            for k in range(last - 1, first - 1, -1):
+                span, with_it = LANES << (k - first), simd.spread(0.0)
+                for p in range(at, at + span, LANES):
+                    upper = simd.load(by_half, v, p + span)
+                    simd.accumulate(by_half, v, p, upper)
+                    with_it = with_it + upper
+                simd.store(holders, v, k * LANES, with_it)
+            simd.store(sums, v, 0, simd.load(by_half, v, at))
+
+
+@jit_inline
+def _count_grid(
+    grid: Floats,
+    halves: Floats,
+    n_features: int,
+    n_vectors: int,
+    sums: Floats,
+    weights: Floats,
+    begin: int,
+    people: Floats,
+) -> None:
+    """The block's expected `people` with each pattern. Rows that underflowed are left out."""
+    n_early = 1 << n_features // 2
+    for v in range(n_vectors):
+        totals = simd.load(sums, v, 0)
+        counts = simd.load(weights, 0, begin + v * LANES) * (
+            1.0 - simd.is_less(totals, _SMALLEST_TOTAL)
+        )
+        scales = counts / simd.maximum(totals, _SMALLEST_TOTAL)
+        for p in range(0, n_early * LANES, LANES):
+            simd.store(halves, v, p, simd.load(halves, v, p) * scales)
+    for late in range(grid.shape[1] // n_early):
+        for early in range(0, n_early, 4):
+            a = b = c = d = simd.spread(0.0)
+            for v in range(n_vectors):
+                value, p = simd.load(halves, v, (n_early + late) * LANES), early * LANES
+                a = a + value * simd.load(halves, v, p)
+                b = b + value * simd.load(halves, v, p + LANES)
+                c = c + value * simd.load(halves, v, p + 2 * LANES)
+                d = d + value * simd.load(halves, v, p + 3 * LANES)
+            at = np.uint64(late * n_early + early)
+            for i, total in enumerate(simd.totals(a, b, c, d)):
+                people[0, at + np.uint64(i)] = total
+    for p in range(0, grid.shape[1], LANES):
+        simd.store(people, 0, p, simd.load(people, 0, p) * simd.load(grid, 0, p))
+
+
+@jit_inline
+def _one_row(
+    joint: Floats, grid: Floats, having: Floats, lacking: Floats, v: int, lane: int, n_features: int
+) -> float:
+    """p(x, z) for each pattern into `joint`. Returns the sum."""
+    product = simd.spread(1.0)
+    for k in range(ACROSS):
+        place = np.uint64(k * LANES + lane)
+        product = product * (
+            simd.load(LANE_BITS, k, 0) * having[v, place]
+            + simd.load(LANE_BITS, ACROSS + k, 0) * lacking[v, place]
+        )
+    simd.store(joint, 0, 0, product)
+    for k in range(ACROSS, n_features):
+        place = np.uint64(k * LANES + lane)
+        with_it, without = having[v, place], lacking[v, place]
+        for p in range(0, 1 << k, LANES):
+            product = simd.load(joint, 0, p)
+            simd.store(joint, 0, (1 << k) + p, product * with_it)
+            simd.store(joint, 0, p, product * without)
+    total = simd.spread(0.0)
+    for p in range(0, joint.shape[1], LANES):
+        product = simd.load(joint, 0, p) * simd.load(grid, 0, p)
+        simd.store(joint, 0, p, product)
+        total = total + product
+    return simd.total(total)
 
 
 @jit
-def _in_logs(
-    joint: Floats, evidence: Floats, gaps: np.ndarray, logs: Floats, slopes: Floats, n_features: int
-) -> tuple[float, float]:
+def _in_logs(joint: Floats, evidence: Floats, gaps: Ints, terms: Terms) -> tuple[float, float]:
     """One row again, where its products underflowed. Returns the scale of `joint`, and its sum."""
     offset, total = -np.inf, 0.0
     for p in range(joint.size):
-        joint[p] = 0.0
+        value = 0.0
         for j in range(-1, gaps.size):
-            term = 0 if j < 0 else 1 + np.int64(gaps[j])
-            joint[p] += logs[term, p]
-            for k in range(n_features):
-                joint[p] -= ((p >> k) & 1) * slopes[term, k]
-        for k in range(n_features):
-            joint[p] += ((p >> k) & 1) * evidence[k] - max(evidence[k], 0.0)
-        offset = max(offset, joint[p])
+            term = 0 if j < 0 else gaps[j]
+            value += terms.logs[term, p]
+            for k in range(terms.n_features):
+                value -= ((p >> k) & 1) * terms.slopes[term, k]
+        for k in range(terms.n_features):
+            value += ((p >> k) & 1) * evidence[k] - max(evidence[k], 0.0)
+        joint[p], offset = value, max(offset, value)
     for p in range(joint.size):
         joint[p] = np.exp(joint[p] - offset)
         total += joint[p]

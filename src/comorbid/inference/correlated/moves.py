@@ -9,13 +9,15 @@ from scipy.special import entr
 from comorbid.arrays import Bools, Floats
 from comorbid.inference.correlated.objective import Mode, fitted_prior
 from comorbid.inference.correlated.parameters import Point
-from comorbid.inference.residuals import Residuals
+from comorbid.inference.residuals import N_DIRECTIONS, Residuals, towards_tail
 from comorbid.model.patterns import pattern_terms
 from comorbid.model.prior import thin
 from comorbid.numerics.bits import index_patterns, to_bits
 
 _SHARES = (0.03, 0.45)  # of the people, for a new feature
+_NATURAL_SHARES, _DOUBT = (0.01, 0.5), 0.5
 _MOST_DROPS_TRIED = 4
+_MOST_DIRECTIONS, _CLOSE_VALUE = 12, 0.7
 
 
 class Growth:
@@ -33,13 +35,22 @@ class Growth:
         """A feature for the people who stand out along a residual direction."""
         residuals, mode = self._residuals, self._mode
         everyone = np.arange(len(residuals.people))
-        directions = residuals.projections(everyone, mode.objective.kinds)
+        values, vectors, directions = residuals.components(
+            everyone, mode.objective.kinds, _MOST_DIRECTIONS
+        )
+        n_close = max(N_DIRECTIONS, (values > _CLOSE_VALUE * values[0]).sum())
         for attempt in range(n_tries):
             # The leading direction is the best guess. Noise on it makes the starts differ.
             mix = self._rng.normal(size=len(directions)) * (1.0 if attempt else 0.5)
             mix[0] += not attempt
-            projection = mix @ directions
-            share = np.exp(self._rng.uniform(*np.log(_SHARES)))
+            mix[n_close:] = 0
+            if attempt:
+                projection = mix @ directions
+                share = np.exp(self._rng.uniform(*np.log(_SHARES)))
+            else:
+                projection = _simplest(vectors * np.sqrt(values.clip(0))[:, None], mix) @ directions
+                projection *= towards_tail(projection, residuals.people)
+                share = _natural_share(projection, residuals.people)
             holders, others = residuals.top(everyone, projection, share)
             high, low = residuals.shift(holders), residuals.shift(others)
             contrasts = np.vstack([mode.point.contrasts, high - low])
@@ -72,6 +83,29 @@ class Growth:
         has = to_bits(distinct, len(contrasts) - 1)
         people = np.bincount(index, self._residuals.people).astype(np.float64)
         return Point(contrasts, fitted_prior(has, people))
+
+
+def _simplest(loadings: Floats, mix: Floats) -> Floats:
+    """The nearby mix of `loadings` that is most confined to a few items (quartimax).
+
+    Features of like size have eigenvectors that blend them, which no ascent would part again.
+    """
+    for _ in range(8):
+        mix = loadings @ (mix @ loadings) ** 3
+        mix /= np.linalg.norm(mix) + 1e-300
+    return mix
+
+
+def _natural_share(projection: Floats, people: Floats) -> float:
+    """Of the people above the cut at which two normals of one variance fit best."""
+    order = np.argsort(-projection, kind="stable")
+    shares = people[order] / people.sum()
+    centred = projection[order] - shares @ projection[order]
+    above = np.cumsum(shares).clip(1e-9, 1 - 1e-9)
+    between = np.cumsum(shares * centred) ** 2 / (above * (1 - above))
+    within = (shares @ centred**2 - between).clip(1e-12)
+    fit = -np.log(within) / 2 - _DOUBT * (entr(above) + entr(1 - above))
+    return float(above[fit.argmax()].clip(*_NATURAL_SHARES))
 
 
 def dropped(mode: Mode, features: int | np.ndarray) -> Point:

@@ -12,7 +12,8 @@ from scipy.special import entr
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Rows, level_offsets
 from comorbid.inference.correlated import enumerated
-from comorbid.inference.correlated.density import Evaluation, Target, evaluate, maximise
+from comorbid.inference.correlated.blocks import arrange
+from comorbid.inference.correlated.density import Evaluation, Target, evaluate, linked, maximise
 from comorbid.inference.correlated.parameters import (
     DEPENDENCE_VARIANCE,
     Parameters,
@@ -21,6 +22,7 @@ from comorbid.inference.correlated.parameters import (
 from comorbid.inference.metric import Metric
 from comorbid.inference.orient import points_down
 from comorbid.model.candidates import Reach, find_candidates
+from comorbid.model.enumeration import enumerate_patterns
 from comorbid.model.features import softmax
 from comorbid.model.items import kinds_of
 from comorbid.model.layout import tabulate
@@ -69,6 +71,11 @@ class Mode:
     @cached_property
     def membership(self) -> Floats:
         """(rows, features)"""
+        if self.n_features <= enumerated.MOST_FEATURES:
+            target = self.objective.target(self.n_features)
+            by_place = np.zeros((target.blocks.weights.size, self.n_features))
+            evaluate(target._replace(membership=by_place), self.position)
+            return by_place[target.blocks.place].clip(0, 1)
         lists, shares = self.posterior
         matrix = sparse.csr_array((shares, lists.pattern, np.append(0, lists.end)))
         return (matrix @ to_bits(lists.masks, self.n_features)).clip(0, 1)
@@ -111,6 +118,7 @@ class Objective:
         self.rows, self.variance, self.weights, self.tick = rows, variance, rows.weights, tick
         self.kinds = kinds_of(rows.n_levels, rows.ordered)
         self.layout, self.table = tabulate(rows)
+        self.blocks = arrange(self.table, self.weights)
         answered = np.add.reduceat(rows.answer_counts, level_offsets(rows.n_levels)[:-1])
         self._answered = answered / self.weights.sum()
         self._given = rows.answer_counts[self.layout.category[self.layout.n_items :]]
@@ -126,8 +134,8 @@ class Objective:
     def target(self, n_features: int, lists: Groups | None = None) -> Target:
         parameters = self.parameters(n_features)
         masks = np.arange(1 << n_features) if lists is None else lists.masks
-        data = self.table, self.weights, self._given, masks, lists
-        return Target(*data, parameters.expansion, parameters.shrinkage)
+        data = self.table, self.blocks, np.empty((0, 0)), self._given, masks, lists
+        return linked(Target(*data, parameters.expansion, parameters.shrinkage))
 
     def cost(self, n_features: int, lists: Groups | None = None) -> float:
         """Roughly the nanoseconds of one evaluation, from sizes alone, so it never varies."""
@@ -139,9 +147,10 @@ class Objective:
 
     def lists(self, point: Point) -> tuple[Groups, Floats, float]:
         """Each row's likely patterns, its share of each, and the log-likelihood."""
-        few = point.prior.n_features <= enumerated.MOST_FEATURES
-        reach = Reach(5.0, 256, 256) if few else Reach(4.0, 64, 12)
-        found = find_candidates(self.table, point.contrasts, point.prior, reach)
+        if point.prior.n_features <= enumerated.MOST_FEATURES:
+            found = enumerate_patterns(self.table, point.contrasts, point.prior, 5.0)
+        else:
+            found = find_candidates(self.table, point.contrasts, point.prior, Reach(4.0, 64, 12))
         lists = groups_of(self.table, found)._replace(people=self.weights)
         totals = np.add.reduceat(found.posterior, lists.begin)
         shares = found.posterior / np.repeat(totals, lists.end - lists.begin)

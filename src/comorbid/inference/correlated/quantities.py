@@ -17,9 +17,10 @@ from comorbid.inference.diagnostics import (
     checked_categories,
     diagnose,
 )
-from comorbid.model.prior import joint_shares, log_odds_ratios, renumbered
+from comorbid.model.prior import MOST_PATTERNS, joint_shares, log_odds_ratios, renumbered
 
 _QUANTITIES_A_TASK = 256
+_ROUGH_PATTERNS = 1024
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,16 @@ class Quantities:
     n_levels: Ints
 
     @classmethod
-    def of(cls, parameters: Parameters, draws: Floats) -> "Quantities":
+    def of(
+        cls,
+        parameters: Parameters,
+        draws: Floats,
+        map_: Callable[..., Any] = map,
+        most_patterns: int = MOST_PATTERNS,
+    ) -> "Quantities":
         coefficients, n_levels = parameters.coefficients(draws), parameters.layout.n_levels
-        return cls(parameters.weights(draws), coefficients, joint_shares(coefficients), n_levels)
+        joint = joint_shares(coefficients, map_, most_patterns)
+        return cls(parameters.weights(draws), coefficients, joint, n_levels)
 
     def renumbered(self, order: Ints) -> "Quantities":
         weights, joint = self.weights[:, :, np.append(0, 1 + order)], self.joint[..., order, :]
@@ -72,3 +80,13 @@ class Quantities:
         needed[: self.joint.shape[-1]] = LEAST_PREVALENCE_ESS
         ratios = np.append(needed / np.minimum(bulk, tail), (r_hat - 1) / (MOST_R_HAT - 1))
         return float(ratios.max(initial=0))
+
+
+def shortfall_of(parameters: Parameters, draws: Floats, map_: Callable[..., Any]) -> float:
+    """With many features, rough prevalences can tell much sooner that draws are lacking."""
+    if 1 << parameters.n_features > MOST_PATTERNS:
+        rough = Quantities.of(parameters, draws, map_, _ROUGH_PATTERNS)
+        least = np.nan_to_num(diagnose(rough.prevalence)[1:], nan=0.1).min()
+        if (shortfall := float(LEAST_PREVALENCE_ESS / least)) > 1.1:
+            return shortfall
+    return Quantities.of(parameters, draws, map_).shortfall(map_)

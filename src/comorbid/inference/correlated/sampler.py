@@ -15,7 +15,7 @@ from comorbid.inference.correlated import enumerated, mass
 from comorbid.inference.correlated.density import evaluate, transition
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Mode
-from comorbid.inference.correlated.quantities import Quantities
+from comorbid.inference.correlated.quantities import shortfall_of
 from comorbid.inference.metric import Metric
 
 Map = Callable[[Callable[[int], Any], Iterable[int]], Iterable[Any]]
@@ -24,12 +24,17 @@ _WARMUP = 125
 _WINDOWS = (0.32, 0.8, 1.0)  # ends, as shares of the warm-up; the last tunes the step alone
 _LEAST_TO_ADAPT = 15
 _FIRST_DRAWS = 1000  # over all chains
+# With this many people to a parameter the posterior is nearly normal. Its curvature at the mode is
+# then a good mass and the draws are nearly independent, so a run starts this much shorter.
+_PEOPLE_A_PARAMETER, _SHORTER = 50, 0.6
+_AUGMENTED_PATH = 2.4  # Overshooting offsets the pull of the drawn features.
 _MOST_STEPS = 100
 # For the first try and each retuning: the path in standard deviations, and the share accepted.
 _PATHS, _ACCEPTANCES = (1.6, 4.0, 6.0), (0.8, 0.88, 0.92)
 _RETUNE_FROM = 3.0  # times as many draws needed
 # In `Objective.cost` units, over all chains.
 _BUDGET, _BATCH_WORK, _ITERATION_WORK = 6e10, 4e8, 1e5
+_COSTLY = 5e5  # for an evaluation
 _LEAST_ITERATIONS, _MOST_ITERATIONS = 1200, 12_000
 _GIVE_UP_FROM = 4000  # iterations after which disagreement is the posterior's, not the budget's
 
@@ -87,7 +92,7 @@ class Sampler:
         ends = [plan.since + round(share * (plan.warm - plan.since)) for share in _WINDOWS]
         until = next(end for end in (*ends, plan.end) if end > plan.done)
         step = self._state["step"].mean()
-        each = self._cost() * _path(step, plan.tunings) / step + _ITERATION_WORK
+        each = self._cost() * self._path(step) / step + _ITERATION_WORK
         length = min(until - plan.done, max(1, int(_BATCH_WORK / each)))
         self._run(length, rng.integers(2**62, size=n_chains))
         plan = plan._replace(
@@ -113,6 +118,13 @@ class Sampler:
             return self._augmented().cost
         return mode.objective.cost(mode.n_features) + mass.cost(self._state)
 
+    def _path(self, step: float) -> float:
+        """A quarter turn suits a normal posterior. Short steps show that it is far from one."""
+        assert self._plan is not None
+        if "masks" in self._state:
+            return _AUGMENTED_PATH
+        return max(_PATHS[self._plan.tunings], _PATHS[0] + 3 * (0.8 - step))
+
     def _augmented(self) -> Augmentation:
         if self._augmentation is None or self._augmentation.mode is not self._mode:
             self._augmentation = Augmentation(self._mode)
@@ -120,10 +132,12 @@ class Sampler:
 
     def _begin(self, solution: int, rng: np.random.Generator) -> None:
         fixed, n_chains = self._settings.n_iter, self._settings.n_chains
-        warm = _WARMUP if fixed is None else n_warmup(fixed)
-        end = fixed or warm + max(-(-_FIRST_DRAWS // n_chains), 100)
+        mode, size = self._modes[solution], len(self._modes[solution].position)
+        is_large = mode.objective.rows.n_people > _PEOPLE_A_PARAMETER * size
+        scale = _SHORTER if is_large and mode.objective.cost(mode.n_features) > _COSTLY else 1
+        warm = round(scale * _WARMUP) if fixed is None else n_warmup(fixed)
+        end = fixed or warm + max(int(np.ceil(scale * _FIRST_DRAWS / n_chains)), 100)
         self._plan = _Plan(solution, warm=warm, end=end)
-        mode, size = self._mode, len(self._mode.position)
         self._state = mass.initial(mode, self._map)
         self._metric = metric = mass.as_metric(mode, self._state)
         noise = rng.normal(size=(n_chains, size))
@@ -159,25 +173,28 @@ class Sampler:
         if masks is None:
             target = mode.objective.target(mode.n_features)
             here = evaluate(target, position)
-        kept, trace = [], []
+        kept, trace, gradient = [], [], np.zeros(size)  # Only a dense mass needs gradients.
         for iteration in range(plan.done, plan.done + length):
-            if masks is not None:
-                masks, target = self._augmented().redraw(masks, position, rng)
-                here = evaluate(target, position)
             # A varying step and path keep the chain from circling, and free it from tight spots.
             jittered = step * 1.25 * 0.3 ** (rng.random() ** 2)
-            path = _path(step, plan.tunings) * (0.5 + rng.random())
+            path = self._path(step) * (0.5 + rng.random())
             n_steps = min(max(round(path / jittered), 1), _MOST_STEPS)
-            momentum = rng.standard_normal(size)
-            position, here, chance = transition(
-                target, position, here, metric, momentum, jittered, n_steps, rng.random()
-            )
-            trace.append(here.log_likelihood)
+            if masks is None:
+                momentum = rng.standard_normal(size)
+                position, here, chance = transition(
+                    target, position, here, metric, momentum, jittered, n_steps, rng.random()
+                )
+                fit, gradient = here.log_likelihood, here.gradient
+            else:
+                masks, position, fit, chance = self._augmented().advance(
+                    masks, position, metric, jittered, n_steps, rng
+                )
+            trace.append(fit)
             if iteration < plan.warm:
                 rate = 2 / np.sqrt(4 + iteration - plan.since)
                 step = min(step * float(np.exp(rate * (chance - _ACCEPTANCES[plan.tunings]))), 1.0)
             if (iteration + 1 - plan.warm) % plan.stride == 0:
-                kept.append((position, here.gradient))
+                kept.append((position, gradient))
         draws = np.array(kept).reshape(len(kept), 2, size)
         batch = {"position": position, "step": step, "log_likelihood": trace, "draws": draws[:, 0]}
         batch["gradients"] = draws[:, 1].astype(np.float32)
@@ -197,20 +214,19 @@ class Sampler:
         assert plan is not None
         shortfall = 0.0
         if self._settings.n_iter is None:
-            shortfall = Quantities.of(self._mode.parameters, self._state["draws"]).shortfall(
-                self._map
-            )
+            shortfall = shortfall_of(self._mode.parameters, self._state["draws"], self._map)
         has_budget = plan.done < _LEAST_ITERATIONS or (
             plan.work < _BUDGET and plan.done < _MOST_ITERATIONS
         )
         n_draws = plan.end - plan.warm
         is_hopeless = shortfall > (1 if plan.done >= _GIVE_UP_FROM else _RETUNE_FROM)
         # Drawing people's features mixes slowly in itself, which says nothing against a solution.
-        is_hopeless &= "masks" not in self._state
+        is_summed = "masks" not in self._state
+        is_hopeless &= is_summed
         if shortfall > 1 and has_budget:
-            if shortfall > _RETUNE_FROM and plan.tunings + 1 < len(_PATHS):
+            if is_summed and shortfall > _RETUNE_FROM and plan.tunings + 1 < len(_PATHS):
                 self._tune(adapts=True)
-                warm = plan.done + _WARMUP * (2 + plan.tunings)
+                warm = plan.done + _WARMUP
                 self._plan = plan._replace(
                     tunings=plan.tunings + 1,
                     since=plan.done,
@@ -219,17 +235,12 @@ class Sampler:
                     stride=1,
                 )
             else:
-                longer = int(n_draws * np.clip(1.2 * shortfall, 1.4, 2.0))
+                longer = int(n_draws * np.clip(1.1 * shortfall, 1.2, 2.0))
                 self._plan = plan._replace(end=plan.warm + longer)
         elif is_hopeless and plan.solution + 1 < len(self._modes):
             self._begin(plan.solution + 1, rng)
         else:
             self._plan = plan._replace(finished=1)
-
-
-def _path(step: float, tunings: int) -> float:
-    """A quarter turn suits a normal posterior. Short steps are a sign that it is far from one."""
-    return max(_PATHS[tunings], _PATHS[0] + 3 * (0.8 - step))
 
 
 class Sampling:

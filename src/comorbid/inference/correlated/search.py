@@ -1,6 +1,6 @@
 """One start's search: the best mode that it can find for each number of features."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 
 import numpy as np
@@ -8,15 +8,16 @@ import numpy as np
 from comorbid.arrays import Arrays
 from comorbid.data.answers import Rows, thinned
 from comorbid.inference.chain import MOST_SEARCHED, Chain, Settings
-from comorbid.inference.correlated import moves
+from comorbid.inference.correlated import enumerated, moves
 from comorbid.inference.correlated.objective import Mode, Objective, density_of
 from comorbid.inference.correlated.parameters import Point
-from comorbid.inference.correlated.selection import Assessment, assess, judge, looks_further
+from comorbid.inference.correlated.selection import assess, chosen_size, judge, looks_further
 
 # A table with far more distinct rows is explored on a sample of the people, then finished on more.
 _ROWS_TO_EXPLORE = 6_000
 _ROWS_TO_FINISH = 50_000
 _SAME = 0.1  # Log posteriors this close are taken for one mode.
+_SAME_PREVALENCE = 0.02  # as a ratio
 _UNPOLISHED = 2.0  # Finishing a mode, and renumbering its features, can gain about this.
 _ROUGH = 0.05  # L-BFGS's tolerance while candidates are compared
 # In `Objective.cost` units, which are roughly nanoseconds.
@@ -50,7 +51,6 @@ class Search:
         self._stage = self._failures = self._rugged = self._restart_work = 0
         self._best: list[Mode] = []
         self._rivals: list[Mode] = []
-        self._assessed: dict[int, Assessment] = {}
 
     @property
     def done(self) -> int:
@@ -105,29 +105,45 @@ class Search:
         has_room = largest < MOST_SEARCHED and len(self._best[0].position) > 0
         if settings.n_features is not None:
             return min(largest, settings.n_features), has_room and largest <= settings.n_features
-        for size, mode in enumerate(self._best):
-            if size not in self._assessed:
-                self._assessed[size] = assess(mode)
-        assessed = [self._assessed[size] for size in range(largest + 1)]
-        size = max(size for size, verdict in enumerate(judge(assessed, settings)) if not verdict)
+        assessed = [assess(mode) for mode in self._best]
+        size = chosen_size(assessed, settings)
         return size, has_room and looks_further(assessed, size)
 
     def _should_restart(self, size: int) -> bool:
         if not size or self._stage:
             return False
-        patience = _PATIENCE[2 if self._rugged else int(self._best[size].entropy.min() < _SHARP)]
+        in_doubt = self._best[size].entropy.min() < _SHARP or self._is_close_call(size)
+        patience = _PATIENCE[2 if self._rugged else int(in_doubt)]
         cost = self._objectives[0].cost(size + 1)
         if cost > 4 * _COSTLY and patience == _PATIENCE[0]:
             return False
         return self._failures < patience and self._restart_work + 100 * cost < _BUDGET
 
+    def _is_close_call(self, size: int) -> bool:
+        """Whether one feature more would be accepted, were it to gain half as much again."""
+        if self._settings.n_features is not None or size + 1 >= len(self._best):
+            return False
+        assessed = [assess(mode) for mode in self._best[: size + 2]]
+        more = (assessed[-1].log_likelihood - assessed[-2].log_likelihood) / 2
+        assessed[-1] = assessed[-1]._replace(
+            log_likelihood=assessed[-1].log_likelihood + more, bic=assessed[-1].bic - 2 * more
+        )
+        return len(self._objectives) == 1 and not judge(assessed, self._settings)[-1]
+
     def _extend(self, rng: np.random.Generator) -> None:
         """One feature more, and then back, in case that shows a better way to do with fewer."""
         largest = self._best[-1]
-        if largest.objective.cost(largest.n_features + 1) < _COSTLY:
+        if self._stage:  # Only a feature too rare for the sample is left to find.
+            grown = self._grow(largest, 1, 1, rng)
+            if assess(grown).bic > assess(largest).bic:
+                return
+            grown = self._disentangle(grown)
+        elif largest.objective.cost(largest.n_features + 1) < _COSTLY:
             grown = self._rotate(self._grow(largest, 2, 1, rng), 1)
         else:
-            grown = self._disentangle(self._grow(largest, 1, 0, rng))
+            grown = self._grow(largest, 1, 0, rng)
+            if grown.n_features <= enumerated.MOST_FEATURES:
+                grown = self._disentangle(grown)
             if self._is_plain_progress(grown.n_features):
                 return
             grown = max(grown, self._grow(largest, 1, 1, rng), key=density_of)
@@ -158,6 +174,8 @@ class Search:
         if size < 2:
             return False
         gains = np.diff([mode.log_density for mode in self._best[-3:]])
+        if size > enumerated.MOST_FEATURES and moves.entangled_pairs(self._best[size], _ENTANGLED):
+            return False
         is_sharp = self._best[size].entropy.min() > _SHARP
         return self._choice()[0] == size and is_sharp and gains[-1] < 1.5 * gains[0]
 
@@ -205,6 +223,8 @@ class Search:
         mode = max(found, key=density_of)
         size = mode.n_features
         behind = self._best[size].log_density - mode.log_density if size < len(self._best) else 0
+        if size < len(self._best) and abs(behind) < _UNPOLISHED and _alike(mode, self._best[size]):
+            return self._best[size]
         if behind < (CLOSE if mode.log_density > to_beat else _UNPOLISHED):
             return self._keep(objective.polished(mode))
         return objective.upright(mode) if mode.log_density > to_beat else mode
@@ -217,10 +237,8 @@ class Search:
             self._best.append(mode)
         elif mode.log_density > self._best[size].log_density + _SAME:
             other, self._best[size] = self._best[size], mode
-            self._assessed.pop(size, None)
             if all(larger.log_density < mode.log_density for larger in self._best[size + 1 :]):
                 del self._best[size + 1 :]  # They were grown from worse, and must be grown again.
-                self._assessed = {n: one for n, one in self._assessed.items() if n < size}
         known = [m.log_density for m in (self._best[size], *self._rivals) if m.n_features == size]
         is_new = np.abs(np.subtract(known, other.log_density)).min() > _SAME
         if is_new and other.log_density > known[0] - CLOSE and len(known) <= _MOST_RIVALS:
@@ -229,11 +247,44 @@ class Search:
 
     def _move_to(self, objective: Objective, size: int) -> None:
         """Fit the modes again on more people. Those past `size` may have fitted noise."""
-        self._assessed, self._rivals = {}, []
+        self._rivals = []
         for index, mode in enumerate(self._best[: size + 1]):
             rough = objective.optimise(objective.adopted(mode))
             self._best[index] = objective.mode_at(index, rough.position)
         del self._best[size + 1 :]
+
+
+def pooled(paths: Sequence[Sequence[Mode]], settings: Settings) -> list[Mode]:
+    """For 0, 1, 2, … features, the best mode that any start found.
+
+    The choice rests on what one more feature gains. So if no start went on from the chosen
+    solution, it is grown here: what others grew from worse would pass for an abrupt end.
+    """
+    best = [
+        max((path[size] for path in paths if size < len(path)), key=density_of)
+        for size in range(max(map(len, paths)))
+    ]
+    rng, tried = np.random.default_rng([settings.seed, 0, 2]), set()
+    while settings.n_features is None:
+        size = chosen_size([assess(mode) for mode in best], settings)
+        ends = [path for path in paths if size + 1 < len(path)]
+        is_grown = any(path[size].log_density > best[size].log_density - _SAME for path in ends)
+        if is_grown or size in tried or size == MOST_SEARCHED or not len(best[0].position):
+            break
+        tried.add(size)
+        objective = best[size].objective
+        found = map(objective.optimise, moves.Growth(best[size], rng).added(3))
+        grown = objective.polished(max(found, key=density_of))
+        best[size + 1 : size + 2] = [max([grown, *best[size + 1 : size + 2]], key=density_of)]
+    return best
+
+
+def _alike(rough: Mode, known: Mode) -> bool:
+    """Whether polishing would only find the known mode again."""
+    if rough.log_density > known.log_density + _SAME:
+        return False
+    gaps = np.sort(rough.prevalence) / np.sort(known.prevalence).clip(1e-12) - 1
+    return bool(np.abs(gaps).max(initial=0) < _SAME_PREVALENCE)
 
 
 def positions_in(stored: Arrays) -> list[np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import chdtri
@@ -23,8 +24,9 @@ LARGE_A_HOLDER = 1.0  # for each person with the rarest feature,
 ELBOW = 3.5  # or times the next feature's gain.
 # Ordered items misfit more, since answers seldom rise in even steps, so more is asked with them.
 LARGE_SHARE_IF_ORDERED = 0.045
-# What an effect of zero counts for among the parameters.
-LEAST_COUNT = 0.25
+# What an effect of zero counts for among the parameters. In a wider table it counts for less, or a
+# feature would pay more for the items that it leaves alone than for its own.
+LEAST_COUNT, MOST_ITEMS_COUNTED = 0.25, 50
 # How far past faint features to look for an elbow, and only while they are this well classified.
 _MOST_LOOKED_PAST, _PROMISING_ENTROPY = 4, 0.4
 
@@ -54,11 +56,21 @@ class Assessment(NamedTuple):
         return UNCLEAR if self.least_entropy < LEAST_ENTROPY else ""
 
 
+_assessed: WeakKeyDictionary[Mode, Assessment] = WeakKeyDictionary()
+
+
 def assess(mode: Mode) -> Assessment:
+    if mode not in _assessed:
+        _assessed[mode] = _assess(mode)
+    return _assessed[mode]
+
+
+def _assess(mode: Mode) -> Assessment:
     parameters, rows = mode.parameters, mode.objective.rows
     sizes, squares = parameters.effect_size, parameters.by_effect(mode.position**2)
     # The sparse prior holds small effects near zero, so they are only partly free.
-    free = LEAST_COUNT + (1 - LEAST_COUNT) * squares / (sizes * SPIKE_SCALE**2 + squares)
+    least = LEAST_COUNT * min(1, MOST_ITEMS_COUNTED / sizes.shape[1])
+    free = least + (1 - least) * squares / (sizes * SPIKE_SCALE**2 + squares)
     n_parameters = round(float(parameters.size - (sizes * (1 - free)).sum()), 1)
     is_clear = _wald_statistics(mode) > rows.design_effect * chdtri(sizes, CLEAR_P)
     rarer = np.minimum(mode.prevalence, 1 - mode.prevalence)
@@ -101,6 +113,10 @@ def judge(assessed: Sequence[Assessment], settings: Settings) -> list[str]:
         verdicts.append(NO_BETTER if fall <= 0 else here.fault or (FAINT if is_faint else ""))
         accepted = accepted if verdicts[-1] else size
     return verdicts
+
+
+def chosen_size(assessed: Sequence[Assessment], settings: Settings) -> int:
+    return max(size for size, verdict in enumerate(judge(assessed, settings)) if not verdict)
 
 
 def looks_further(assessed: Sequence[Assessment], chosen: int) -> bool:
