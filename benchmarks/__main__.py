@@ -1,7 +1,11 @@
 """Every benchmark in turn, each in its own process."""
 
+import os
 import subprocess
 import sys
+import tempfile
+
+from benchmarks.peers import RUN_FOLDER
 
 BENCHMARKS = (
     "gibbs_speed",
@@ -17,8 +21,10 @@ BENCHMARKS = (
 )
 
 failed = []
-for name in BENCHMARKS:
-    print(f"## python -m benchmarks.{name}\n", flush=True)
-    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode:
-        failed.append(name)
+with tempfile.TemporaryDirectory() as folder:
+    os.environ.setdefault(RUN_FOLDER, folder)
+    for name in BENCHMARKS:
+        print(f"## python -m benchmarks.{name}\n", flush=True)
+        if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode:
+            failed.append(name)
 sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)

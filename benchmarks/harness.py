@@ -4,14 +4,19 @@ import os
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
+
+import numpy as np
 
 from benchmarks.designs import Design
 from comorbid import DataWarning
 from comorbid.analysis.fitting import fit_answers
+from comorbid.arrays import Codes
 from comorbid.data.answers import Answers
 from comorbid.inference.chain import Settings
+from comorbid.inference.correlated.enumerated import MOST_FEATURES
 from comorbid.paper.nesarc.extract import extract, to_answers
 from comorbid.reading.load import load_survey
 
@@ -41,9 +46,12 @@ def timed(work: Callable[[], Result]) -> tuple[float, Result]:
     return time.perf_counter() - start, result
 
 
-def warm_up() -> None:
-    """Compile or load the default method's kernels, so that no timing includes that."""
-    fit_answers(Design(200, 10, 1, (0.3, 0.3)).plant(0)[0], Settings(n_iter=12, n_chains=1))
+def warm_up(method: str = "correlated", many_features: bool = False) -> None:
+    """Compile or load a method's kernels, so that no timing includes that."""
+    answers = Design(200, 10, 1, (0.3, 0.3)).plant(0)[0]
+    fit_answers(answers, Settings(method, n_iter=12, n_chains=1))
+    if many_features:
+        fit_answers(answers, Settings(method, n_iter=12, n_chains=1, n_features=MOST_FEATURES + 1))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -63,3 +71,10 @@ def real_answers(name: str) -> Answers:
             path = REAL_DATA / "nesarc" / "diagnoses_43093.csv.gz"
             return to_answers(extract(path, period="lifetime").disorders)
         return load_survey(REAL_DATA / "surveys" / name, **SURVEYS[name]).answers
+
+
+def training_and_held(name: str) -> tuple[Answers, Codes]:
+    """Every fifth person of a real survey is held out."""
+    answers = real_answers(name)
+    is_held = np.arange(len(answers.codes)) % 5 == 0
+    return replace(answers, codes=answers.codes[~is_held]), answers.codes[is_held]

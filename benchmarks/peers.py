@@ -5,22 +5,27 @@ their best fit so far, and say that they have not `finished`.
 """
 
 import os
+import pickle
 import shutil
 import subprocess
 import tempfile
 import time
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import norm, qmc
 from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import NOMINAL, training_and_held
 from comorbid.arrays import Codes, Floats
 from comorbid.data.answers import MISSING, Answers, distinct_rows, level_offsets
 
-HAS_R = shutil.which("Rscript") is not None
+PEERS = ["StepMix", "mirt"] if shutil.which("Rscript") else ["StepMix"]
+RUN_FOLDER = "COMORBID_BENCHMARK_RUN"  # names a folder in which one run's benchmarks share fits
+MOST_SECONDS = 480
 _MOST_CLASSES = _MOST_DIMENSIONS = 12
 _NODES = 1 << 14
 
@@ -92,6 +97,29 @@ class Traits:
         given[row, level_offsets(self.n_levels)[item] + rows.codes[row, item]] = 1
         scores = given @ np.log(self.rates.clip(1e-300)).T
         return (logsumexp(scores, axis=1) - np.log(_NODES))[row_of]
+
+
+class PeerFit(NamedTuple):
+    size: int
+    seconds: float
+    finished: bool
+    held_out: Floats  # the log-likelihood of each person who was held out
+
+
+def peer_fit(peer: str, survey: str) -> PeerFit:
+    folder = os.environ.get(RUN_FOLDER)
+    kept = Path(folder, f"{peer} {survey}.pickle") if folder else None
+    if kept and kept.exists():
+        return pickle.loads(kept.read_bytes())
+    training, held = training_and_held(survey)
+    if peer == "StepMix":
+        model = LatentClasses(training, MOST_SECONDS)
+    else:
+        model = Traits(training, survey in NOMINAL, MOST_SECONDS)
+    fit = PeerFit(model.size, model.seconds, model.finished, model.log_likelihood(held))
+    if kept:
+        kept.write_bytes(pickle.dumps(fit))
+    return fit
 
 
 def _with_nan(codes: Codes) -> Floats:

@@ -40,10 +40,11 @@ def sample_and_summarise(
     modes = [_on_everyone(mode, rows) for mode in starts.candidates]
     # The searches have the streams [seed, 0], [seed, 1], …, however many there are.
     rng = np.random.default_rng([settings.seed, 0, 1])
-    sampled = drive(Sampling(modes, map_), rows, settings, rng, monitor).extra
+    sampling = Sampling(modes, map_)
+    sampled = drive(sampling, rows, settings, rng, monitor).extra
     reported, mode = starts.candidates[sampled["solution"]], modes[sampled["solution"]]
 
-    quantities = Quantities.of(mode.parameters, sampled["draws"], map_)
+    quantities = sampling.quantities(sampled)
     coefficients = quantities.coefficients.mean(axis=(0, 1))
     prevalence = joint_shares(coefficients).diagonal()
     study = Estimator(sample, mode, sampled["draws"], map_) if sample is not None else None

@@ -9,10 +9,11 @@ from scipy.linalg.lapack import dtrtri
 
 from comorbid.arrays import Floats, Ints
 from comorbid.numerics import simd
+from comorbid.numerics.cholesky import inverse_roots
 from comorbid.numerics.jit import jit
 from comorbid.numerics.simd import LANES
 
-_LAPACK_FROM = 32  # Smaller blocks are quicker inverted as a batch.
+_LAPACK_FROM = 64  # a block's width
 
 
 class Metric(NamedTuple):
@@ -29,11 +30,11 @@ class Metric(NamedTuple):
         values, widths, places = [], [], []
         for stack in blocks:
             n_blocks, width, _ = stack.shape
-            lower = np.linalg.cholesky(stack)
             roots = np.zeros((n_blocks, width, -(-width // LANES) * LANES), np.float32)
             if width < _LAPACK_FROM:
-                roots[..., :width] = np.tril(np.linalg.inv(lower))
+                roots[..., :width] = inverse_roots(np.ascontiguousarray(stack))
             else:
+                lower = np.linalg.cholesky(stack)
                 roots[..., :width] = [dtrtri(block, lower=1)[0] for block in lower]
             values.append(roots.ravel())
             widths.append(np.full(n_blocks * width, roots.shape[2]))

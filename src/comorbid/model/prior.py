@@ -14,14 +14,13 @@ from comorbid.arrays import Bools, Floats, Ints
 from comorbid.numerics import simd
 from comorbid.numerics.bits import lowest_bit, to_bits, to_masks
 from comorbid.numerics.jit import jit
+from comorbid.numerics.logistic import chained_regressions
 from comorbid.numerics.simd import LANES, add_row, padded
 
 LEAST_PREVALENCE = 1e-12
 _GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly round a circle.
 MOST_PATTERNS = 1 << 14
 _TERMS_A_TASK = 1 << 19
-_NEWTON_STEPS = 8
-_LONGEST_STEP = 2.0
 
 
 class FeaturePrior(NamedTuple):
@@ -40,24 +39,9 @@ class FeaturePrior(NamedTuple):
     @classmethod
     def fitted(cls, has: Bools, people: Floats, variance: float) -> "FeaturePrior":
         """The regressions, in the order of the columns, for `people` with each row of `has`."""
-        n_features = has.shape[1]
-        design = np.column_stack([np.ones(len(has)), has])
-        products = (design[:, :, None] * design[:, None]).reshape(len(has), -1)
-        free = free_coefficients(n_features).T
-        rates = (people @ has + 0.5) / (people.sum() + 1)
-        coefficients = cls.independent(logit(rates)).coefficients.T.copy()
-        ridge = np.eye(1 + n_features) / variance
-        for _ in range(_NEWTON_STEPS):
-            rates = expit(coefficients @ design.T)
-            slope = ((has.T - rates) * people) @ design - coefficients / variance
-            curvature = ((rates * (1 - rates) * people) @ products).reshape(-1, *ridge.shape)
-            curvature = curvature * free[:, None] * free[:, :, None] + ridge
-            step = np.linalg.solve(curvature, (slope * free)[..., None])[..., 0]
-            longest = np.abs(step).max(axis=1, keepdims=True)
-            coefficients += step / np.maximum(1, longest / _LONGEST_STEP)
-            if longest.max(initial=0) < 0.1:
-                break
-        return cls(np.ascontiguousarray(coefficients.T))
+        design = np.ones((1 + has.shape[1], len(has)))
+        design[1:] = has.T
+        return cls(chained_regressions(design, np.array(people, np.float64), float(variance)))
 
     @property
     def n_features(self) -> int:

@@ -33,8 +33,10 @@ def jit_inline(function: Function) -> Function:
 
 
 def jit_template(function: Function) -> Function:
-    """An algorithm that takes a kernel as an argument. It is pasted into the kernel that calls it,
-    which can then be cached. It also spares compiling a long function twice."""
+    """Paste a function into the kernel that calls it, so that it is compiled only there.
+
+    That also lets it take a kernel as an argument without making its caller uncacheable.
+    """
     return cast(Function, numba.njit(inline="always")(function))
 
 

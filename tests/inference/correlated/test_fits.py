@@ -124,7 +124,7 @@ def test_the_number_past_the_choice_is_grown_from_the_chosen_solution():
 def test_a_solution_whose_chains_never_agree_gives_way_to_a_smaller_one(monkeypatch):
     monkeypatch.setattr(sampler, "_LEAST_ITERATIONS", 0)
     monkeypatch.setattr(sampler, "_BUDGET", 0)
-    monkeypatch.setattr(sampler, "shortfall_of", lambda own, *_: 9.0 * (own.n_features > 1))
+    monkeypatch.setattr(sampler, "rough_shortfall", lambda own, *_: 9.0 * (own.n_features > 1))
     fit = fit_answers(SMALL, Settings(n_chains=2))
     assert fit.model.n_features == 1 and fit.selection["reason"][2] == selection.UNSETTLED
 

@@ -145,6 +145,7 @@ def _sum_rows(blocks: Blocks, terms: Terms, membership: Floats) -> tuple[float, 
                     row = 0 if j < first else gaps[j]
                     for p in range(0, n_patterns, LANES):
                         simd.accumulate(counted, row, p, simd.load(joint, 0, p) * scale)
+                # A literal 0 would compile `fold` a second time.
                 fold(joint, block - block, by_row, r, n_features)
                 for k in range(n_features):
                     holders[v, k * LANES + lane] = by_row[r, k]

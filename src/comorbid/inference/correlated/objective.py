@@ -241,7 +241,7 @@ class Objective:
         point = Point(contrasts, mode.point.prior.flipped(upside_down))
         return replace(mode, position=mode.parameters.position(point), has=mode.has ^ upside_down)
 
-    def polished(self, mode: Mode) -> Mode:
+    def polished(self, mode: Mode, tolerance: float = TOLERANCE) -> Mode:
         """A rough mode made exact, upright, and with the commonest feature first."""
         turned = self.upright(mode)
         if mode.n_features <= enumerated.MOST_FEATURES or turned is not mode:
@@ -249,7 +249,7 @@ class Objective:
             if (np.diff(order) < 0).any():
                 prior = fitted_prior(turned.has[:, order], turned.people)
                 point = Point(point.contrasts[np.append(0, 1 + order)], prior)
-            mode = self.optimise(point)
+            mode = self.optimise(point, tolerance=tolerance)
         # By the one route that a resumed search takes too, so that the two agree to the bit.
         return (
             mode

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.special import expit
 
 from comorbid.arrays import Bools, Floats, Ints
@@ -40,6 +41,7 @@ class _Batch(NamedTuple):
     places: Ints  # (items, width) in the position
     feature: Ints  # (width,) 0 for the intercept
     basis: Floats  # (levels, width)
+    turning: Floats  # ((1 + features) × (levels − 1), width) to differences from the first level
 
 
 class Parameters:
@@ -56,7 +58,10 @@ class Parameters:
             feature = np.repeat(np.arange(len(bases)), [basis.shape[1] for basis in bases])
             places = size + np.arange(len(items) * len(feature)).reshape(len(items), -1)
             categories = offsets[items, None] + np.arange(kind.n_levels)
-            self._batches.append(_Batch(items, categories, places, feature, np.hstack(bases)))
+            turning = block_diag(*(basis[1:] - basis[0] for basis in bases))
+            self._batches.append(
+                _Batch(items, categories, places, feature, np.hstack(bases), turning)
+            )
             size += places.size
         self.n_item_parameters = size
         self._free = np.nonzero(free_coefficients(n_features).T)[::-1]
@@ -85,6 +90,12 @@ class Parameters:
         factor, target, source = map(np.concatenate, zip(*parts, strict=True))
         shape = (1 + self.n_features) * n_categories, self.size
         return sparse.csr_array((factor, (target, source)), shape=shape)
+
+    @cached_property
+    def _effect_places(self) -> Ints:
+        sizes = self.effect_size.ravel()
+        within = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        return np.repeat(self.effect_start.ravel(), sizes) + within
 
     @cached_property
     def expansion(self) -> Expansion:
@@ -130,17 +141,16 @@ class Parameters:
 
     def by_effect(self, values: Floats) -> Floats:
         """(..., features, items): the sum of `values` over each group of effects."""
-        totals = np.cumsum(np.insert(values, 0, 0, axis=-1), axis=-1)
-        return totals[..., self.effect_start + self.effect_size] - totals[..., self.effect_start]
+        totals, before = values.cumsum(axis=-1), self.effect_start - 1  # Intercepts come first.
+        return totals[..., before + self.effect_size] - totals[..., before]
 
     def prior_precision(self, positions: Floats) -> Floats:
         """The precision of the normal that pulls each parameter as hard as the prior does here."""
         sizes = self.effect_size
         pull = (1 + sizes) / (sizes * SPIKE_SCALE**2 + self.by_effect(positions**2))
         pull = pull.reshape(-1, sizes.size).mean(axis=0) if sizes.size else pull.ravel()
-        precision, sizes = self.shrinkage.precision.copy(), sizes.ravel()
-        within = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        precision[np.repeat(self.effect_start.ravel(), sizes) + within] += np.repeat(pull, sizes)
+        precision = self.shrinkage.precision.copy()
+        precision[self._effect_places] += pull.repeat(sizes.ravel())
         return precision
 
     def information(
@@ -168,11 +178,7 @@ class Parameters:
                 covariance[level] += rates[level]
                 flat = covariance.reshape(-1, len(has)) @ products
                 moments[level] = flat.reshape(moments.shape[1:])
-            by_level = np.zeros((n_rows, n_free, len(batch.feature)))
-            by_level[batch.feature, :, np.arange(len(batch.feature))] = (
-                batch.basis[1:] - batch.basis[0]
-            ).T
-            turning = by_level.reshape(n_rows * n_free, len(batch.feature))
+            turning = batch.turning
             matrices = moments.transpose(2, 3, 0, 4, 1).reshape(n_items, len(turning), len(turning))
             yield batch.places, turning.T @ matrices @ turning * answered[batch.items, None, None]
         if self.n_features:

@@ -82,11 +82,14 @@ class Quantities:
         return float(ratios.max(initial=0))
 
 
-def shortfall_of(parameters: Parameters, draws: Floats, map_: Callable[..., Any]) -> float:
-    """With many features, rough prevalences can tell much sooner that draws are lacking."""
-    if 1 << parameters.n_features > MOST_PATTERNS:
-        rough = Quantities.of(parameters, draws, map_, _ROUGH_PATTERNS)
-        least = np.nan_to_num(diagnose(rough.prevalence)[1:], nan=0.1).min()
-        if (shortfall := float(LEAST_PREVALENCE_ESS / least)) > 1.1:
-            return shortfall
-    return Quantities.of(parameters, draws, map_).shortfall(map_)
+def rough_shortfall(parameters: Parameters, draws: Floats, map_: Callable[..., Any]) -> float:
+    """With many features, rough prevalences can tell much sooner that draws are lacking.
+
+    Zero if they can't.
+    """
+    if 1 << parameters.n_features <= MOST_PATTERNS:
+        return 0.0
+    rough = Quantities.of(parameters, draws, map_, _ROUGH_PATTERNS)
+    least = np.nan_to_num(diagnose(rough.prevalence)[1:], nan=0.1).min()
+    shortfall = float(LEAST_PREVALENCE_ESS / least)
+    return shortfall if shortfall > 1.1 else 0.0

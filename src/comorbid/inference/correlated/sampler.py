@@ -15,7 +15,7 @@ from comorbid.inference.correlated import enumerated, mass
 from comorbid.inference.correlated.density import evaluate, transition
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Mode
-from comorbid.inference.correlated.quantities import shortfall_of
+from comorbid.inference.correlated.quantities import Quantities, rough_shortfall
 from comorbid.inference.metric import Metric
 
 Map = Callable[[Callable[[int], Any], Iterable[int]], Iterable[Any]]
@@ -26,7 +26,7 @@ _LEAST_TO_ADAPT = 15
 _FIRST_DRAWS = 1000  # over all chains
 # With this many people to a parameter the posterior is nearly normal. Its curvature at the mode is
 # then a good mass and the draws are nearly independent, so a run starts this much shorter.
-_PEOPLE_A_PARAMETER, _SHORTER = 50, 0.6
+_PEOPLE_A_PARAMETER, _SHORTER = 50, (0.5, 0.8)  # the warm-up, and the draws
 _AUGMENTED_PATH = 2.4  # Overshooting offsets the pull of the drawn features.
 _MOST_STEPS = 100
 # For the first try and each retuning: the path in standard deviations, and the share accepted.
@@ -62,6 +62,7 @@ class Sampler:
         self._state: dict[str, Any] = {}
         self._metric: Metric | None = None
         self._augmentation: Augmentation | None = None
+        self._quantities: Quantities | None = None
 
     @property
     def done(self) -> int:
@@ -84,7 +85,14 @@ class Sampler:
         about = {"solution": self._plan.solution, "warmup": self._plan.warm}
         return Chain([], {}, extra=kept | {name: np.array(v) for name, v in about.items()})
 
+    def quantities(self) -> Quantities:
+        """Of the draws so far."""
+        if self._quantities is None:
+            self._quantities = Quantities.of(self._mode.parameters, self._state["draws"], self._map)
+        return self._quantities
+
     def advance(self, rng: np.random.Generator) -> None:
+        self._quantities = None
         if self._plan is None:
             self._begin(0, rng)
             return
@@ -125,6 +133,15 @@ class Sampler:
             return _AUGMENTED_PATH
         return max(_PATHS[self._plan.tunings], _PATHS[0] + 3 * (0.8 - step))
 
+    def _steps(self, step: float, rng: np.random.Generator) -> tuple[float, int]:
+        """Varying the step and the path keeps the chain from circling, and frees it from tight
+        spots. A posterior that allows long steps has few of those, and is spared the waste."""
+        spread = 1.0 if "masks" in self._state else min(max((0.8 - step) / 0.3, 0.2), 1.0)
+        jittered = step * (1.25 * 0.3 ** (rng.random() ** 2)) ** spread
+        path = self._path(step) * (1 + spread * (rng.random() - 0.5))
+        n_steps = min(max(round(path / jittered), 1), _MOST_STEPS)
+        return min(jittered, 1.1 * path / n_steps), n_steps
+
     def _augmented(self) -> Augmentation:
         if self._augmentation is None or self._augmentation.mode is not self._mode:
             self._augmentation = Augmentation(self._mode)
@@ -134,9 +151,9 @@ class Sampler:
         fixed, n_chains = self._settings.n_iter, self._settings.n_chains
         mode, size = self._modes[solution], len(self._modes[solution].position)
         is_large = mode.objective.rows.n_people > _PEOPLE_A_PARAMETER * size
-        scale = _SHORTER if is_large and mode.objective.cost(mode.n_features) > _COSTLY else 1
-        warm = round(scale * _WARMUP) if fixed is None else n_warmup(fixed)
-        end = fixed or warm + max(int(np.ceil(scale * _FIRST_DRAWS / n_chains)), 100)
+        scales = _SHORTER if is_large and mode.objective.cost(mode.n_features) > _COSTLY else (1, 1)
+        warm = round(scales[0] * _WARMUP) if fixed is None else n_warmup(fixed)
+        end = fixed or warm + max(int(np.ceil(scales[1] * _FIRST_DRAWS / n_chains)), 100)
         self._plan = _Plan(solution, warm=warm, end=end)
         self._state = mass.initial(mode, self._map)
         self._metric = metric = mass.as_metric(mode, self._state)
@@ -175,10 +192,7 @@ class Sampler:
             here = evaluate(target, position)
         kept, trace, gradient = [], [], np.zeros(size)  # Only a dense mass needs gradients.
         for iteration in range(plan.done, plan.done + length):
-            # A varying step and path keep the chain from circling, and free it from tight spots.
-            jittered = step * 1.25 * 0.3 ** (rng.random() ** 2)
-            path = self._path(step) * (0.5 + rng.random())
-            n_steps = min(max(round(path / jittered), 1), _MOST_STEPS)
+            jittered, n_steps = self._steps(step, rng)
             if masks is None:
                 momentum = rng.standard_normal(size)
                 position, here, chance = transition(
@@ -214,7 +228,8 @@ class Sampler:
         assert plan is not None
         shortfall = 0.0
         if self._settings.n_iter is None:
-            shortfall = shortfall_of(self._mode.parameters, self._state["draws"], self._map)
+            shortfall = rough_shortfall(self._mode.parameters, self._state["draws"], self._map)
+            shortfall = shortfall or self.quantities().shortfall(self._map)
         has_budget = plan.done < _LEAST_ITERATIONS or (
             plan.work < _BUDGET and plan.done < _MOST_ITERATIONS
         )
@@ -248,14 +263,22 @@ class Sampling:
 
     def __init__(self, modes: Sequence[Mode], map_: Map) -> None:
         self._modes, self._map = modes, map_
+        self._sampler: Sampler | None = None
 
     def init(
         self, rows: object, settings: Settings, rng: object, snapshot: Arrays | None, tick: object
     ) -> Sampler:
-        sampler = Sampler(self._modes, settings, self._map)
+        self._sampler = sampler = Sampler(self._modes, settings, self._map)
         if snapshot is not None:
             sampler.restore(snapshot)
         return sampler
 
     def step(self, run: Any, rng: np.random.Generator) -> None:
         run.advance(rng)
+
+    def quantities(self, sampled: Arrays) -> Quantities:
+        """Those of the run's last check, unless it had ended before and was only read back."""
+        if self._sampler is not None:
+            return self._sampler.quantities()
+        parameters = self._modes[int(sampled["solution"])].parameters
+        return Quantities.of(parameters, sampled["draws"], self._map)

@@ -9,7 +9,7 @@ from comorbid.arrays import Arrays
 from comorbid.data.answers import Rows, thinned
 from comorbid.inference.chain import MOST_SEARCHED, Chain, Settings
 from comorbid.inference.correlated import enumerated, moves
-from comorbid.inference.correlated.objective import Mode, Objective, density_of
+from comorbid.inference.correlated.objective import TOLERANCE, Mode, Objective, density_of
 from comorbid.inference.correlated.parameters import Point
 from comorbid.inference.correlated.selection import assess, chosen_size, judge, looks_further
 
@@ -68,6 +68,8 @@ class Search:
         size, wants_more = self._choice()
         if wants_more:
             self._extend(rng)
+        elif size > enumerated.MOST_FEATURES and not self._failures:
+            self._failures = int(not self._untangle_or_shrink(size))
         elif self._should_restart(size):
             before, work = self._best[size], objective.work
             change = self._restart(size, rng).log_density - before.log_density
@@ -174,10 +176,17 @@ class Search:
         if size < 2:
             return False
         gains = np.diff([mode.log_density for mode in self._best[-3:]])
-        if size > enumerated.MOST_FEATURES and moves.entangled_pairs(self._best[size], _ENTANGLED):
-            return False
         is_sharp = self._best[size].entropy.min() > _SHARP
-        return self._choice()[0] == size and is_sharp and gains[-1] < 1.5 * gains[0]
+        # Many features are too costly to check at every step. They are checked at the end.
+        is_expected = size > enumerated.MOST_FEATURES or gains[-1] < 1.5 * gains[0]
+        return self._choice()[0] == size and is_sharp and is_expected
+
+    def _untangle_or_shrink(self, size: int) -> bool:
+        """Whether the choice changes, once a better form or one feature fewer has been tried."""
+        before = self._best[size]
+        self._shrink(self._disentangle(before), 1)
+        gain = self._best[min(size, len(self._best) - 1)].log_density - before.log_density
+        return gain > CLOSE or self._choice() != (size, False)
 
     def _restart(self, size: int, rng: np.random.Generator) -> Mode:
         """Drop some features, grow to one more than `size`, and drop the least useful."""
@@ -226,7 +235,7 @@ class Search:
         if size < len(self._best) and abs(behind) < _UNPOLISHED and _alike(mode, self._best[size]):
             return self._best[size]
         if behind < (CLOSE if mode.log_density > to_beat else _UNPOLISHED):
-            return self._keep(objective.polished(mode))
+            return self._keep(objective.polished(mode, _ROUGH if self._stage else TOLERANCE))
         return objective.upright(mode) if mode.log_density > to_beat else mode
 
     def _keep(self, mode: Mode) -> Mode:

@@ -1,0 +1,31 @@
+"""Cholesky factors of small matrices, for which a call to LAPACK costs more than the work."""
+
+import numpy as np
+
+from comorbid.arrays import Floats
+from comorbid.numerics.jit import jit
+
+
+@jit
+def inverse_roots(stack: Floats) -> Floats:
+    """For each positive definite A, the lower-triangular R with RᵀR = A⁻¹.
+
+    Only A's lower triangle is read.
+    """
+    n_matrices, width, _ = stack.shape
+    roots, lower = np.zeros(stack.shape), np.zeros((width, width))
+    for m in range(n_matrices):
+        for i in range(width):
+            for j in range(i + 1):
+                rest = stack[m, i, j]
+                for k in range(j):
+                    rest -= lower[i, k] * lower[j, k]
+                if j < i:
+                    lower[i, j] = rest * roots[m, j, j]
+                else:
+                    roots[m, i, i] = 1 / np.sqrt(rest)
+            for k in range(i):
+                factor = lower[i, k] * roots[m, i, i]
+                for j in range(k + 1):
+                    roots[m, i, j] -= factor * roots[m, k, j]
+    return roots
