@@ -9,10 +9,10 @@ import pandas as pd
 from comorbid.analysis.advice import advise
 from comorbid.analysis.checks import check_rates
 from comorbid.analysis.fit import Fit, Uncertainty
-from comorbid.analysis.matching import LEAST_HOLDERS, FeaturePool, Signatures
-from comorbid.analysis.solution import ELSEWHERE, ChainSolution, Selector
+from comorbid.analysis.matching import FeaturePool, Signatures
+from comorbid.analysis.solution import ELSEWHERE, ChainSolution, Selector, leading_items
 from comorbid.arrays import Floats
-from comorbid.data.answers import Answers, level_offsets
+from comorbid.data.answers import Answers
 from comorbid.inference.chain import Chain, Settings
 from comorbid.inference.diagnostics import Diagnostics, checked_categories, diagnose
 from comorbid.inference.exact.objective import Objective
@@ -22,7 +22,6 @@ from comorbid.model.features import FeatureModel
 
 # Two chains agree when each has the other's supported features in this share of its draws.
 _AGREEING_SHARE = 0.25
-_LEADING_ITEMS = 3
 
 
 def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fit:
@@ -126,13 +125,9 @@ def _set_aside(answers: Answers, reported: Signatures, found: list[ChainSolution
     others = seen.take(slice(len(reported.log_odds), None))
     n_people = answers.rows.n_people
     people = others.holders(n_people)
-    strength = np.add.reduceat(others.direction**2, level_offsets(answers.n_levels)[:-1], axis=1)
-    # The leading items of a feature that a few people hold would be those people's answers.
     leading = [
-        ", ".join(answers.items[d] for d in np.argsort(-items, kind="stable")[:_LEADING_ITEMS])
-        if size >= LEAST_HOLDERS
-        else ""
-        for items, size in zip(strength, people, strict=True)
+        leading_items(effects, size, answers.items, answers.n_levels)
+        for effects, size in zip(others.direction, people, strict=True)
     ]
     table = pd.DataFrame(
         {

@@ -1,12 +1,13 @@
 """What one chain says: which of its features have real support, and how good the whole is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from comorbid.analysis.matching import LEAST_HOLDERS, FeaturePool, Signatures
-from comorbid.arrays import Ints
-from comorbid.data.answers import Rows, thinned
+from comorbid.arrays import Floats, Ints
+from comorbid.data.answers import Rows, level_offsets, thinned
 from comorbid.inference.chain import Draw, Settings
 from comorbid.inference.exact.objective import Objective
 from comorbid.inference.exact.prior import Prior
@@ -16,6 +17,15 @@ from comorbid.inference.exact.search import ROWS_TO_FINISH
 LEAST_SHARE = 0.5  # of a chain's own draws
 TINY, UNSTABLE, WEAK = "held by too few people", "comes and goes", "adds too little to the fit"
 ELSEWHERE = "from another explanation"
+_LEADING_ITEMS = 3
+
+
+def leading_items(effects: Floats, people: float, items: Sequence[str], n_levels: Ints) -> str:
+    """Those that a feature moves most, unless they would give away a few people's answers."""
+    if people < LEAST_HOLDERS:
+        return ""
+    strength = np.add.reduceat(effects**2, level_offsets(n_levels)[:-1])
+    return ", ".join(items[d] for d in np.argsort(-strength, kind="stable")[:_LEADING_ITEMS])
 
 
 @dataclass(frozen=True)

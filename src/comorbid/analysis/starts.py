@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from comorbid.analysis.matching import same_features
-from comorbid.analysis.solution import ELSEWHERE
+from comorbid.analysis.solution import ELSEWHERE, leading_items
 from comorbid.arrays import Floats, Ints
-from comorbid.data.answers import Rows, level_offsets
+from comorbid.data.answers import Rows
 from comorbid.inference.chain import Chain, Settings
 from comorbid.inference.correlated import selection
 from comorbid.inference.correlated.objective import Mode, Objective, density_of
@@ -21,7 +21,6 @@ from comorbid.inference.correlated.search import (
     rivals_in,
 )
 
-_LEADING_ITEMS = 3
 _MOST_FALLBACKS = 2
 
 
@@ -99,21 +98,17 @@ class Starts:
         `order` is that in which the first solution's features are reported.
         """
         reported, rivals, aside = solutions[0][0], [], []
-        offsets = level_offsets(self.objective.rows.n_levels)[:-1]
+        n_levels = self.objective.rows.n_levels
         for number, (mode, starts) in enumerate(solutions[1:], 2):
             lacks = np.flatnonzero(~same_features(reported, mode)[order])
             behind = reported.log_density - mode.log_density
             rivals.append((number, len(starts), behind, " and ".join(map(str, lacks + 1))))
             is_seen = [same_features(mode, other) for other, _ in solutions[: number - 1]]
-            strength = np.add.reduceat(mode.weights[1:] ** 2, offsets, axis=1)
             stability = self.stability(mode, reported.n_features)
             for k in np.flatnonzero(~np.any(is_seen, axis=0)):
                 people = n_people * mode.prevalence[k]
-                leading = np.argsort(-strength[k], kind="stable")[:_LEADING_ITEMS]
-                # The leading items of a feature that a few people hold would be their answers.
-                names = [items[d] for d in leading if people >= selection.LEAST_HOLDERS]
-                row = mode.prevalence[k], people, stability[k], ELSEWHERE, ", ".join(names), number
-                aside.append(row)
+                names = leading_items(mode.weights[1 + k], people, items, n_levels)
+                aside.append((mode.prevalence[k], people, stability[k], ELSEWHERE, names, number))
         return (
             _frame(rivals, solution=int, n_starts=int, behind=float, lacks=str),
             _frame(

@@ -12,6 +12,7 @@ from comorbid.analysis.fitting import combine_chains, fit_answers, run_chain
 from comorbid.data.answers import MISSING, Answers
 from comorbid.inference.chain import Monitor, Settings
 from comorbid.inference.correlated import enumerated, sampler, search, selection
+from comorbid.inference.correlated.objective import Objective
 from comorbid.storage.model_file import model_bytes
 
 CORRELATED = Design(2000, 18, 3, (0.1, 0.3), correlation=0.6, missing=0.05)
@@ -137,6 +138,25 @@ def test_features_too_many_to_sum_over_are_listed_and_drawn(monkeypatch):
     np.testing.assert_allclose(
         fit.selection["log_likelihood"][3], summed.selection["log_likelihood"][3], atol=3
     )
+
+
+def test_a_search_of_many_features_ends_by_trying_one_fewer(monkeypatch):
+    monkeypatch.setattr(enumerated, "MOST_FEATURES", 1)
+    rng, rows = np.random.default_rng(0), CORRELATED.plant(0)[0].rows
+    run = search.init(rows, Settings(), rng, None, lambda: None)
+    while run.done < 5:
+        run.advance(rng)
+    good = run._best[3]
+    run._best[3] = good.objective.mode_at(3, good.position / 2)
+    assert run._untangle_or_shrink(4)
+    assert run._best[3].log_density == pytest.approx(good.log_density, abs=5)
+
+
+@pytest.mark.parametrize(("n_items", "counted"), [(20, 5), (50, 12.5), (100, 12.5)])
+def test_effects_of_zero_count_for_less_in_a_wide_table(n_items, counted):
+    objective = Objective(Design(300, n_items, 0).plant(0)[0].rows)
+    idle = objective.mode_at(1, np.zeros(objective.parameters(1).size))
+    assert selection.assess(idle).n_parameters == n_items + 1 + counted
 
 
 def test_a_large_table_is_searched_on_samples(monkeypatch):

@@ -69,7 +69,7 @@ def _assess(mode: Mode) -> Assessment:
     parameters, rows = mode.parameters, mode.objective.rows
     sizes, squares = parameters.effect_size, parameters.by_effect(mode.position**2)
     # The sparse prior holds small effects near zero, so they are only partly free.
-    least = LEAST_COUNT * min(1, MOST_ITEMS_COUNTED / sizes.shape[1])
+    least = least_count(sizes.shape[1])
     free = least + (1 - least) * squares / (sizes * SPIKE_SCALE**2 + squares)
     n_parameters = round(float(parameters.size - (sizes * (1 - free)).sum()), 1)
     is_clear = _wald_statistics(mode) > rows.design_effect * chdtri(sizes, CLEAR_P)
@@ -87,6 +87,10 @@ def _assess(mode: Mode) -> Assessment:
 def bic(log_likelihood: float, n_parameters: float, rows: Rows) -> float:
     n_effective = rows.n_people / rows.design_effect
     return n_parameters * np.log(n_effective) - 2 * log_likelihood / rows.design_effect
+
+
+def least_count(n_items: int) -> float:
+    return LEAST_COUNT * min(1, MOST_ITEMS_COUNTED / n_items)
 
 
 def large_share(settings: Settings) -> float:
