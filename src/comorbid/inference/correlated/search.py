@@ -25,7 +25,7 @@ _BUDGET = 8e9  # for restarts
 _CHEAP, _COSTLY = 3e5, 2.5e6  # evaluations, at which more and fewer moves are tried
 # Restarts in a row that gain nothing. Sharply classified features have few rival versions. Others
 # get more, and more again once a restart has met a better or a near mode.
-_PATIENCE, _SHARP, _NEAR = (2, 6, 14), 0.65, 40.0
+_PATIENCE, _SHARP, _NEAR = (2, 10, 14), 0.65, 40.0
 _MOST_DROPPED = 4
 _ENTANGLED = 0.5  # see `moves.entangled_pairs`
 CLOSE = 10.0  # A mode within this of the best log posterior is a close rival.
