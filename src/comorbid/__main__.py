@@ -1,6 +1,6 @@
 """`python -m comorbid` is the `comorbid` command."""
 
-from comorbid.cli import main
+from comorbid.cli import command
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(command())

@@ -1,6 +1,7 @@
 """The `comorbid` command. It imports nothing heavy until its arguments are known to be good."""
 
 import argparse
+import gc
 import io
 import re
 import signal
@@ -14,7 +15,21 @@ from comorbid.errors import InputError
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+_OBJECTS_A_COLLECTION = 50_000
 _OUT_OF_MEMORY = "The memory ran out. Use fewer --jobs, columns or people, or a larger machine."
+
+
+def command() -> int:
+    """`main` in a process of its own.
+
+    The libraries make a million objects that live to the end. Looking for garbage among them, as
+    they load and again at exit, would take a fifth of a small fit's time.
+    """
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
