@@ -20,9 +20,10 @@ from comorbid.data.answers import Answers, Rows
 from comorbid.inference.chain import Chain, Monitor, Settings
 from comorbid.inference.correlated.objective import Mode, Objective
 from comorbid.inference.correlated.quantities import Quantities
-from comorbid.inference.correlated.sampler import Map, Sampling
+from comorbid.inference.correlated.sampler import Sampling
 from comorbid.inference.driver import drive
 from comorbid.inference.orient import answer_rates
+from comorbid.inference.threads import Map
 from comorbid.model.features import FeatureModel
 from comorbid.model.prior import joint_shares, renumbered
 
@@ -36,7 +37,7 @@ def sample_and_summarise(
     map_: Map,
     sample: Sample | None = None,
 ) -> Fit:
-    starts = Starts(rows, settings, searches)
+    starts = Starts(rows, settings, searches, map_)
     modes = [_on_everyone(mode, rows) for mode in starts.candidates]
     # The searches have the streams [seed, 0], [seed, 1], …, however many there are.
     rng = np.random.default_rng([settings.seed, 0, 1])
@@ -65,9 +66,15 @@ def sample_and_summarise(
         renumbered(coefficients, order),
     )
 
-    solutions = starts.solutions(reported)
+    tasks = (
+        lambda: classification_table(model, rows),
+        lambda: check_rates(model, rows),
+        lambda: starts.solutions(reported),
+    )
+    classification, (item_checks, pair_checks), solutions = map_(
+        lambda index: tasks[index](), range(len(tasks))
+    )
     rivals, set_aside = starts.rival_tables(solutions, order, answers.items, rows.n_people)
-    item_checks, pair_checks = check_rates(model, rows)
     fit = Fit(
         model,
         settings,
@@ -89,10 +96,10 @@ def sample_and_summarise(
         selection=starts.selection_table(reported),
         odds_ratios=_odds_ratios(draws["log_odds_ratio"], model.n_features),
         rivals=rivals,
-        trait=pd.DataFrame([fit_trait(starts.best[1])] if len(starts.best) > 1 else []),
+        trait=pd.DataFrame([fit_trait(mode, map_) for mode in starts.best[1:2]]),
         warmup=int(sampled["warmup"]),
         n_searched=starts.objective.rows.n_people,
-        classification=classification_table(model, rows),
+        classification=classification,
     )
     fit = study.completed(fit, order) if study else fit
     return replace(fit, warnings=tuple(advise(fit)))

@@ -21,7 +21,8 @@ from comorbid.data.answers import Answers, Rows
 from comorbid.data.study import Study
 from comorbid.errors import InputError
 from comorbid.inference.chain import Chain, Monitor, Relay, Settings
-from comorbid.inference.driver import drive, method_named
+from comorbid.inference.driver import method_named, steps
+from comorbid.inference.threads import Steps, in_turns
 
 # On Windows, Ctrl-C is noticed only when a wait ends.
 _SECONDS_A_WAIT = 0.2
@@ -38,7 +39,7 @@ def run_chain(
     """Chain number `index` (from 0), the same wherever and whenever it runs."""
     with threadpool_limits(1):
         rows = _rows(answers, settings, checked_sample(answers, settings, study))
-        return _run_chain(rows, settings, index, monitor or Monitor())
+        return in_turns([_chain_steps(rows, settings, index, monitor or Monitor())])[0]
 
 
 def combine_chains(
@@ -69,10 +70,14 @@ def fit_answers(
     with _threads(n_jobs) as (map_, stop):
         sample = checked_sample(answers, settings, study)
         rows = _rows(answers, settings, sample)
-        chains = map_(
-            lambda index: _run_chain(rows, settings, index, _Stoppable(watching[index], stop)),
-            range(settings.n_chains),
-        )
+        runs = [
+            _chain_steps(rows, settings, index, _Stoppable(watching[index], stop))
+            for index in range(settings.n_chains)
+        ]
+        if settings.method == "correlated":
+            chains = in_turns(runs, map_)
+        else:  # These keep a state for every person, so only those that can run are begun.
+            chains = map_(lambda index: in_turns([runs[index]])[0], range(len(runs)))
         return _combine(answers, settings, chains, watching[-1], map_, sample)
 
 
@@ -145,9 +150,9 @@ def _threads(n_jobs: int | None) -> Iterator[tuple[Callable[..., list[Any]], thr
             pool.shutdown(cancel_futures=True)
 
 
-def _run_chain(rows: Rows, settings: Settings, index: int, monitor: Monitor) -> Chain:
+def _chain_steps(rows: Rows, settings: Settings, index: int, monitor: Monitor) -> Steps[Chain]:
     rng = np.random.default_rng([settings.seed, index])
-    return drive(method_named(settings.method), rows, settings, rng, monitor)
+    return steps(method_named(settings.method), rows, settings, rng, monitor)
 
 
 class _Stoppable(Relay):

@@ -20,18 +20,23 @@ from comorbid.inference.correlated.search import (
     positions_in,
     rivals_in,
 )
+from comorbid.inference.threads import Map
 
 _MOST_FALLBACKS = 2
 
 
 class Starts:
-    def __init__(self, rows: Rows, settings: Settings, chains: Sequence[Chain]) -> None:
+    def __init__(
+        self, rows: Rows, settings: Settings, chains: Sequence[Chain], map_: Map = map
+    ) -> None:
         self._settings, self._chains = settings, chains
         self.objective = Objective(finishing_rows(rows, settings.seed), settings.weight_variance)
-        self._paths = [
-            [self.objective.mode_at(*pair) for pair in enumerate(positions_in(chain.extra))]
-            for chain in chains
-        ]
+
+        def path(start: int) -> list[Mode]:
+            positions = positions_in(chains[start].extra)
+            return [self.objective.mode_at(*pair) for pair in enumerate(positions)]
+
+        self._paths = list(map_(path, range(len(chains))))
         self.best = pooled(self._paths, settings)
         self.assessed = [selection.assess(mode) for mode in self.best]
         self.verdicts = selection.judge(self.assessed, settings)

@@ -13,10 +13,11 @@ import numpy as np
 from comorbid.arrays import Arrays
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.inference.threads import Steps, in_turns
 
 
 class Run(Protocol):
-    """A chain under way."""
+    """A chain under way. It may guess its `steps_left`, so that threads are shared out better."""
 
     @property
     def done(self) -> int:
@@ -55,6 +56,12 @@ def method_named(name: str) -> Method:
 def drive(
     method: Method, rows: Rows, settings: Settings, rng: np.random.Generator, monitor: Monitor
 ) -> Chain:
+    return in_turns([steps(method, rows, settings, rng, monitor)])[0]
+
+
+def steps(
+    method: Method, rows: Rows, settings: Settings, rng: np.random.Generator, monitor: Monitor
+) -> Steps[Chain]:
     if (kept := monitor.result()) is not None:
         return kept
     stored = monitor.resume()
@@ -73,6 +80,7 @@ def drive(
     while not run.finished:
         method.step(run, rng)
         monitor.tick(run.done, snapshot)
+        yield getattr(run, "steps_left", 0)
     chain = run.chain()
     monitor.finish(chain)
     return chain

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from comorbid.inference.correlated.parameters import (
 )
 from comorbid.inference.metric import Metric
 from comorbid.inference.orient import points_down
+from comorbid.inference.threads import unlocked_property
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.enumeration import enumerate_patterns
 from comorbid.model.features import softmax
@@ -55,20 +55,20 @@ class Mode:
     def parameters(self) -> Parameters:
         return self.objective.parameters(self.n_features)
 
-    @cached_property
+    @unlocked_property
     def point(self) -> Point:
         return self.parameters.point(self.position)
 
-    @cached_property
+    @unlocked_property
     def prevalence(self) -> Floats:
         return self.people @ self.has / self.people.sum()
 
-    @cached_property
+    @unlocked_property
     def posterior(self) -> tuple[Groups, Floats]:
         """Each row's likely patterns, and its share of each."""
         return self.objective.lists(self.point)[:2]
 
-    @cached_property
+    @unlocked_property
     def membership(self) -> Floats:
         """(rows, features)"""
         if self.n_features <= enumerated.MOST_FEATURES:
@@ -80,18 +80,18 @@ class Mode:
         matrix = sparse.csr_array((shares, lists.pattern, np.append(0, lists.end)))
         return (matrix @ to_bits(lists.masks, self.n_features)).clip(0, 1)
 
-    @cached_property
+    @unlocked_property
     def entropy(self) -> Floats:
         """The share of the doubt about who has each feature that the answers remove."""
         weights, share = self.objective.weights, self.prevalence.clip(1e-12, 1 - 1e-12)
         left = weights @ (entr(self.membership) + entr(1 - self.membership)) / weights.sum()
         return 1 - left / (entr(share) + entr(1 - share))
 
-    @cached_property
+    @unlocked_property
     def weights(self) -> Floats:
         return self.parameters.weights(self.position)
 
-    @cached_property
+    @unlocked_property
     def upside_down(self) -> Bools:
         """By what each feature does with the others held fixed, whichever way up those are."""
         rows, (kept, people) = self.objective.rows, thin(self.people, _PATTERNS_TO_ORIENT)

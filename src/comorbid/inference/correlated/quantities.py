@@ -19,7 +19,7 @@ from comorbid.inference.diagnostics import (
 )
 from comorbid.model.prior import MOST_PATTERNS, joint_shares, log_odds_ratios, renumbered
 
-_QUANTITIES_A_TASK = 256
+_QUANTITIES_A_TASK = 64
 _ROUGH_PATTERNS = 1024
 
 

@@ -4,7 +4,7 @@ The chains share one mass matrix and one decision to stop, so they advance toget
 Each batch of each chain has a generator of its own, so threads can't change the result.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +17,7 @@ from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.correlated.quantities import Quantities, rough_shortfall
 from comorbid.inference.metric import Metric
-
-Map = Callable[[Callable[[int], Any], Iterable[int]], Iterable[Any]]
+from comorbid.inference.threads import Map, Steps, in_turns
 
 _WARMUP = 125
 _WINDOWS = (0.32, 0.8, 1.0)  # ends, as shares of the warm-up; the last tunes the step alone
@@ -175,13 +174,14 @@ class Sampler:
 
     def _run(self, length: int, seeds: Ints) -> None:
         self._metric = self._metric or mass.as_metric(self._mode, self._state)
-        batches = list(self._map(lambda c: self._batch(c, length, seeds[c]), range(len(seeds))))
+        runs = [self._batch(chain, length, seed) for chain, seed in enumerate(seeds)]
+        batches = in_turns(runs, self._map)
         for name in batches[0]:
             parts = np.array([batch[name] for batch in batches])
             grows = name in ("draws", "gradients", "log_likelihood")
             self._state[name] = np.concatenate([self._state[name], parts], 1) if grows else parts
 
-    def _batch(self, chain: int, length: int, seed: int) -> dict[str, Any]:
+    def _batch(self, chain: int, length: int, seed: int) -> Steps[dict[str, Any]]:
         plan, state, mode, metric = self._plan, self._state, self._mode, self._metric
         assert plan is not None and metric is not None
         rng, size = np.random.default_rng(seed), len(mode.position)
@@ -209,6 +209,7 @@ class Sampler:
                 step = min(step * float(np.exp(rate * (chance - _ACCEPTANCES[plan.tunings]))), 1.0)
             if (iteration + 1 - plan.warm) % plan.stride == 0:
                 kept.append((position, gradient))
+            yield plan.done + length - iteration
         draws = np.array(kept).reshape(len(kept), 2, size)
         batch = {"position": position, "step": step, "log_likelihood": trace, "draws": draws[:, 0]}
         batch["gradients"] = draws[:, 1].astype(np.float32)

@@ -60,6 +60,10 @@ class Search:
     def finished(self) -> bool:
         return self._stage == len(self._objectives)
 
+    @property
+    def steps_left(self) -> int:
+        return 0 if self._stage else 1 + _PATIENCE[1 + self._rugged] - self._failures
+
     def advance(self, rng: np.random.Generator) -> None:
         objective = self._objectives[self._stage]
         if not self._best:

@@ -1,0 +1,52 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from comorbid.inference.threads import in_turns, unlocked_property
+
+
+def run(name, n_steps, log):
+    for left in reversed(range(n_steps)):
+        log.append(name)
+        yield left
+    return name
+
+
+def test_the_run_with_most_left_goes_next_and_equals_alternate():
+    log = []
+    assert in_turns([run("a", 2, log), run("b", 5, log), run("c", 0, log)]) == ["a", "b", "c"]
+    assert "".join(log) == "abbbbab"
+
+
+@pytest.mark.parametrize("n_threads", [1, 2, 7])
+def test_every_step_is_taken_once_on_any_number_of_threads(n_threads):
+    log, lengths = [], [300, 0, 41, 300, 7]
+    with ThreadPoolExecutor(n_threads) as pool:
+        results = in_turns([run(i, n, log) for i, n in enumerate(lengths)], pool.map)
+    assert results == list(range(5))
+    assert [log.count(i) for i in results] == lengths
+
+
+def test_a_failed_step_reaches_the_caller():
+    def failing():
+        yield 1
+        raise OSError("disk full")
+
+    with ThreadPoolExecutor(2) as pool, pytest.raises(OSError, match="disk full"):
+        in_turns([run("a", 50, []), failing()], pool.map)
+
+
+def test_two_instances_compute_a_property_at_once_and_keep_it():
+    both_inside = threading.Barrier(2, timeout=30)
+
+    class Holder:
+        @unlocked_property
+        def value(self):
+            return both_inside.wait()
+
+    holders = [Holder(), Holder()]
+    with ThreadPoolExecutor(2) as pool:
+        values = list(pool.map(lambda holder: holder.value, holders))
+    assert sorted(values) == [0, 1]
+    assert [holder.value for holder in holders] == values
