@@ -12,6 +12,7 @@ BENCHMARKS = (
     "variational_speed",
     "fit_speed",
     "real_speed",
+    "cores",
     "nesarc_memory",
     "recovery",
     "seeds",

@@ -1,4 +1,4 @@
-"""A default fit against StepMix and `exact`, and on two cores against one. Synthetic data.
+"""A default fit against StepMix and `exact`. Synthetic data.
 
 Arguments name the tables.
 """
@@ -34,23 +34,20 @@ def plant(design: Design | None) -> tuple[Answers, FeatureModel]:
 
 def measure(design: Design | None, rival: str) -> Iterator[object]:
     answers, truth = plant(design)
-    one, _ = timed(lambda: fit_answers(answers, Settings(), n_jobs=1))
-    two, fit = timed(lambda: fit_answers(answers, Settings(), n_jobs=2))
+    n_jobs = 1 if rival == "StepMix" else 2  # StepMix can use only one core.
+    ours, fit = timed(lambda: fit_answers(answers, Settings(), n_jobs))
+    if rival == "StepMix":
+        theirs = LatentClasses(answers).seconds
+    else:
+        theirs = timed(lambda: fit_answers(answers, Settings(rival), n_jobs))[0]
     yield f"{len(answers.codes):,} × {len(answers.items)}, {truth.n_features} features"
     yield "yes" if recovered(truth, fit.model) and mixed_well(fit) else "NO"
-    yield from (f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}×")
-    if rival == "StepMix":
-        seconds = LatentClasses(answers).seconds
-        yield f"StepMix, one core: {seconds:.0f} s, {seconds / one:.0f}×"
-    elif rival:
-        seconds, _ = timed(lambda: fit_answers(answers, Settings(rival), n_jobs=2))
-        yield f"`{rival}`, two cores: {seconds:.0f} s, {seconds / two:.1f}×"
-    else:
-        yield ""
+    yield from (rival, n_jobs, f"{ours:.1f}", f"{theirs:.0f}", f"{theirs / ours:.1f}×")
 
 
 if __name__ == "__main__":
     warm_up(many_features=True)
     warm_up("exact")
-    header = ["table", "right and converged", "seconds, one core", "two cores", "gain", "against"]
-    print_table(header, (list(measure(*TABLES[name])) for name in sys.argv[1:] or TABLES))
+    header = ["table", "right and converged", "against", "cores", "seconds", "theirs", "ratio"]
+    names = sys.argv[1:] or [name for name, (_, rival) in TABLES.items() if rival]
+    print_table(header, (list(measure(*TABLES[name])) for name in names))

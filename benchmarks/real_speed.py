@@ -19,11 +19,9 @@ from comorbid.inference.chain import Settings
 def measure(name: str) -> tuple[list[object], list[float]]:
     """A row of the table, and how many times sooner than each peer, with one core for each."""
     answers = training_and_held(name)[0]
-    one, _ = timed(lambda: fit_answers(answers, Settings(), n_jobs=1))
-    two, fit = timed(lambda: fit_answers(answers, Settings(), n_jobs=2))
+    one, fit = timed(lambda: fit_answers(answers, Settings(), n_jobs=1))
     peers = [peer_fit(peer, name) for peer in PEERS]
-    row = [name, "yes" if mixed_well(fit) else "NO", f"{one:.1f}", f"{two:.1f}"]
-    row += [f"{one / two:.2f}×"]
+    row = [name, "yes" if mixed_well(fit) else "NO", f"{one:.1f}"]
     row += [f"{'' if peer.finished else 'over '}{peer.seconds / one:.1f}×" for peer in peers]
     return row, [peer.seconds / one for peer in peers]
 
@@ -34,10 +32,10 @@ def rows(names: list[str]) -> Iterator[list[object]]:
         row, sooner = measure(name)
         ratios.append(sooner)
         yield row
-    yield ["**geometric mean**", "", "", "", "", *(f"{ratio:.1f}×" for ratio in gmean(ratios))]
+    yield ["**geometric mean**", "", "", *(f"{ratio:.1f}×" for ratio in gmean(ratios))]
 
 
 if __name__ == "__main__":
     warm_up()
-    header = ["survey", "converged", "seconds, one core", "two cores", "gain", *PEERS]
+    header = ["survey", "converged", "seconds, one core", *PEERS]
     print_table(header, rows(sys.argv[1:] or [NESARC, *SURVEYS]))

@@ -1,0 +1,37 @@
+"""A default fit on two cores against one, for all of each real survey and for synthetic tables.
+
+Arguments name the tables.
+"""
+
+import sys
+import time
+from collections.abc import Iterator
+
+from benchmarks.fit_speed import TABLES, plant
+from benchmarks.harness import NESARC, SURVEYS, print_table, real_answers, timed, warm_up
+from comorbid.analysis.fitting import fit_answers
+from comorbid.inference.chain import Settings
+
+# A shared machine's speed drifts, so the two alternate until either limit is met.
+_MOST_REPEATS, _SECONDS = 5, 60
+
+
+def measure(name: str) -> Iterator[object]:
+    answers = plant(TABLES[name][0])[0] if name in TABLES else real_answers(name)
+    one = two = busy = 0.0
+    n_repeats = 0
+    while n_repeats < _MOST_REPEATS and one < _SECONDS:
+        one += timed(lambda: fit_answers(answers, Settings(), n_jobs=1))[0]
+        started = time.process_time()
+        two += timed(lambda: fit_answers(answers, Settings(), n_jobs=2))[0]
+        busy += time.process_time() - started
+        n_repeats += 1
+    yield from (name, n_repeats, f"{one / n_repeats:.1f}", f"{two / n_repeats:.1f}")
+    yield from (f"{one / two:.2f}×", f"{busy / two:.2f}")
+
+
+if __name__ == "__main__":
+    warm_up(many_features=True)
+    header = ["table", "repeats", "seconds, one core", "two cores", "gain", "cores kept busy"]
+    names = sys.argv[1:] or [NESARC, *SURVEYS, *TABLES]
+    print_table(header, (list(measure(name)) for name in names))
