@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 
+from benchmarks.designs import Design
 from benchmarks.fit_speed import TABLES, plant
 from benchmarks.harness import NESARC, SURVEYS, print_table, real_answers, timed, warm_up
 from comorbid.analysis.fitting import fit_answers
@@ -14,10 +15,11 @@ from comorbid.inference.chain import Settings
 
 # A shared machine's speed drifts, so the two alternate until either limit is met.
 _MOST_REPEATS, _SECONDS = 5, 60
+DESIGNS = {"small": Design(500, 20, 3, (0.2, 0.45))} | {n: d for n, (d, _) in TABLES.items()}
 
 
 def measure(name: str) -> Iterator[object]:
-    answers = plant(TABLES[name][0])[0] if name in TABLES else real_answers(name)
+    answers = plant(DESIGNS[name])[0] if name in DESIGNS else real_answers(name)
     one = two = busy = 0.0
     n_repeats = 0
     while n_repeats < _MOST_REPEATS and one < _SECONDS:
@@ -33,5 +35,5 @@ def measure(name: str) -> Iterator[object]:
 if __name__ == "__main__":
     warm_up(many_features=True)
     header = ["table", "repeats", "seconds, one core", "two cores", "gain", "cores kept busy"]
-    names = sys.argv[1:] or [NESARC, *SURVEYS, *TABLES]
+    names = sys.argv[1:] or [NESARC, *SURVEYS, *DESIGNS]
     print_table(header, (list(measure(name)) for name in names))

@@ -17,7 +17,6 @@ from comorbid.model.features import FeatureModel
 
 # Each table, and what the default is timed against. None is the stand-in's criteria.
 TABLES = {
-    "small": (Design(500, 20, 3, (0.2, 0.45)), ""),
     "disorders": (Design(43_093, 20, 3, (0.02, 0.07), scattered=True), "StepMix"),
     "stand-in": (None, "exact"),
     "many": (Design(5000, 125, 25, (0.03, 0.15)), "exact"),
@@ -49,5 +48,4 @@ if __name__ == "__main__":
     warm_up(many_features=True)
     warm_up("exact")
     header = ["table", "right and converged", "against", "cores", "seconds", "theirs", "ratio"]
-    names = sys.argv[1:] or [name for name, (_, rival) in TABLES.items() if rival]
-    print_table(header, (list(measure(*TABLES[name])) for name in names))
+    print_table(header, (list(measure(*TABLES[name])) for name in sys.argv[1:] or TABLES))
