@@ -152,7 +152,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         )
         n_threads = _threads(self.n_jobs)
         self._is_strict()
-        if self.weights is not None and self.method != "correlated":
+        if self.weights is not None and not settings.kind.searches:
             raise InputError(
                 f"Survey weights don't enter a fit by the method {self.method!r}. Choose "
                 "'correlated', or take the weighted mean of `transform` yourself."

@@ -21,10 +21,10 @@ NEAR_TIE = 2.0  # of BIC, or of the log posterior
 
 def advise(fit: Fit) -> Iterator[str]:
     settings = fit.settings
-    if settings.method == "correlated":
+    if settings.kind.searches:
         yield from _on_solution(fit)
     elif fit.n_explanations > 1:
-        remedy = "more chains" if settings.method == "exact" else "the method 'exact'"
+        remedy = "more chains" if settings.kind.optimises else "the method 'exact'"
         yield (
             f"The {settings.n_chains} chains settled on {fit.n_explanations} different "
             f"explanations. This is the best-supported one, found by {len(fit.chains_used)} of "
@@ -47,7 +47,7 @@ def advise(fit: Fit) -> Iterator[str]:
 def unsettled(fit: Fit) -> pd.Series:
     """Which rows of `fit.convergence` miss the limits."""
     table = fit.convergence
-    if fit.settings.method != "correlated":
+    if not fit.settings.kind.searches:
         return (table["r_hat"] > MOST_R_HAT) | (table["ess_bulk"] < LEAST_ESS)
     needed = _is_prevalence(table).map({True: LEAST_PREVALENCE_ESS, False: LEAST_ESS})
     return (table["r_hat"] > MOST_R_HAT) | (table[["ess_bulk", "ess_tail"]].min(axis=1) < needed)
@@ -55,7 +55,7 @@ def unsettled(fit: Fit) -> pd.Series:
 
 def mixed_well(fit: Fit) -> bool:
     poor, is_prevalence = unsettled(fit), _is_prevalence(fit.convergence)
-    tolerated = 0 if fit.settings.method == "correlated" else TOLERATED_WEIGHTS
+    tolerated = 0 if fit.settings.kind.searches else TOLERATED_WEIGHTS
     return not (poor[is_prevalence].any() or poor[~is_prevalence].mean() > tolerated)
 
 

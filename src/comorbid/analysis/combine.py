@@ -27,7 +27,7 @@ _AGREEING_SHARE = 0.25
 def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fit:
     rows, selector = answers.rows, Selector(answers.rows, settings)
     found = [selector.select(FeaturePool(chain.draws, rows)) for chain in chains]
-    is_sampler = settings.method != "variational"
+    is_sampler = settings.kind.has_draws
     merit = [e.evidence for e in found] if is_sampler else [c.trace["bound"][-1] for c in chains]
     groups = _group_chains(found, merit)
     used = sorted(groups[0]) if is_sampler else groups[0][:1]
@@ -39,7 +39,7 @@ def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fi
     known, prevalence = known.take(order), prevalence[..., order]
     weights = weights[:, :, np.append(0, 1 + order)]
     means = [np.nanmean(values, axis=(0, 1)) for values in (weights, prevalence)]
-    if settings.method == "exact":
+    if settings.kind.optimises:
         # Features set aside may have carried much of a rare answer's rate. The bias takes it over.
         bias = Objective(rows, Prior.of(settings)).best_bias(*means)
         weights[:, :, 0] += bias - means[0][0]

@@ -83,7 +83,7 @@ class Fit:
     def n_warmup(self) -> int:
         if self.warmup is not None:
             return self.warmup
-        return 0 if self.settings.method == "variational" else n_warmup(self.n_iterations)
+        return n_warmup(self.n_iterations) if self.settings.kind.has_draws else 0
 
     @property
     def trait_lead(self) -> float | None:

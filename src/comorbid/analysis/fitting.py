@@ -74,7 +74,7 @@ def fit_answers(
             _chain_steps(rows, settings, index, _Stoppable(watching[index], stop))
             for index in range(settings.n_chains)
         ]
-        if settings.method == "correlated":
+        if settings.kind.searches:
             chains = in_turns(runs, map_)
         else:  # These keep a state for every person, so only those that can run are begun.
             chains = map_(lambda index: in_turns([runs[index]])[0], range(len(runs)))
@@ -85,7 +85,7 @@ def checked_sample(answers: Answers, settings: Settings, study: Study | None) ->
     """None if the study adds nothing to a plain fit. It raises if the study can't be done."""
     if study is None or not (study.has_design or study.has_regressions):
         return None
-    if settings.method != "correlated":
+    if not settings.kind.searches:
         given = [name for name in ("covariates", "outcomes") if getattr(study, name)]
         given += [name for name in ("strata", "clusters") if getattr(study, name) is not None]
         if given:
@@ -114,7 +114,7 @@ def _combine(
     map_: Callable[..., list[Any]],
     sample: Sample | None,
 ) -> Fit:
-    if settings.method != "correlated":
+    if not settings.kind.searches:
         return combine(answers, settings, chains)
     rows = _rows(answers, settings, sample)
     return sample_and_summarise(answers, rows, settings, chains, monitor, map_, sample)

@@ -45,7 +45,7 @@ class Selector:
 
     def __init__(self, rows: Rows, settings: Settings) -> None:
         # The paper's methods are judged where they stopped, and not helped to a better optimum.
-        self._optimises = settings.method == "exact"
+        self._optimises = settings.kind.optimises
         prior = Prior.of(settings)
         if not self._optimises and prior.fixed_variance is None:
             prior = prior._replace(fixed_variance=1.0)

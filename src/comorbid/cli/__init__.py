@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from comorbid import __version__
 from comorbid.errors import InputError
+from comorbid.methods import METHODS
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -134,10 +135,9 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     _add_study(parser)
 
     add = parser.add_argument_group("fitting").add_argument
-    methods = ("correlated", "exact", "laplace", "variational")
     add(
         "--method",
-        choices=methods,
+        choices=METHODS,
         help="default: correlated; the others assume independent features",
     )
     add("--features", type=int, metavar="K", help="fix their number (default: chosen by BIC)")

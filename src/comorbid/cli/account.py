@@ -37,7 +37,7 @@ def describe_fit(fit: Fit, survey: Survey, folder: Path | None = None) -> str:
             if fit.is_weighted:
                 line += f" ({feature.weighted_low:.1%} to {feature.weighted_high:.1%})"
             lines.append(line)
-    if fit.settings.method == "correlated":
+    if fit.settings.kind.searches:
         lines += _describe_checks(fit) + _describe_study(fit, survey.labels)
     elif len(fit.set_aside):
         lines.append(f"Set aside as unstable or tiny: {len(fit.set_aside)}.")

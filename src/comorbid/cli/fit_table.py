@@ -28,16 +28,16 @@ def fit(args: Namespace) -> None:
     folder = RunFolder(args.out, survey, settings, input_path=args.table, overwrite=args.overwrite)
     with folder:
         say(describe_survey(survey))
-        if survey.weights_column and settings.method != "correlated":
+        if survey.weights_column and not settings.kind.searches:
             say("Prevalences are also reported survey-weighted. The fit is unweighted.")
-        if settings.method == "correlated" and (hint := scale_hint(survey, ordered)):
+        if settings.kind.searches and (hint := scale_hint(survey, ordered)):
             say(f"Hint: {hint}")
         warn(survey.notes)
         if folder.finished:
             say(f"\n{args.out} already holds this result, so there is nothing to do.")
             result = load_model(args.out / "model.npz").fit
         else:
-            is_open = settings.method == "correlated" and settings.n_iter is None
+            is_open = settings.kind.searches and settings.n_iter is None
             length = "until converged" if is_open else f"iterations {settings.iterations:,}"
             say(
                 f"\nFitting: method {settings.method}, chains {settings.n_chains}, {length}, "

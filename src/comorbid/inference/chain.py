@@ -9,10 +9,9 @@ import numpy as np
 
 from comorbid.arrays import Arrays, Floats
 from comorbid.errors import InputError
+from comorbid.methods import DEFAULT_METHOD, METHODS, Method
 
 MOST_SEARCHED = 40  # features
-# `correlated` runs until it has converged, and this is the least that it makes with four chains.
-DEFAULT_ITERATIONS = {"correlated": 375, "exact": 600, "laplace": 300, "variational": 2000}
 HYPERPARAMETER_RANGE = (1e-6, 1e6)
 
 
@@ -20,7 +19,7 @@ HYPERPARAMETER_RANGE = (1e-6, 1e6)
 class Settings:
     """All that decides a fit's numbers, besides the data."""
 
-    method: str = "correlated"
+    method: str = DEFAULT_METHOD
     alpha: float = 1.0
     weight_variance: float | None = None  # None: the method's own priors
     n_iter: int | None = None  # None: the method's default
@@ -30,8 +29,8 @@ class Settings:
     ordered: tuple[str, ...] = ()  # the items that are scales
 
     def __post_init__(self) -> None:
-        if self.method not in DEFAULT_ITERATIONS:
-            known = ", ".join(DEFAULT_ITERATIONS)
+        if not isinstance(self.method, str) or self.method not in METHODS:
+            known = ", ".join(METHODS)
             raise InputError(f"The method {self.method!r} is unknown. Choose one of: {known}.")
         _check_scale("alpha", self.alpha)
         if self.weight_variance is not None:
@@ -45,7 +44,7 @@ class Settings:
                 raise InputError(
                     f"The number of features is {self.n_features}. The limit is {MOST_SEARCHED}."
                 )
-        if self.method != "correlated" and (self.ordered or self.n_features is not None):
+        if not self.kind.searches and (self.ordered or self.n_features is not None):
             what = "Ordered items need" if self.ordered else "A fixed number of features needs"
             raise InputError(
                 f"{what} the method 'correlated'. Choose that method, or leave the option out "
@@ -53,13 +52,17 @@ class Settings:
             )
 
     @property
+    def kind(self) -> Method:
+        return METHODS[self.method]
+
+    @property
     def n_monitors(self) -> int:
-        """One a chain, and for `correlated` one more, for the sampling after its searches."""
-        return self.n_chains + (self.method == "correlated")
+        """One a chain, and one more for the sampling that follows searches."""
+        return self.n_chains + self.kind.searches
 
     @property
     def iterations(self) -> int:
-        return DEFAULT_ITERATIONS[self.method] if self.n_iter is None else self.n_iter
+        return self.kind.iterations if self.n_iter is None else self.n_iter
 
 
 def _check_scale(name: str, value: object) -> None:

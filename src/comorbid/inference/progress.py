@@ -17,7 +17,7 @@ def progress_bars(monitors: Sequence[Monitor], settings: Settings) -> Iterator[l
     with ExitStack() as bars:
         shown: list[Monitor] = []
         for index, monitor in enumerate(monitors):
-            if settings.method != "correlated":
+            if not settings.kind.searches:
                 bar = _bar(index, f"chain {index + 1}", settings.iterations, "sweep")
             elif index < settings.n_chains:
                 bar = _bar(index, f"search {index + 1}", None, "numbers of features tried")

@@ -127,7 +127,7 @@ def _write_outputs(
             _write(folder / "tables" / f"{name}.csv", csv_text(table))
         page = fit_report(survey, profiles, features, scores, figure_folder=folder / "figures")
         _write(folder / "report.html", page)
-        if fit.settings.method == "correlated":
+        if fit.settings.kind.searches:
             (folder / "tables.docx").write_bytes(word_file(survey, profiles))
 
 

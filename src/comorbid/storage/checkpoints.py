@@ -18,6 +18,7 @@ from comorbid.arrays import Arrays
 from comorbid.data.answers import Answers
 from comorbid.data.study import Study
 from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.methods import METHODS
 from comorbid.sources import source_hash, source_of, with_imports
 from comorbid.storage.archive import Damaged, read_archive, write_archive
 
@@ -37,7 +38,7 @@ def settings_record(settings: Settings) -> dict[str, Any]:
         "n_chains": int(settings.n_chains),
         "seed": int(settings.seed),
     }
-    if settings.method == "correlated":
+    if settings.kind.searches:
         record["until_converged"] = settings.n_iter is None
         record["n_features"] = None if settings.n_features is None else int(settings.n_features)
         record["ordered"] = list(settings.ordered)
@@ -51,7 +52,7 @@ def fingerprint(answers: Answers, settings: Settings, study: Study | None = None
     digest = hashlib.sha256(json.dumps(described).encode())
     for array in (rows.codes, rows.counts):
         digest.update(np.ascontiguousarray(array).data)
-    if study is not None and study.has_design and settings.method == "correlated":
+    if study is not None and study.has_design and settings.kind.searches:
         for part in (answers.codes, study.relative_weights, study.strata, study.clusters):
             digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
     return digest.hexdigest()
@@ -63,7 +64,7 @@ def _code_version(method: str) -> str:
     code = with_imports(
         source_of(
             "comorbid.analysis.correlated"
-            if method == "correlated"
+            if METHODS[method].searches
             else "comorbid.inference.driver"
         ),
         source_of(f"comorbid.inference.{method}"),

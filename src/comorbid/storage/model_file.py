@@ -14,6 +14,7 @@ from comorbid.arrays import Arrays
 from comorbid.data.survey import Source
 from comorbid.errors import InputError
 from comorbid.inference.chain import Settings
+from comorbid.methods import METHODS
 from comorbid.model.features import MAX_FEATURES, FeatureModel
 from comorbid.storage.archive import FORMAT_VERSION, Damaged, TooNew, pack, unpack
 from comorbid.storage.atomic import replacing
@@ -103,7 +104,7 @@ def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
     )
     _check(model)
     settings = header["settings"] | {"ordered": tuple(header["settings"].get("ordered", ()))}
-    if settings["method"] == "correlated" and model.dependence is None:
+    if METHODS[settings["method"]].searches and model.dependence is None:
         raise Damaged("it lacks the dependence of its features")
     intervals = _under("uncertainty", arrays)
     tables: dict[str, Any] = {
