@@ -36,6 +36,11 @@ def in_turns(runs: Sequence[Steps[Result]], map_: Map = map) -> list[Result]:
     return [results[index] for index in range(len(runs))]
 
 
+def run_to_end(run: Steps[Result]) -> Result:
+    """One run's result, on this thread."""
+    return in_turns([run])[0]
+
+
 class unlocked_property(functools.cached_property[Result], Generic[Result]):  # noqa: N801
     """A `cached_property` without Python 3.11's lock, which all of a class's instances share."""
 
