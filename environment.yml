@@ -22,7 +22,8 @@ dependencies:
       - numpy==2.4.6; sys_platform != "darwin" or platform_machine != "x86_64"
       - numpy==2.3.5; sys_platform == "darwin" and platform_machine == "x86_64"
       - openpyxl==3.1.5
-      - pandas==3.1.2
+      - pandas==3.1.2; sys_platform != "darwin" or platform_machine != "x86_64"
+      - pandas==2.3.3; sys_platform == "darwin" and platform_machine == "x86_64"
       - platformdirs==4.16.0
       - pyarrow==26.0.1
       - pyreadstat==1.3.8
@@ -30,6 +31,7 @@ dependencies:
       - scikit-learn==1.9.1
       - scipy==1.17.1
       - snakemake==9.27.2
-      - snakemake-executor-plugin-slurm==2.8.0
+      - snakemake-executor-plugin-slurm==2.8.0; sys_platform != "darwin" or platform_machine != "x86_64"
+      - snakemake-executor-plugin-slurm==2.6.1; sys_platform == "darwin" and platform_machine == "x86_64"
       - threadpoolctl==3.8.0
       - tqdm==4.70.2
