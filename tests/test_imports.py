@@ -8,7 +8,8 @@ from comorbid.sources import PACKAGE
 
 # From the bottom. A module belongs to the longest name here that its own begins with.
 LAYERS = """
-    __version__ errors methods arrays progress sources data reading.formats reading.coding reading
+    __version__ errors methods options settings arrays progress sources data
+    reading.options reading.formats reading.coding reading
     numerics model inference analysis storage report paper
     example nesarc estimator plots cli __main__ __init__
 """.split()  # noqa: SIM905

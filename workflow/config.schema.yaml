@@ -75,37 +75,9 @@ properties:
       chains: {$ref: "#/$defs/count"}
       trial_chains: {$ref: "#/$defs/count"}
 
+  # Its other keys are the flags of `comorbid fit`, and are checked against their declarations.
   table:
     type: [object, "null"]
-    additionalProperties: false
     required: [path]
     properties:
       path: {type: string, minLength: 1}
-      columns: {type: [array, "null"], items: {type: string}}
-      exclude: {type: [array, "null"], items: {type: string}}
-      id: {type: [string, "null"]}
-      missing: {type: [array, "null"], items: {type: [string, number]}}
-      weights: {type: [string, "null"]}
-      strata: {type: [string, "null"]}
-      clusters: {type: [string, "null"]}
-      covariates: {type: [array, "null"], items: {type: string}}
-      outcomes: {type: [array, "null"], items: {type: string}}
-      categorical: {type: [array, "null"], items: {type: string}}
-      header: {type: [boolean, "null"]}
-      encoding: {type: [string, "null"]}
-      sheet: {type: [string, "null"]}
-      frequency: {type: [string, "null"]}
-      labels: {type: [string, "null"]}
-      tick_boxes: {type: [array, "null"], items: {type: string}}
-      multiple_choice: {type: [array, "null"], items: {type: string}}
-      as_typed: {type: [array, "null"], items: {type: string}}
-      header_rows: {type: [integer, "null"], minimum: 0}
-      where: {type: [array, "null"], items: {type: string}}
-      long: {type: [array, "null"], items: {type: string}}
-      method: {enum: [correlated, exact, laplace, variational]}
-      features: {type: [integer, "null"], minimum: 0}
-      ordered: {type: [boolean, array, "null"], items: {type: string}}
-      alpha: {$ref: "#/$defs/scale"}
-      weight_variance: {anyOf: [{$ref: "#/$defs/scale"}, {type: "null"}]}
-      iterations: {type: [integer, "null"], minimum: 1}
-      chains: {$ref: "#/$defs/count"}

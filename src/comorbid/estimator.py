@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import is_dataclass, replace
+from dataclasses import is_dataclass
+from inspect import signature
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -21,20 +22,21 @@ from comorbid.analysis.fitting import available_cores, fit_answers
 from comorbid.arrays import Codes
 from comorbid.data.survey import Source
 from comorbid.errors import ConvergenceWarning, DataWarning, InputError
-from comorbid.inference.chain import Monitor, Settings
+from comorbid.inference.chain import Monitor
 from comorbid.inference.progress import progress_bars
 from comorbid.model.scoring import score
-from comorbid.reading.coding.scales import with_scales
+from comorbid.options import changed
 from comorbid.reading.coding.survey import ASKED
 from comorbid.reading.formats.cells import quoted
 from comorbid.reading.memory import (
     as_frame,
     is_frame,
     labelled_answers,
+    prepare_frame,
     reading_parameters,
     survey_like,
-    survey_of,
 )
+from comorbid.reading.prepare import OPTIONS
 from comorbid.storage.model_file import load_model, model_bytes, save_model
 
 Seed = int | np.random.RandomState | np.random.Generator | None
@@ -68,6 +70,12 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         the features. "COLUMN=LEVEL" sets a reference level, or which value is the event.
     categorical : The covariates whose numbers are codes.
     weights, strata, clusters : The columns of the survey's design. Only `fit` needs these six.
+    n_traits : Fixes the number of continuous traits.
+    validate : Whether to resample the people, and to cross-validate the rival models.
+    linked : Pairs of items that depend on each other directly: [("a", "b")] or ["a:b"].
+    direct : Pairs of a covariate and an item on which it has an effect of its own.
+    structure : The features and the items that each may move: a mapping, or a DataFrame or file
+        with the column `item` and a 0/1 column for each feature.
 
     Attributes
     ----------
@@ -86,6 +94,10 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     design_ : DataFrame of the design's size, degrees of freedom and design effect.
     left_out_ : Series of the reason why each unused column is not an item.
     """
+
+    random_state: Seed
+    n_jobs: int | None
+    handle_unknown: str
 
     def __init__(
         self,
@@ -113,68 +125,27 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         weights: Any = None,
         strata: Any = None,
         clusters: Any = None,
+        n_traits: int | None = None,
+        validate: bool = False,
+        linked: Any = None,
+        direct: Any = None,
+        structure: Any = None,
     ) -> None:
-        self.method = method
-        self.n_features = n_features
-        self.ordered = ordered
-        self.alpha = alpha
-        self.weight_variance = weight_variance
-        self.n_iter = n_iter
-        self.n_chains = n_chains
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.columns = columns
-        self.missing = missing
-        self.handle_unknown = handle_unknown
-        self.frequency = frequency
-        self.labels = labels
-        self.tick_boxes = tick_boxes
-        self.multiple_choice = multiple_choice
-        self.as_typed = as_typed
-        self.covariates = covariates
-        self.outcomes = outcomes
-        self.categorical = categorical
-        self.weights = weights
-        self.strata = strata
-        self.clusters = clusters
+        for name, value in dict(locals()).items():
+            if value is not self:
+                setattr(self, name, value)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the features behind a DataFrame or array of answers. `y` is ignored."""
-        seed = _seed(self.random_state)
-        settings = Settings(
-            self.method,
-            self.alpha,
-            self.weight_variance,
-            self.n_iter,
-            self.n_chains,
-            seed,
-            self.n_features,
-        )
+        given = self._options() | {"seed": _seed(self.random_state)}
         n_threads = _threads(self.n_jobs)
         self._is_strict()
-        if self.weights is not None and not settings.kind.searches:
+        survey, settings = prepare_frame(as_frame(X), given)
+        if survey.weights is not None and not settings.kind.searches:
             raise InputError(
-                f"Survey weights don't enter a fit by the method {self.method!r}. Choose "
+                f"Survey weights don't enter a fit by the method {settings.method!r}. Choose "
                 "'correlated', or take the weighted mean of `transform` yourself."
             )
-        survey = survey_of(
-            as_frame(X),
-            self.columns,
-            self.missing,
-            frequency=self.frequency,
-            labels=self.labels,
-            tick_boxes=self.tick_boxes,
-            multiple_choice=self.multiple_choice,
-            as_typed=self.as_typed,
-            covariates=self.covariates,
-            outcomes=self.outcomes,
-            categorical=self.categorical,
-            weights=self.weights,
-            strata=self.strata,
-            clusters=self.clusters,
-        )
-        survey, ordered = with_scales(survey, self.ordered)
-        settings = replace(settings, ordered=ordered)
         unasked = [f"{quoted(n)}: {why}" for n, why in survey.left_out.items() if why not in ASKED]
         left_out = [f"Columns were left out. {'; '.join(unasked)}."] if unasked else []
         _warn([*left_out, *survey.notes], DataWarning)
@@ -228,20 +199,16 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read a file from `save`, or the model.npz of `comorbid fit`."""
         fit, coding, source = load_model(Path(path))
-        settings = fit.settings
-        model = cls(
-            settings.method,
-            n_features=settings.n_features,
-            ordered=list(settings.ordered) or False,
-            alpha=settings.alpha,
-            weight_variance=settings.weight_variance,
-            n_iter=settings.n_iter,
-            n_chains=settings.n_chains,
-            random_state=settings.seed,
-            columns=list(fit.model.items) if coding.get("left_out") else None,
-            **reading_parameters(coding),
-            **_study_parameters(fit),
-        )
+        options = changed(fit.settings) | reading_parameters(coding) | _study_parameters(fit)
+        options = {name: list(v) if isinstance(v, tuple) else v for name, v in options.items()}
+        if coding.get("left_out"):
+            options["columns"] = list(fit.model.items)
+        if fit.settings.structure:  # With its zeros, which keep the items that no feature moves.
+            options["structure"] = {
+                name: {item: int(item in own) for item in fit.model.items}
+                for name, own in fit.settings.structure
+            }
+        model = cls(**{_PARAMETERS[name]: options[name] for name in options.keys() & _PARAMETERS})
         model._adopt(fit, coding, source)
         return model
 
@@ -278,6 +245,9 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     @property
     def _levels(self) -> dict[str, tuple[str, ...]]:
         return dict(zip(self._fitted.model.items, self._fitted.model.levels, strict=True))
+
+    def _options(self) -> dict[str, Any]:
+        return {name: getattr(self, parameter) for name, parameter in _PARAMETERS.items()}
 
     def _is_strict(self) -> bool:
         if self.handle_unknown not in ("error", "missing"):
@@ -328,6 +298,14 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         self.classification_, self.design_ = fit.classification, fit.design
         self.covariates_, self.outcomes_ = fit.covariates, fit.outcomes
         self.regressions_, self.direct_effects_ = fit.regressions, fit.direct_effects
+
+
+# By the options' own names. Those that only a file needs are not parameters.
+_PARAMETERS = {
+    name: own.parameter or name
+    for name, own in OPTIONS.items()
+    if (own.parameter or name) in signature(LatentFeatures).parameters
+}
 
 
 def _study_parameters(fit: Fit) -> dict[str, Any]:

@@ -14,6 +14,7 @@ rule run_table_chain:
     input:
         compiled(TABLE_METHOD),
         table=table_path,
+        side_files=list(TABLE_SIDE_FILES.values()),
     output:
         "steps/table/chain_{chain,[0-9]+}.npz",
     log:
@@ -25,9 +26,7 @@ rule run_table_chain:
         mem_mb=table_memory,
         runtime=720,
     params:
-        reading=TABLE_READING,
-        settings=TABLE_SETTINGS,
-        ordered=TABLE.get("ordered", False),
+        options=TABLE_OPTIONS,
         code=code_of("run_table_chain", TABLE_METHOD),
     script:
         "../scripts/run_table_chain.py"
@@ -36,6 +35,7 @@ rule run_table_chain:
 rule combine_table_chains:
     input:
         table=table_path,
+        side_files=list(TABLE_SIDE_FILES.values()),
         chains=expand("steps/table/chain_{chain}.npz", chain=range(1, TABLE_CHAINS + 1)),
     output:
         TABLE_FILES,
@@ -46,14 +46,12 @@ rule combine_table_chains:
     conda:
         ENVIRONMENT
     # The default method samples here, from the solution that the chains' searches chose.
-    threads: TABLE_CHAINS if TABLE_METHOD == "correlated" else 1
+    threads: TABLE_CHAINS if TABLE_FITTING.kind.searches else 1
     resources:
         mem_mb=table_memory,
         runtime=720,
     params:
-        reading=TABLE_READING,
-        settings=TABLE_SETTINGS,
-        ordered=TABLE.get("ordered", False),
+        options=TABLE_OPTIONS,
         code=code_of("combine_table_chains"),
     script:
         "../scripts/combine_table_chains.py"

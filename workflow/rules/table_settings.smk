@@ -1,34 +1,24 @@
 """The config's `table` block, as the rules of table.smk take it."""
 
-from comorbid.inference.chain import Settings
+from comorbid.options import Takes, declared, from_config
+from comorbid.reading.options import ReadingOptions
+from comorbid.settings import FITTING, Settings
 
 TABLE = config["table"] or {}
-TABLE_METHOD = TABLE.get("method", Settings.method)
-TABLE_CHAINS = TABLE.get("chains", Settings.n_chains)
-TABLE_FILES = [*fit_files("table"), "table/report.html"]
-if TABLE_METHOD == "correlated":
-    TABLE_FILES.append("table/tables.docx")
-
-
-def table_options(*keys, **renamed):
-    """The keys that the config gives, under the library's names for them."""
-    names = {key: key for key in keys} | renamed
-    return {name: TABLE[key] for key, name in names.items() if TABLE.get(key) is not None}
-
-
-TABLE_READING = table_options(
-    "columns", "exclude", "missing", "weights", "header", "encoding", "sheet", id="id_column"
-)
-TABLE_READING |= table_options("frequency", "tick_boxes", "multiple_choice", "as_typed")
-TABLE_READING |= table_options("header_rows", "where", "long")
-TABLE_READING |= table_options("covariates", "outcomes", "categorical", "strata", "clusters")
-if TABLE.get("labels"):
-    TABLE_READING["labels"] = user_path(TABLE["labels"])
-if "missing" in TABLE_READING:
-    TABLE_READING["missing"] = [str(code) for code in TABLE["missing"]]
+DECLARED = {name: own for name, own in declared(ReadingOptions, Settings).items() if name != "seed"}
+try:
+    TABLE_OPTIONS = from_config({key: TABLE[key] for key in TABLE if key != "path"}, DECLARED)
+    TABLE_FITTING = Settings(**{n: v for n, v in TABLE_OPTIONS.items() if DECLARED[n].group == FITTING})
+except InputError as error:
+    raise WorkflowError(f"In the config's `table`: {error}") from None
+TABLE_METHOD, TABLE_CHAINS = TABLE_FITTING.method, TABLE_FITTING.n_chains
+TABLE_SIDE_FILES = {n: user_path(v) for n, v in TABLE_OPTIONS.items() if DECLARED[n].takes is Takes.FILE}
+TABLE_OPTIONS |= TABLE_SIDE_FILES | {"seed": SEED}
 # The number of chains is left out, so that asking for more runs only the new ones.
-TABLE_SETTINGS = table_options("method", "alpha", "weight_variance", iterations="n_iter", features="n_features")
-TABLE_SETTINGS["seed"] = SEED
+TABLE_OPTIONS.pop("n_chains", None)
+TABLE_FILES = [*fit_files("table"), "table/report.html"]
+if TABLE_FITTING.kind.searches:
+    TABLE_FILES.append("table/tables.docx")
 
 
 def table_path(wildcards):

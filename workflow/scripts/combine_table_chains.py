@@ -5,20 +5,16 @@ from pathlib import Path
 from comorbid.analysis.fitting import combine_chains
 from comorbid.cli.account import describe_fit
 from comorbid.cli.understood import describe_survey
-from comorbid.inference.chain import Settings
 from comorbid.paper.jobs.script import Job, run
-from comorbid.reading.coding.scales import with_scales
-from comorbid.reading.load import load_survey
+from comorbid.reading.load import prepare_file
 from comorbid.report.results import write_results
 from comorbid.storage.chains import load_chain
 from comorbid.storage.checkpoints import Checkpoint, fingerprint
 
 
 def main(job: Job) -> None:
-    survey = load_survey(job.input.table, **job.params.reading)
     chains = [load_chain(Path(path)) for path in job.input.chains]
-    survey, ordered = with_scales(survey, job.params.ordered)
-    settings = Settings(**job.params.settings, n_chains=len(chains), ordered=ordered)
+    survey, settings = prepare_file(job.input.table, job.params.options | {"n_chains": len(chains)})
     # Not among the rule's outputs, which Snakemake deletes when a job fails.
     saved = Path(job.input.chains[0]).with_name("sampling.checkpoint.npz")
     checkpoint = Checkpoint(saved, fingerprint(survey.answers, settings, survey.study))

@@ -3,18 +3,15 @@
 from pathlib import Path
 
 from comorbid.analysis.fitting import run_chain
-from comorbid.inference.chain import Settings
 from comorbid.paper.jobs.script import Job, run
-from comorbid.reading.coding.scales import with_scales
-from comorbid.reading.load import load_survey
+from comorbid.reading.load import prepare_file
 from comorbid.storage.chains import save_chain
 from comorbid.storage.checkpoints import Checkpoint, fingerprint
 
 
 def main(job: Job) -> None:
-    survey = load_survey(job.input.table, **job.params.reading)
-    survey, ordered = with_scales(survey, job.params.ordered)
-    answers, settings = survey.answers, Settings(**job.params.settings, ordered=ordered)
+    survey, settings = prepare_file(job.input.table, job.params.options)
+    answers = survey.answers
     number = int(job.wildcards.chain)
     output = Path(job.output[0])
     # Not among the rule's outputs, which Snakemake deletes when a job fails.

@@ -12,12 +12,15 @@ from typing import Any, NoReturn
 
 from comorbid import __version__
 from comorbid.errors import InputError
-from comorbid.methods import METHODS
+from comorbid.options import declared
+from comorbid.reading.options import ITEMS, ROWS, STUDY, ReadingOptions
+from comorbid.settings import FITTING, MODEL, Settings
 
 BAD_INPUT = 2
 INTERRUPTED = 130
 _OBJECTS_A_COLLECTION = 50_000
 _OUT_OF_MEMORY = "The memory ran out. Use fewer --jobs, columns or people, or a larger machine."
+_ABOUT_GROUPS = {ROWS: "Lists take spaces or commas.", STUDY: "These columns are never items."}
 
 
 def command() -> int:
@@ -72,6 +75,10 @@ def _run(args: argparse.Namespace, passed_on: list[str]) -> int:
         from comorbid.cli.inspect_table import inspect
 
         inspect(args)
+    elif args.command == "report":
+        from comorbid.cli.report_again import report
+
+        report(args)
     elif args.command == "example":
         from comorbid.example import write_and_say
 
@@ -116,6 +123,7 @@ def _parser() -> argparse.ArgumentParser:
         ("fit", _add_fit, "find the features in a table of people and answers"),
         ("inspect", _add_inspect, "show how a table would be understood, without fitting"),
         ("apply", _add_apply, "score new people with a fitted model"),
+        ("report", _add_report, "write a fit's report again, in your names for the features"),
         ("example", _add_example, "write a small synthetic table to try a fit on"),
         ("reproduce", _add_reproduce, "regenerate the paper's figures and tables"),
     ):
@@ -131,44 +139,23 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--overwrite", action="store_true", help="replace a different result in that folder")
 
-    _add_table(parser)
-    _add_study(parser)
-
-    add = parser.add_argument_group("fitting").add_argument
-    add(
-        "--method",
-        choices=METHODS,
-        help="default: correlated; the others assume independent features",
-    )
-    add("--features", type=int, metavar="K", help="fix their number (default: chosen by BIC)")
-    add(
-        "--ordered",
-        nargs="*",
-        action="extend",
-        metavar="COLUMN",
-        help="items that are scales (with no names: every item with three levels or more)",
-    )
-    add("--alpha", type=float, metavar="A", help="larger expects more features (default: 1)")
-    add(
-        "--weight-variance",
-        type=float,
-        metavar="V",
-        help="the weights' prior variance (default: the method's own)",
-    )
-    add(
-        "--iterations",
-        type=int,
-        metavar="N",
-        help="of each chain, warm-up included (default: until converged)",
-    )
-    add("--chains", type=int, metavar="N", help="independent runs (default: 4)")
-    add("--seed", type=int, metavar="N", help="the same seed gives the same numbers (default: 0)")
-    add("--jobs", type=int, metavar="N", help="chains run at once (default: one on each core)")
+    _add_inspect(parser)
+    about = "chains run at once (default: one on each core)"
+    _add_options(parser, FITTING).add_argument("--jobs", type=int, metavar="N", help=about)
 
 
 def _add_inspect(parser: argparse.ArgumentParser) -> None:
-    _add_table(parser)
-    _add_study(parser)
+    formats = "text, xlsx, SPSS, Stata, SAS, Parquet or R"
+    parser.add_argument("table", type=Path, metavar="TABLE", help=formats)
+    for group in (ROWS, ITEMS, STUDY, MODEL):
+        _add_options(parser, group)
+
+
+def _add_report(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="the folder of a fit's results")
+    about = "your names for the features"
+    add("--names", nargs="+", action="extend", default=[], metavar="NUMBER=NAME", help=about)
 
 
 def _add_example(parser: argparse.ArgumentParser) -> None:
@@ -177,38 +164,13 @@ def _add_example(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--study", action="store_true", help=about)
 
 
-def _add_table(parser: argparse.ArgumentParser) -> None:
-    formats = "text, xlsx, SPSS, Stata, SAS, Parquet or R"
-    parser.add_argument("table", type=Path, metavar="TABLE", help=formats)
-    add = _add_reading(parser).add_argument
-    add("--columns", **_list_of("COLUMN"), help="the items (default: every usable column)")
-    add("--exclude", **_list_of("COLUMN"), help="columns that are not items")
-    add("--weights", metavar="COLUMN", help="survey weights, for estimates of the population")
-    add("--frequency", metavar="COLUMN", help="how many people each row stands for")
-    add("--labels", type=Path, metavar="FILE", help="a table of columns' names and their wording")
-    columns = _list_of("COLUMN")
-    add("--tick-boxes", **columns, help="columns in which a blank means not ticked")
-    add("--multiple-choice", **columns, help="columns with several options in a cell")
-    add("--as-typed", **columns, help="columns that are neither, whatever they look like")
-
-
-def _add_study(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the study", "These columns are never items.").add_argument
-    columns = _list_of("COLUMN")
-    add("--covariates", **columns, help="risk factors; COLUMN=LEVEL sets a category's reference")
-    add("--outcomes", **columns, help="numbers or yes-or-no; COLUMN=VALUE says which is the event")
-    add("--categorical", **columns, help="covariates whose numbers are codes, not a scale")
-    add("--strata", metavar="COLUMN", help="the sample's strata")
-    add("--clusters", metavar="COLUMN", help="its primary sampling units, numbered within strata")
-
-
 def _add_apply(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", type=Path, metavar="MODEL", help="a fit's model.npz, or its folder")
     add("table", type=Path, metavar="TABLE", help="the people to score")
     add("--out", type=Path, required=True, metavar="FILE", help="the CSV file to write")
     add("--for-excel", action="store_true", help="mark it as UTF-8, so that Excel shows accents")
-    _add_reading(parser)
+    _add_options(parser, ROWS)
 
 
 def _add_reproduce(parser: argparse.ArgumentParser) -> None:
@@ -220,23 +182,13 @@ def _add_reproduce(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, metavar="N", help="the same seed gives the same numbers")
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> Any:
-    group = parser.add_argument_group("reading the table", "Lists take spaces or commas.")
-    add = group.add_argument
-    add("--id", metavar="COLUMN", help="the column that identifies people")
-    add("--missing", **_list_of("CODE"), help="what means no answer: CODE, or COLUMN=CODE for one")
-    add(
-        "--header",
-        action=argparse.BooleanOptionalAction,
-        help="whether the first row names the columns, where that is unclear",
-    )
-    add("--header-rows", type=int, choices=(1, 2, 3), help="their number, where that is unclear")
-    add("--where", **_list_of("COLUMN=VALUE"), help="read only these rows, such as one visit")
-    add("--long", **_list_of("COLUMN"), help="a long table's columns of questions and of answers")
-    add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1251")
-    add("--sheet", metavar="NAME", help="the sheet, R data frame or zipped file, among several")
+def _add_options(parser: argparse.ArgumentParser, title: str) -> Any:
+    """An option that isn't typed is absent from the arguments, and so keeps its field's default."""
+    group = parser.add_argument_group(title, _ABOUT_GROUPS.get(title))
+    for name, own in declared(ReadingOptions, Settings).items():
+        if own.group == title:
+            arguments = {**own.takes.arguments, "help": own.help, "default": argparse.SUPPRESS}
+            if own.choices or own.metavar:
+                arguments |= {"metavar": own.metavar, "choices": own.choices}
+            group.add_argument(f"--{(own.key or name).replace('_', '-')}", dest=name, **arguments)
     return group
-
-
-def _list_of(what: str) -> dict[str, Any]:
-    return {"nargs": "+", "action": "extend", "metavar": what}

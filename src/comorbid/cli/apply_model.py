@@ -4,11 +4,11 @@ from argparse import Namespace
 from pathlib import Path
 
 from comorbid.cli.terminal import say, warn
-from comorbid.cli.understood import describe_size
+from comorbid.cli.understood import describe_size, given_options
 from comorbid.errors import InputError
 from comorbid.model.scoring import score
-from comorbid.reading.formats.table import Request
 from comorbid.reading.load import load_like
+from comorbid.reading.prepare import request_of
 from comorbid.report.results import write_people
 from comorbid.storage.atomic import replacing
 from comorbid.storage.model_file import load_model
@@ -18,17 +18,9 @@ def apply(args: Namespace) -> None:
     model_path = args.model / "model.npz" if args.model.is_dir() else args.model
     stored = load_model(model_path)
     model = stored.fit.model
-    request = Request(
-        id_column=args.id,
-        header=args.header,
-        encoding=args.encoding,
-        sheet=args.sheet,
-        header_rows=args.header_rows,
-        where=args.where or (),
-        long=args.long or (),
-    )
+    request = request_of(given_options(args))
     levels = dict(zip(model.items, model.levels, strict=True))
-    survey = load_like(args.table, levels, stored.coding, request, args.missing or ())
+    survey = load_like(args.table, levels, stored.coding, request, request.missing or ())
     with replacing(args.out) as draft:
         _check_target(args.out, model=model_path, table=args.table)
         draft.touch()  # fails now, not after the scoring, if the place can't be written

@@ -1,16 +1,15 @@
 """`comorbid fit`: a table to a folder of results."""
 
 from argparse import Namespace
-from dataclasses import replace
 
 from comorbid.analysis.fitting import checked_sample, fit_answers
 from comorbid.cli.account import describe_fit
 from comorbid.cli.terminal import say, warn
-from comorbid.cli.understood import describe_survey, read_survey
+from comorbid.cli.understood import describe_survey, given_options
 from comorbid.errors import InputError
-from comorbid.inference.chain import Settings
 from comorbid.inference.progress import progress_bars
-from comorbid.reading.coding.scales import scale_hint, with_scales
+from comorbid.reading.coding.scales import scale_hint
+from comorbid.reading.load import prepare_file
 from comorbid.report.results import draft_results
 from comorbid.storage.manifest import FOR_EXCEL
 from comorbid.storage.model_file import load_model
@@ -18,19 +17,16 @@ from comorbid.storage.run_folder import RunFolder
 
 
 def fit(args: Namespace) -> None:
-    settings = _settings(args)
     if args.jobs is not None and args.jobs < 1:
         raise InputError(f"--jobs is {args.jobs}. Give a whole number, 1 or more.")
-    survey = read_survey(args)
-    survey, ordered = with_scales(survey, args.ordered or args.ordered is not None)
-    settings = replace(settings, ordered=ordered)
+    survey, settings = prepare_file(args.table, given_options(args))
     checked_sample(survey.answers, settings, survey.study)
     folder = RunFolder(args.out, survey, settings, input_path=args.table, overwrite=args.overwrite)
     with folder:
         say(describe_survey(survey))
         if survey.weights_column and not settings.kind.searches:
             say("Prevalences are also reported survey-weighted. The fit is unweighted.")
-        if settings.kind.searches and (hint := scale_hint(survey, ordered)):
+        if settings.kind.searches and (hint := scale_hint(survey, settings.ordered)):
             say(f"Hint: {hint}")
         warn(survey.notes)
         if folder.finished:
@@ -54,17 +50,3 @@ def fit(args: Namespace) -> None:
     say(f"\nOpen {args.out / 'report.html'} to read the results.")
     if any((args.out / FOR_EXCEL).glob("*.csv")):
         say(f"Excel shows accents only in the copies of the CSV files in {args.out / FOR_EXCEL}.")
-
-
-def _settings(args: Namespace) -> Settings:
-    given = {
-        "method": args.method,
-        "alpha": args.alpha,
-        "weight_variance": args.weight_variance,
-        "n_iter": args.iterations,
-        "n_chains": args.chains,
-        "seed": args.seed,
-        "n_features": args.features,
-        "ordered": None if args.ordered is None else ("",),  # named once the table is read
-    }
-    return Settings(**{name: value for name, value in given.items() if value is not None})

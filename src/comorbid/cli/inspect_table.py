@@ -3,11 +3,12 @@
 from argparse import Namespace
 
 from comorbid.cli.terminal import say, warn
-from comorbid.cli.understood import describe_survey, read_survey
+from comorbid.cli.understood import describe_survey, given_options
+from comorbid.reading.load import prepare_file
 
 
 def inspect(args: Namespace) -> None:
-    survey = read_survey(args)
+    survey, _ = prepare_file(args.table, given_options(args))
     say(describe_survey(survey))
     warn(survey.notes)
     if survey.advice:

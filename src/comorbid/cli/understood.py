@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -12,22 +13,17 @@ from comorbid.reading.coding.columns import NOT_CHOSEN
 from comorbid.reading.coding.levels import AN_ID
 from comorbid.reading.coding.tick_boxes import ONE_OR_BLANK
 from comorbid.reading.formats.cells import listed, quoted
-from comorbid.reading.load import load_survey
+from comorbid.reading.prepare import OPTIONS
 from comorbid.report.labels import short_labels
 from comorbid.report.text import shorten
 
 _NAME_WIDTH = 40
 _MOST_LISTED = 100
-_FLAGS = (
-    *("columns", "exclude", "missing", "weights", "header", "encoding", "sheet", "frequency"),
-    *("covariates", "outcomes", "categorical", "strata", "clusters", "labels"),
-    *("header_rows", "where", "long", "tick_boxes", "multiple_choice", "as_typed"),
-)
 
 
-def read_survey(args: Namespace) -> Survey:
-    options = {name: getattr(args, name, None) for name in _FLAGS}
-    return load_survey(args.table, id_column=args.id, **options)
+def given_options(args: Namespace) -> dict[str, Any]:
+    """A flag for some items or all means all when no name follows it."""
+    return {name: True if v == [] else v for name, v in vars(args).items() if name in OPTIONS}
 
 
 def describe_size(survey: Survey) -> str:

@@ -1,79 +1,13 @@
-"""What all methods share: their settings, their output, and how they are watched."""
+"""What all methods share: their output, and how they are watched."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
 
 from comorbid.arrays import Arrays, Floats
-from comorbid.errors import InputError
-from comorbid.methods import DEFAULT_METHOD, METHODS, Method
-
-MOST_SEARCHED = 40  # features
-HYPERPARAMETER_RANGE = (1e-6, 1e6)
-
-
-@dataclass(frozen=True)
-class Settings:
-    """All that decides a fit's numbers, besides the data."""
-
-    method: str = DEFAULT_METHOD
-    alpha: float = 1.0
-    weight_variance: float | None = None  # None: the method's own priors
-    n_iter: int | None = None  # None: the method's default
-    n_chains: int = 4
-    seed: int = 0
-    n_features: int | None = None  # None: chosen from the data
-    ordered: tuple[str, ...] = ()  # the items that are scales
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.method, str) or self.method not in METHODS:
-            known = ", ".join(METHODS)
-            raise InputError(f"The method {self.method!r} is unknown. Choose one of: {known}.")
-        _check_scale("alpha", self.alpha)
-        if self.weight_variance is not None:
-            _check_scale("The weight variance", self.weight_variance)
-        _check_count("The number of iterations", self.iterations, 1)
-        _check_count("The number of chains", self.n_chains, 1)
-        _check_count("The seed", self.seed, 0)
-        if self.n_features is not None:
-            _check_count("The number of features", self.n_features, 0)
-            if self.n_features > MOST_SEARCHED:
-                raise InputError(
-                    f"The number of features is {self.n_features}. The limit is {MOST_SEARCHED}."
-                )
-        if not self.kind.searches and (self.ordered or self.n_features is not None):
-            what = "Ordered items need" if self.ordered else "A fixed number of features needs"
-            raise InputError(
-                f"{what} the method 'correlated'. Choose that method, or leave the option out "
-                f"for {self.method!r}."
-            )
-
-    @property
-    def kind(self) -> Method:
-        return METHODS[self.method]
-
-    @property
-    def n_monitors(self) -> int:
-        """One a chain, and one more for the sampling that follows searches."""
-        return self.n_chains + self.kind.searches
-
-    @property
-    def iterations(self) -> int:
-        return self.kind.iterations if self.n_iter is None else self.n_iter
-
-
-def _check_scale(name: str, value: object) -> None:
-    low, high = HYPERPARAMETER_RANGE
-    if not isinstance(value, Real) or not low <= float(value) <= high:
-        raise InputError(f"{name} is {value!r}. Give a number from {low:g} to {high:g}.")
-
-
-def _check_count(name: str, value: object, least: int) -> None:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+from comorbid.settings import MOST_SEARCHED as MOST_SEARCHED
+from comorbid.settings import Settings as Settings  # Older pickles look for it here.
 
 
 class Draw(NamedTuple):

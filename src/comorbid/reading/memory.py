@@ -1,6 +1,6 @@
 """DataFrames and arrays to coded answers, by the same rules as files."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,10 +14,11 @@ from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
 from comorbid.reading.coding.missing import missing_parameter
 from comorbid.reading.coding.recode import Levels, code_like, request_like
-from comorbid.reading.coding.survey import code_table
-from comorbid.reading.formats.cells import as_text, number
+from comorbid.reading.formats.cells import number
 from comorbid.reading.formats.frames import read_frame
-from comorbid.reading.formats.table import Request
+from comorbid.reading.formats.table import Request, Table
+from comorbid.reading.prepare import OPTIONS, prepare
+from comorbid.settings import Settings
 
 _SOURCE = "The table"
 
@@ -47,65 +48,26 @@ def as_frame(table: Any) -> pd.DataFrame:
     return frame if hidden is None else frame.astype(object).mask(hidden)
 
 
-def survey_of(
-    frame: pd.DataFrame,
-    columns: Any = None,
-    missing: Any = None,
-    *,
-    covariates: Any = None,
-    outcomes: Any = None,
-    categorical: Any = None,
-    weights: Any = None,
-    strata: Any = None,
-    clusters: Any = None,
-    frequency: Any = None,
-    labels: Any = None,
-    tick_boxes: Any = None,
-    multiple_choice: Any = None,
-    as_typed: Any = None,
-) -> Survey:
-    """The options name columns of `frame`, as the flags of `comorbid fit` do."""
-    request = Request(
-        _names(columns),
-        covariates=_names(covariates),
-        outcomes=_names(outcomes),
-        categorical=_names(categorical),
-        weights=_name("weights", weights),
-        strata=_name("strata", strata),
-        clusters=_name("clusters", clusters),
-        frequency=_name("frequency", frequency),
-        tick_boxes=_names(tick_boxes),
-        multiple_choice=_names(multiple_choice),
-        as_typed=_names(as_typed),
-    )
-    named = any(name != f"x{position}" for position, name in enumerate(frame.columns))
-    table = replace(read_frame(_SOURCE, frame, request), has_header=named)
-    return code_table(table, request, missing, Source("a table in Python", ""), labels)
+def survey_of(frame: pd.DataFrame, columns: Any = None, missing: Any = None, **more: Any) -> Survey:
+    """The options are the fields of `ReadingOptions`."""
+    return prepare_frame(frame, {"columns": columns, "missing": missing, **more})[0]
+
+
+def prepare_frame(frame: pd.DataFrame, options: Mapping[str, Any]) -> tuple[Survey, Settings]:
+    def read(request: Request) -> tuple[Table, Source]:
+        named = any(name != f"x{position}" for position, name in enumerate(frame.columns))
+        table = replace(read_frame(_SOURCE, frame, request), has_header=named)
+        return table, Source("a table in Python", "")
+
+    return prepare(read, options)
 
 
 def reading_parameters(coding: dict[str, Any]) -> dict[str, Any]:
-    """The estimator's parameters that would read a stored model's table in the same way."""
+    """The options that would read a stored model's table in the same way."""
     labels = {n: text for n, text in coding.get("labels", {}).items() if n in coding["columns"]}
-    lists = {
-        n: list(coding.get(n, ())) or None for n in ("tick_boxes", "multiple_choice", "as_typed")
-    }
-    missing, frequency = missing_parameter(coding), coding.get("frequency")
-    return {"missing": missing, "frequency": frequency, "labels": labels or None, **lists}
-
-
-def _names(columns: Any) -> list[str]:
-    """One name or several. A mapping stands for `COLUMN=VALUE` entries."""
-    if isinstance(columns, Mapping):
-        return [as_text(n) + ("" if v is None else f"={as_text(v)}") for n, v in columns.items()]
-    if isinstance(columns, Iterable) and not isinstance(columns, str):
-        return [as_text(name) for name in columns]
-    return [] if columns is None else [as_text(columns)]
-
-
-def _name(option: str, column: Any) -> str | None:
-    if isinstance(column, Iterable) and not isinstance(column, str):
-        raise InputError(f"{option} takes the name of one column of the table, not its values.")
-    return None if column is None else as_text(column)
+    lists = {n: list(coding.get(n, ())) or None for n in ("tick_boxes", "multiple_choice")}
+    recorded = {name: coding.get(name) for name, own in OPTIONS.items() if own.recorded}
+    return {"missing": missing_parameter(coding), "labels": labels or None, **lists, **recorded}
 
 
 def survey_like(table: Any, levels: Levels, coding: dict[str, Any], strict: bool) -> Survey:

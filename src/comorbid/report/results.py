@@ -22,9 +22,9 @@ from comorbid.model.scoring import score
 from comorbid.report.features import Profiles
 from comorbid.report.tables import features_table, further_tables
 from comorbid.report.text import csv_field, csv_text
+from comorbid.settings import settings_record
 from comorbid.storage.archive import plain_value
 from comorbid.storage.atomic import replacing
-from comorbid.storage.checkpoints import settings_record
 from comorbid.storage.manifest import FOR_EXCEL, RECORD, file_sha256, output_names, result_id
 from comorbid.storage.model_file import save_model
 from comorbid.storage.swap import Swap

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -19,30 +19,13 @@ from comorbid.data.answers import Answers
 from comorbid.data.study import Study
 from comorbid.inference.chain import Chain, Monitor, Settings
 from comorbid.methods import METHODS
+from comorbid.settings import settings_record
 from comorbid.sources import source_hash, source_of, with_imports
 from comorbid.storage.archive import Damaged, read_archive, write_archive
 
 SECONDS_APART = 2.0
 # A save is followed by at least this many times its length in work.
 WORK_PER_SAVE = 30
-
-
-def settings_record(settings: Settings) -> dict[str, Any]:
-    """Settings as plain values, equal whenever they mean the same."""
-    variance = settings.weight_variance
-    record: dict[str, Any] = {
-        "method": settings.method,
-        "alpha": float(settings.alpha),
-        "weight_variance": None if variance is None else float(variance),
-        "n_iter": int(settings.iterations),
-        "n_chains": int(settings.n_chains),
-        "seed": int(settings.seed),
-    }
-    if settings.kind.searches:
-        record["until_converged"] = settings.n_iter is None
-        record["n_features"] = None if settings.n_features is None else int(settings.n_features)
-        record["ordered"] = list(settings.ordered)
-    return record
 
 
 def fingerprint(answers: Answers, settings: Settings, study: Study | None = None) -> str:

@@ -11,8 +11,8 @@ import numpy as np
 from comorbid import __version__
 from comorbid.data.survey import Survey
 from comorbid.inference.chain import Settings
+from comorbid.settings import settings_record
 from comorbid.storage.archive import plain_value
-from comorbid.storage.checkpoints import settings_record
 
 RECORD = "run.json"
 FOR_EXCEL = "for-excel"

@@ -1,6 +1,7 @@
 """Which columns are items, and why each of the others is not."""
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,10 +13,17 @@ from comorbid.reading.coding.levels import THE_ID, Level, find_levels, why_not_a
 from comorbid.reading.coding.missing import Declared, MissingCodes
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import listed, quoted
-from comorbid.reading.formats.names import copies, find_columns, holding_column
+from comorbid.reading.formats.names import (
+    copies,
+    find_column,
+    find_columns,
+    holding_column,
+    matching_name,
+)
 from comorbid.reading.formats.table import MOST_SPELLINGS, Column, Request, Table
 
 NOT_CHOSEN = "not among the chosen columns"
+NOT_LISTED = "not in the structure"
 SPLIT = "multiple choice, read as an item for each option"
 
 
@@ -128,6 +136,40 @@ def select_items(
         name for name, later in repeated.items() if name in used or (used & {*later} and not chosen)
     )
     return selection
+
+
+def find_items(
+    source: str, items: Iterable[str], left_out: dict[str, str], wanted: Iterable[str], use: str
+) -> list[str]:
+    """The items of these names. `use` completes "it can't", for a column that is no item."""
+    columns, wanted = [*items, *left_out], list(wanted)
+    if len(unknown := [name for name in wanted if not matching_name(columns, name)]) > 1:
+        raise InputError(
+            f"{source} has no columns named {listed(unknown, 20)}, so they can't {use}. Choose "
+            f"from {listed(columns)}."
+        )
+    names = [find_column(source, columns, name) for name in wanted]
+    for name in names:
+        if name in left_out:
+            raise InputError(
+                f"{source}: the column {quoted(name)} can't {use}, because it is not an item "
+                f"({left_out[name]}). Take it off that list."
+            )
+    return names
+
+
+def keep_listed(table: Table, selection: Selection, wanted: Sequence[str]) -> None:
+    """Only the items that a given structure lists."""
+    items, left_out = selection.items, selection.left_out
+    names = find_items(table.source, items, left_out, wanted, "be in the structure")
+    if twice := [name for name, times in Counter(names).items() if times > 1]:
+        raise InputError(f"The structure has two rows for {listed(twice)}. Keep one.")
+    if others := [name for name in items if name not in names]:
+        table.notes.append(f"The structure doesn't list {listed(others)}, so they are left out.")
+    for name in others:
+        del items[name]
+        selection.boxes.pop(name, None)
+        left_out[name] = NOT_LISTED
 
 
 def _split_choices(

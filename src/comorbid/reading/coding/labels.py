@@ -36,13 +36,18 @@ def add_labels(table: Table, labels: Any, encoding: str | None = None) -> None:
         column.wording = tidy(matches.get(name, "")) or column.wording
 
 
-def _read_labels(path: Path, encoding: str | None) -> Mapping[str, str]:
+def read_beside(path: Path, encoding: str | None, header: bool) -> Table:
+    """A small file that goes with the table, and may or may not share its encoding."""
     try:
-        file = read_table(path, Request(header=False, whole=None))
+        return read_table(path, Request(header=header, whole=None))
     except InputError:
         if not encoding:
             raise
-        file = read_table(path, Request(header=False, whole=None, encoding=encoding))
+        return read_table(path, Request(header=header, whole=None, encoding=encoding))
+
+
+def _read_labels(path: Path, encoding: str | None) -> Mapping[str, str]:
+    file = read_beside(path, encoding, header=False)
     columns = [[column.cells[cell] for cell in column.index] for column in file.columns.values()]
     if len(columns) < 2:
         raise InputError(f"{path} has one column. Give it two: the names, and their labels.")

@@ -11,7 +11,8 @@ import numpy as np
 from comorbid.data.answers import MISSING
 from comorbid.data.survey import Survey
 from comorbid.errors import InputError
-from comorbid.reading.formats.cells import key, listed, natural_order, quoted
+from comorbid.reading.coding.columns import find_items
+from comorbid.reading.formats.cells import key, listed, natural_order
 from comorbid.reading.formats.table import find_columns
 
 LEAST_LEVELS = 3
@@ -97,13 +98,7 @@ def _named_items(survey: Survey, asked: Any) -> list[str]:
     words = list(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]
     items = list(survey.answers.items)
     names = find_columns(survey.source.name, [*items, *survey.left_out], list(map(str, words)))
-    for name in names:
-        if name not in items:
-            raise InputError(
-                f"{survey.source.name}: the column {quoted(name)} can't be ordered, because it is "
-                f"not an item ({survey.left_out[name]}). Take it off the list of ordered columns."
-            )
-    return names
+    return find_items(survey.source.name, items, survey.left_out, names, "be ordered")
 
 
 def _order(survey: Survey, item: str, levels: tuple[str, ...]) -> list[int] | None:

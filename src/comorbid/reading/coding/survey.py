@@ -4,16 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from comorbid import options
 from comorbid.data.answers import Answers
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
 from comorbid.reading.coding import rows
 from comorbid.reading.coding.columns import (
     NOT_CHOSEN,
+    NOT_LISTED,
     SPLIT,
     Selection,
     check_selection,
     complete_multiple_choice,
+    keep_listed,
     sampled,
     select_items,
 )
@@ -49,7 +52,7 @@ _ROLES = {
     "outcomes": "an outcome",
 }
 # Reasons for leaving a column out that are no surprise, or that a note gives already.
-ASKED = {NOT_CHOSEN, SPLIT, *_ROLES.values()}
+ASKED = {NOT_CHOSEN, NOT_LISTED, SPLIT, *_ROLES.values()}
 _CLASHES = {
     ("a covariate", "an outcome"),
     ("the survey weights", "the counts of people"),
@@ -57,13 +60,11 @@ _CLASHES = {
 }
 
 
-def code_table(
-    table: Table, request: Request, missing: Any, source: Source, labels: Any = None
-) -> Survey:
+def code_table(table: Table, request: Request, source: Source) -> Survey:
     if request.long:
         rows.keep_rows(table, request)
         table = widen(table, request)
-    declared = declared_codes(table, missing)
+    declared = declared_codes(table, request.missing)
     complete_multiple_choice(table, request, declared)
     if not request.long:
         rows.keep_rows(table, request)
@@ -77,11 +78,13 @@ def code_table(
     guessed = bookkeeping(table) | rows.check_one_row_each(table, request, id_name)
     if id_name and id_name not in roles:
         guessed[id_name] = THE_ID
-    add_labels(table, labels, request.encoding)
+    add_labels(table, request.labels, request.encoding)
 
     ids = _expand(table, frequency_name, id_name, guessed) if frequency_name else None
     unused = unused_codes(table, declared)
     selection = select_items(table, request, declared, roles, guessed)
+    if request.listed_items:
+        keep_listed(table, selection, request.listed_items)
     items, left_out = selection.items, selection.left_out
     if not frequency_name:
         identified = id_name or weights_name or strata_name or clusters_name
@@ -146,15 +149,16 @@ def _coding(
             if (declarations := _declarations(table.columns[name], levels))
         },
     }
+    recorded = {
+        n: getattr(request, n) for n, own in options.declared(request).items() if own.recorded
+    }
     optional = {
+        **{name: list(v) if isinstance(v, tuple) else v for name, v in recorded.items()},
         "missing_by_column": declared.by_column,
         "missing_exceptions": declared.exceptions,
-        "frequency": request.frequency,
         "header_rows": table.n_header_rows > 1 and table.n_header_rows,
-        "long": list(request.long),
         "tick_boxes": selection.boxes,
         "multiple_choice": selection.choices,
-        "as_typed": list(request.as_typed),
         "code_lists": selection.code_lists,
     }
     return coding | {name: entry for name, entry in optional.items() if entry}

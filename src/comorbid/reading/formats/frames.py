@@ -38,7 +38,9 @@ def read_frame(source: str, frame: pd.DataFrame, request: Request) -> Table:
         if name in plan
     )
     table = Table(source, names, collect(source, columns, len(people)), len(people), in_python=True)
-    table.read_whole = lambda more: read_frame(source, frame, replace(request, whole=more))
+    table.read_whole = lambda more: read_frame(
+        source, frame, replace(request, whole=[*(request.whole or ()), *more])
+    )
     if header:
         adopt_header(table, header)
         table.row_numbers = np.arange(n_skipped, len(frame)) + 1

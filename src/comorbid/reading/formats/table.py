@@ -24,6 +24,7 @@ from comorbid.reading.formats.names import (
     holding_column,
     matching_name,
 )
+from comorbid.reading.options import ReadingOptions
 
 # A column with more distinct cells, or longer ones, can't be an item, so it isn't held in memory.
 MOST_SPELLINGS = 1_000
@@ -122,31 +123,12 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Request:
-    """Which columns to read, and how to settle what a file leaves open."""
+class Request(ReadingOptions):
+    """The user's options, and what a model or a structure adds to them."""
 
-    columns: Sequence[str] | None = None  # None: all
-    exclude: Sequence[str] = ()
-    id_column: str | None = None
-    weights: str | None = None
-    header: bool | None = None
-    encoding: str | None = None
-    sheet: str | None = None  # or the table's name in an R file or a zip archive
     known_names: Sequence[str] = ()  # a model's columns: read those of them that are there
+    listed_items: Sequence[str] = ()  # a given structure's: no other column is an item
     usual_id: str = "id"  # holds the ids, if it is there and no other column is named
-    covariates: Sequence[str] = ()
-    outcomes: Sequence[str] = ()
-    categorical: Sequence[str] = ()
-    strata: str | None = None
-    clusters: str | None = None
-    frequency: str | None = None
-
-    header_rows: int | None = None
-    where: Sequence[str] = ()  # COLUMN=VALUE: the rows to keep
-    long: Sequence[str] = ()  # a long table's column of questions, and that of answers
-    tick_boxes: Sequence[str] = ()
-    multiple_choice: Sequence[str] = ()
-    as_typed: Sequence[str] = ()  # neither of those two, whatever they look like
     whole: Sequence[str] | None = ()  # further columns to keep in full, if there. None: all
     known_levels: frozenset[str] = frozenset()  # the keys of a model's levels
     usual_header_rows: int = 1  # of the table that it was fitted to

@@ -1,0 +1,76 @@
+"""The options of reading a table. `comorbid/options.py` says what follows from a field here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from comorbid.options import Takes, option
+
+ROWS = "reading the table"  # `comorbid apply` takes these too.
+ITEMS = "the items"
+STUDY = "the study"
+
+
+@dataclass(frozen=True)
+class ReadingOptions:
+    id_column: str | None = option(
+        None, ROWS, Takes.COLUMN, "the column that identifies people", key="id"
+    )
+    missing: Any = option(
+        None, ROWS, Takes.ENTRIES, "what means no answer: CODE, or COLUMN=CODE for one",
+        metavar="CODE",
+    )  # fmt: skip
+    header: bool | None = option(
+        None, ROWS, Takes.YES_OR_NO,
+        "whether the first row names the columns, where that is unclear",
+    )  # fmt: skip
+    header_rows: int | None = option(
+        None, ROWS, Takes.COUNT, "their number, where that is unclear", choices=(1, 2, 3)
+    )
+    where: Sequence[str] = option(
+        (), ROWS, Takes.COLUMNS, "read only these rows, such as one visit", metavar="COLUMN=VALUE"
+    )
+    long: Sequence[str] = option(
+        (), ROWS, Takes.COLUMNS, "a long table's columns of questions and of answers", recorded=True
+    )
+    encoding: str | None = option(
+        None, ROWS, Takes.TEXT, "of a file that is not Unicode, such as cp1251"
+    )
+    sheet: str | None = option(
+        None, ROWS, Takes.TEXT, "the sheet, R data frame or zipped file, among several"
+    )
+
+    columns: Sequence[str] | None = option(
+        None, ITEMS, Takes.COLUMNS, "the items (default: every usable column)"
+    )
+    exclude: Sequence[str] = option((), ITEMS, Takes.COLUMNS, "columns that are not items")
+    labels: Any = option(None, ITEMS, Takes.FILE, "a table of columns' names and their wording")
+    tick_boxes: Sequence[str] = option(
+        (), ITEMS, Takes.COLUMNS, "columns in which a blank means not ticked"
+    )
+    multiple_choice: Sequence[str] = option(
+        (), ITEMS, Takes.COLUMNS, "columns with several options in a cell"
+    )
+    as_typed: Sequence[str] = option(
+        (), ITEMS, Takes.COLUMNS, "columns that are neither, whatever they look like", recorded=True
+    )
+
+    covariates: Sequence[str] = option(
+        (), STUDY, Takes.COLUMNS, "risk factors; COLUMN=LEVEL sets a category's reference"
+    )
+    outcomes: Sequence[str] = option(
+        (), STUDY, Takes.COLUMNS, "numbers or yes-or-no; COLUMN=VALUE says which is the event"
+    )
+    categorical: Sequence[str] = option(
+        (), STUDY, Takes.COLUMNS, "covariates whose numbers are codes, not a scale"
+    )
+    weights: str | None = option(
+        None, STUDY, Takes.COLUMN, "survey weights, for estimates of the population"
+    )
+    strata: str | None = option(None, STUDY, Takes.COLUMN, "the sample's strata")
+    clusters: str | None = option(
+        None, STUDY, Takes.COLUMN, "its primary sampling units, numbered within strata"
+    )
+    frequency: str | None = option(
+        None, STUDY, Takes.COLUMN, "how many people each row stands for", recorded=True
+    )

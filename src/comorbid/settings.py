@@ -1,0 +1,176 @@
+"""The options of fitting. `options.py` says what follows from a field here."""
+
+from collections import Counter
+from dataclasses import dataclass
+from math import inf
+from numbers import Integral, Real
+from typing import Any
+
+from comorbid.errors import InputError
+from comorbid.methods import DEFAULT_METHOD, METHODS, Method
+from comorbid.options import Option, Takes, changed, check_method, declared, option
+
+MOST_SEARCHED = 40  # features
+HYPERPARAMETER_RANGE = (1e-6, 1e6)
+FITTING = "fitting"
+MODEL = "the model"  # These name items, so they are settled once the table is read.
+
+Pairs = tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a fit's numbers, besides the data."""
+
+    method: str = option(
+        DEFAULT_METHOD, FITTING, Takes.TEXT,
+        "default: correlated; exact, laplace and variational assume independent features",
+        choices=tuple(METHODS),
+    )  # fmt: skip
+    alpha: float = option(
+        1.0, FITTING, Takes.NUMBER, "larger expects more features (default: 1)",
+        metavar="A", noun="alpha", limits=HYPERPARAMETER_RANGE,
+    )  # fmt: skip
+    weight_variance: float | None = option(
+        None, FITTING, Takes.NUMBER, "the weights' prior variance (default: the method's own)",
+        metavar="V", noun="The weight variance", limits=HYPERPARAMETER_RANGE,
+    )  # fmt: skip
+    n_iter: int | None = option(
+        None, FITTING, Takes.COUNT, "of each chain, warm-up included (default: until converged)",
+        key="iterations", noun="The number of iterations", limits=(1, inf),
+    )  # fmt: skip
+    n_chains: int = option(
+        4, FITTING, Takes.COUNT, "independent runs (default: 4)",
+        key="chains", noun="The number of chains", limits=(1, inf),
+    )  # fmt: skip
+    seed: int = option(
+        0, FITTING, Takes.COUNT, "the same seed gives the same numbers (default: 0)",
+        parameter="random_state", noun="The seed", limits=(0, inf),
+    )  # fmt: skip
+    n_features: int | None = option(
+        None, FITTING, Takes.COUNT, "fix their number (default: chosen by BIC)",
+        key="features", metavar="K", noun="The number of features", limits=(0, MOST_SEARCHED),
+        needs="searches",
+    )  # fmt: skip
+    ordered: tuple[str, ...] = option(
+        (), MODEL, Takes.SOME_OR_ALL,
+        "items that are scales (with no names: every item with three levels or more)",
+        noun="Ordered items", needs="searches",
+    )  # fmt: skip
+    n_traits: int | None = option(
+        None, FITTING, Takes.COUNT, "fix the number of continuous traits",
+        key="traits", noun="The number of traits", limits=(0, MOST_SEARCHED), needs="searches",
+    )  # fmt: skip
+    validate: bool = option(
+        False, FITTING, Takes.SWITCH, "resample the people, and cross-validate the rival models",
+        noun="Validation", needs="searches",
+    )  # fmt: skip
+    linked: Pairs = option(
+        (), MODEL, Takes.ENTRIES, "pairs of items that depend on each other directly",
+        metavar="A:B", noun="Linked items", needs="searches",
+    )  # fmt: skip
+    direct: Pairs = option(
+        (), MODEL, Takes.ENTRIES, "give a covariate its own effect on an item",
+        metavar="COVARIATE:ITEM", noun="Direct effects", needs="searches",
+    )  # fmt: skip
+    # Each feature's name, and the items that it may move.
+    structure: tuple[tuple[str, tuple[str, ...]], ...] = option(
+        (), MODEL, Takes.FILE, "a table of `item`, then a 0/1 column for each named feature",
+        noun="A given structure", needs="searches",
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.method, str) or self.method not in METHODS:
+            known = ", ".join(METHODS)
+            raise InputError(f"The method {self.method!r} is unknown. Choose one of: {known}.")
+        options = declared(self)
+        for name, own in options.items():
+            value = getattr(self, name)
+            if value is not None or getattr(Settings, name) is not None:
+                object.__setattr__(self, name, _checked(name, own, value))
+        check_method(self.method, {name: options[name] for name in changed(self)})
+        self._check_structure()
+        for first, second in self.linked:
+            if first == second:
+                raise InputError(f"The item {first!r} is linked to itself. Name two items.")
+
+    def _check_structure(self) -> None:
+        n_features, least = len(self.structure), 3 if len(self.structure) == 1 else 2
+        if n_features > MOST_SEARCHED:
+            raise InputError(
+                f"The structure has {n_features} features. The limit is {MOST_SEARCHED}."
+            )
+        if n_features and self.n_features not in (None, n_features):
+            raise InputError(
+                f"The number of features is given as {self.n_features}, but the structure has "
+                f"{n_features}. Leave the number out."
+            )
+        for name, times in Counter(name.casefold() for name, _ in self.structure).items():
+            if times > 1:
+                raise InputError(f"The structure has two features named {name!r}. Rename one.")
+        seen: dict[frozenset[str], str] = {}
+        for name, items in self.structure:
+            if len(set(items)) < least:
+                raise InputError(
+                    f"The feature {name!r} has too few items to be measured: "
+                    f"{', '.join(map(repr, items)) or 'none'}. Give it at least {least}."
+                )
+            if (twin := seen.setdefault(frozenset(items), name)) != name:
+                raise InputError(
+                    f"The features {twin!r} and {name!r} have the same items, so they can't be "
+                    "told apart. Merge them, or give one an item that the other lacks."
+                )
+
+    @property
+    def kind(self) -> Method:
+        return METHODS[self.method]
+
+    @property
+    def n_monitors(self) -> int:
+        """One a chain, and one more for the sampling that follows searches."""
+        return self.n_chains + self.kind.searches
+
+    @property
+    def iterations(self) -> int:
+        return self.kind.iterations if self.n_iter is None else self.n_iter
+
+
+def settings_record(settings: Settings) -> dict[str, Any]:
+    """Settings as plain values, equal whenever they mean the same.
+
+    Other options appear only when they are used, so a new one changes no stored result's identity.
+    """
+    always = ["method", "alpha", "weight_variance", "n_iter", "n_chains", "seed"]
+    always += ["n_features", "ordered"] * settings.kind.searches
+    names = [*always, *changed(settings)]
+    record = {name: _nested(list, getattr(settings, name)) for name in names}
+    record["n_iter"] = settings.iterations
+    if settings.kind.searches:
+        record["until_converged"] = settings.n_iter is None
+    return record
+
+
+def _checked(name: str, own: Option, value: Any) -> Any:
+    """The value in one form, whether it came from numpy, from JSON or from a user."""
+    low, high = own.limits or (-inf, inf)
+    if own.takes is Takes.NUMBER:
+        if not isinstance(value, Real) or not low <= float(value) <= high:
+            raise InputError(f"{own.noun} is {value!r}. Give a number from {low:g} to {high:g}.")
+        return float(value)
+    if own.takes is Takes.COUNT:
+        if not isinstance(value, Integral) or int(value) < low:
+            raise InputError(f"{own.noun} is {value!r}. Give a whole number, {low} or more.")
+        if int(value) > high:
+            raise InputError(f"{own.noun} is {value}. The limit is {high}.")
+        return int(value)
+    if own.takes is Takes.SWITCH:
+        if value not in (True, False):
+            raise InputError(f"{name} is {value!r}. Give True or False.")
+        return bool(value)
+    return _nested(tuple, value)
+
+
+def _nested(container: type, value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return container(_nested(container, part) for part in value)
+    return value
