@@ -1,0 +1,24 @@
+"""The methods of fitting: how each runs and what it supports. It imports nothing heavy."""
+
+from typing import NamedTuple
+
+
+class Method(NamedTuple):
+    """Its code is the package of the same name in `comorbid.inference`."""
+
+    iterations: int  # of each chain by default; the least, for one that runs until converged
+    # Its chains are searches, and one solution is then sampled until converged. Only such a
+    # method takes ordered items, a fixed number of features, a stated model or a study.
+    searches: bool = False
+    has_draws: bool = True
+    # It ends at an optimum of the evidence, so the summary may optimise its features further.
+    optimises: bool = False
+
+
+DEFAULT_METHOD = "correlated"
+METHODS = {
+    DEFAULT_METHOD: Method(375, searches=True),
+    "exact": Method(600, optimises=True),
+    "laplace": Method(300),
+    "variational": Method(2000, has_draws=False),
+}
