@@ -1,12 +1,19 @@
 """A fit's warnings. Each says what was seen and what to do next."""
 
+import shlex
 from collections.abc import Iterator
+from math import comb
+from typing import NamedTuple
 
 import pandas as pd
+from scipy.special import ndtri
 
+from comorbid.analysis.checks import MOST_PAIRS
 from comorbid.analysis.fit import STABLE_SHARE, Fit
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
+from comorbid.analysis.study.sample import is_dominated
 from comorbid.inference.chain import MOST_SEARCHED
+from comorbid.inference.correlated.selection import LEAST_HOLDERS
 from comorbid.inference.diagnostics import LEAST_ESS, LEAST_PREVALENCE_ESS, MOST_R_HAT
 
 # Among hundreds of weights, a few fail those limits by chance.
@@ -14,13 +21,21 @@ TOLERATED_WEIGHTS = 0.05
 # A rate is missed when it is off both beyond chance and by enough to matter.
 MISFIT_Z = 4.0
 MISFIT_RATIO = 0.2
+FALSE_ALARMS = 0.01  # Among many checks, the limit on z rises to keep to this chance of any.
+_MOST_FLAGS = 3
 FEW_DEGREES = 8  # of freedom, below which the design's variances are themselves unreliable
 _MOST_BLANKS = 4
 NEAR_TIE = 2.0  # of BIC, or of the log posterior
 
 
 def advise(fit: Fit) -> Iterator[str]:
-    settings = fit.settings
+    settings, n_people = fit.settings, fit.n_searched or fit.n_people
+    if n_people < 2 * LEAST_HOLDERS and not fit.model.n_features:
+        yield (
+            f"With answers from only {n_people} {'person' if n_people == 1 else 'people'}, no "
+            f"feature can be found: at least {LEAST_HOLDERS} must have one, and {LEAST_HOLDERS} "
+            "lack it. Most features take a few hundred people to find."
+        )
     if settings.kind.searches:
         yield from _on_solution(fit)
     elif fit.n_explanations > 1:
@@ -100,9 +115,39 @@ def _on_solution(fit: Fit) -> Iterator[str]:
         )
 
 
-def missed(table: pd.DataFrame) -> pd.DataFrame:
-    off = (table["observed"] - table["predicted"]).abs() > MISFIT_RATIO * table["predicted"]
-    return table[off & (table["z"].abs() > MISFIT_Z)]
+class Misfits(NamedTuple):
+    n_checked: int
+    limit: float  # on z
+    off: pd.DataFrame  # the checks that fail, the worst first
+
+
+def missed_answers(fit: Fit) -> Misfits:
+    return _misfits(fit.item_checks, len(fit.item_checks))
+
+
+def missed_pairs(fit: Fit) -> Misfits:
+    table = fit.pair_checks
+    return _misfits(table, len(table) if len(table) < MOST_PAIRS else comb(len(fit.model.items), 2))
+
+
+def missed_direct_effects(fit: Fit) -> Misfits:
+    return _misfits(fit.direct_effects, len(fit.direct_effects))
+
+
+def _misfits(table: pd.DataFrame, n_checked: int) -> Misfits:
+    if table.empty:
+        return Misfits(0, MISFIT_Z, table)
+    limit = max(MISFIT_Z, round(-ndtri(FALSE_ALARMS / 2 / n_checked), 1))
+    off = table[table["z"].abs() > limit].sort_values("z", key=abs, ascending=False, kind="stable")
+    if "predicted" in off:
+        off = off[(off["observed"] - off["predicted"]).abs() > MISFIT_RATIO * off["predicted"]]
+    return Misfits(n_checked, limit, off)
+
+
+def pair_flag(flag: str, off: pd.DataFrame, first: str, second: str) -> str:
+    """The flag with the first few pairs of these columns, ready to paste into a shell."""
+    pairs = dict.fromkeys(f"{a}:{b}" for a, b in zip(off[first], off[second], strict=True))
+    return shlex.join([flag, *list(pairs)[:_MOST_FLAGS]])
 
 
 def _on_mixing(fit: Fit) -> Iterator[str]:
@@ -122,28 +167,31 @@ def _on_mixing(fit: Fit) -> Iterator[str]:
 
 
 def _on_misfit(fit: Fit) -> Iterator[str]:
-    for table, kind, names, remedy in (
-        (
-            fit.item_checks,
-            "answers",
-            ["item", "category"],
-            "If it was asked only of some people, leave it out.",
-        ),
-        (
-            fit.pair_checks,
-            "pairs of items",
-            ["item_a", "item_b"],
-            "If one of the two repeats the other, or is asked only after it, leave it out.",
-        ),
-    ):
-        off = missed(table)
-        if len(off):
-            worst = off.loc[off["z"].abs().idxmax()]
-            yield (
-                f"The features miss the rates of {len(off)} of {len(table)} {kind}. The worst "
-                f"is {' with '.join(repr(worst[name]) for name in names)}, which is "
-                f"{'commoner' if worst['z'] > 0 else 'rarer'} than predicted. {remedy}"
-            )
+    n_checked, _, off = missed_answers(fit)
+    if len(off):  # The answer isn't named, as it could be one person's own words.
+        yield (
+            f"The features miss the rates of {len(off)} of {n_checked:,} answers. The worst is an "
+            f"answer to {off['item'].iloc[0]!r}. If that was asked only of some people, leave it "
+            "out."
+        )
+    n_checked, _, off = missed_pairs(fit)
+    if len(off):
+        worst, flag = off.iloc[0], pair_flag("--linked", off, "item_a", "item_b")
+        yield (
+            f"The features miss the rates of {len(off)} of {n_checked:,} pairs of items. The worst "
+            f"is {worst['item_a']!r} with {worst['item_b']!r}, which is "
+            f"{'commoner' if worst['z'] > 0 else 'rarer'} than predicted. If one of the two "
+            "repeats the other, leave it out."
+            + f" To let items depend on each other directly, add: {flag}"
+            * fit.settings.kind.searches
+        )
+    n_checked, _, off = missed_direct_effects(fit)
+    if len(off):
+        yield (
+            f"A covariate moves an answer beyond the features in {len(off)} of {n_checked:,} "
+            "pairs, which can distort its odds ratios. To give it an effect of its own on an "
+            f"item, add: {pair_flag('--direct', off, 'covariate', 'item')}"
+        )
 
 
 def _on_design(fit: Fit) -> Iterator[str]:
@@ -158,9 +206,16 @@ def _on_design(fit: Fit) -> Iterator[str]:
             )
         if (degrees := design["degrees_of_freedom"]) < FEW_DEGREES:
             yield (
-                f"The design has only {degrees} degree{'s' * (degrees > 1)} of freedom (clusters "
-                "less strata), so the intervals are wide and rough. Check that the clusters are "
-                "the primary sampling units, and that their strata are given."
+                f"The design has only {degrees} degree{'s' * (degrees != 1)} of freedom (clusters "
+                "less strata, among the people analysed), so the intervals are wide and rough. "
+                "Check that the clusters are the primary sampling units, and that their strata "
+                "are given."
+            )
+        if is_dominated(n_fitted := design["n_fitted"], design["kish_effect"]):
+            yield (
+                f"A few people hold so much of the weight that the {n_fitted:,} are worth about "
+                f"{n_fitted / design['kish_effect']:.0f} with equal weights. Features may be "
+                "missed, and no estimate can be trusted. Check the largest weights, and trim them."
             )
 
 

@@ -2,15 +2,21 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import rel_entr
 
-from comorbid.arrays import Floats
-from comorbid.data.answers import MISSING, Rows, level_offsets
+from comorbid.arrays import Floats, Ints
+from comorbid.data.answers import MISSING, Rows, level_offsets, thinned
 from comorbid.inference.orient import answer_rates
-from comorbid.model.features import FeatureModel, sum_by_item
+from comorbid.model.features import FeatureModel
+from comorbid.model.prior import thin
+from comorbid.model.scoring import _posteriors
+from comorbid.numerics.bits import to_bits
 
 MOST_PAIRS = 5000  # Past this, the table keeps the worst.
 _MOST_PATTERNS = 1 << 15
 _ROWS_AT_ONCE = 4096
+_MOST_SCORED = 20_000  # rows
+_PATTERNS_A_ROW = 8  # on average, drawn from its posterior
 
 
 def check_rates(model: FeatureModel, rows: Rows) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -34,33 +40,73 @@ def check_rates(model: FeatureModel, rows: Rows) -> tuple[pd.DataFrame, pd.DataF
         both += (unusual.T * counts) @ unusual
         asked += (answered.T * counts) @ answered
 
-    scale = 1 / rows.design_effect
+    # The people who were asked a question may not be like the rest. So where an item has gaps, the
+    # model's error is measured among them, by their own features.
+    has_gaps = (rows.codes == MISSING).any(axis=0)
+    rates, people = both / asked.clip(1e-300), asked
+    if has_gaps.any():
+        errors, products, scored = _residuals(model, rows, usual)
+        predicted = np.where(has_gaps.repeat(rows.n_levels), observed - errors, predicted)
+        either = has_gaps[:, None] | has_gaps
+        together = np.where(either, rates - products, together)
+        people = np.where(either, scored, asked)
+
     simulated = 0 if len(has) == 1 << model.n_features else 1 / _MOST_PATTERNS
+    people = people / rows.design_effect
     names = np.array(model.items, dtype=object)
     items = pd.DataFrame(
         {
             "item": np.repeat(names, rows.n_levels),
             "category": [level for levels in model.levels for level in levels],
-            **_compared(
-                observed,
-                predicted,
-                scale * sum_by_item(rows.answer_counts, rows.n_levels),
-                simulated,
-            ),
+            **_compared(observed, predicted, people.diagonal().repeat(rows.n_levels), simulated),
         }
     )
     a, b = np.nonzero(np.triu(asked, 1))
-    columns = _compared(both[a, b] / asked[a, b], together[a, b], scale * asked[a, b], simulated)
+    columns = _compared(rates[a, b], together[a, b], people[a, b], simulated)
     worst = np.sort(np.argsort(-np.abs(columns["z"]), kind="stable")[:MOST_PAIRS])
     kept = {name: values[worst] for name, values in columns.items()}
     return items, pd.DataFrame({"item_a": names[a[worst]], "item_b": names[b[worst]], **kept})
 
 
+def _residuals(model: FeatureModel, rows: Rows, usual: Ints) -> tuple[Floats, Floats, Floats]:
+    """Means over people's posteriors of answers less their probabilities, among those who answered.
+
+    It returns each answer's mean residual; for each pair of items, the mean product of the `usual`
+    answers' residuals; and the people behind each pair. A right model leaves both means at 0, even
+    if one item is asked only after a yes to another.
+    """
+    rows = thinned(rows, _MOST_SCORED, np.random.default_rng(0))
+    item, offsets = np.arange(len(usual)).repeat(rows.n_levels), level_offsets(rows.n_levels)
+    level = np.arange(len(item)) - offsets[item]
+    errors, (products, people) = np.zeros(len(item)), np.zeros((2, len(usual), len(usual)))
+    for part in _posteriors(model, rows):
+        if not len(part.rows):
+            continue
+        entries = part.posterior.tocoo()
+        row = part.rows[entries.row]
+        kept, mass = thin(entries.data * rows.weights[row], _PATTERNS_A_ROW * len(part.rows))
+        for first in range(0, len(kept), _ROWS_AT_ONCE):
+            own, weights = (x[first : first + _ROWS_AT_ONCE] for x in (kept, mass))
+            masks, index = np.unique(part.masks[entries.col[own]], return_inverse=True)
+            rates = model.probabilities(to_bits(masks, model.n_features))[index]
+            codes = rows.codes[row[own]]
+            answered = 1.0 * (codes != MISSING)
+            residuals = (codes[:, item] == level) - rates * answered[:, item]
+            errors += weights @ residuals
+            residuals = residuals[:, offsets[:-1] + usual]
+            products += (residuals.T * weights) @ residuals
+            people += (answered.T * weights) @ answered
+    return errors / people.diagonal()[item].clip(1e-300), products / people.clip(1e-300), people
+
+
 def _compared(
     observed: Floats, predicted: Floats, people: Floats, simulated: float
 ) -> dict[str, Floats]:
-    # On the arcsine scale a rate's variance is the same everywhere, so rare answers aren't flagged
-    # for a single person.
-    gap = 2 * (np.arcsin(np.sqrt(observed.clip(0, 1))) - np.arcsin(np.sqrt(predicted.clip(0, 1))))
+    # For a rare answer, the arcsine scale overstates a shortfall and the deviance overstates a
+    # single person. Elsewhere they agree, so the smaller is taken.
+    seen, predicted = observed.clip(0, 1), predicted.clip(0, 1)
+    gap = 2 * (np.arcsin(np.sqrt(seen)) - np.arcsin(np.sqrt(predicted)))
+    deviance = 2 * (rel_entr(seen, predicted) + rel_entr(1 - seen, 1 - predicted))
+    gap = np.sign(gap) * np.minimum(np.abs(gap), np.sqrt(deviance.clip(0)))
     z = gap / np.sqrt(1 / np.maximum(people, 1) + simulated)
     return {"observed": observed, "predicted": predicted, "z": np.where(people > 0, z, 0.0)}

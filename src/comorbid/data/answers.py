@@ -25,6 +25,7 @@ class Rows:
     survey_weights: Floats | None = None  # (rows,) each row's total, scaled to sum to `n_people`
     design_effect: float = 1.0  # how many of these people are worth one drawn at random
     ordered: tuple[int, ...] = ()  # the items that are scales
+    squared_weights: Floats | None = None  # (rows,) the total of its people's squared weights
 
     @property
     def weights(self) -> Floats:
@@ -36,6 +37,13 @@ class Rows:
     @property
     def n_people(self) -> int:
         return int(self.counts.sum())
+
+    def effective_people(self, shares: Floats) -> Floats:
+        """Kish's effective size of groups, given each row's share in each as (rows, groups)."""
+        people = self.weights @ shares
+        if self.squared_weights is None:
+            return people
+        return people**2 / (self.squared_weights @ shares).clip(1e-300)
 
     @cached_property
     def answer_counts(self) -> Floats:
@@ -89,8 +97,12 @@ def thinned(rows: Rows, most_rows: int, rng: np.random.Generator) -> Rows:
     while np.sum(1 - (1 - share) ** rows.counts) > most_rows:
         share *= 0.9
     counts = rng.binomial(rows.counts, share)
-    kept, weights = counts > 0, rows.survey_weights
-    if weights is not None:
-        weights = (weights * counts / rows.counts)[kept]
-        weights *= counts.sum() / weights.sum()
-    return replace(rows, codes=rows.codes[kept], counts=counts[kept], survey_weights=weights)
+    kept = counts > 0
+    some = replace(rows, codes=rows.codes[kept], counts=counts[kept])
+    if rows.survey_weights is None:
+        return some
+    weights = (rows.survey_weights * counts / rows.counts)[kept]
+    scale, squares = counts.sum() / weights.sum(), rows.squared_weights
+    if squares is not None:
+        squares = (squares * counts / rows.counts)[kept] * scale**2
+    return replace(some, survey_weights=weights * scale, squared_weights=squares)

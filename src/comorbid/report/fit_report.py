@@ -83,8 +83,8 @@ def fit_report(
         most_set_aside=MOST_SET_ASIDE,
         patterns=patterns_table(scores, weighted).to_dict("records"),
         convergence=verdicts.convergence_verdict(fit),
-        item_misfits=verdicts.misfits(fit.item_checks, fit.n_people),
-        pair_misfits=verdicts.misfits(fit.pair_checks, fit.n_people),
+        item_misfits=verdicts.misfit_verdict(advice.missed_answers(fit), fit.n_people),
+        pair_misfits=verdicts.misfit_verdict(advice.missed_pairs(fit), fit.n_people),
         warmup=fit.n_warmup,
         least_people=LEAST_PEOPLE,
         stable_share=STABLE_SHARE,
@@ -103,7 +103,7 @@ def fit_report(
         references={
             row["covariate"]: row["reference"] for row in fit.covariates.to_dict("records")
         },
-        direct=verdicts.direct_effects(fit),
+        direct=verdicts.misfit_verdict(advice.missed_direct_effects(fit), fit.n_people),
         ridge=RIDGE_VARIANCE,
     )
 

@@ -3,9 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from comorbid.analysis.advice import MISFIT_Z, missed, mixed_well, unsettled
+from comorbid.analysis.advice import Misfits, mixed_well, unsettled
 from comorbid.analysis.fit import Fit
 from comorbid.report.tables import LEAST_PEOPLE
 
@@ -19,12 +18,6 @@ class Convergence(NamedTuple):
     settled: bool  # a few weights may fail by chance
     n_failing: int
     worst: list[dict[str, Any]]  # some of those that fail
-
-
-class Misfits(NamedTuple):
-    n_checked: int
-    n_off: int
-    worst: list[dict[str, Any]]
 
 
 def convergence_verdict(fit: Fit) -> Convergence | None:
@@ -45,21 +38,12 @@ def convergence_verdict(fit: Fit) -> Convergence | None:
     )
 
 
-def misfits(checks: pd.DataFrame, n_people: int) -> Misfits | None:
-    """The observed rates that lie furthest from the model's."""
-    if checks.empty:
+def misfit_verdict(misfits: Misfits, n_people: int) -> dict[str, Any] | None:
+    """None where nothing was checked."""
+    if not misfits.n_checked:
         return None
-    off = missed(checks)
-    worst = off.loc[off["z"].abs().nlargest(N_LISTED).index]
-    rare = (worst["observed"] > 0) & (np.rint(worst["observed"] * n_people) < LEAST_PEOPLE)
-    rows = worst.assign(rare=rare).to_dict("records")
-    return Misfits(len(checks), len(off), rows)
-
-
-def direct_effects(fit: Fit) -> Misfits | None:
-    table = fit.direct_effects
-    if table.empty:
-        return None
-    off = table[table["z"].abs() > MISFIT_Z]
-    worst = off.loc[off["z"].abs().nlargest(N_LISTED).index]
-    return Misfits(len(table), len(off), worst.to_dict("records"))
+    worst = misfits.off[:N_LISTED]
+    if "observed" in worst:
+        people = np.rint(worst["observed"] * n_people)
+        worst = worst.assign(rare=(worst["observed"] > 0) & (people < LEAST_PEOPLE))
+    return misfits._asdict() | {"n_off": len(misfits.off), "worst": worst.to_dict("records")}

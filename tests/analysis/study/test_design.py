@@ -75,7 +75,7 @@ def test_the_variance_is_the_textbooks_and_a_single_cluster_is_compared_with_all
     values = np.array([1.0, 2, 7, 4, 0, 5, 11])
     expected = 2 * np.var([3, 7], ddof=1) + 3 * np.var([4, 0, 5], ddof=1) + (11 - 30 / 6) ** 2
     assert variance(design, values) == pytest.approx(expected)
-    assert design.degrees_of_freedom == 3
+    assert design.degrees_of_freedom() == 3
 
 
 def test_random_groups_of_clusters_keep_the_variance():
@@ -113,7 +113,7 @@ def test_a_weight_of_zero_leaves_the_likelihood_and_stays_in_the_design(answers,
     design = sample.design_table().iloc[0]
     assert sample.rows.n_people == np.count_nonzero(weights) == design["n_fitted"]
     assert sample.rows.weights.sum() == pytest.approx(sample.rows.n_people)
-    assert (design["n_clusters"], design["degrees_of_freedom"]) == (30, 20)
+    assert (design["n_clusters"], design["degrees_of_freedom"]) == (30, 19)
 
 
 @pytest.mark.parametrize("curvature", ["Hessian", "outer products", "blocks"])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from comorbid.arrays import Floats, Ints
+from comorbid.arrays import Bools, Floats, Ints
 
 _MOST_TOTALS = 1 << 23  # numbers held at once
 _LEAST_GROUPS = 1024
@@ -19,9 +19,10 @@ class Design:
         self.stratum = keys // n_people  # of each cluster, ascending
         self.sizes = np.bincount(self.stratum)  # clusters in each stratum
 
-    @property
-    def degrees_of_freedom(self) -> int:
-        return len(self.stratum) - len(self.sizes)
+    def degrees_of_freedom(self, inside: Bools | slice = slice(None)) -> int:
+        """Clusters less strata, of those that hold anyone `inside` a subpopulation."""
+        clusters = np.unique(self.cluster[inside])
+        return len(clusters) - len(np.unique(self.stratum[clusters]))
 
     def groups(self, width: int) -> "Groups":
         """The clusters, or random groups of them if totals of `width` numbers would be too many."""

@@ -18,7 +18,8 @@ def direct_effects(
     """Score tests of each answer's residuals against each covariate, as `z`.
 
     Their variance leaves out that the conditioning model was fitted, so they err towards 0.
-    An item's commonest answer has no row.
+    An item's commonest answer has no row. Nor has one that few people gave or few didn't, as its
+    `z` would give away their covariates.
     """
     columns = conditioning.predictors.columns
 
@@ -36,11 +37,15 @@ def direct_effects(
     answers = [
         (item, level) for item, own in zip(model.items, model.levels, strict=True) for level in own
     ]
+    people = np.bincount(sample.row[conditioning.people], minlength=len(sample.codes))
+    gave, answered = measurement.head_counts(sample.codes, people)
+    shown = np.argsort(measurement.category)
+    shown = shown[np.minimum(gave, answered - gave)[shown] >= LEAST_PEOPLE]
     rows = []
     for (variable, level, *_), own in zip(columns, z, strict=True):
         if level is None or np.sum(variable.values[conditioning.people] == level) >= LEAST_PEOPLE:
             name = variable.levels[level] if variable.levels and level is not None else ""
-            for at in np.argsort(measurement.category):
+            for at in shown:
                 rows.append((variable.name, name, *answers[measurement.category[at]], own[at]))
     if not rows:
         return pd.DataFrame()

@@ -60,7 +60,7 @@ class Estimator:
 
     def __init__(self, sample: Sample, mode: Mode, draws: Floats, map_: Callable[..., Any]) -> None:
         self._sample, self._draws, self._map = sample, draws, map_
-        self._is_weighted = sample.study.weights is not None and mode.n_features > 0
+        self._is_weighted = sample.is_weighted and mode.n_features > 0
         self._step_one = Linearisation(sample, mode, draws, map_)
         self._model = Measurement(mode.parameters, draws.mean(axis=(0, 1)))
 
@@ -85,7 +85,7 @@ class Estimator:
         if gradients:
             parts = [fit.convergence, self._convergence(gradients)]
             tables["convergence"] = pd.concat(parts, ignore_index=True)
-        return replace(fit, **tables)
+        return replace(fit, n_people=self._sample.n_people, **tables)
 
     @cached_property
     def _shares(self) -> tuple[pd.DataFrame, list[Floats]]:

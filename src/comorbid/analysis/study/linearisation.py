@@ -62,6 +62,12 @@ class Measurement:
         own = codes[:, self._item]
         return 1.0 * (own == self._level), 1.0 * (own != MISSING)
 
+    def head_counts(self, codes: Codes, people: Ints) -> Floats:
+        """(2, contrasts): the totals of `answers`, with `people` to each row."""
+        step = max(_NUMBERS_AT_ONCE // max(len(self.category), 1), 1)
+        parts = (slice(first, first + step) for first in range(0, len(codes), step))
+        return np.sum([people[part] @ np.array(self.answers(codes[part])) for part in parts], 0)
+
     def rates(self, masks: Ints) -> Floats:
         """(masks, contrasts)"""
         masks, index = np.unique(masks, return_inverse=True)
@@ -83,7 +89,8 @@ class Measurement:
             has - expit(coefficients[0] + has @ coefficients[1:]),
         )
         given, answered = self.answers(codes)
-        shares = sparse.csr_array((found.posterior, found.pattern, found.start)).tocsc()
+        shape = len(codes), len(has)  # The last patterns may be likely for nobody.
+        shares = sparse.csr_array((found.posterior, found.pattern, found.start), shape).tocsc()
         items, prior = [], []
         for column in (np.ones(len(has)), *has.T):
             holding = shares[:, column > 0]
@@ -118,7 +125,7 @@ class Linearisation:
         self._blocks += map(self._inverted, places, products)
         # DᵀD = Σ V Σ
         self.deviations = self.solve(self.groups.deviations(totals))
-        self.critical = float(stdtrit(max(sample.design.degrees_of_freedom, 1), 0.975))
+        self.critical = float(stdtrit(max(sample.degrees_of_freedom, 1), 0.975))
 
     def solve(self, gradients: Floats) -> Floats:
         """Each row times Σ."""

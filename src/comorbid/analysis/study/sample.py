@@ -16,6 +16,12 @@ from comorbid.errors import InputError
 _MOST_PAIRS = 150
 _PEOPLE_A_PAIR = 40  # With fewer, single people would decide a pair's variance.
 _ROWS_AT_ONCE = 4096
+_FEW_EFFECTIVE, _UNEVEN = 100, 4.0  # people by Kish's formula, and his design effect
+
+
+def is_dominated(n_people: int, kish_effect: float) -> bool:
+    """Whether a few people hold most of the weight."""
+    return kish_effect > _UNEVEN and n_people / kish_effect < _FEW_EFFECTIVE
 
 
 class Sample:
@@ -43,13 +49,29 @@ class Sample:
             for codes in (study.strata, study.clusters)
         )
         self.design = Design(len(row), strata, clusters)
-        if study.has_design and not self.design.degrees_of_freedom:
+        if study.has_design and not self.design.degrees_of_freedom():
             unit = "person" if clusters is None else "cluster"
             what = "The sample has" if len(self.design.sizes) == 1 else "Every stratum has"
             raise InputError(
                 f"{what} only one {unit}, so the design gives no variances. Check that the strata "
                 "and the clusters are the right columns and the right way round, or leave one out."
             )
+        inside = np.ones(len(row), bool) if weights is None else weights[self._order] > 0
+        self.n_people = int(inside.sum())  # The others are in the design alone.
+        self.degrees_of_freedom = self.design.degrees_of_freedom(inside)
+        if clusters is not None and np.ptp(self.design.cluster[inside]) == 0:
+            raise InputError(
+                "Everyone who is analysed lies in one cluster, so the design gives no variances. "
+                "Widen the subpopulation, or leave the clusters out."
+            )
+
+    @property
+    def is_weighted(self) -> bool:
+        """Weights of 0 and 1 from no column only mark out a subpopulation."""
+        weights = self.study.weights
+        if weights is None or self.study.weights_column:
+            return weights is not None
+        return bool(weights.all() or np.ptp(weights[weights > 0]) > 0)
 
     def sorted(self, variable: Variable) -> Variable:
         return replace(variable, values=variable.values[self._order])
@@ -66,11 +88,16 @@ class Sample:
         counts = np.bincount(self.row[self.weights > 0], minlength=len(self.codes))
         rows = Rows(self.codes[counts > 0], counts[counts > 0], self.n_levels)
         if self.study.weights is not None:
-            totals = np.bincount(self.row, self.weights).astype(np.float64)
-            rows = replace(rows, survey_weights=totals[counts > 0])
+            totals, squares = (
+                np.bincount(self.row, self.weights**power).astype(np.float64)[counts > 0]
+                for power in (1, 2)
+            )
+            rows = replace(rows, survey_weights=totals, squared_weights=squares)
         if not self.study.has_design:
             return rows
-        return replace(rows, design_effect=max(1.0, round(self._design_effect(rows), 2)))
+        # Linearisation can't see the variance that is due to people who set the mean themselves.
+        least = self._kish_effect if is_dominated(rows.n_people, self._kish_effect) else 1.0
+        return replace(rows, design_effect=round(max(least, self._design_effect(rows)), 2))
 
     def design_table(self) -> pd.DataFrame:
         """`Fit.design`"""
@@ -78,12 +105,12 @@ class Sample:
         if not study.has_design:
             return pd.DataFrame()
         described = {
-            "weights_column": _column(study.weights, study.weights_column),
+            "weights_column": (study.weights_column or "unnamed") if self.is_weighted else "",
             "strata_column": _column(study.strata, study.strata_column),
             "clusters_column": _column(study.clusters, study.clusters_column),
             "n_strata": len(design.sizes),
             "n_clusters": len(design.stratum),
-            "degrees_of_freedom": design.degrees_of_freedom,
+            "degrees_of_freedom": self.degrees_of_freedom,
             "n_single_strata": int(np.sum(design.sizes == 1)),
             "n_fitted": self.rows.n_people,
             "n_zero_weights": 0 if study.weights is None else int(np.sum(study.weights == 0)),

@@ -45,11 +45,12 @@ class Assessment(NamedTuple):
     least_items: int  # that any one feature clearly moves
     least_people: float  # with, or without, any one feature
     least_entropy: float
+    least_effective: float = np.nan  # people likewise, by Kish's formula for uneven weights
 
     @property
     def fault(self) -> str:
         """Why the data don't identify this solution, or "" if they do."""
-        if self.least_people < LEAST_HOLDERS:
+        if self.least_people < LEAST_HOLDERS or self.least_effective < LEAST_HOLDERS:
             return FEW_PEOPLE
         if self.least_items < LEAST_ITEMS:
             return FEW_ITEMS
@@ -81,7 +82,16 @@ def _assess(mode: Mode) -> Assessment:
         int(is_clear.sum(axis=1).min(initial=sizes.shape[1])),
         float(rows.n_people * rarer.min(initial=1)),
         float(mode.entropy.min(initial=1)),
+        _least_effective(mode),
     )
+
+
+def _least_effective(mode: Mode) -> float:
+    """One heavy weight can stand for many people, but it is the evidence of only one."""
+    if not mode.n_features:
+        return np.nan
+    sides = np.hstack([mode.membership, 1 - mode.membership])
+    return float(mode.objective.rows.effective_people(sides).min())
 
 
 def bic(log_likelihood: float, n_parameters: float, rows: Rows) -> float:
