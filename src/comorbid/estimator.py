@@ -291,13 +291,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
             self.weighted_prevalence_ = shares["weighted_prevalence"]
             limits = shares[["weighted_low", "weighted_high"]]
             self.weighted_prevalence_interval_ = limits.set_axis(["low", "high"], axis=1)
-        self.set_aside_, self.convergence_ = fit.set_aside, fit.convergence
-        self.item_checks_, self.pair_checks_ = fit.item_checks, fit.pair_checks
-        self.selection_, self.odds_ratios_ = fit.selection, fit.odds_ratios
-        self.rivals_, self.trait_ = fit.rivals, fit.trait
-        self.classification_, self.design_ = fit.classification, fit.design
-        self.covariates_, self.outcomes_ = fit.covariates, fit.outcomes
-        self.regressions_, self.direct_effects_ = fit.regressions, fit.direct_effects
+        for name, table in fit.tables().items():
+            setattr(self, f"{name}_", table)
 
 
 # By the options' own names. Those that only a file needs are not parameters.

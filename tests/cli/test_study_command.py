@@ -1,10 +1,13 @@
 """A whole study, from the command and from Python."""
 
+import json
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -35,6 +38,7 @@ STUDY = {
     "clusters": "cluster",
 }
 FLAGS = [str(w) for flag, given in STUDY.items() for w in (f"--{flag}", *np.atleast_1d(given))]
+SUBPOPULATION = "zero_weight_subpopulation.csv"
 WORD = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
 
 
@@ -193,3 +197,34 @@ def test_the_notebook_finds_the_planted_features(request, tmp_path):
     environment = os.environ | {"MPLBACKEND": "agg"}
     said = subprocess.check_output([sys.executable, notebook], cwd=tmp_path, env=environment)
     assert b"3 features: low mood, anxiety, drinking" in said
+
+
+def test_a_study_is_drawn_again_from_its_totals_or_from_its_old_page(folder, tmp_path):
+    again = Path(shutil.copytree(folder, tmp_path / "again"))
+    record = json.loads((again / "run.json").read_bytes())
+    del record["description"]
+    (again / "run.json").write_text(json.dumps(record))
+    assert main(["report", str(again)]) == 0
+    assert cells_of(again / "tables.docx") == cells_of(folder / "tables.docx")
+    assert main(["report", str(again), "--names", "2=Worry"]) == 0
+    assert {"Worry", "2. Worry", "Feature 2. Worry"} <= set(cells_of(again / "tables.docx"))
+
+
+def test_only_the_subpopulation_is_described(request, tmp_path, capsys):
+    table = pd.read_csv(request.path.parents[1] / "analysis/study/inputs" / SUBPOPULATION)
+    table.loc[table["weight"] == 0, "lung1":"mood6"] = np.nan
+    table.assign(age=np.where(table["weight"] > 0, 30, 70) + table["id"] % 3).to_csv(
+        tmp_path / "t.csv", index=False
+    )
+    words = ["fit", str(tmp_path / "t.csv"), *QUICK, *FLAGS[-6:], "--covariates", "age"]
+    assert main([*words, "--features", "1", "--out", str(out := tmp_path / "out")]) == 0
+    assert "272 people were analysed, of 400 in the design" in capsys.readouterr().out
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "analysed the answers of 272 people" in page and "No answers are missing" in page
+    assert "8 degrees of freedom" in page and "400 people" not in page
+    name, people, mean = cells_of(out / "tables.docx")[3:6]
+    assert (name, people, round(float(mean.split()[0]))) == ("age", "272", 31)
+    assert pd.read_csv(out / "tables/patterns.csv")["people"].sum() == pytest.approx(272)
+    read = json.loads((out / "run.json").read_bytes())["input"]
+    assert (read["people"], read["people_in_design"]) == (272, 400)
+    assert len(pd.read_csv(out / "people.csv")) == 400

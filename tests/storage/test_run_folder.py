@@ -6,6 +6,7 @@ import os
 import resource
 import shutil
 import signal
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,7 +31,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def quick_report(monkeypatch):
     """Drawing is tested elsewhere. Each result gets one figure that the other lacks."""
 
-    def report(survey, profiles, features, scores, figure_folder):
+    def report(survey, profiles, features, figure_folder):
         figure_folder.mkdir()
         (figure_folder / f"profiles_{profiles.fit.settings.seed}.png").write_text("picture")
         return f"report of {survey.source.sha256}"
@@ -127,6 +128,24 @@ def test_a_file_that_the_user_made_or_edited_is_not_replaced_unasked(tmp_path, f
     with pytest.raises(InputError, match="--overwrite"):
         publish(tmp_path)
     assert (tmp_path / name).read_text() == "mine"
+
+
+@pytest.mark.parametrize(("name", "is_in_the_way"), [("profiles_1", True), ("mine", False)])
+def test_a_users_figure_stops_a_fit_only_if_it_would_be_replaced(tmp_path, name, is_in_the_way):
+    (path := tmp_path / "figures" / f"{name}.png").parent.mkdir()
+    path.write_text("mine")
+    with pytest.raises(InputError, match="--overwrite") if is_in_the_way else nullcontext():
+        publish(tmp_path)
+    assert path.read_text() == "mine"
+
+
+def test_a_finished_result_keeps_no_checkpoint_of_any_run(tmp_path):
+    whole = publish(tmp_path)
+    with opened(tmp_path, NEW, overwrite=True) as run:
+        run.monitors()[0].finish(Chain([], {}))
+    with opened(tmp_path) as run:
+        assert run.finished
+    assert contents(tmp_path) == whole
 
 
 def test_overwriting_removes_stale_files_and_keeps_the_users(tmp_path):

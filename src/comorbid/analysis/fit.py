@@ -1,6 +1,7 @@
-"""The one answer that a fit reports. It holds nothing about any single person."""
+"""The one answer that a fit reports. A result table is declared here, as a field of `Fit`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,23 @@ from comorbid.inference.chain import Settings, n_warmup
 from comorbid.model.features import FeatureModel
 
 STABLE_SHARE = 0.8  # With four chains, every one must have the feature.
+
+
+class Table(NamedTuple):
+    """A result table. Its place in the model file, its CSV file, the estimator's attribute and its
+    section in the report and the Word file all follow from this."""
+
+    columns: str  # in order, with spaces between; any others follow them
+    caption: str
+    note: str = ""
+    personal: bool = False  # kept out of the model file, the report and the Word file
+    has_file: bool = True
+    has_template: bool = False  # The report shows it in a way of its own, or not at all.
+
+
+def _table(*parts: str, **options: bool) -> Any:
+    declared = Table(*parts, **options)  # type: ignore[arg-type]
+    return field(default_factory=pd.DataFrame, metadata={"table": declared})
 
 
 @dataclass(frozen=True)
@@ -25,17 +43,25 @@ class Uncertainty:
 class Fit:
     model: FeatureModel  # oriented, the commonest feature first
     settings: Settings
-    n_people: int
+    n_people: int  # who were analysed; a design may hold others
     answer_rates: Floats  # (categories,) observed, among those who answered the item
     uncertainty: Uncertainty | None = None  # samplers only
-    # Features left out of the model: prevalence, people, stability, reason, leading_items.
-    set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # One row a matched quantity: quantity, r_hat, ess_bulk, ess_tail. Samplers only.
-    convergence: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # item, category, observed, predicted, z
-    item_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # item_a, item_b, observed, predicted, z: the rate of neither giving the commonest answer.
-    pair_checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    set_aside: pd.DataFrame = _table(
+        "prevalence people stability reason leading_items",
+        "Features left out of the model",
+        has_template=True,
+    )
+    convergence: pd.DataFrame = _table(
+        "quantity r_hat ess_bulk ess_tail", "A sampler's convergence", has_template=True
+    )
+    item_checks: pd.DataFrame = _table(
+        "item category observed predicted z", "Each answer's rate", has_template=True
+    )
+    pair_checks: pd.DataFrame = _table(
+        "item_a item_b observed predicted z",
+        "The rate of giving the commonest answer to neither of two items",
+        has_template=True,
+    )
     # The used chains' matched draws, NaN where a draw lacks the feature:
     # "prevalence" (chains, draws, features), "weights" (chains, draws, 1 + features, categories).
     draws: dict[str, Floats] = field(default_factory=dict)
@@ -47,25 +73,90 @@ class Fit:
 
     # The rest is from the method `correlated` only. Its draws also have "dependence"
     # (chains, draws, 1 + features, features) and "log_odds_ratio" (chains, draws, pairs).
-    selection: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row a number of features
-    # feature_a, feature_b, odds_ratio, low, high
-    odds_ratios: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # Other solutions: solution, n_starts, behind (in log posterior), lacks (reported features).
-    rivals: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # One row for one continuous trait: log_likelihood, n_parameters, bic.
-    trait: pd.DataFrame = field(default_factory=pd.DataFrame)
+    selection: pd.DataFrame = _table(
+        "n_features log_likelihood n_parameters bic chosen least_items least_people least_entropy "
+        "accepted reason least_effective",
+        "The number of features",
+        has_template=True,
+    )
+    odds_ratios: pd.DataFrame = _table(
+        "feature_a feature_b odds_ratio low high",
+        "Odds ratios between the features",
+        has_file=False,
+        has_template=True,
+    )
+    rivals: pd.DataFrame = _table(
+        "solution n_starts behind lacks", "Rival solutions", has_template=True
+    )
+    trait: pd.DataFrame = _table(
+        "log_likelihood n_parameters bic", "One continuous trait", has_template=True
+    )
     warmup: int | None = None
     n_searched: int | None = None  # the people behind `selection`
-    # feature, entropy, sensitivity, specificity, relative_entropy
-    classification: pd.DataFrame = field(default_factory=pd.DataFrame)
+    classification: pd.DataFrame = _table(
+        "feature entropy sensitivity specificity relative_entropy",
+        "How well the answers tell who has each feature",
+        "Entropy is an R²: the share of the doubt about a person that their answers remove. "
+        "Relative entropy measures the doubt that is left against a coin toss, so it flatters a "
+        "rare feature. Sensitivity and specificity are what the model expects of calling a feature "
+        "present at a probability above 0.5.",
+    )
 
-    # From a study; docs/study.md has the columns. With weights, `model` is the population's.
-    design: pd.DataFrame = field(default_factory=pd.DataFrame)  # one row
-    sample_shares: pd.DataFrame = field(default_factory=pd.DataFrame)  # prevalence, low, high
-    covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
-    outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
-    regressions: pd.DataFrame = field(default_factory=pd.DataFrame)  # who is in each
-    direct_effects: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # From a study. With weights, `model` is the population's.
+    design: pd.DataFrame = _table(
+        "weights_column strata_column clusters_column n_strata n_clusters degrees_of_freedom "
+        "n_single_strata n_fitted n_zero_weights design_effect kish_effect",
+        "The survey's design",
+        has_template=True,
+    )
+    sample_shares: pd.DataFrame = _table(
+        "prevalence low high",
+        "Each feature's share of the sample",
+        has_file=False,
+        has_template=True,
+    )
+    covariates: pd.DataFrame = _table(
+        "feature covariate level odds_ratio low high reference note shown_per",
+        "Odds ratios of having each feature",
+        has_template=True,
+    )
+    outcomes: pd.DataFrame = _table(
+        "outcome feature measure estimate low high event note",
+        "Each feature's association with the outcomes",
+        has_template=True,
+    )
+    regressions: pd.DataFrame = _table(
+        "outcome people no_answers zero_weight covariate_missing outcome_missing "
+        "levels_not_shown references_moved",
+        "Who is in each regression",
+        has_template=True,
+    )
+    direct_effects: pd.DataFrame = _table(
+        "covariate level item category z",
+        "Tests for answers that a covariate moves beyond the features",
+        has_template=True,
+    )
+
+    names: tuple[str, ...] = ()  # the user's, by feature; "" or none at all means automatic
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every declared table by name, empty or not, with its columns in order."""
+        tables = {}
+        for name, declared in TABLES.items():
+            table = getattr(self, name)
+            known = [column for column in declared.columns.split() if column in table]
+            tables[name] = table[known + [column for column in table if column not in known]]
+        return tables
+
+    @property
+    def given_names(self) -> list[str]:
+        """`names`, with an entry for every feature."""
+        return [*self.names, *[""] * (self.model.n_features - len(self.names))]
+
+    @property
+    def titles(self) -> list[str]:
+        """Each feature's number, with the user's name for it if there is one."""
+        return [f"{k}. {name}" if name else str(k) for k, name in enumerate(self.given_names, 1)]
 
     @property
     def is_weighted(self) -> bool:
@@ -125,3 +216,6 @@ class Fit:
         if self.uncertainty is not None:
             table["low"], table["high"] = self.uncertainty.weights.reshape(2, -1)
         return table
+
+
+TABLES: dict[str, Table] = {f.name: f.metadata["table"] for f in fields(Fit) if f.metadata}

@@ -11,8 +11,10 @@ from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fit import Fit
 from comorbid.cli.understood import counted
 from comorbid.data.survey import Survey
+from comorbid.report.description import analysed
 from comorbid.report.exhibits import covariate_rows, outcome_label, with_interval
 from comorbid.report.features import feature_names
+from comorbid.report.privacy import without_write_ins, write_ins
 from comorbid.report.text import one_line
 
 _MOST_ESTIMATES = 40
@@ -21,11 +23,15 @@ _MOST_ESTIMATES = 40
 def describe_fit(fit: Fit, survey: Survey, folder: Path | None = None) -> str:
     """An unweighted fit's weighted prevalences are read from the results in `folder`."""
     table = fit.features_table()
-    if folder and survey.weights is not None and not fit.is_weighted:
+    inside = analysed(survey, fit)
+    if folder and inside.weights is not None and not fit.is_weighted:
         table = table.join(pd.read_csv(folder / "features.csv")["weighted_prevalence"])
     synthetic = " in these synthetic data" if survey.source.kind == "synthetic" else ""
     lines = [f"Found {counted(fit.model.n_features, 'feature')}{synthetic}."]
-    names = feature_names(fit, survey.labels)
+    if inside is not survey:
+        n_rows = len(survey.answers.codes)
+        lines.insert(0, f"{fit.n_people:,} people were analysed, of {n_rows:,} in the design.")
+    names = feature_names(without_write_ins(fit, write_ins(inside.answers, fit)), survey.labels)
     for feature, name in zip(table.itertuples(), names, strict=True):
         line = f"  {feature.feature:2}  {feature.prevalence:5.1%} of people"
         if fit.uncertainty is not None:

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from comorbid.analysis.fit import Fit
+from comorbid.analysis.fit import TABLES, Fit
+from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.analysis.study.tables import ODDS_RATIO
-from comorbid.data.survey import Survey
+from comorbid.report.description import Description
 from comorbid.report.features import Profiles
-from comorbid.report.page import number, percent, ratio
-from comorbid.report.tables import LEAST_PEOPLE
+from comorbid.report.page import decimals, number, percent, ratio
 
 _FEATURES_ABREAST = 4
 NOT_GIVEN = "not estimable"
+_MOST_ROWS = 60  # of a table with no template
+_SHARES = {"prevalence", "share", "stability", "sensitivity", "specificity"}
+_HEADINGS = {"bic": "BIC", "df": "df", "p": "p", "z": "z"}
 
 
 class Exhibit(NamedTuple):
@@ -25,15 +28,15 @@ class Exhibit(NamedTuple):
 
 
 def main_tables(
-    survey: Survey, profiles: Profiles, effects: list[dict[str, Any]]
+    survey: Description, profiles: Profiles, effects: list[dict[str, Any]]
 ) -> dict[str, list[Exhibit]]:
     """By subject, in a paper's order. Those with no rows are left out."""
     fit, labels = profiles.fit, survey.labels
     tables = {
-        "sample": [_sample(survey)],
+        "sample": [_sample(fit, survey)],
         "features": [_features(profiles)],
-        "effects": [_effects(effects)],
-        "classification": [_classification(fit)],
+        "effects": [_effects(fit, effects)],
+        **{name: [exhibit] for name, exhibit in declared_tables(fit).items()},
         "pairs": [_pairs(fit)],
         "covariates": list(_covariates(fit, labels)),
         "outcomes": [_outcomes(profiles, labels)],
@@ -41,6 +44,53 @@ def main_tables(
         "selection": [_selection(fit)],
     }
     return {name: [table for table in own if table.rows] for name, own in tables.items()}
+
+
+def declared_tables(fit: Fit) -> dict[str, Exhibit]:
+    """The tables with rows and no template. `low` and `high` join the column before them."""
+    exhibits = {}
+    for name, table in fit.tables().items():
+        declared = TABLES[name]
+        if declared.has_template or declared.personal or table.empty:
+            continue
+        headings, columns, names = [], [], list(table)
+        for at, column in enumerate(names):
+            if column in ("low", "high"):
+                continue
+            heading = _HEADINGS.get(column, column.replace("_", " ").capitalize())
+            values = table[column][:_MOST_ROWS]
+            cells = [_cell(fit, column, value) for value in values]
+            if names[at + 1 : at + 3] == ["low", "high"]:
+                heading += " (95% interval)"
+                low, high = ([_cell(fit, column, v) for v in table[e]] for e in ("low", "high"))
+                cells = list(map("{} ({} to {})".format, cells, low, high))
+            is_title = column.startswith("feature") and any(fit.names)
+            headings.append(">" * (values.dtype.kind in "iuf" and not is_title) + heading)
+            columns.append(cells)
+        rest = f" The rest is in tables/{name}.csv." * (len(table) > _MOST_ROWS)
+        rows = [list(row) for row in zip(*columns, strict=True)]
+        exhibits[name] = Exhibit(declared.caption, headings, rows, (declared.note + rest).strip())
+    return exhibits
+
+
+def _cell(fit: Fit, column: str, value: Any) -> str:
+    """A value in the form that its column's name calls for."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, int | np.integer) and column.startswith("feature"):
+        return fit.titles[value - 1] if value else "none"
+    if not isinstance(value, float):
+        return "" if pd.isna(value) else str(value)
+    if column == "p":
+        return "<0.001" if value < 0.001 else number(value, 3)
+    if column in _SHARES:
+        return percent(value)
+    return ratio(value) if column == "odds_ratio" else number(value, 2)
+
+
+def feature_heading(fit: Fit) -> str:
+    """Over a column of `Fit.titles`, which are numbers until the user gives names."""
+    return "Feature" if any(fit.names) else ">Feature"
 
 
 def covariate_rows(fit: Fit, labels: Mapping[str, str]) -> pd.DataFrame:
@@ -75,12 +125,8 @@ def with_interval(estimate: float, low: float, high: float, measure: str = ODDS_
     if measure == ODDS_RATIO:
         shown = [ratio(value) for value in values]
     else:
-        shown = [number(value, _decimals(high - low)) for value in values]
+        shown = [number(value, decimals(high - low)) for value in values]
     return "{} ({} to {})".format(*shown)
-
-
-def _decimals(spread: float) -> int:
-    return int(np.clip(2 - np.floor(np.log10(max(spread, 1e-12))), 0, 12))
 
 
 def _design_note(fit: Fit) -> str:
@@ -91,35 +137,12 @@ def _design_note(fit: Fit) -> str:
     )
 
 
-def _sample(survey: Survey) -> Exhibit:
-    weights, rows = survey.study.relative_weights, []
-    weighted = "Weighted " if weights is not None else ""
-    weights = np.ones(len(survey.answers.codes)) if weights is None else weights
-
-    def people(count: int) -> str:
-        return f"fewer than {LEAST_PEOPLE}" if 0 < count < LEAST_PEOPLE else f"{count:,}"
-
-    for variable in survey.covariates + survey.outcomes:
-        name, is_known = survey.labels.get(variable.name, variable.name), ~np.isnan(variable.values)
-        values, own = variable.values[is_known], weights[is_known]
-        levels = dict(enumerate(variable.levels or ()))
-        if not levels and len(distinct := np.unique(values)) == 2:
-            levels = {value: f"{value:g}" for value in distinct}
-        for code, level in levels.items():
-            if (count := int(np.sum(values == code))) >= LEAST_PEOPLE:
-                share = percent(np.average(values == code, weights=own))
-                rows.append([f"{name}: {level}", people(count), share])
-        if not levels:
-            mean = float(np.average(values, weights=own))
-            spread = float(np.average((values - mean) ** 2, weights=own) ** 0.5)
-            shown = (number(value, _decimals(spread)) for value in (mean, spread))
-            rows.append([name, people(len(values)), "{} ({})".format(*shown)])
-        if not is_known.all():
-            rows.append([f"{name}: missing", people(int(np.sum(~is_known))), ""])
+def _sample(fit: Fit, survey: Description) -> Exhibit:
+    share = "Weighted share" if survey.weighted else "Share"
     return Exhibit(
-        f"The sample of {len(weights):,} people",
-        ["Characteristic", ">People", f">{weighted}{'s' if weighted else 'S'}hare, or mean (SD)"],
-        rows,
+        f"The sample of {fit.n_people:,} people",
+        ["Characteristic", ">People", f">{share}, or mean (SD)"],
+        survey.sample,
         "Shares are among the people with a value. "
         f"A level with fewer than {LEAST_PEOPLE} people is not listed.",
     )
@@ -141,20 +164,20 @@ def _features(profiles: Profiles) -> Exhibit:
     headings = [f">{heading} (95% interval)" for heading in kinds.values()]
     return Exhibit(
         f"The features, among {fit.n_people:,} people",
-        [">Feature", "Leading items", *headings, ">Stability"],
+        [">Feature", "Name" if any(fit.names) else "Leading items", *headings, ">Stability"],
         rows,
         "Stability is the share of independent searches that found the feature."
         + " Intervals allow for the survey's design." * len(fit.design),
     )
 
 
-def _effects(effects: list[dict[str, Any]]) -> Exhibit:
+def _effects(fit: Fit, effects: list[dict[str, Any]]) -> Exhibit:
     return Exhibit(
         "Each feature's largest clear effects on the answers",
-        [">Feature", "Answer", ">Odds ratio (95% interval)"],
+        [feature_heading(fit), "Answer", ">Odds ratio (95% interval)"],
         [
             [
-                str(row["feature"]),
+                fit.titles[row["feature"] - 1],
                 f"{row['item']}: {row['category']}",
                 with_interval(row["odds_ratio"], row["low"], row["high"]),
             ]
@@ -164,32 +187,13 @@ def _effects(effects: list[dict[str, Any]]) -> Exhibit:
     )
 
 
-def _classification(fit: Fit) -> Exhibit:
-    return Exhibit(
-        "How well the answers tell who has each feature",
-        [">Feature", ">Entropy R²", ">Relative entropy", ">Sensitivity", ">Specificity"],
-        [
-            [
-                str(row.feature),
-                *(number(value, 2) for value in (row.entropy, row.relative_entropy)),
-                *map(percent, (row.sensitivity, row.specificity)),
-            ]
-            for row in _rows(fit.classification)
-        ],
-        "Entropy R² is the share of the doubt about a person that their answers remove. Relative "
-        "entropy measures the doubt that is left against a coin toss, so it flatters a rare "
-        "feature. Sensitivity and specificity are what the model expects of calling a feature "
-        "present at a probability above 0.5.",
-    )
-
-
 def _pairs(fit: Fit) -> Exhibit:
     return Exhibit(
-        "Odds ratios between the features",
+        TABLES["odds_ratios"].caption,
         ["Features", ">Odds ratio (95% interval)"],
         [
             [
-                f"{row.feature_a} and {row.feature_b}",
+                f"{fit.titles[row.feature_a - 1]} and {fit.titles[row.feature_b - 1]}",
                 with_interval(row.odds_ratio, row.low, row.high),
             ]
             for row in _rows(fit.odds_ratios)
@@ -207,8 +211,8 @@ def _covariates(fit: Fit, labels: Mapping[str, str]) -> Iterator[Exhibit]:
     for first in range(0, len(by_feature), _FEATURES_ABREAST):
         own = by_feature[first : first + _FEATURES_ABREAST]
         yield Exhibit(
-            "Odds ratios of having each feature (95% interval)" + ", continued" * bool(first),
-            ["Covariate", *(f">Feature {first + k + 1}" for k in range(len(own)))],
+            TABLES["covariates"].caption + " (95% interval)" + ", continued" * bool(first),
+            ["Covariate", *(f">Feature {title}" for title in fit.titles[first : first + len(own)])],
             [[label, *row] for label, row in zip(table["label"], own.T.tolist(), strict=False)],
             f"From {fit.regressions['people'][0]:,} people. Adjusted for the other covariates, "
             "and not for the other features." + _design_note(fit) + _blanks_note(table),
@@ -219,7 +223,7 @@ def _outcomes(profiles: Profiles, labels: Mapping[str, str]) -> Exhibit:
     fit = profiles.fit
     adjusted = " and the covariates" * bool(len(fit.covariates))
     return Exhibit(
-        "Each feature's association with the outcomes",
+        TABLES["outcomes"].caption,
         ["Outcome", "Feature", "Measure", ">Estimate (95% interval)"],
         [
             [
@@ -245,13 +249,13 @@ def _regressions(fit: Fit, labels: Mapping[str, str]) -> Exhibit:
     counts = {
         "people": "People in it",
         "no_answers": "Left out: no answers",
-        "zero_weight": "Left out: weight of 0",
+        "zero_weight": "Left out: not in the subpopulation, or no weight",
         "covariate_missing": "Left out: covariate missing",
         "outcome_missing": "Left out: outcome missing",
     }
     counts = {name: text for name, text in counts.items() if any(fit.regressions.get(name, ()))}
     return Exhibit(
-        "Who is in each regression",
+        TABLES["regressions"].caption,
         ["Regression", *(f">{text}" for text in counts.values())],
         [
             [
@@ -268,7 +272,7 @@ def _regressions(fit: Fit, labels: Mapping[str, str]) -> Exhibit:
 
 def _selection(fit: Fit) -> Exhibit:
     return Exhibit(
-        "The number of features",
+        TABLES["selection"].caption,
         [">Features", ">Log-likelihood", ">Parameters", ">BIC", "Verdict"],
         [
             [

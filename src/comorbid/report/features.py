@@ -98,10 +98,19 @@ class Profiles:
 
     @cached_property
     def names(self) -> list[str]:
-        """Each feature's leading items: those with an answer that it makes likelier by the most."""
-        return self.names_from([self.labels.get(item, item) for item in self.fit.model.items])
+        """The user's name for each feature, or else its leading items."""
+        return self.names_from(self.item_labels)
+
+    @property
+    def item_labels(self) -> list[str]:
+        return [self.labels.get(item, item) for item in self.fit.model.items]
 
     def names_from(self, item_names: Sequence[str]) -> list[str]:
+        pairs = zip(self.fit.given_names, self.leading_items(item_names), strict=True)
+        return [given or leading for given, leading in pairs]
+
+    def leading_items(self, item_names: Sequence[str]) -> list[str]:
+        """For each feature, those with an answer that it makes likelier by the most."""
         model, offsets = self.fit.model, level_offsets(self.fit.model.n_levels)
         items, names = shorten_apart(item_names, ITEM_WIDTH), []
         for shifts in self._shifts:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
@@ -17,11 +18,11 @@ from matplotlib.ticker import MaxNLocator
 
 from comorbid.analysis.cooccurrence import Pairs
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.report import fonts, plots, style
 from comorbid.report.features import ITEM_WIDTH, Profiles
-from comorbid.report.tables import LEAST_PEOPLE
-from comorbid.report.text import one_line, shorten_apart, wrap
+from comorbid.report.text import for_matplotlib, one_line, shorten, shorten_apart, wrap
 
 MOST_ROWS = 200  # over all the parts of a heat map
 PROFILES_ABREAST = 4
@@ -36,6 +37,7 @@ _TALLEST_PROFILE = 5.5
 _ROW_HEIGHTS = {1: 0.15, 2: 0.26, 3: 0.37}  # by the lines in a label
 _FOOT = 0.45 + style.STAMP_HEIGHT
 _KEY_WIDTH = 0.95
+_TITLE_LETTERS = 28
 
 
 class AnswerRows(NamedTuple):
@@ -84,7 +86,7 @@ def draw_heat_map(
         ax,
         profiles.odds_ratios[:, categories].T,
         rows.labels,
-        _numbers(len(profiles.having)),
+        _titles(profiles.fit),
         label=("Adjusted odds ratio" if profiles.is_adjusted else "Odds ratio")
         + "\n(scales: a step up)" * bool(profiles.is_scale.any()),
         groups=rows.groups,
@@ -108,10 +110,15 @@ def draw_profile(
 
 
 def draw_cooccurrence(
-    ax: Axes, pairs: Pairs, limit: float | None = None, key: Axes | None = None
+    ax: Axes,
+    pairs: Pairs,
+    limit: float | None = None,
+    key: Axes | None = None,
+    titles: Sequence[str] = (),
 ) -> QuadMesh:
     ax.set(xlabel="Feature", ylabel="Feature")
-    return plots.cooccurrence(ax, *pairs, _numbers(len(pairs.observed)), limit=limit, colour_ax=key)
+    titles = titles or [str(k + 1) for k in range(len(pairs.observed))]
+    return plots.cooccurrence(ax, *pairs, titles, limit=limit, colour_ax=key)
 
 
 def draw_trace(ax: Axes, fit: Fit, name: str) -> None:
@@ -134,11 +141,12 @@ def heat_maps(profiles: Profiles) -> Iterator[Figure]:
     margin, row_height = _measure(answer_rows(profiles, shown, effects=True).labels)
     width = min(0.6 * n_features, style.PAGE_WIDTH - margin - _KEY_WIDTH)
     left = margin + (style.PAGE_WIDTH - margin - width - _KEY_WIDTH) / 2
+    room = _title_room(profiles.fit)
     for part in _pages(shown, profiles.item_of[shown], int(_TALLEST_HEAT_MAP / row_height)):
         height = max(len(part) * row_height, 0.9)
-        figure = style.new_figure(_FOOT + height + 0.12, layout=None)
-        ax = _place(figure, left, width, height)
-        draw_heat_map(ax, profiles, part, limit, _place_key(figure, left + width, height))
+        figure = style.new_figure(_FOOT + room + height + 0.12, layout=None)
+        ax = _place(figure, left, width, height, room)
+        draw_heat_map(ax, profiles, part, limit, _place_key(figure, left + width, height, room))
         if width / n_features < 0.16:
             ax.tick_params(axis="x", labelrotation=90, labelsize=5.5)
         yield figure
@@ -162,12 +170,18 @@ def profile_panels(profiles: Profiles, block: range, most_rows: int) -> Figure:
     rows = answer_rows(profiles, profiles.shown(most_rows, features))
     margin, row_height = _measure(rows.labels)
     height = max(len(rows.labels) * row_height, 0.4)
-    figure = style.new_figure(_FOOT + height + 0.55, layout=None)
     step = (style.PAGE_WIDTH - margin) / len(block)
+    letters = max(int(step * 12), 8)
+    titles = [f"Feature {k + 1}" for k in block]
+    for column, name in enumerate(profiles.fit.given_names[features]):
+        if name and fonts.drawable(name):
+            titles[column] += "\n" + wrap(shorten(name, 2 * letters), letters)
+    lines = max(title.count("\n") for title in titles)
+    figure = style.new_figure(_FOOT + height + 0.55 + 0.16 * lines, layout=None)
     for column, feature in enumerate(block):
         ax = _place(figure, margin + column * step, step - 0.22, height)
         draw_profile(ax, profiles, feature, rows, labelled=column == 0)
-        ax.set_title(f"Feature {feature + 1}", y=1)
+        ax.set_title(for_matplotlib(titles[column]), y=1, family=fonts.families(titles))
     middle = (margin + style.PAGE_WIDTH) / 2 / style.PAGE_WIDTH
     below = (style.STAMP_HEIGHT + 0.08) / figure.get_figheight()
     figure.text(middle, below, "Probability of the answer (%)", ha="center")
@@ -175,25 +189,28 @@ def profile_panels(profiles: Profiles, block: range, most_rows: int) -> Figure:
     return figure
 
 
-def cooccurrence(fit: Fit, unweighted: Pairs, weighted: Pairs | None) -> Figure:
-    hidden = too_few(*unweighted, fit.n_people)
-    panels = (
-        {"Unweighted": unweighted, "Survey-weighted": weighted} if weighted else {"": unweighted}
-    )
-    panels = {
-        title: Pairs(np.where(hidden, np.nan, pairs.observed), pairs.independent)
-        for title, pairs in panels.items()
-    }
+def cooccurrence(fit: Fit, table: pd.DataFrame) -> Figure:
+    """`table` has a row for each pair, with `weighted_` columns if there are weights."""
+    hidden = too_few(table["observed"], table["independent"], fit.n_people)
+    weighted = {"Unweighted": "", "Survey-weighted": "weighted_"}
+    panels = {}
+    for title, kind in (weighted if "weighted_ratio" in table else {"": ""}).items():
+        shares = np.ones((2, fit.model.n_features, fit.model.n_features))
+        columns = table[f"{kind}observed"].mask(hidden), table[f"{kind}independent"]
+        shares[:, table["feature_b"] - 1, table["feature_a"] - 1] = columns
+        panels[title] = Pairs(*shares)
     every = np.array([p.observed / p.independent.clip(1e-300) for p in panels.values()])
-    gap, n_cells = 0.55, fit.model.n_features - 1
-    side = min(max(0.5 * n_cells, 1.6), (style.PAGE_WIDTH - _KEY_WIDTH) / len(panels) - gap, 4.6)
-    figure = style.new_figure(_FOOT + side + 0.3, layout=None)
-    left = (style.PAGE_WIDTH - _KEY_WIDTH - len(panels) * (side + gap)) / 2
-    key = _place_key(figure, left + len(panels) * (side + gap), side)
+    gap, n_cells, room = 0.55, fit.model.n_features - 1, _title_room(fit)
+    width = style.PAGE_WIDTH - _KEY_WIDTH - room
+    side = min(max(0.5 * n_cells, 1.6), width / len(panels) - gap, 4.6)
+    figure = style.new_figure(_FOOT + room + side + 0.3, layout=None)
+    left = room + (width - len(panels) * (side + gap)) / 2
+    key = _place_key(figure, left + len(panels) * (side + gap), side, room)
     for column, (title, pairs) in enumerate(panels.items()):
-        ax = _place(figure, left + gap + column * (side + gap), side, side)
+        ax = _place(figure, left + gap + column * (side + gap), side, side, room)
         key.clear()
-        draw_cooccurrence(ax, pairs, plots.ratio_limit(every), key)
+        draw_cooccurrence(ax, pairs, plots.ratio_limit(every), key, _titles(fit))
+        ax.tick_params(labelleft=not (column and room))
         ax.set_title(title, y=1)
         if side / n_cells < 0.3:
             for number in ax.texts:
@@ -248,8 +265,16 @@ def selection(fit: Fit) -> Figure:
     return figure
 
 
-def _numbers(count: int) -> list[str]:
-    return [str(number) for number in range(1, count + 1)]
+def _titles(fit: Fit) -> list[str]:
+    return [
+        shorten(title, _TITLE_LETTERS) if fonts.drawable(title) else str(number)
+        for number, title in enumerate(fit.titles, 1)
+    ]
+
+
+def _title_room(fit: Fit) -> float:
+    """What the features' names need along an axis, beyond what their numbers do."""
+    return _measure(_titles(fit))[0] - 0.15 if any(fit.names) else 0.0
 
 
 def _pages(categories: Ints, items: Ints, most: int) -> list[Ints]:
@@ -280,6 +305,6 @@ def _place(figure: Figure, left: float, width: float, height: float, raised: flo
     return ax
 
 
-def _place_key(figure: Figure, plot_right: float, plot_height: float) -> Axes:
+def _place_key(figure: Figure, plot_right: float, plot_height: float, raised: float) -> Axes:
     height = min(plot_height, 1.8)
-    return _place(figure, plot_right + 0.15, 0.12, height, raised=plot_height - height)
+    return _place(figure, plot_right + 0.15, 0.12, height, raised + plot_height - height)

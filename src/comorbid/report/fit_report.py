@@ -3,61 +3,45 @@
 from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from comorbid.analysis import advice
-from comorbid.analysis.cooccurrence import pairs
 from comorbid.analysis.fit import STABLE_SHARE
 from comorbid.analysis.study.conditioning import RIDGE_VARIANCE
-from comorbid.data.answers import MISSING
-from comorbid.data.survey import Survey
+from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.inference.correlated import enumerated, parameters, selection
 from comorbid.inference.exact import objective
-from comorbid.model.scoring import Scores
-from comorbid.reading.coding.scales import scale_hint
 from comorbid.report import figures, fonts, forest, page, style, verdicts
-from comorbid.report.exhibits import Exhibit, main_tables
+from comorbid.report.description import Description
+from comorbid.report.exhibits import Exhibit, declared_tables, feature_heading, main_tables
 from comorbid.report.features import Profiles
-from comorbid.report.tables import LEAST_PEOPLE, cooccurrence_table, effects_table, patterns_table
+from comorbid.report.tables import cooccurrence_table, effects_table
 from comorbid.report.word import word_tables
 
 MOST_PAIRS = 21
 MOST_EFFECTS = 6  # for each feature
 MOST_SET_ASIDE = 15
-MOST_LEVELS_LISTED = 12
-
-
-class _Answer(NamedTuple):
-    level: str
-    share: float
-    weighted_share: float
-    rare: bool
-
-
-class _Item(NamedTuple):
-    name: str
-    missing: float
-    answers: list[_Answer]
-    n_unlisted: int
 
 
 def fit_report(
-    survey: Survey, profiles: Profiles, features: pd.DataFrame, scores: Scores, figure_folder: Path
+    survey: Description, profiles: Profiles, features: pd.DataFrame, figure_folder: Path
 ) -> str:
     """Save the figures and return the page. `features` holds the rows of `features.csv`."""
-    weighted, synthetic = survey.weights is not None, survey.source.kind == "synthetic"
-    fit, items = profiles.fit, _items(survey)
+    fit, synthetic = profiles.fit, survey.source.kind == "synthetic"
+    features = features.assign(
+        name=profiles.names, leading=profiles.leading_items(profiles.item_labels)
+    )
     set_aside = fit.set_aside.to_dict("records")
     for feature in set_aside:
         leading = (feature["leading_items"] or "").split(", ")
         if profiles.labels and set(leading) <= set(fit.model.items):
             feature["leading_items"] = "; ".join(profiles.labels.get(n, n) for n in leading)
     n_rows = np.where((fit.model.n_levels == 2) | profiles.is_scale, 1, fit.model.n_levels).sum()
-    pair_table = cooccurrence_table(fit, scores, weighted)
+    pair_table = cooccurrence_table(fit, survey)
     hidden = figures.too_few(pair_table["observed"], pair_table["independent"], fit.n_people)
     return page.render(
         "fit.html",
@@ -65,15 +49,15 @@ def fit_report(
         synthetic=synthetic,
         survey=survey,
         fit=fit,
-        weighted=weighted,
+        weighted=survey.weighted,
         sampled=fit.uncertainty is not None,
-        features=features.assign(name=profiles.names).to_dict("records"),
+        features=features.to_dict("records"),
+        feature_heading=feature_heading(fit),
         set_aside=set_aside,
         named_aside=[f for f in set_aside if f["leading_items"] and f["people"] >= LEAST_PEOPLE],
-        items=items,
+        items=survey.items,
         labels=profiles.labels,
-        share_missing=np.mean([item.missing for item in items]),
-        pictures=_pictures(survey, profiles, scores, figure_folder),
+        pictures=_pictures(survey, profiles, figure_folder),
         answers_cut=len(profiles.shown(figures.MOST_ROWS)) < n_rows,
         profiles_cut=len(profiles.shown(figures.most_profile_rows(profiles))) < n_rows,
         undrawable=not all(map(fonts.drawable, chain(fit.model.items, *fit.model.levels))),
@@ -81,7 +65,7 @@ def fit_report(
         n_pairs=len(pair_table),
         pairs_hidden=hidden.any(),
         most_set_aside=MOST_SET_ASIDE,
-        patterns=patterns_table(scores, weighted).to_dict("records"),
+        patterns=survey.patterns.to_dict("records"),
         convergence=verdicts.convergence_verdict(fit),
         item_misfits=verdicts.misfit_verdict(advice.missed_answers(fit), fit.n_people),
         pair_misfits=verdicts.misfit_verdict(advice.missed_pairs(fit), fit.n_people),
@@ -90,7 +74,7 @@ def fit_report(
         stable_share=STABLE_SHARE,
         limits=advice,
         correlated=profiles.is_adjusted,
-        hint=profiles.is_adjusted and scale_hint(survey, fit.settings.ordered),
+        hint=survey.hint,
         effects=_largest_effects(profiles),
         selection=fit.selection.to_dict("records"),
         rivals=fit.rivals.to_dict("records"),
@@ -99,6 +83,7 @@ def fit_report(
         priors=parameters,
         most_summed=enumerated.MOST_FEATURES,
         exhibits=_exhibits(survey, profiles),
+        declared=declared_tables(fit),
         design=next(iter(fit.design.to_dict("records")), None),
         references={
             row["covariate"]: row["reference"] for row in fit.covariates.to_dict("records")
@@ -108,26 +93,24 @@ def fit_report(
     )
 
 
-def word_file(survey: Survey, profiles: Profiles) -> bytes:
+def word_file(survey: Description, profiles: Profiles) -> bytes:
     tables = list(chain(*_exhibits(survey, profiles).values()))
     return word_tables(tables, _title(survey), survey.source.kind == "synthetic")
 
 
-def _title(survey: Survey) -> str:
+def _title(survey: Description) -> str:
     return f"Hidden features in {survey.source.name}"
 
 
-def _exhibits(survey: Survey, profiles: Profiles) -> dict[str, list[Exhibit]]:
+def _exhibits(survey: Description, profiles: Profiles) -> dict[str, list[Exhibit]]:
     if not profiles.is_adjusted:
         return {}
     return main_tables(survey, profiles, _largest_effects(profiles))
 
 
 @style.house_style()
-def _pictures(
-    survey: Survey, profiles: Profiles, scores: Scores, folder: Path
-) -> dict[str, list[Any]]:
-    weighted, synthetic = survey.weights is not None, survey.source.kind == "synthetic"
+def _pictures(survey: Description, profiles: Profiles, folder: Path) -> dict[str, list[Any]]:
+    synthetic = survey.source.kind == "synthetic"
 
     def saved(name: str, parts: Iterable[Figure]) -> list[str]:
         sources = []
@@ -145,11 +128,7 @@ def _pictures(
         drawn = saved("profiles", (figures.profile_panels(profiles, b, most_rows) for b in blocks))
         pictures["profiles"] = list(zip(blocks, drawn, strict=True))
     if fit.model.n_features > 1:
-        unweighted = pairs(scores.patterns, scores.pattern_people)
-        by_weight = pairs(scores.patterns, scores.pattern_weight) if weighted else None
-        pictures["pairs"] = saved(
-            "cooccurrence", [figures.cooccurrence(fit, unweighted, by_weight)]
-        )
+        pictures["pairs"] = saved("cooccurrence", [figures.cooccurrence(fit, survey.pairs)])
     if fit.traces.keys() & figures.TRACE_NAMES.keys():
         pictures["traces"] = saved("traces", [figures.traces(fit)])
     if len(fit.selection) > 1:
@@ -180,27 +159,3 @@ def _furthest_from_independence(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Square roots put counts of any size on one scale of chance variation."""
     distance = (table["observed"] ** 0.5 - table["independent"] ** 0.5).abs()
     return table.loc[distance.nlargest(MOST_PAIRS).index].sort_index().to_dict("records")
-
-
-def _items(survey: Survey) -> list[_Item]:
-    answers, items = survey.answers, []
-    for name, levels, column in zip(answers.items, answers.levels, answers.codes.T, strict=True):
-        bins = column.astype(np.intp) - MISSING
-        counts = np.bincount(bins, minlength=len(levels) + 1)
-        totals = (
-            counts if survey.weights is None else np.bincount(bins, survey.weights, len(counts))
-        )
-        given, weight = counts[1:], totals[1:]
-        listed = np.sort(np.argsort(-given, kind="stable")[:MOST_LEVELS_LISTED])
-        rows = [
-            _Answer(
-                levels[level],
-                given[level] / max(given.sum(), 1),
-                weight[level] / weight.sum() if weight.sum() else np.nan,
-                rare=0 < given[level] < LEAST_PEOPLE,
-            )
-            for level in listed
-        ]
-        missing = counts[0] / len(column)
-        items.append(_Item(name, missing, rows, len(levels) - len(listed)))
-    return items

@@ -42,6 +42,11 @@ def number(value: float, decimals: int = 0) -> str:
     return "–" if np.isnan(value) else f"{value:z,.{decimals}f}".replace("-", "−")
 
 
+def decimals(spread: float) -> int:
+    """Enough to show about three figures of `spread`."""
+    return int(np.clip(2 - np.floor(np.log10(max(spread, 1e-12))), 0, 12))
+
+
 def ratio(value: float) -> str:
     """An odds ratio, to about three figures."""
     if 0 < value < 0.0095:

@@ -17,9 +17,11 @@ from threadpoolctl import threadpool_limits
 from comorbid import __version__
 from comorbid.analysis.fit import Fit
 from comorbid.arrays import Floats
-from comorbid.data.survey import Survey
+from comorbid.data.survey import Source, Survey
 from comorbid.model.scoring import score
+from comorbid.report.description import Description, analysed, describe
 from comorbid.report.features import Profiles
+from comorbid.report.privacy import without_write_ins, write_ins
 from comorbid.report.tables import features_table, further_tables
 from comorbid.report.text import csv_field, csv_text
 from comorbid.settings import settings_record
@@ -53,12 +55,53 @@ def draft_results(
     `membership` takes the place of the scored probabilities in `people.csv`. `extra` adds keys to
     `run.json`. Without `report` there is no page, figure or further table.
     """
+    inside, record = analysed(survey, fit), _record(survey, fit) | (extra or {})
     # The linear algebra library's own threads would make sums depend on the number of cores.
     with threadpool_limits(1):
-        _write_outputs(folder, survey, fit, membership, report)
+        if membership is None or report:
+            weights = inside.study.relative_weights if fit.is_weighted else inside.weights
+            scores = score(fit.model, inside.answers.codes, weights)
+        if membership is None:
+            everyone = scores if inside is survey else score(fit.model, survey.answers.codes)
+            membership = everyone.membership
+        write_people(folder / "people.csv", survey.ids, membership)
+        if inside.weights is not None and not fit.is_weighted:
+            shares = inside.weights / inside.weights.sum()
+            record["weighted_prevalence"] = np.einsum("n,nk->k", shares, membership).tolist()
+        if report:
+            record["description"] = describe(inside, fit, scores)
+        draft_from_record(folder, fit, record, write_ins(inside.answers, fit))
+
+
+def draft_from_record(
+    folder: Path, fit: Fit, record: dict[str, Any], hidden: Sequence[int]
+) -> None:
+    """Write all that needs no person's answers, and then `record` as `run.json`.
+
+    There is a report if `record` describes the people. `hidden` are the answers not to be named.
+    """
+    read = record["input"]
+    shown = Profiles(without_write_ins(fit, hidden), read["coding"].get("labels"))
+    features = features_table(shown, record.get("weighted_prevalence"))
+    _write(folder / "features.csv", csv_text(features))
+    _write(folder / "weights.csv", csv_text(fit.weights_table()))
+    source = Source(read["name"], read["sha256"], read["kind"])
+    save_model(folder / "model.npz", fit, read["coding"], source)
+    if "description" in record:
+        from comorbid.report.fit_report import fit_report, word_file  # matplotlib is slow to load
+
+        described = Description.of_record(record)
+        for name, table in further_tables(fit, described, shown).items():
+            _write(folder / "tables" / f"{name}.csv", csv_text(table))
+        _write(folder / "report.html", fit_report(described, shown, features, folder / "figures"))
+        if fit.settings.kind.searches:
+            (folder / "tables.docx").write_bytes(word_file(described, shown))
     _copy_for_excel(folder)
     files = {name: file_sha256(folder / name) for name in output_names(folder)}
-    _write(folder / RECORD, _record(survey, fit, {**(extra or {}), "files": files}))
+    # A file that was carried over keeps the hash that it was written with.
+    record = record | {"files": files | record.get("files", {})}
+    text = json.dumps(record, indent=2, ensure_ascii=False, default=plain_value)
+    _write(folder / RECORD, text + "\n")
 
 
 def write_people(
@@ -106,39 +149,14 @@ def _line_ends(probabilities: Floats) -> list[bytes]:
     return lines.view(f"S{lines.shape[1]}").ravel().tolist()
 
 
-def _write_outputs(
-    folder: Path, survey: Survey, fit: Fit, membership: Floats | None, report: bool
-) -> None:
-    if membership is None or report:
-        weights = survey.study.relative_weights if fit.is_weighted else survey.weights
-        scores = score(fit.model, survey.answers.codes, weights)
-        membership = scores.membership if membership is None else membership
-    features = features_table(fit, membership, survey.weights)
-    _write(folder / "features.csv", csv_text(features))
-    _write(folder / "weights.csv", csv_text(fit.weights_table()))
-    write_people(folder / "people.csv", survey.ids, membership)
-    save_model(folder / "model.npz", fit, survey.coding, survey.source)
-    if report:
-        from comorbid.report.fit_report import fit_report, word_file  # matplotlib is slow to load
-
-        profiles = Profiles(fit, survey.labels)
-        tables = further_tables(profiles, scores, weighted=survey.weights is not None)
-        for name, table in tables.items():
-            _write(folder / "tables" / f"{name}.csv", csv_text(table))
-        page = fit_report(survey, profiles, features, scores, figure_folder=folder / "figures")
-        _write(folder / "report.html", page)
-        if fit.settings.kind.searches:
-            (folder / "tables.docx").write_bytes(word_file(survey, profiles))
-
-
 def _write(path: Path, text: str) -> None:
     path.parent.mkdir(exist_ok=True)
     path.write_bytes(text.encode(errors="replace"))
 
 
-def _record(survey: Survey, fit: Fit, extra: dict[str, Any]) -> str:
+def _record(survey: Survey, fit: Fit) -> dict[str, Any]:
     """`run.json`. It has no dates or paths, so the same run gives the same bytes."""
-    record = {
+    return {
         "settings": settings_record(fit.settings) | {"n_iter": int(fit.n_iterations)},
         "seed": fit.settings.seed,
         "versions": {
@@ -148,7 +166,8 @@ def _record(survey: Survey, fit: Fit, extra: dict[str, Any]) -> str:
         },
         "input": {
             **asdict(survey.source),
-            "people": len(survey.answers.codes),
+            "people": fit.n_people,
+            "people_in_design": len(survey.answers.codes),
             "items": survey.answers.items,
             "weights_column": survey.weights_column,
             "left_out": survey.left_out,
@@ -159,6 +178,4 @@ def _record(survey: Survey, fit: Fit, extra: dict[str, Any]) -> str:
         "chains_used": [chain + 1 for chain in fit.chains_used],
         "warnings": fit.warnings,
         "result": result_id(survey, fit.settings),
-        **extra,
     }
-    return json.dumps(record, indent=2, ensure_ascii=False, default=plain_value) + "\n"

@@ -3,29 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from comorbid.analysis.cooccurrence import commonest_patterns, pairs_table
-from comorbid.analysis.fit import Fit
-from comorbid.analysis.study.predictors import LEAST_PEOPLE
-from comorbid.arrays import Floats
-from comorbid.model.scoring import Scores
+from comorbid.analysis.fit import TABLES, Fit
+from comorbid.report.description import Description
 from comorbid.report.features import Profiles
 
-N_PATTERNS = 20
+
+def features_table(profiles: Profiles, weighted_prevalence: list[float] | None) -> pd.DataFrame:
+    """`features.csv`. A fit that is unweighted has its `weighted_prevalence` from the people."""
+    table = profiles.fit.features_table()
+    if weighted_prevalence is not None:
+        table["weighted_prevalence"] = weighted_prevalence
+    return table.assign(name=profiles.names_from(profiles.fit.model.items))
 
 
-def features_table(fit: Fit, membership: Floats, weights: Floats | None) -> pd.DataFrame:
-    table = fit.features_table()
-    if weights is not None and not fit.is_weighted:
-        table["weighted_prevalence"] = np.einsum("n,nk->k", weights / weights.sum(), membership)
-    return table
-
-
-def cooccurrence_table(fit: Fit, scores: Scores, weighted: bool) -> pd.DataFrame:
-    table = pairs_table(scores.patterns, scores.pattern_people)
-    if weighted:
-        shares = pairs_table(scores.patterns, scores.pattern_weight)
-        table = table.join(shares[["observed", "independent", "ratio"]].add_prefix("weighted_"))
-    return table.join(fit.odds_ratios.iloc[:, 2:])
+def cooccurrence_table(fit: Fit, described: Description) -> pd.DataFrame:
+    return described.pairs.join(fit.odds_ratios.iloc[:, 2:])
 
 
 def effects_table(profiles: Profiles) -> pd.DataFrame:
@@ -44,41 +36,16 @@ def effects_table(profiles: Profiles) -> pd.DataFrame:
     return table[np.tile(listed, model.n_features)]
 
 
-def patterns_table(scores: Scores, weighted: bool) -> pd.DataFrame:
-    table = commonest_patterns(
-        scores.patterns,
-        scores.pattern_people,
-        N_PATTERNS,
-        least_people=LEAST_PEOPLE,
-        weight=scores.pattern_weight if weighted else None,
-    )
-    # With "and" between them, a spreadsheet doesn't take the numbers for a sum or a date.
-    table["features"] = [" and ".join(map(str, held)) or "none" for held in table["features"]]
-    return table
-
-
-def further_tables(profiles: Profiles, scores: Scores, weighted: bool) -> dict[str, pd.DataFrame]:
-    """The tables behind the report, by file name. Those with no rows are left out."""
-    fit = profiles.fit
+def further_tables(fit: Fit, described: Description, shown: Profiles) -> dict[str, pd.DataFrame]:
+    """The files of `tables/` that have rows. Unlike `shown`, they name every answer."""
+    profiles = shown if shown.fit is fit else Profiles(fit)
     tables = {
-        "names": _names_table(profiles),
+        "names": _names_table(shown),
         "profiles": _profiles_table(profiles),
-        "cooccurrence": cooccurrence_table(fit, scores, weighted),
-        "patterns": patterns_table(scores, weighted),
-        "set_aside": fit.set_aside,
+        "cooccurrence": cooccurrence_table(fit, described),
+        "patterns": described.patterns,
         "effects": effects_table(profiles),
-        "selection": fit.selection,
-        "rivals": fit.rivals,
-        "trait": fit.trait,
-        "classification": fit.classification,
-        "covariates": fit.covariates,
-        "outcomes": fit.outcomes,
-        "regressions": fit.regressions,
-        "direct_effects": fit.direct_effects,
-        "design": fit.design,
-        "convergence": fit.convergence,
-        "item_checks": fit.item_checks,
-        "pair_checks": fit.pair_checks,
+        **{name: table for name, table in fit.tables().items() if TABLES[name].has_file},
     }
     return {name: table for name, table in tables.items() if len(table)}
 

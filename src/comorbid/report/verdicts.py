@@ -6,7 +6,7 @@ import numpy as np
 
 from comorbid.analysis.advice import Misfits, mixed_well, unsettled
 from comorbid.analysis.fit import Fit
-from comorbid.report.tables import LEAST_PEOPLE
+from comorbid.analysis.study.predictors import LEAST_PEOPLE
 
 N_LISTED = 6
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from comorbid import __version__
+from comorbid.analysis.fit import TABLES
 from comorbid.data.survey import Survey
 from comorbid.inference.chain import Settings
 from comorbid.settings import settings_record
@@ -17,13 +18,14 @@ from comorbid.storage.archive import plain_value
 RECORD = "run.json"
 FOR_EXCEL = "for-excel"
 SUBFOLDERS = ("figures", "tables", FOR_EXCEL)
-_OUTPUT = re.compile(
-    r"(features|weights|people)\.csv|model\.npz|run\.json|report\.html|for-excel/[a-z_]+\.csv"
-    r"|figures/(heat_map|profiles|cooccurrence|traces|selection|covariates|outcomes)(_\d+)?\.(pdf|png)"
-    r"|tables/(names|profiles|cooccurrence|patterns|set_aside|convergence|(item|pair)_checks)\.csv"
-    r"|tables/(selection|effects|rivals|trait|classification)\.csv|tables\.docx"
-    r"|tables/(covariates|outcomes|regressions|direct_effects|design)\.csv"
-)
+# The files whose names are known before a fit. The report adds figures and tables of its own.
+FORESEEN = {
+    *("features.csv", "weights.csv", "people.csv", "model.npz", "report.html", "tables.docx"),
+    *(f"tables/{name}.csv" for name, table in TABLES.items() if table.has_file),
+    RECORD,
+}
+_IN_SUBFOLDER = re.compile(r"(tables|for-excel)/[a-z_\d]+\.csv|figures/[a-z_\d]+\.(pdf|png)")
+_SHA256 = re.compile(r"[\da-f]{64}")
 
 
 class Manifest(NamedTuple):
@@ -37,17 +39,21 @@ def read_manifest(folder: Path) -> Manifest | None:
     """None if there is no `run.json`, or if it isn't one of ours."""
     try:
         record = json.loads((folder / RECORD).read_bytes())
-        files = {name: sha for name, sha in record["files"].items() if _OUTPUT.fullmatch(name)}
+        files = {n: s for n, s in record["files"].items() if _is_output(n) and _SHA256.fullmatch(s)}
         return Manifest(record["result"], files)
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return None
 
 
 def output_names(folder: Path) -> list[str]:
-    """Whatever in `folder` has a name that a fit may write, whoever made it."""
+    """Whatever in `folder` has a name of a kind that a fit writes, whoever made it."""
     places = [folder, *(folder / name for name in SUBFOLDERS if (folder / name).is_dir())]
     names = (path.relative_to(folder).as_posix() for place in places for path in place.iterdir())
-    return sorted(name for name in names if _OUTPUT.fullmatch(name))
+    return sorted(name for name in names if _is_output(name))
+
+
+def _is_output(name: str) -> bool:
+    return name in FORESEEN or bool(_IN_SUBFOLDER.fullmatch(name))
 
 
 def result_id(survey: Survey, settings: Settings) -> str:

@@ -1,7 +1,7 @@
 """`model.npz`: a whole fit in one file. docs/files.md describes the format."""
 
 import io
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from comorbid import __version__
-from comorbid.analysis.fit import Fit, Uncertainty
+from comorbid.analysis.fit import TABLES, Fit, Uncertainty
 from comorbid.arrays import Arrays
 from comorbid.data.survey import Source
 from comorbid.errors import InputError
@@ -18,8 +18,6 @@ from comorbid.methods import METHODS
 from comorbid.model.features import MAX_FEATURES, FeatureModel
 from comorbid.storage.archive import FORMAT_VERSION, Damaged, TooNew, pack, unpack
 from comorbid.storage.atomic import replacing
-
-_TABLES = [field.name for field in fields(Fit) if field.type is pd.DataFrame]
 
 
 class StoredModel(NamedTuple):
@@ -44,9 +42,10 @@ def model_bytes(fit: Fit, coding: dict[str, Any], source: Source | None) -> byte
     arrays |= _prefixed("uncertainty", vars(fit.uncertainty) if fit.uncertainty else {})
     arrays |= _prefixed("draws", fit.draws) | _prefixed("traces", fit.traces)
     tables = {}
-    for name in _TABLES:
-        tables[name], numbers = _split_table(getattr(fit, name))
-        arrays |= _prefixed(f"tables.{name}", numbers)
+    for name, table in fit.tables().items():
+        if not TABLES[name].personal:
+            tables[name], numbers = _split_table(table)
+            arrays |= _prefixed(f"tables.{name}", numbers)
     header = {
         "comorbid": __version__,
         "items": fit.model.items,
@@ -58,6 +57,7 @@ def model_bytes(fit: Fit, coding: dict[str, Any], source: Source | None) -> byte
         "warnings": fit.warnings,
         "warmup": fit.warmup,
         "n_searched": fit.n_searched,
+        "names": fit.names,
         "tables": tables,
         "coding": coding,
         "source": asdict(source) if source else None,
@@ -106,11 +106,14 @@ def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
     settings = header["settings"] | {"ordered": tuple(header["settings"].get("ordered", ()))}
     if METHODS[settings["method"]].searches and model.dependence is None:
         raise Damaged("it lacks the dependence of its features")
+    names = tuple(header.get("names", ()))
+    if len(names) > model.n_features or not all(isinstance(name, str) for name in names):
+        raise Damaged("its names don't match its features")
     intervals = _under("uncertainty", arrays)
     tables: dict[str, Any] = {
         name: _join_table(columns, _under(f"tables.{name}", arrays))
         for name, columns in header["tables"].items()
-        if name in _TABLES
+        if name in TABLES
     }
     return Fit(
         model=model,
@@ -125,6 +128,7 @@ def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
         warnings=tuple(header["warnings"]),
         warmup=header.get("warmup"),
         n_searched=header.get("n_searched"),
+        names=names,
         **tables,
     )
 

@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
@@ -14,6 +14,7 @@ from comorbid.storage.atomic import InUseError, explaining_faults
 from comorbid.storage.checkpoints import Checkpoint, fingerprint
 from comorbid.storage.lock import locking
 from comorbid.storage.manifest import (
+    FORESEEN,
     RECORD,
     SUBFOLDERS,
     file_sha256,
@@ -46,9 +47,8 @@ class RunFolder:
             self._try_writing()
             self._swap.settle()
             self.finished = self._check_contents()
-            if self.finished:  # a kill just after publishing leaves them
-                for path in self._checkpoints.glob(f"{self._fingerprint()[:12]}-*"):
-                    path.unlink()
+            if self.finished:  # A kill just after publishing leaves them.
+                shutil.rmtree(self._checkpoints, ignore_errors=True)
             self._held = held.pop_all()
         return self
 
@@ -87,9 +87,11 @@ class RunFolder:
             with suppress(OSError):
                 empty.rmdir()
 
-    def _check_contents(self) -> bool:
+    def _check_contents(self, coming: Iterable[str] = ()) -> bool:
         """Refuse to lose what is in the folder. True if that is this run's whole result."""
-        present = output_names(self._folder)
+        earlier = read_manifest(self._folder)
+        ours = {*FORESEEN, *coming, *(earlier.files if earlier else ())}
+        present = [name for name in output_names(self._folder) if name in ours]
         for path in (self._folder / name for name in present):
             if path.exists() and self._input.exists() and path.samefile(self._input):
                 raise InputError(
@@ -104,7 +106,6 @@ class RunFolder:
         if self._overwrite or not present:
             return False
 
-        earlier = read_manifest(self._folder)
         if earlier and earlier.result != result_id(self._survey, self._settings):
             raise self._refusal("a finished result from other data, options or settings")
         for name in present:

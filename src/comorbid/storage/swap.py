@@ -22,11 +22,14 @@ class Swap:
         self._new, self._old = folder / WORK / "new", folder / WORK / "old"
 
     def publish(
-        self, write: Callable[[Path], None], check: Callable[[], object] = lambda: None
+        self,
+        write: Callable[[Path], None],
+        check: Callable[[list[str]], object] = lambda names: None,
     ) -> None:
         """Put all that `write` makes in the empty folder that it is given into this one, or none.
 
-        The earlier result's files go, and any others in the way. `check` has the last word.
+        The earlier result's files go, and any others in the way. `check` is given the new files'
+        names, and has the last word.
         """
         with explaining_faults(self._folder):
             self.settle()
@@ -36,7 +39,7 @@ class Swap:
                 names = output_names(self._new)
                 for name in names:
                     flush(self._new / name)
-                check()
+                check(names)
                 earlier = read_manifest(self._folder)
                 going = {*names, *(earlier.files if earlier else ())}
                 replaced = [name for name in output_names(self._folder) if name in going]

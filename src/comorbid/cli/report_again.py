@@ -1,0 +1,111 @@
+"""`comorbid report`: a result's tables, figures and pages again, in the user's names."""
+
+import json
+import shutil
+from argparse import Namespace
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from comorbid.analysis.fit import TABLES, Fit
+from comorbid.cli.terminal import say
+from comorbid.errors import InputError
+from comorbid.report.released import released_description
+from comorbid.report.results import draft_from_record
+from comorbid.report.text import one_line
+from comorbid.storage.atomic import explaining_faults
+from comorbid.storage.lock import locking
+from comorbid.storage.manifest import RECORD, file_sha256, read_manifest
+from comorbid.storage.model_file import load_model
+from comorbid.storage.run_folder import LOCK
+from comorbid.storage.swap import Swap
+
+# What the model file can't give again.
+_PERSONAL = ["people.csv", *(f"tables/{n}.csv" for n, table in TABLES.items() if table.personal)]
+
+
+def report(args: Namespace) -> None:
+    folder = Path(args.folder)
+    no_result = f"{folder} holds no finished result. Give the folder that `comorbid fit` wrote."
+    if not folder.is_dir():
+        raise InputError(no_result)
+    with locking(folder, LOCK):
+        with explaining_faults(folder):
+            (swap := Swap(folder)).settle()
+        if (manifest := read_manifest(folder)) is None:
+            raise InputError(no_result)
+        fit = load_model(folder / "model.npz").fit
+        fit = replace(fit, names=_names(fit, args.names or ()))
+
+        def check(coming: Iterable[str]) -> None:
+            _check_unedited(folder, {*manifest.files, *coming}, manifest.files)
+
+        check(())
+        record = _record(folder, fit)
+        record["files"] = {name: sha for name, sha in manifest.files.items() if name in _PERSONAL}
+
+        def write(draft: Path) -> None:
+            for name in _PERSONAL:
+                if (folder / name).is_file():
+                    (draft / name).parent.mkdir(exist_ok=True)
+                    shutil.copy2(folder / name, draft / name)
+            with threadpool_limits(1):
+                draft_from_record(draft, fit, record, record["description"]["write_ins"])
+
+        swap.publish(write, check)
+    for number, name in enumerate(fit.given_names, 1):
+        say(f"  {number:2}  {one_line(name) or '(named by its leading items)'}")
+    say(f"Open {folder / 'report.html'} to read the results.")
+
+
+def _names(fit: Fit, words: Iterable[str]) -> tuple[str, ...]:
+    """The stored names, changed by each NUMBER=NAME. No name after the sign drops the old one."""
+    names, seen = fit.given_names, set()
+    for word in words:
+        number, sign, name = (one_line(part) for part in word.partition("="))
+        if not (sign and number.isdecimal()):
+            raise InputError(f"--names has {word!r}. Give NUMBER=NAME, such as '1=Low mood'.")
+        if not 1 <= int(number) <= len(names):
+            known = f"Give a number from 1 to {len(names)}." if names else "This result has none."
+            raise InputError(f"There is no feature {number}. {known}")
+        if int(number) in seen:
+            raise InputError(f"--names names feature {number} twice. Give it one name.")
+        seen.add(int(number))
+        names[int(number) - 1] = name
+    for name in filter(None, names):
+        if names.count(name) > 1:
+            raise InputError(f"Two features would be named {name!r}. Give each its own name.")
+    return tuple(names) if any(names) else ()
+
+
+def _check_unedited(folder: Path, names: set[str], written: dict[str, str]) -> None:
+    for name in sorted(names - {RECORD, *_PERSONAL}):
+        path = folder / name
+        if path.exists() and (path.is_dir() or file_sha256(path) != written.get(name)):
+            raise InputError(
+                f"{path} is not as the fit wrote it, and would be lost. Put the fit's own file "
+                "back, or move this one elsewhere, and run the same command again."
+            )
+
+
+def _record(folder: Path, fit: Fit) -> dict[str, Any]:
+    record = json.loads((folder / RECORD).read_bytes())
+    if "description" in record:
+        return record
+    if "report.html" not in record["files"]:
+        raise InputError(f"{folder} was written without a report, so it has none to draw again.")
+    try:
+        record["description"] = released_description(folder, record, fit)
+        if record["description"]["weighted"] and not fit.is_weighted:
+            shares = pd.read_csv(folder / "features.csv")["weighted_prevalence"]
+            record["weighted_prevalence"] = shares.tolist()
+    except FileNotFoundError as error:
+        raise InputError(
+            f"{error.filename} is missing, and a result of this age can't be drawn without it. "
+            "Put it back, or fit again."
+        ) from error
+    return record

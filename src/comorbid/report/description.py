@@ -1,0 +1,177 @@
+"""All that a report says of the people, summed up once and kept in `run.json`.
+
+So a report is drawn the same way after a fit, and again later without the table.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from comorbid.analysis.cooccurrence import commonest_patterns, pairs_table
+from comorbid.analysis.fit import Fit
+from comorbid.analysis.study.predictors import LEAST_PEOPLE
+from comorbid.arrays import Floats
+from comorbid.data.answers import MISSING
+from comorbid.data.study import Variable
+from comorbid.data.survey import Source, Survey
+from comorbid.model.scoring import Scores
+from comorbid.reading.coding.scales import scale_hint
+from comorbid.report.page import decimals, number, percent
+from comorbid.report.privacy import FEW, write_ins
+
+N_PATTERNS = 20
+MOST_LEVELS_LISTED = 12
+
+
+class Item(NamedTuple):
+    """A row of the table of items, as it is printed."""
+
+    missing: str
+    answers: list[tuple[str, str]]  # a level and its share
+    n_unlisted: int
+
+
+@dataclass(frozen=True)
+class Description:
+    source: Source
+    labels: dict[str, str]
+    weights_column: str | None
+    left_out: dict[str, str]
+    notes: list[str]
+    # The rest is `run.json`'s "description".
+    weighted: bool
+    hint: str | None
+    share_missing: str | None  # "" if no answer is, and None if that wasn't kept
+    items: list[Item]
+    write_ins: list[int]  # the categories that the report doesn't name
+    covariates: list[str]
+    sample: list[list[str]]  # the rows of a paper's Table 1
+    pairs: pd.DataFrame
+    patterns: pd.DataFrame
+
+    @classmethod
+    def of_record(cls, record: dict[str, Any]) -> Self:
+        read, own = record["input"], dict(record["description"])
+        own["items"] = [Item(*item) for item in own["items"]]
+        own["pairs"], own["patterns"] = (pd.DataFrame(own[name]) for name in ("pairs", "patterns"))
+        own["pairs"] = own["pairs"].apply(pd.to_numeric)
+        source = Source(read["name"], read["sha256"], read["kind"])
+        labels = read["coding"].get("labels", {})
+        return cls(source, labels, read["weights_column"], read["left_out"], read["notes"], **own)
+
+
+def analysed(survey: Survey, fit: Fit) -> Survey:
+    """The answers, weights and variables of the people in the fit, without the rest of a design."""
+    if survey.weights is None or fit.design.empty or survey.weights.all():
+        return survey
+    inside = survey.weights > 0
+    covariates, outcomes = (
+        tuple(replace(variable, values=variable.values[inside]) for variable in variables)
+        for variables in (survey.covariates, survey.outcomes)
+    )
+    return replace(
+        survey,
+        answers=replace(survey.answers, codes=survey.answers.codes[inside]),
+        weights=survey.weights[inside] if fit.is_weighted else None,
+        covariates=covariates,
+        outcomes=outcomes,
+        ids=None,
+        strata=None,
+        clusters=None,
+    )
+
+
+def describe(survey: Survey, fit: Fit, scores: Scores) -> dict[str, Any]:
+    """`run.json`'s "description" of the people who were `analysed`, whose `scores` these are."""
+    weighted, hidden = survey.weights is not None, write_ins(survey.answers, fit)
+    share_missing = np.mean([np.mean(column == MISSING) for column in survey.answers.codes.T])
+    return {
+        "weighted": weighted,
+        "hint": scale_hint(survey, fit.settings.ordered) if fit.settings.kind.searches else None,
+        "share_missing": percent(float(share_missing)) if share_missing else "",
+        "items": list(_items(survey, set(hidden))),
+        "write_ins": hidden,
+        "covariates": [variable.name for variable in survey.covariates],
+        "sample": [
+            row
+            for variable in survey.covariates + survey.outcomes
+            for row in _characteristic(variable, survey.labels, survey.study.relative_weights)
+        ],
+        "pairs": plain_columns(_pairs(scores, weighted)),
+        "patterns": plain_columns(_patterns(scores, weighted)),
+    }
+
+
+def plain_columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+    """For JSON, which has no NaN."""
+    return {
+        str(name): column.astype(object).where(column.notna(), None).tolist()
+        for name, column in table.items()
+    }
+
+
+def _pairs(scores: Scores, weighted: bool) -> pd.DataFrame:
+    table = pairs_table(scores.patterns, scores.pattern_people)
+    if weighted:
+        shares = pairs_table(scores.patterns, scores.pattern_weight)
+        table = table.join(shares[["observed", "independent", "ratio"]].add_prefix("weighted_"))
+    return table
+
+
+def _patterns(scores: Scores, weighted: bool) -> pd.DataFrame:
+    table = commonest_patterns(
+        scores.patterns,
+        scores.pattern_people,
+        N_PATTERNS,
+        least_people=LEAST_PEOPLE,
+        weight=scores.pattern_weight if weighted else None,
+    )
+    # With "and" between them, a spreadsheet doesn't take the numbers for a sum or a date.
+    table["features"] = [" and ".join(map(str, held)) or "none" for held in table["features"]]
+    return table
+
+
+def _items(survey: Survey, hidden: set[int]) -> Iterator[Item]:
+    first = 0
+    for levels, column in zip(survey.answers.levels, survey.answers.codes.T, strict=True):
+        bins = column.astype(np.intp) - MISSING
+        counts = np.bincount(bins, minlength=len(levels) + 1)
+        given, weight = counts[1:], np.bincount(bins, survey.weights, len(counts))[1:]
+        named = [
+            level for level in np.argsort(-given, kind="stable") if first + level not in hidden
+        ]
+        answers = []
+        for level in sorted(named[:MOST_LEVELS_LISTED]):
+            share = percent(given[level] / max(given.sum(), 1))
+            if survey.weights is not None:
+                share += f" ({percent(weight[level] / weight.sum() if weight.any() else np.nan)})"
+            answers.append((levels[level], FEW if 0 < given[level] < LEAST_PEOPLE else share))
+        yield Item(percent(counts[0] / len(column)), answers, len(levels) - len(answers))
+        first += len(levels)
+
+
+def _characteristic(
+    variable: Variable, labels: dict[str, str], weights: Floats | None
+) -> Iterator[list[str]]:
+    def people(count: int) -> str:
+        return f"fewer than {LEAST_PEOPLE}" if 0 < count < LEAST_PEOPLE else f"{count:,}"
+
+    name, is_known = labels.get(variable.name, variable.name), ~np.isnan(variable.values)
+    values, own = variable.values[is_known], None if weights is None else weights[is_known]
+    levels = dict(enumerate(variable.levels or ()))
+    if not levels and len(distinct := np.unique(values)) == 2:
+        levels = {value: f"{value:g}" for value in distinct}
+    for code, level in levels.items():
+        if (count := int(np.sum(values == code))) >= LEAST_PEOPLE:
+            share = percent(np.average(values == code, weights=own))
+            yield [f"{name}: {level}", people(count), share]
+    if not levels:
+        mean = float(np.average(values, weights=own))
+        spread = float(np.average((values - mean) ** 2, weights=own) ** 0.5)
+        shown = (number(value, decimals(spread)) for value in (mean, spread))
+        yield [name, people(len(values)), "{} ({})".format(*shown)]
+    if not is_known.all():
+        yield [f"{name}: missing", people(int(np.sum(~is_known))), ""]
