@@ -1,6 +1,7 @@
 """`comorbid report`: the same result again, in the user's names."""
 
 import json
+import re
 import shutil
 import zipfile
 from dataclasses import replace
@@ -100,7 +101,7 @@ def test_a_result_with_no_description_takes_it_from_its_own_files(folder):
     del record["description"], record["weighted_prevalence"]
     (folder / "run.json").write_text(json.dumps(record))
     assert report(folder) == 0
-    assert words(folder) == before
+    assert words(folder) == re.sub("An item with gaps is judged.*?answered it. ", "", before)
 
 
 def test_a_result_of_the_first_release_gets_names(tmp_path):

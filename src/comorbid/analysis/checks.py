@@ -15,7 +15,8 @@ from comorbid.numerics.bits import to_bits
 MOST_PAIRS = 5000  # Past this, the table keeps the worst.
 _MOST_PATTERNS = 1 << 15
 _ROWS_AT_ONCE = 4096
-_MOST_SCORED = 20_000  # rows
+_MOST_SCORED, _MOST_SCORED_IF_MANY, _MANY_FEATURES = 20_000, 10_000, 8  # rows
+_NEGLIGIBLE = 1e-6  # a pattern's share of a row's posterior
 _PATTERNS_A_ROW = 8  # on average, drawn from its posterior
 
 
@@ -75,19 +76,24 @@ def _residuals(model: FeatureModel, rows: Rows, usual: Ints) -> tuple[Floats, Fl
     answers' residuals; and the people behind each pair. A right model leaves both means at 0, even
     if one item is asked only after a yes to another.
     """
-    rows = thinned(rows, _MOST_SCORED, np.random.default_rng(0))
+    most = _MOST_SCORED if model.n_features < _MANY_FEATURES else _MOST_SCORED_IF_MANY
+    rows = thinned(rows, most, np.random.default_rng(0))
     item, offsets = np.arange(len(usual)).repeat(rows.n_levels), level_offsets(rows.n_levels)
     level = np.arange(len(item)) - offsets[item]
     errors, (products, people) = np.zeros(len(item)), np.zeros((2, len(usual), len(usual)))
     for part in _posteriors(model, rows):
         if not len(part.rows):
             continue
-        entries = part.posterior.tocoo()
-        row = part.rows[entries.row]
-        kept, mass = thin(entries.data * rows.weights[row], _PATTERNS_A_ROW * len(part.rows))
+        posterior = part.posterior
+        likely = np.flatnonzero(posterior.data > _NEGLIGIBLE)
+        row = part.rows[posterior.indptr.searchsorted(likely, side="right") - 1]
+        mass = posterior.data[likely] * rows.weights[row]
+        kept, mass = thin(mass, _PATTERNS_A_ROW * len(part.rows))
         for first in range(0, len(kept), _ROWS_AT_ONCE):
-            own, weights = (x[first : first + _ROWS_AT_ONCE] for x in (kept, mass))
-            masks, index = np.unique(part.masks[entries.col[own]], return_inverse=True)
+            own, weights = kept[first:][:_ROWS_AT_ONCE], mass[first:][:_ROWS_AT_ONCE]
+            masks, index = np.unique(
+                part.masks[posterior.indices[likely[own]]], return_inverse=True
+            )
             rates = model.probabilities(to_bits(masks, model.n_features))[index]
             codes = rows.codes[row[own]]
             answered = 1.0 * (codes != MISSING)

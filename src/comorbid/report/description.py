@@ -51,6 +51,7 @@ class Description:
     sample: list[list[str]]  # the rows of a paper's Table 1
     pairs: pd.DataFrame
     patterns: pd.DataFrame
+    is_released: bool = False  # fitted by a release that kept no description, under its rules
 
     @classmethod
     def of_record(cls, record: dict[str, Any]) -> Self:

@@ -43,6 +43,7 @@ def released_description(folder: Path, record: dict[str, Any], fit: Fit) -> dict
         "sample": [list(map(_text, row)) for row in _rows(page, "sample")],
         "pairs": table("cooccurrence", _PAIRS),
         "patterns": table("patterns", _PATTERNS),
+        "is_released": True,
     }
 
 
