@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -173,3 +174,30 @@ def test_misuse(table):
         quick().fit(pd.concat([table, table], axis=1))
     with pytest.raises(InputError, match="no people"):
         quick().fit(table[:0])
+
+
+def test_score_counts_each_row_as_the_people_that_it_stands_for(model, table):
+    rows = table.iloc[:40].assign(n=np.arange(40) % 3, w=np.arange(40) + 0.5)
+    values, counting = model.score_samples(rows), pickle.loads(pickle.dumps(model))
+    repeated = rows.iloc[np.repeat(np.arange(40), rows["n"])]
+    assert counting.set_params(frequency="n").score(rows) == pytest.approx(model.score(repeated))
+    counting.set_params(weights="w", subpopulation="w>10")
+    expected = np.average(values, weights=rows.eval("n * w * (w > 10)"))
+    assert counting.score(rows) == pytest.approx(expected)
+    with pytest.warns(DataWarning, match="lacks the column"):
+        assert counting.score(table.iloc[:40]) == pytest.approx(values.mean())
+
+
+def test_a_gate_and_indicators_make_no_feature_and_are_loaded_again(tmp_path):
+    exports = Path(__file__).parent / "reading" / "exports"
+    frame = pd.read_csv(exports / "skip_pattern.csv", index_col="id")
+    frame = frame.join(pd.get_dummies(frame.index % 3, prefix="site").set_axis(frame.index))
+    gate = {"low_two_weeks": ["low_appetite", "low_sleep", "low_energy", "low_focus"]}
+    with pytest.warns(DataWarning, match="read as one item"):
+        fitted = LatentFeatures(gate=gate, n_iter=60, n_chains=2).fit(frame)
+    assert fitted.prevalence_.tolist() == pytest.approx([0.30, 0.25], abs=0.03)
+    fitted.save(tmp_path / "m.npz")
+    loaded = LatentFeatures.load(tmp_path / "m.npz")
+    assert loaded.transform(frame).equals(fitted.transform(frame))
+    with pytest.warns(DataWarning, match="read as one item"):
+        assert clone(loaded).fit(frame).weights_.equals(fitted.weights_)

@@ -34,6 +34,7 @@ from comorbid.reading.memory import (
     labelled_answers,
     prepare_frame,
     reading_parameters,
+    row_weights,
     survey_like,
 )
 from comorbid.reading.prepare import OPTIONS
@@ -76,6 +77,9 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     direct : Pairs of a covariate and an item on which it has an effect of its own.
     structure : The features and the items that each may move: a mapping, or a DataFrame or file
         with the column `item` and a 0/1 column for each feature.
+    levels : Scales' answers from low to high, by item: {"pain": ["none", "dull", "sharp"]}.
+    gate : By gate, the items that are asked only after a yes to it.
+    subpopulation : Conditions on the people to analyse: "age>=65", or {"sex": "female"}.
 
     Attributes
     ----------
@@ -130,6 +134,9 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         linked: Any = None,
         direct: Any = None,
         structure: Any = None,
+        levels: Any = None,
+        gate: Any = None,
+        subpopulation: Any = None,
     ) -> None:
         for name, value in dict(locals()).items():
             if value is not self:
@@ -170,8 +177,12 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         return pd.Series(values, getattr(X, "index", None), name="log_likelihood")
 
     def score(self, X: Any, y: Any = None) -> float:
-        """The mean of `score_samples`. Higher is better. `y` is ignored."""
-        return float(self.score_samples(X).mean())
+        """The mean of `score_samples` over the people that the rows stand for. Higher is better."""
+        values = np.asarray(self.score_samples(X))
+        columns = self._coding.get("columns", list(self._levels))
+        weights, notes = row_weights(X, columns, self._options())
+        _warn(notes, DataWarning)
+        return float(np.average(values, weights=weights))
 
     def sample(self, n: int = 1, random_state: Seed = None) -> pd.DataFrame:
         """The answers of `n` simulated people. With no `random_state`, the fit's seed is used."""
@@ -202,7 +213,10 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         options = changed(fit.settings) | reading_parameters(coding) | _study_parameters(fit)
         options = {name: list(v) if isinstance(v, tuple) else v for name, v in options.items()}
         if coding.get("left_out"):
-            options["columns"] = list(fit.model.items)
+            merged = {name: own["answers"] for name, own in coding.get("indicators", {}).items()}
+            options["columns"] = [
+                own for item in fit.model.items for own in merged.get(item, [item])
+            ]
         if fit.settings.structure:  # With its zeros, which keep the items that no feature moves.
             options["structure"] = {
                 name: {item: int(item in own) for item in fit.model.items}

@@ -23,6 +23,7 @@ class Takes(Enum):
     COLUMN = "the name of a column", (str,), {"metavar": "COLUMN"}
     COLUMNS = "a list of columns", (list,), {**_LIST, "metavar": "COLUMN"}
     SOME_OR_ALL = "true or a list", (bool, list), {**_LIST, "nargs": "*", "metavar": "COLUMN"}
+    LISTS = "a list or a mapping", (list, dict), _LIST  # each a column, and its values
     ENTRIES = "a list", (list, dict), _LIST  # passed on as given, since Python has richer forms
     TEXT = "text", (str,), {"metavar": "NAME"}
     FILE = "a file's path", (str,), {"type": Path, "metavar": "FILE"}

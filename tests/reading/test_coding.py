@@ -79,7 +79,7 @@ def test_a_likely_missing_code_is_kept_with_a_warning_until_declared(code, load)
     kept = load(text)
     assert code in kept.answers.levels[0]
     assert len(kept.notes) == 1
-    assert "--missing" in kept.notes[0] and code in kept.notes[0]
+    assert "--missing" in kept.notes[0] and code in kept.advice[0]
     declared = load(text, missing=[code.lower()])
     assert (declared.answers.levels[0], declared.notes) == (("1", "2"), ())
     assert declared.answers.codes[20, 0] == -1
@@ -129,8 +129,7 @@ def test_weights(cells, weights, load):
     ("cells", "message"),
     [
         (["1", "-2", "1"], "line 3: the weight '-2' is negative"),
-        (["1", "1", ""], "line 4: the weight '' is missing"),
-        (["1", "NA", "1"], "line 3: the weight 'NA' is missing"),
+        (["1", "heavy", "1"], "line 3: the weight 'heavy' is not a number"),
         (["1", "1e999", "1"], "line 3"),
         (["0", "0", "0"], "add up to 0"),
         (["950", "1,234", "2,100"], "ambiguous"),

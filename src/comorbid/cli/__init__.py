@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from comorbid import __version__
+from comorbid.cli.terminal import printable
 from comorbid.errors import InputError
 from comorbid.options import declared
 from comorbid.reading.options import ITEMS, ROWS, STUDY, ReadingOptions
@@ -58,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if not isinstance(error, InputError | MemoryError):
             raise
         message = str(error) if isinstance(error, InputError) else _OUT_OF_MEMORY
-        print(f"comorbid: error: {message}", file=sys.stderr)
+        print(f"comorbid: error: {printable(message)}", file=sys.stderr)
         return BAD_INPUT
 
 
@@ -112,7 +113,8 @@ class _Interrupts:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(BAD_INPUT, f"comorbid: error: {message}. See `{self.prog} --help`.\n")
+        advice = f"See `{self.prog} --help`."
+        self.exit(BAD_INPUT, f"comorbid: error: {printable(message)}. {advice}\n")
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -8,8 +8,8 @@ from comorbid.reading.load import prepare_file
 
 
 def inspect(args: Namespace) -> None:
-    survey, _ = prepare_file(args.table, given_options(args))
-    say(describe_survey(survey))
+    survey, settings = prepare_file(args.table, given_options(args))
+    say(describe_survey(survey, settings.ordered))
     warn(survey.notes)
     if survey.advice:
         say(f"Advised flags, to add if they fit your data: {' '.join(survey.advice)}")

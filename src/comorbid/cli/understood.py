@@ -2,10 +2,12 @@
 
 from argparse import Namespace
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from comorbid.arrays import Codes
 from comorbid.data.answers import MISSING
 from comorbid.data.study import Variable
 from comorbid.data.survey import Survey
@@ -26,9 +28,19 @@ def given_options(args: Namespace) -> dict[str, Any]:
     return {name: True if v == [] else v for name, v in vars(args).items() if name in OPTIONS}
 
 
+def _analysed(survey: Survey) -> Codes:
+    codes, weights = survey.answers.codes, survey.weights
+    return codes if weights is None or weights.all() else codes[weights > 0]
+
+
 def describe_size(survey: Survey) -> str:
-    codes = survey.answers.codes
+    codes = _analysed(survey)
     people = "1 person" if len(codes) == 1 else f"{len(codes):,} people"
+    if n_outside := len(survey.answers.codes) - len(codes):
+        people += (
+            f" analysed ({len(survey.answers.codes):,} in the design, {n_outside:,} outside the "
+            "subpopulation)"
+        )
     synthetic = " (synthetic data)" if survey.source.kind == "synthetic" else ""
     return (
         f"Read {survey.source.name}{synthetic}: {people}, {counted(codes.shape[1], 'item')}, "
@@ -36,9 +48,9 @@ def describe_size(survey: Survey) -> str:
     )
 
 
-def describe_survey(survey: Survey) -> str:
+def describe_survey(survey: Survey, ordered: Sequence[str] = ()) -> str:
     answers = survey.answers
-    absent = answers.codes == MISSING
+    absent = _analysed(survey) == MISSING
     names = [shorten(item, _NAME_WIDTH) for item in answers.items]
     if labels := short_labels(answers.items, survey.labels):
         width = max(map(len, names))
@@ -51,6 +63,10 @@ def describe_survey(survey: Survey) -> str:
     for name, share, levels in zip(names, absent.mean(axis=0), answers.levels, strict=True):
         shown = " | ".join(shorten(level, _NAME_WIDTH) for level in levels)
         lines.append(f"  {name:{width}}  {share:7.1%}  {len(levels)}: {shown}")
+    if ordered:
+        lines.append(f"Scales, whose levels above run from low to high: {listed([*ordered], 100)}.")
+    for gate, about in survey.coding.get("gates", {}).items():
+        lines.append(f"Asked only after a yes to {quoted(gate)}: {listed(about['items'], 100)}.")
     if n_silent := np.count_nonzero(absent.all(axis=1)):
         lines.append(f"People with no answers, who get the prevalences: {n_silent:,}.")
     return "\n".join(lines + _describe_study(survey) + _describe_left_out(survey))

@@ -35,6 +35,8 @@ class Survey:
     strata_column: str | None = None
     clusters_column: str | None = None
     advice: tuple[str, ...] = ()  # the options that the notes advise, as the user would type them
+    # By item, the categories that R or pandas lists for it, and whether it calls them ordered.
+    categories: dict[str, tuple[tuple[str, ...], bool]] = field(default_factory=dict)
 
     @property
     def labels(self) -> dict[str, str]:

@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from comorbid.arrays import Codes
+from comorbid.arrays import Codes, Floats
 from comorbid.data.answers import MISSING
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
-from comorbid.reading.coding.missing import missing_parameter
+from comorbid.reading.coding.design import read_frequencies
+from comorbid.reading.coding.missing import declared_codes, missing_parameter
 from comorbid.reading.coding.recode import Levels, code_like, request_like
-from comorbid.reading.formats.cells import number
+from comorbid.reading.coding.subpopulation import analysed_weights
+from comorbid.reading.formats.cells import as_text, number
 from comorbid.reading.formats.frames import read_frame
+from comorbid.reading.formats.names import column_names, find_column, heads, matching_name
 from comorbid.reading.formats.table import Request, Table
-from comorbid.reading.prepare import OPTIONS, prepare
+from comorbid.reading.prepare import OPTIONS, prepare, request_of
 from comorbid.settings import Settings
 
 _SOURCE = "The table"
@@ -70,17 +73,46 @@ def reading_parameters(coding: dict[str, Any]) -> dict[str, Any]:
     return {"missing": missing_parameter(coding), "labels": labels or None, **lists, **recorded}
 
 
-def survey_like(table: Any, levels: Levels, coding: dict[str, Any], strict: bool) -> Survey:
+def _named_like(table: Any, fitted: list[str]) -> pd.DataFrame:
     """A DataFrame's columns are matched by name, and an array's by position."""
-    frame, fitted = as_frame(table), coding.get("columns", list(levels))
+    frame = as_frame(table)
     unnamed = fitted[0] in ("x0", "V1") and isinstance(frame.columns, pd.RangeIndex)
-    if unnamed or not is_frame(table):
-        if frame.shape[1] != len(fitted):
-            raise InputError(
-                f"X has {frame.shape[1]} features, but LatentFeatures is expecting {len(fitted)} "
-                "features as input. Give the fitted table's columns, or a DataFrame naming them."
-            )
-        frame = frame.set_axis(fitted, axis=1)
+    if is_frame(table) and not unnamed:
+        return frame
+    if frame.shape[1] != len(fitted):
+        raise InputError(
+            f"X has {frame.shape[1]} features, but LatentFeatures is expecting {len(fitted)} "
+            "features as input. Give the fitted table's columns, or a DataFrame naming them."
+        )
+    return frame.set_axis(fitted, axis=1)
+
+
+def row_weights(
+    table: Any, fitted: list[str], options: Mapping[str, Any]
+) -> tuple[Floats | None, list[str]]:
+    """What each row counts for, by its frequency, weight and subpopulation. Also any warning."""
+    counting = ("frequency", "weights", "subpopulation")
+    request = request_of({name: options[name] for name in (*counting, "missing")})
+    if not (given := [name for name in counting if getattr(request, name)]):
+        return None, []
+    frame = _named_like(table, fitted)
+    names = column_names([as_text(name) for name in frame.columns])
+    wanted = {name: [getattr(request, name)] for name in counting[:2]}
+    wanted["subpopulation"] = heads(request.subpopulation)
+    absent = [n for n in given if not any(matching_name(names, own) for own in wanted[n])]
+    request = request_of({n: options[n] for n in (*given, "missing") if n not in absent})
+    read = read_frame(_SOURCE, frame, replace(request, known_names=fitted[:1]))
+    weights = analysed_weights(read, request, declared_codes(read, request.missing, fitted))
+    weights = np.ones(read.n_rows) if weights is None else weights
+    if request.frequency:
+        column = read.columns[find_column(_SOURCE, read.names, request.frequency)]
+        weights = weights * read_frequencies(read, column)
+    notes = [f"The table lacks the column of `{name}`, so the score ignores it." for name in absent]
+    return np.pad(weights, (len(frame) - read.n_rows, 0)), notes
+
+
+def survey_like(table: Any, levels: Levels, coding: dict[str, Any], strict: bool) -> Survey:
+    frame = _named_like(table, coding.get("columns", list(levels)))
     request = request_like(Request(), levels, coding)
     read = read_frame(_SOURCE, frame, request)
     survey = code_like(read, request, levels, coding, unseen_as_missing=not strict)

@@ -52,8 +52,20 @@ class ReadingOptions:
         (), ITEMS, Takes.COLUMNS, "columns with several options in a cell"
     )
     as_typed: Sequence[str] = option(
-        (), ITEMS, Takes.COLUMNS, "columns that are neither, whatever they look like", recorded=True
+        (),
+        ITEMS,
+        Takes.COLUMNS,
+        "columns to take as they are, whatever they look like",
+        recorded=True,
     )
+    levels: tuple[Any, ...] = option(
+        (), ITEMS, Takes.LISTS, "a scale's order, where the file can't tell",
+        metavar="COLUMN=LOW,...,HIGH", noun="A scale's levels", needs="searches", recorded=True,
+    )  # fmt: skip
+    gate: tuple[Any, ...] = option(
+        (), ITEMS, Takes.LISTS, "items that are asked only after a yes to the gate",
+        metavar="GATE=ITEM,...", recorded=True,
+    )  # fmt: skip
 
     covariates: Sequence[str] = option(
         (), STUDY, Takes.COLUMNS, "risk factors; COLUMN=LEVEL sets a category's reference"
@@ -74,3 +86,7 @@ class ReadingOptions:
     frequency: str | None = option(
         None, STUDY, Takes.COLUMN, "how many people each row stands for", recorded=True
     )
+    subpopulation: tuple[Any, ...] = option(
+        (), STUDY, Takes.LISTS, 'analyse only these people, as in "age>=65", in the whole design',
+        metavar="COLUMN=VALUE", noun="Subpopulations", needs="searches", recorded=True,
+    )  # fmt: skip

@@ -11,7 +11,7 @@ from comorbid.reading.coding.columns import find_items
 from comorbid.reading.coding.scales import with_scales
 from comorbid.reading.coding.survey import code_table
 from comorbid.reading.formats.cells import as_text, quoted
-from comorbid.reading.formats.names import matching_name
+from comorbid.reading.formats.names import Entry, matching_name
 from comorbid.reading.formats.table import Request, Table
 from comorbid.settings import MODEL, Settings
 
@@ -41,7 +41,7 @@ def prepare(
     request = replace(request, whole=[first for splits in direct for first, _ in splits])
     table, source = read(request)
     survey = code_table(table, _with_covariates(table, request, direct), source)
-    survey, ordered = with_scales(survey, stated.get("ordered"))
+    survey, ordered = with_scales(survey, stated.get("ordered"), request.levels, table.in_python)
 
     def items_of(names: Iterable[str], use: str) -> tuple[str, ...]:
         return tuple(find_items(source.name, survey.answers.items, survey.left_out, names, use))
@@ -69,6 +69,8 @@ def request_of(given: Mapping[str, Any]) -> Request:
         takes = OPTIONS[name].takes if name in OPTIONS else None
         if takes is Takes.COLUMNS:
             options[name] = _names(value)
+        elif takes is Takes.LISTS:
+            options[name] = _entries(name, value)
         elif takes is Takes.COLUMN and _is_list(value):
             raise InputError(f"{name} takes the name of one column of the table, not its values.")
         elif takes is Takes.COLUMN:
@@ -92,6 +94,22 @@ def _names(columns: Any) -> tuple[str, ...]:
     if isinstance(columns, Mapping):
         columns = [as_text(n) + ("" if v is None else f"={as_text(v)}") for n, v in columns.items()]
     return tuple(map(as_text, columns if _is_list(columns) else [columns]))
+
+
+def _entries(option: str, given: Any) -> tuple[Entry, ...]:
+    """As plain values, which a model's coding can keep."""
+    entries: list[Entry] = []
+    several = given if _is_list(given) else [given]
+    for entry in given.items() if isinstance(given, Mapping) else several:
+        if not (isinstance(entry, str) or (isinstance(entry, list | tuple) and len(entry) == 2)):
+            raise InputError(
+                f"{option} takes entries such as {OPTIONS[option].metavar}, or a mapping from "
+                "columns to lists."
+            )
+        entries.append(
+            entry if isinstance(entry, str) else (as_text(entry[0]), [*_names(entry[1])])
+        )
+    return tuple(entries)
 
 
 def _pairs(option: str, given: Any) -> list[Splits]:

@@ -36,6 +36,10 @@ class Selection:
     choices: dict[str, dict[str, Any]] = field(default_factory=dict)
     code_lists: list[str] = field(default_factory=list)
 
+    def leave_out(self, item: str, reason: str) -> None:
+        del self.items[item]
+        self.left_out[item] = reason
+
 
 def complete_multiple_choice(table: Table, request: Request, declared: Declared) -> None:
     """Read again, in full, the columns that had too many combinations of options to be held."""
@@ -167,9 +171,7 @@ def keep_listed(table: Table, selection: Selection, wanted: Sequence[str]) -> No
     if others := [name for name in items if name not in names]:
         table.notes.append(f"The structure doesn't list {listed(others)}, so they are left out.")
     for name in others:
-        del items[name]
-        selection.boxes.pop(name, None)
-        left_out[name] = NOT_LISTED
+        selection.leave_out(name, NOT_LISTED)
 
 
 def _split_choices(

@@ -1,6 +1,7 @@
 """How the sample was drawn: its strata and clusters, and rows that stand for several people."""
 
 import re
+from collections import defaultdict
 
 import numpy as np
 
@@ -9,11 +10,18 @@ from comorbid.errors import InputError
 from comorbid.reading.coding.missing import Declared
 from comorbid.reading.coding.people import without_thousands
 from comorbid.reading.formats import limits
-from comorbid.reading.formats.cells import key, natural_order, number, quoted, tidy
+from comorbid.reading.formats.cells import key, listed, natural_order, number, quoted, tidy
+from comorbid.reading.formats.exports import plain_name
 from comorbid.reading.formats.table import Column, Table
 from comorbid.reading.formats.words import means_no_answer
 
 _TOTAL = re.compile(r"(grand )?totals?|sum|all")
+REPLICATES = "replicate weights"
+_WEIGHT = "wt|wgt|weight|gewicht|peso|poids|pond|^(rep|repl|replicate|brr|jk|bsw|r?w)$"
+_RESAMPLED = "(rep|repl|replicate|brr|jk|jackknife|boot|bootstrap|bs)"
+_REPLICATE = f".*{_RESAMPLED}_?(wt|wgt|weight)[ps]?|(wt|wgt|weight).*{_RESAMPLED}"
+_LEAST_REPLICATES = 8
+_LONGEST_SCALE = 12
 
 
 def read_design(
@@ -50,6 +58,29 @@ def _groups(table: Table, column: Column, declared: Declared, kind: str) -> Ints
     return np.array([order.get(name, 0) for name in names], np.int64)[column.index]
 
 
+def replicate_weights(table: Table, weights_name: str | None) -> dict[str, str]:
+    """Numbered columns of weights, each with the reason to leave it out."""
+    series = defaultdict(list)
+    for name in table.columns:
+        if numbered := re.fullmatch(r"(.*?)_?\d+", plain_name(name)):
+            series[numbered[1]].append(name)
+    found = []
+    for stem, names in series.items():
+        is_like = re.search(_WEIGHT, stem) or stem == plain_name(weights_name or "?")
+        if len(names) >= _LEAST_REPLICATES and is_like:
+            # Unlike a battery of questions on body weight, they are not on a short scale.
+            values = [number(tidy(cell)) or 0 for cell in table.columns[names[0]].cells]
+            is_like = any(value % 1 or value > _LONGEST_SCALE for value in values if value < 1e9)
+        if re.fullmatch(_REPLICATE, stem) or (len(names) >= _LEAST_REPLICATES and is_like):
+            found += [name for name in names if name != weights_name and names[1:]]
+    if found:
+        table.notes.append(
+            f"{len(found):,} columns look like replicate weights ({listed(found, 2)}), and were "
+            "set aside. Intervals don't use them: for the design's, give its strata and clusters."
+        )
+    return dict.fromkeys(found, REPLICATES)
+
+
 def read_frequencies(table: Table, column: Column) -> Ints:
     """How many people each row stands for, once it is known that so many are within the limits."""
     where = f"{table.source}, column {quoted(column.name)}"
@@ -73,7 +104,12 @@ def read_frequencies(table: Table, column: Column) -> Ints:
     others = [c for c in table.columns.values() if c is not column and c.complete]
     if len(counts) > 2 and 2 * counts[-1] == counts.sum():
         last = [key(other.cells[other.index[-1]]) for other in others]
-        if not any(last) or any(map(_TOTAL.fullmatch, last)):
+        # Beside the total there are blanks, the word, or sums that no pattern has.
+        is_alone = [other.counts[other.index[-1]] == 1 for other in others]
+        is_unlike = len(counts) > 4 and all(
+            a or not cell for a, cell in zip(is_alone, last, strict=True)
+        )
+        if not any(last) or is_unlike or any(map(_TOTAL.fullmatch, last)):
             raise InputError(
                 f"{table.source}, {table.place(len(counts) - 1)}: the row holds the total of the "
                 "counts, not a pattern of answers. Delete it."

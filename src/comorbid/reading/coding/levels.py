@@ -9,17 +9,22 @@ import numpy as np
 from comorbid.arrays import Codes
 from comorbid.data.answers import MISSING
 from comorbid.reading.coding.missing import MissingCodes
+from comorbid.reading.coding.wording import is_scale_word
 from comorbid.reading.formats.cells import key, natural_order, number, spelling
+from comorbid.reading.formats.dates import are_dates
 from comorbid.reading.formats.limits import MAX_LEVELS, USUAL_LEVELS
 from comorbid.reading.formats.table import Column
+from comorbid.reading.formats.words import NO, YES, means_no_answer
 
 _MOST_WHOLE_NUMBERS = 50
 _SHORT_SCALE = 12
 FEW_PEOPLE = 7  # so few may all give different answers to a real item
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?id([\W_].*)?|idnum|seqn|caseid|name)|.*[a-z]I[Dd]")
 _SERIAL = re.compile(r"\S*\d\S*(?<=\S{3})|[a-z]\d")
+_NO = NO | {"not ticked", "not at all", "nie", "jamais", "nunca"}
 AN_ID = "an id"
 THE_ID = "the id"
+DATES = "dates (asked for by name, a few different dates are an item)"
 
 
 class Level(NamedTuple):
@@ -52,6 +57,24 @@ def encode(column: Column, levels: list[Level]) -> Codes:
     return by_cell[column.index]
 
 
+def no_level(levels: list[Level]) -> Level | None:
+    """The answer that means no or never, by its wording or as a bare 0."""
+    worded = [level for level in levels if key(level.name) in _NO]
+    return next(iter(worded or [lv for lv in levels if lv.code == "0" == key(lv.name)]), None)
+
+
+def is_write_in(level: Level) -> bool:
+    """Words of one person's own. Notes are stored with the results, and must not quote them."""
+    words = level.code
+    is_own = level.count == 1 and key(level.name) == words and bool(re.search(r"[^\W\d]{2}", words))
+    return is_own and not (means_no_answer(words) or is_scale_word(words) or words in YES | NO)
+
+
+def holds_dates(column: Column, levels: list[Level]) -> bool:
+    is_id = _ID_NAME.fullmatch(column.name)  # which may start with a year
+    return not is_id and are_dates(column.name, [level.name for level in levels])
+
+
 def why_not_an_item(
     column: Column, levels: list[Level], n_people: int, by_name: bool
 ) -> str | None:
@@ -59,6 +82,8 @@ def why_not_an_item(
     n_levels, n_answers = len(levels), sum(level.count for level in levels)
     if n_levels < 2 and column.complete:
         return "constant" if levels else "empty"
+    if (not by_name or n_levels > USUAL_LEVELS) and holds_dates(column, levels):
+        return DATES
     values = [number(level.code) for level in levels if level.code not in column.labels]
     numbers = [value for value in values if value is not None]
     numeric = len(numbers) > len(values) / 2

@@ -36,7 +36,7 @@ _CODES = re.compile(r"\d+(,\d+)+")
 _GROUPED = re.compile(r"\d{1,3}(,\d{3})+")
 _NONE = re.compile(r"none( of (the above|these|them))?|nothing")
 _MOST_OPTIONS = 50
-_FEW_WRITTEN_IN = 2
+_FEW_WRITTEN_IN, _FEW_PEOPLE = 2, 20
 
 
 def find_separator(column: Column, missing: MissingCodes, asked: bool = False) -> str | None:
@@ -117,7 +117,8 @@ def describe_options(
             if not missing.covers(key(part)):
                 spellings[key(part)][part] += cells[cell]
     lone = {code for code, own in spellings.items() if own.total() == 1 and not code.isdigit()}
-    is_open = len(lone) > _FEW_WRITTEN_IN  # people wrote in answers of their own
+    # People wrote in answers of their own. Only in a tiny table may a real option be so rare.
+    is_open = len(lone) > (_FEW_WRITTEN_IN if cells.total() < _FEW_PEOPLE else 0)
     kept = sorted(spellings.keys() - lone if is_open else spellings, key=natural_order)
     if not 0 < len(kept) <= limits.MAX_LEVELS:
         raise InputError(

@@ -6,8 +6,9 @@ import numpy as np
 
 from comorbid.arrays import Floats
 from comorbid.errors import InputError
-from comorbid.reading.formats.cells import number, quoted, tidy
+from comorbid.reading.formats.cells import key, number, quoted, tidy
 from comorbid.reading.formats.table import Column, Table
+from comorbid.reading.formats.words import means_no_answer
 
 _GROUPED = {
     mark: re.compile(rf"[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+({re.escape(other)}\d+)?")
@@ -69,14 +70,20 @@ def read_weights(table: Table, column: Column) -> Floats:
     )
     for low, high in column.missing_ranges:
         declared |= (low <= values) & (values <= high)
-    weights = np.where(declared, np.nan, values)[column.index]
+    blank = declared | [not cell or means_no_answer(key(cell)) for cell in cells]
+    weights = np.where(blank & ~np.isinf(values), 0, values)[column.index]
     unusable = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
     if len(unusable):
         cell = column.index[unusable[0]]
-        cause = "negative" if values[cell] < 0 else "missing or not a number"
+        cause = "negative" if values[cell] < 0 else "not a number"
         raise InputError(
             f"{where}, {table.place(unusable[0])}: the weight {quoted(cells[cell])} is {cause}. "
             f"Give everyone a weight of 0 or more (rows to mend: {len(unusable):,})."
+        )
+    if n_blank := column.counts[blank].sum():
+        table.notes.append(
+            f"People with no weight in {quoted(column.name)} ({n_blank:,}) are taken as outside "
+            "the subpopulation: they stay in the design, and are not analysed."
         )
     with np.errstate(over="ignore"):
         if not 0 < weights.sum() < np.inf:

@@ -10,7 +10,9 @@ from comorbid.data.answers import MISSING, Answers
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
 from comorbid.reading.coding import rows
+from comorbid.reading.coding.gates import only_asked
 from comorbid.reading.coding.ids import find_id_column
+from comorbid.reading.coding.indicators import merged_column
 from comorbid.reading.coding.long_tables import widen
 from comorbid.reading.coding.missing import Declared, MissingCodes, declared_codes
 from comorbid.reading.coding.multiple_choice import option_columns, with_codes_apart
@@ -26,9 +28,11 @@ Levels = dict[str, tuple[str, ...]]  # by item
 
 def request_like(request: Request, levels: Levels, coding: dict[str, Any]) -> Request:
     choices = list(coding.get("multiple_choice", ()))
+    indicators = [name for own in coding.get("indicators", {}).values() for name in own["answers"]]
+    further = [*choices, *indicators, *coding.get("gates", ()), *coding.get("long", ())]
     return replace(
         request,
-        known_names=[*levels, *choices, *coding.get("long", ())],
+        known_names=[*levels, *further],
         known_levels=frozenset(key(name) for names in levels.values() for name in names),
         usual_id=coding.get("id") or "id",
         usual_header_rows=coding.get("header_rows", 1),
@@ -69,6 +73,15 @@ def code_like(
             for part in option_columns(table, column, choice, no_answer, not unseen_as_missing):
                 table.columns[part.name] = part
                 table.names = [*table.names, part.name]
+    for name, question in coding.get("indicators", {}).items():
+        present = {own: matching_name(table.names, own) for own in question["answers"]}
+        if any(present.values()):
+            # Tools that make indicators make none for an answer that nobody in the table gave.
+            kept = {own: answer for own, answer in question["answers"].items() if present[own]}
+            own_columns = {own: table.columns[at] for own, at in present.items() if at}
+            sources = [(column, no_answer_to(own, column)) for own, column in own_columns.items()]
+            table.columns[name] = merged_column(table, name, question | {"answers": kept}, sources)
+            table.names = list(dict.fromkeys([*table.names, name]))
     matches = _match_items(table, levels, coding, n_columns)
     table.check_names(matches.values())
     if lost := [n for n in matches.values() if table.columns[n].unusable == rows.ONLY_REPEATED]:
@@ -86,18 +99,24 @@ def code_like(
             )
     settle_empty_rows(table, bool(id_name), blank_is_an_answer=bool(boxes or choices))
 
+    gates, columns, no_answers = coding.get("gates", {}), {}, {}
+    found_gates = {gate: found for gate in gates if (found := matching_name(table.names, gate))}
+    for name, found in (found_gates | matches).items():
+        column, fitted = table.columns[found], coding.get("items", {}).get(name, {})
+        no_answer = no_answer_to(name, column)
+        if name in boxes:
+            column = as_tick_box(column, boxes[name], no_answer)
+        if name in coding.get("code_lists", ()):
+            column = with_codes_apart(column)
+        labels = column.labels or _fitted_labels(table, column, fitted, no_answer)
+        no_answers[name] = _with_labels(no_answer, fitted.get("labels", {}))
+        columns[name] = replace(column, labels=labels)
+    columns |= only_asked(table, columns, gates)
+
     codes = np.full((table.n_rows, len(levels)), MISSING, np.int8)
     for position, (item, names) in enumerate(levels.items()):
         if item in matches:
-            column, fitted = table.columns[matches[item]], coding.get("items", {}).get(item, {})
-            no_answer = no_answer_to(item, column)
-            if item in boxes:
-                column = as_tick_box(column, boxes[item], no_answer)
-            if item in coding.get("code_lists", ()):
-                column = with_codes_apart(column)
-            labels = column.labels or _fitted_labels(table, column, fitted, no_answer)
-            no_answer = _with_labels(no_answer, fitted.get("labels", {}))
-            column = replace(column, labels=labels)
+            column, no_answer = columns[item], no_answers[item]
             codes[:, position] = _recode(table, column, names, no_answer, unseen_as_missing)
     ids = read_ids(table, table.columns[id_name]) if id_name else None
     answers = Answers(codes, tuple(levels), tuple(levels.values()))

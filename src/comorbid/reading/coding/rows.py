@@ -1,6 +1,7 @@
 """Rows that aren't people: repeated instruments, visits, long tables and patterns with counts."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -62,6 +63,28 @@ def drop_repeated_instruments(table: Table) -> bool:
         + ("." if table.in_python else " with --where COLUMN=VALUE.")
     )
     return True
+
+
+def refuse_imputations(table: Table, roles: Collection[str]) -> None:
+    """Copies of the same people, one after another, as mice, SPSS, SAS and Stata stack them."""
+    for name in named(exports.IMPUTATION, [name for name in table.columns if name not in roles]):
+        column = table.columns[name]
+        sizes = {key(c): n for c, n in zip(column.cells, column.counts, strict=True) if n}
+        if not all(code.isdecimal() for code in sizes) or min(sizes.values(), default=0) < 2:
+            continue
+        copies = [size for code, size in sizes.items() if code != "0"]  # 0 is the original
+        # A bare `imp` could be an item, with two answers that are as common by chance.
+        if len(copies) < 2 + (name.casefold() == "imp") or len(set(copies)) > 1:
+            continue
+        first = min((code for code in sizes if code != "0"), key=int)
+        first = "0" if sizes.get("0", 0) > copies[0] else first  # the copies hold only the gaps
+        kept = f"table[table[{name!r}] == {first}]"
+        raise InputError(
+            f"{table.source} holds {len(copies)} imputations of the same people, stacked and "
+            f"numbered in {quoted(name)}. Together they would count as far too many. Missing "
+            "answers need no imputing, so fit the original table, or keep one imputation with "
+            + (kept if table.in_python else table.option("where", f"{name}={first}"))
+        )
 
 
 def note_trial_runs(table: Table) -> None:

@@ -1,7 +1,7 @@
 """Which items are scales, and the order of their answers."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -12,69 +12,75 @@ from comorbid.data.answers import MISSING
 from comorbid.data.survey import Survey
 from comorbid.errors import InputError
 from comorbid.reading.coding.columns import find_items
-from comorbid.reading.formats.cells import key, listed, natural_order
-from comorbid.reading.formats.table import find_columns
+from comorbid.reading.coding.levels import Level, is_write_in
+from comorbid.reading.coding.wording import by_wording, order_of, with_worded_ends
+from comorbid.reading.formats.cells import key, listed, natural_order, number, quoted
+from comorbid.reading.formats.names import Entry, find_columns, find_lists, split_values
+from comorbid.reading.formats.table import typed_option
 
 LEAST_LEVELS = 3
 LEAST_BATTERY = 3
-# Usual English scales, from low to high. Answers with a slash between them share a place.
-_SCALES = (
-    "never/none/not at all/none of the time; almost never/hardly ever/very rarely; rarely/seldom/"
-    "a little of the time/less than monthly; occasionally/several days/monthly; sometimes/some/"
-    "some days/some of the time; weekly/more than half the days/about half the time/fairly often/"
-    "a good bit of the time; often/frequently; very often/usually/mostly/most days/"
-    "most of the time; almost always/nearly always/nearly every day/almost every day/"
-    "daily or almost daily; always/daily/every day/all of the time/all the time",
-    "strongly disagree/disagree strongly/completely disagree; disagree/moderately disagree; "
-    "somewhat disagree/slightly disagree; neutral/neither/undecided/neither agree nor disagree; "
-    "somewhat agree/slightly agree; agree/moderately agree; "
-    "strongly agree/agree strongly/completely agree",
-    "none/no/not at all/absent; very low/minimal/very mild; low/mild/slight/slightly/a little/"
-    "a little bit; some/somewhat; medium/mid/middle/moderate/moderately; high/severe/quite a bit/"
-    "very/much; a lot/very high/very severe/very much; extreme/extremely/a great deal",
-    "very poor/very bad; poor/bad; fair/average; good; very good; excellent",
-    "very dissatisfied; dissatisfied; somewhat dissatisfied; neutral; somewhat satisfied; "
-    "satisfied; very satisfied",
-    "not true; somewhat true/sometimes true; certainly true/very true/often true",
-)
-_RANKS = [
-    {word.strip(): rank for rank, place in enumerate(scale.split(";")) for word in place.split("/")}
-    for scale in _SCALES
-]
-_NUMBERED = re.compile(r"[-+]?\d.*|[a-z]|[a-z]+[ _-]?\d+", re.DOTALL)
+_CODED = re.compile(r"\(?([-+]?\d+)(?:$|( ?[.:=)_](?!\d)| ?[:=)]| ?[-–] ?(?=[^\d ]))| (?=[^\W\d]))")
+_CODE_AFTER = re.compile(r"\D+\(([-+]?\d+)\)()")
+_RANGE = re.compile(r"\d+ ?([-–+]|to|or) ?(\d|more|less|$)")
+_NO_ANSWER = {-9, -8, -7, 7, 8, 9, 77, 88, 97, 98, 99}
+_WORDS_WIN = "the file's order disagrees with the words, which were followed"
+_ENDS = "words stand at the ends of the numbers, and the lower word was put first"
+_CATEGORIES = "the order is that of the file's categories, which may be arbitrary"
+
+Order = list[int]  # the levels' positions, from low to high
 
 
-def with_scales(survey: Survey, asked: Any) -> tuple[Survey, tuple[str, ...]]:
+def with_scales(
+    survey: Survey, asked: Any, stated: Iterable[Entry] = (), in_python: bool = True
+) -> tuple[Survey, tuple[str, ...]]:
     """The survey with its scales' levels from low to high, and the names of those items.
 
-    `asked` is True for every item with three levels or more, or else the items' names.
+    `asked` is True for every item with three levels or more, or else the items' names. The items
+    whose levels are `stated` are scales in any case.
     """
-    answers, is_named = survey.answers, not isinstance(asked, bool | np.bool_)
-    if asked is None or not (is_named or asked):
-        return survey, ()
-    chosen = set(_named_items(survey, asked) if is_named else answers.items)
+    answers, given = survey.answers, _stated_orders(survey, stated)
+    is_named = asked is not None and not isinstance(asked, bool | np.bool_)
+    chosen = {*given, *(_named_items(survey, asked) if is_named else answers.items * bool(asked))}
     codes, levels = answers.codes, list(answers.levels)
-    scales: list[str] = []
-    unclear: list[str] = []
+    scales, doubts = [], defaultdict(list)
     for position, (item, own) in enumerate(zip(answers.items, answers.levels, strict=True)):
         if item not in chosen or len(own) < LEAST_LEVELS:
             continue
-        order = _order(survey, item, own)
-        (unclear if order is None else scales).append(item)
+        order, doubt = (None, "") if item in given else _order(survey, item, own)
+        # An order that the user states serves the other items that have those answers.
+        for scale in [given[item]] if item in given else given.values():
+            if order is None or doubt:
+                shared = order_of([scale.get(key(level)) for level in own])
+                order, doubt = (shared, "") if shared else (order, doubt)
+        if order is None or doubt:
+            doubts[doubt].append(position)
+        if order is not None:
+            scales.append(item)
         if order is not None and order != sorted(order):
             codes = codes.copy() if codes is answers.codes else codes
             codes[:, position] = np.append(np.argsort(order), MISSING)[codes[:, position]]
             levels[position] = tuple(own[level] for level in order)
-    notes = survey.notes
-    if unclear:
-        example = " | ".join(answers.levels[answers.items.index(unclear[0])])
-        problem = f"The order of the answers to {listed(unclear)} is not clear ({example})."
-        remedy = "Number them, as in '1 never', or declare a non-answer among them as missing."
+
+    notes = list(survey.notes)
+    for doubt, positions in doubts.items():
+        names, first = [answers.items[at] for at in positions], positions[0]
+        counts = np.bincount(codes[:, first] + 1, minlength=len(levels[first]) + 1)[1:]
+        example = " | ".join(
+            "…" if is_write_in(Level(key(name), name, count)) else name
+            for name, count in zip(levels[first], counts.tolist(), strict=True)
+        )
+        option = typed_option("levels", [f"{names[0]}=LOW,…,HIGH"], in_python)
+        if doubt:
+            notes.append(f"In {listed(names)}, {doubt} ({example}). For another, pass {option}")
+            continue
+        problem = f"The order of the answers to {listed(names)} is not clear ({example})."
+        remedy = f"Declare any non-answer among them as missing, or give the order with {option}"
         if is_named:
             raise InputError(f"{survey.source.name}: {problem} {remedy}")
-        notes += (f"{problem} They are taken as unordered. {remedy}",)
+        notes.append(f"{problem} They are taken as unordered. {remedy}")
     answers = replace(answers, codes=codes, levels=tuple(levels))
-    return replace(survey, answers=answers, notes=notes), tuple(scales)
+    return replace(survey, answers=answers, notes=tuple(notes)), tuple(scales)
 
 
 def scale_hint(survey: Survey, ordered: Iterable[str] = ()) -> str | None:
@@ -83,7 +89,7 @@ def scale_hint(survey: Survey, ordered: Iterable[str] = ()) -> str | None:
     scales = Counter(
         levels
         for item, levels in zip(answers.items, answers.levels, strict=True)
-        if len(levels) >= LEAST_LEVELS and item not in known and _order(survey, item, levels)
+        if len(levels) >= LEAST_LEVELS and item not in known and _order(survey, item, levels)[0]
     )
     n_items = max(scales.values(), default=0)
     if n_items < LEAST_BATTERY:
@@ -101,18 +107,73 @@ def _named_items(survey: Survey, asked: Any) -> list[str]:
     return find_items(survey.source.name, items, survey.left_out, names, "be ordered")
 
 
-def _order(survey: Survey, item: str, levels: tuple[str, ...]) -> list[int] | None:
-    """The levels' positions from low to high, or None if only the alphabet orders them."""
-    keys, as_read = [key(level) for level in levels], list(range(len(levels)))
-    labelled = survey.coding.get("items", {}).get(item, {}).get("labels", {})
-    if labelled and all(_NUMBERED.fullmatch(code) for code in labelled):
-        return as_read
-    if all(_NUMBERED.fullmatch(level) for level in keys):
-        return as_read
-    # R's and pandas' categories are often alphabetical, so the wording counts for more.
-    for ranks in _RANKS:
-        places = [ranks.get(re.sub(r"[_-]", " ", level), -1) for level in keys]
-        if min(places) >= 0 and len(set(places)) == len(places):
-            return sorted(as_read, key=places.__getitem__)
-    is_mixed = any(re.match(r"[-+]?\d", level) for level in keys)
-    return None if is_mixed or keys == sorted(keys, key=natural_order) else as_read
+def _labels(survey: Survey, item: str) -> dict[str, str]:
+    return survey.coding.get("items", {}).get(item, {}).get("labels", {})
+
+
+def _stated_orders(survey: Survey, stated: Iterable[Entry]) -> dict[str, dict[str, int]]:
+    """By item, the place of each level's key. A level that nobody gave may be listed too."""
+    source, items, orders = survey.source.name, survey.answers.items, {}
+    for name, entry in find_lists(source, [*items, *survey.left_out], stated, "levels"):
+        [item] = find_items(source, items, survey.left_out, [name], "be ordered")
+        own, labels = survey.answers.levels[items.index(item)], _labels(survey, item)
+        keys = [key(level) for level in own]
+        typed = [key(value) for value in split_values(entry, keys)]
+        if not set(keys) <= set(typed):
+            typed = [key(labels.get(value, value)) for value in typed]
+        if twice := [value for value, times in Counter(typed).items() if times > 1]:
+            raise InputError(f"The levels of {quoted(item)} have {listed(twice)} twice. Keep one.")
+        if absent := [level for level in own if key(level) not in typed]:
+            raise InputError(
+                f"{source}: the levels given for {quoted(item)} lack its answers {listed(absent)}. "
+                "Give each a place, or declare it as missing."
+            )
+        orders[item] = {value: place for place, value in enumerate(typed)}
+    return orders
+
+
+def _order(survey: Survey, item: str, levels: tuple[str, ...]) -> tuple[Order | None, str]:
+    """None if only the alphabet orders them. The text says why the user should check it."""
+    keys = [key(level) for level in levels]
+    as_read, labels = list(range(len(levels))), _labels(survey, item)
+    if all(number(level) is not None for level in keys):
+        return as_read, ""
+    has_numbers = labels and all(number(code) is not None for code in labels)
+    coded = as_read if has_numbers or _are_letters(labels or keys) else _by_codes(keys)
+    categories, is_ordered = survey.categories.get(item, ((), False))
+    places = {key(category): place for place, category in enumerate(categories)}
+    declared = order_of([places.get(level) for level in keys])
+    # R and pandas sort categories by default, which says nothing about a scale.
+    is_sorted = list(places) in (sorted(places), sorted(places, key=natural_order))
+    is_sorted = is_sorted or list(categories) == sorted(categories)
+    if worded := by_wording(keys):
+        own = coded or (worded if is_sorted else declared) or worded
+        if own not in (worded, worded[::-1]):
+            return worded, _WORDS_WIN
+        return coded or worded, ""
+    if declared and is_ordered and not is_sorted:
+        return declared, ""
+    if coded:
+        return coded, ""
+    if declared and (is_ordered or not is_sorted):
+        return declared, _CATEGORIES
+    ends = with_worded_ends(keys)
+    return ends, _ENDS if ends else ""
+
+
+def _are_letters(codes: Iterable[str]) -> bool:
+    """As in a, b, c, and not as in h, l, m."""
+    return all(len(code) == 1 and code <= "g" and code.isalpha() for code in codes)
+
+
+def _by_codes(keys: list[str]) -> Order | None:
+    """For `1 Very well, 2 Quite well`, where the numbers count the answers and not some unit."""
+    found = [m for text in keys if (m := _CODED.match(text) or _CODE_AFTER.fullmatch(text))]
+    if len(found) < len(keys):
+        return None
+    codes = [int(match[1]) for match in found]
+    is_marked = all(match[2] is not None or match[0] == match.string for match in found)
+    # With only a space after them, they must count in step. Codes for no answer stand apart.
+    usual = [code for code in codes if 0 <= code < len(codes) + 2 or code not in _NO_ANSWER]
+    in_step = bool(usual) and max(usual) - min(usual) <= len(usual)
+    return order_of(codes) if is_marked or (in_step and not any(map(_RANGE.match, keys))) else None

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from itertools import combinations
 
-from comorbid.reading.coding.levels import Level
+from comorbid.reading.coding.levels import Level, is_write_in
 from comorbid.reading.formats.cells import key, number, quoted
 
 _MOST_LISTED = 8
@@ -24,7 +24,10 @@ _PUNCTUATION = re.compile(
 def near_duplicates(levels_by_item: dict[str, list[Level]]) -> list[str]:
     """At most one note."""
     pairs = [
-        f"{quoted(rare.name)} beside {quoted(usual.name)} in {quoted(item)}"
+        # A variant of an answer that people share gives nobody away.
+        f"two people's own words in {quoted(item)}"
+        if is_write_in(usual)
+        else f"{quoted(rare.name)} beside {quoted(usual.name)} in {quoted(item)}"
         for item, levels in levels_by_item.items()
         for rare, usual in _alike(levels)
     ]

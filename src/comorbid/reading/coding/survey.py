@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from comorbid import options
+from comorbid.arrays import Bools
 from comorbid.data.answers import Answers
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
@@ -20,8 +21,16 @@ from comorbid.reading.coding.columns import (
     sampled,
     select_items,
 )
-from comorbid.reading.coding.design import read_design, read_frequencies
+from comorbid.reading.coding.copies import COPY, doubled_options, drop_copies, note_near_copies
+from comorbid.reading.coding.design import (
+    REPLICATES,
+    read_design,
+    read_frequencies,
+    replicate_weights,
+)
+from comorbid.reading.coding.gates import apply_gates, note_skips
 from comorbid.reading.coding.ids import ROW_LABELS, bookkeeping, find_id_column, is_unnamed
+from comorbid.reading.coding.indicators import MERGED, merge_indicators
 from comorbid.reading.coding.labels import add_labels
 from comorbid.reading.coding.levels import (
     AN_ID,
@@ -34,13 +43,20 @@ from comorbid.reading.coding.levels import (
 )
 from comorbid.reading.coding.long_tables import widen
 from comorbid.reading.coding.missing import Declared, MissingCodes, declared_codes, unused_codes
-from comorbid.reading.coding.people import read_ids, read_weights, settle_empty_rows
+from comorbid.reading.coding.pairs import cross_tables
+from comorbid.reading.coding.people import read_ids, settle_empty_rows
 from comorbid.reading.coding.spellings import near_duplicates
-from comorbid.reading.coding.suspects import check_ends, codes_inside_scales, doubtful_codes
+from comorbid.reading.coding.subpopulation import analysed_weights, conditions
+from comorbid.reading.coding.suspects import (
+    check_ends,
+    check_study_totals,
+    codes_inside_scales,
+    doubtful_codes,
+)
 from comorbid.reading.coding.variables import read_variables
 from comorbid.reading.formats.cells import quoted
 from comorbid.reading.formats.exports import PERSON_ID, named
-from comorbid.reading.formats.names import find_column, find_settings
+from comorbid.reading.formats.names import find_column, find_columns, find_settings, matching_name
 from comorbid.reading.formats.table import Column, Request, Table
 
 _ROLES = {
@@ -51,8 +67,9 @@ _ROLES = {
     "covariates": "a covariate",
     "outcomes": "an outcome",
 }
+_SUBPOPULATION = "it defines the subpopulation"
 # Reasons for leaving a column out that are no surprise, or that a note gives already.
-ASKED = {NOT_CHOSEN, NOT_LISTED, SPLIT, *_ROLES.values()}
+ASKED = {NOT_CHOSEN, NOT_LISTED, SPLIT, COPY, MERGED, REPLICATES, _SUBPOPULATION, *_ROLES.values()}
 _CLASHES = {
     ("a covariate", "an outcome"),
     ("the survey weights", "the counts of people"),
@@ -75,17 +92,20 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
         for name in (request.weights, request.strata, request.clusters, request.frequency)
     )
     roles = _roles(table, request, id_name)
-    guessed = bookkeeping(table) | rows.check_one_row_each(table, request, id_name)
+    rows.refuse_imputations(table, roles)
+    guessed = doubled_options(table, declared) | bookkeeping(table)
+    guessed |= rows.check_one_row_each(table, request, id_name)
+    guessed |= {} if request.columns else replicate_weights(table, weights_name)
     if id_name and id_name not in roles:
         guessed[id_name] = THE_ID
     add_labels(table, request.labels, request.encoding)
 
+    study = [name for name, role in roles.items() if role != THE_ID and name != frequency_name]
+    check_study_totals(table, study)
     ids = _expand(table, frequency_name, id_name, guessed) if frequency_name else None
     unused = unused_codes(table, declared)
     selection = select_items(table, request, declared, roles, guessed)
-    if request.listed_items:
-        keep_listed(table, selection, request.listed_items)
-    items, left_out = selection.items, selection.left_out
+    left_out = selection.left_out
     if not frequency_name:
         identified = id_name or weights_name or strata_name or clusters_name
         has_ids = bool({AN_ID, ROW_LABELS, rows.REPEATED_ID} & set(left_out.values()))
@@ -94,14 +114,22 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
         ids = read_ids(table, table.columns[id_name]) if id_name else None
         _hint_at_counts(table, request, selection)
     check_selection(table, selection)
+    table.notes += check_ends(table, selection.items) + unused
+    weights = analysed_weights(table, request, declared)
+    remembered = _one_item_a_question(table, request, selection, declared)
+    if weights is not None and not weights.all():
+        _drop_constant(table, selection, weights > 0)
+    check_selection(table, selection)
 
+    items = selection.items
     codes = np.empty((table.n_rows, len(items)), np.int8)
     for position, (name, levels) in enumerate(items.items()):
         codes[:, position] = encode(table.columns[name], levels)
-    table.notes += check_ends(table, codes, list(items.values())) + unused
     table.notes += codes_inside_scales(table, selection, declared) + doubtful_codes(table, items)
     table.notes += near_duplicates(items)
-    weights = read_weights(table, table.columns[weights_name]) if weights_name else None
+    if cross := cross_tables(codes, [len(levels) for levels in items.values()]):
+        note_skips(table, items, cross)
+        note_near_copies(table, items, cross)
     strata, clusters = read_design(table, strata_name, clusters_name, declared)
     covariates, outcomes = read_variables(table, request, declared)
     distinct = [name for name, reason in left_out.items() if reason == AN_ID]
@@ -109,7 +137,7 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
     if unused_ids and not id_name:
         table.advise(table.option("id", unused_ids[0]))
 
-    coding = _coding(table, request, selection, declared, id_name)
+    coding = _coding(table, request, selection, declared, id_name) | remembered
     used = [table.columns[name] for name in (*items, *(v.name for v in covariates + outcomes))]
     if wordings := {column.name: column.wording for column in used if column.wording}:
         coding["labels"] = wordings
@@ -121,7 +149,7 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
         weights=weights,
         weights_column=weights_name,
         left_out=left_out,
-        notes=tuple(table.notes),
+        notes=tuple(dict.fromkeys(table.notes)),
         coding=coding,
         covariates=covariates,
         outcomes=outcomes,
@@ -129,8 +157,31 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
         clusters=clusters,
         strata_column=strata_name,
         clusters_column=clusters_name,
-        advice=tuple(table.advice),
+        advice=tuple(dict.fromkeys(table.advice)),
+        categories={c.name: (c.categories, c.ordered) for c in used if c.categories},
     )
+
+
+def _one_item_a_question(
+    table: Table, request: Request, selection: Selection, declared: Declared
+) -> dict[str, Any]:
+    """Undo what would pass for a feature: indicators, copies and skips. Returns their coding."""
+    named = (matching_name(table.names, name) for name in request.listed_items)
+    kept = {*find_columns(table.source, table.names, request.as_typed), *filter(None, named)}
+    questions = merge_indicators(table, selection, declared, kept)
+    gates = apply_gates(table, request, selection, declared)
+    if request.listed_items:
+        keep_listed(table, selection, request.listed_items)
+    elif not request.columns:
+        drop_copies(table, selection, kept)
+    return {name: own for name, own in {"indicators": questions, "gates": gates}.items() if own}
+
+
+def _drop_constant(table: Table, selection: Selection, inside: Bools) -> None:
+    for name, levels in list(selection.items.items()):
+        counts = np.bincount(encode(table.columns[name], levels)[inside] + 1)
+        if np.count_nonzero(counts[1:]) < 2:
+            selection.leave_out(name, "constant among the people who are analysed")
 
 
 def _coding(
@@ -167,6 +218,7 @@ def _coding(
 def _roles(table: Table, request: Request, id_name: str | None) -> dict[str, str]:
     """What each column that the user named is, in place of an item."""
     roles = {id_name: THE_ID} if id_name and request.id_column else {}
+    roles |= {name: _SUBPOPULATION for name, _, _ in conditions(table, request.subpopulation)}
     for option, role in _ROLES.items():
         given = getattr(request, option) or ()
         entries = [given] if isinstance(given, str) else given

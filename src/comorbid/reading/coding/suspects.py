@@ -2,18 +2,20 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from decimal import Decimal
 from itertools import pairwise
 
-from comorbid.arrays import Codes
-from comorbid.data.answers import MISSING
+import numpy as np
+
 from comorbid.errors import InputError
 from comorbid.reading.coding.columns import Selection
-from comorbid.reading.coding.levels import Level, find_levels
+from comorbid.reading.coding.levels import Level, find_levels, is_write_in
 from comorbid.reading.coding.missing import Declared
+from comorbid.reading.coding.wording import is_scale_word
 from comorbid.reading.formats.cells import key, listed, number
 from comorbid.reading.formats.table import Table
-from comorbid.reading.formats.words import means_no_answer
+from comorbid.reading.formats.words import NO, means_no_answer
 
 _NINES = re.compile(r"-\d+|9*[789]|9+[56]|7+|8+")
 # Words that belong on a scale of numbers, or that make a labelled code a real answer.
@@ -22,6 +24,7 @@ _REAL = re.compile(
 )
 _RARE = 0.1
 _ENOUGH_PEOPLE = 10
+_ROUNDING = 1e-4
 _LONG_SCALE = 6
 _MOST_NAMED = 30  # items for one code. With more, the advice names the exceptions
 
@@ -35,11 +38,15 @@ def doubtful_codes(table: Table, levels_by_item: dict[str, list[Level]]) -> list
             for spelling in {level.code, key(level.name)}:
                 real[spelling].append(item)
     items_by_code: dict[str, list[str]] = defaultdict(list)
-    unclear, answers = [], set(real)
+    unclear, written_in, answers = [], [], set(real)
     for item, levels in doubts.items():
         scale = {level.code for level in levels_by_item[item] if level not in levels}
         is_long = len(scale) >= _LONG_SCALE
         for level in levels:
+            if is_write_in(level):
+                written_in.append(item)
+                table.advise(table.missing_option(item, [level.name]))
+                continue
             if is_long and level.name in ("7", "8", "9"):
                 if level.code in answers:
                     real[level.code].append(item)
@@ -54,6 +61,12 @@ def doubtful_codes(table: Table, levels_by_item: dict[str, list[Level]]) -> list
         f"{listed(unclear)} could be the top of a count or a code for a missing answer. It was "
         "kept, and is not in any advice. If the codebook says that it is missing, declare it."
     ] * bool(unclear)
+    if written_in:
+        notes.append(
+            f"In {listed(list(dict.fromkeys(written_in)))}, one person wrote words among the "
+            "numbers, and they were kept as a level. Correct them, or declare them with "
+            + ("`missing`." if table.in_python else "--missing, as `comorbid inspect` advises.")
+        )
     if not items_by_code:
         return notes
     codes = sorted(items_by_code)
@@ -126,6 +139,8 @@ def doubtful_levels(levels: list[Level]) -> list[Level]:
     values = {level: value for level in levels if (value := number(level.code)) is not None}
     scale = _scale(values)
     n_words = len(levels) - len(values)
+    # As in `Never, 2, 3, 4, Always`, where words take the place of the first and last numbers.
+    has_worded_ends = n_words == 2 and len(scale) > 2 and scale == set(range(2, len(scale) + 2))
 
     def is_doubtful(level: Level) -> bool:
         rare, value, name = level.count < _RARE * total, values.get(level), key(level.name)
@@ -134,6 +149,10 @@ def doubtful_levels(levels: list[Level]) -> list[Level]:
         if value is None:
             if not any(map(str.isalnum, name)):  # a symbol, unless they are the answers
                 return name != "+" and sum(any(map(str.isalnum, lv.code)) for lv in levels) > 1
+            if has_worded_ends or (
+                len(scale) > 2 and is_scale_word(name) and name[2:] and name not in NO
+            ):
+                return False
             lone_letter = len(name) == 1 == n_words
             is_stray = len(values) > 1 and n_words < len(values) and not _REAL.search(name)
             return is_stray and (rare or lone_letter)
@@ -168,26 +187,48 @@ def _scale(values: dict[Level, Decimal]) -> set[Decimal]:
     return scale
 
 
-def check_ends(table: Table, codes: Codes, levels: list[list[Level]]) -> list[str]:
+def check_ends(table: Table, items: dict[str, list[Level]]) -> list[str]:
     """Notes on a first or last row that is like no other. A row of totals is an error."""
-    if len(codes) < _ENOUGH_PEOPLE or table.in_python:
+    if table.n_rows < _ENOUGH_PEOPLE or table.in_python:
         return []
     notes = []
-    for row in (0, len(codes) - 1):
-        given = [(own[c], own) for c, own in zip(codes[row], levels, strict=True) if c != MISSING]
+    for row in (0, table.n_rows - 1):
+        codes = {name: key((c := table.columns[name]).cells[c.index[row]]) for name in items}
+        given = [(lv, own) for name, own in items.items() for lv in own if lv.code == codes[name]]
         alone = [(level, own) for level, own in given if level.count == 1]
         if len(alone) < 2 or len(alone) < len(given) * 0.75:
             continue
         if sum(_is_total(level, own) for level, own in alone) > len(alone) / 2:
-            raise InputError(
-                f"{table.source}, {table.place(row)}: the row holds the columns' totals, not a "
-                "person's answers. Delete it."
-            )
+            raise _totals_row(table, row)
         notes.append(
             f"Nobody else gives the answers at {table.place(row)}. If it is a row of units, "
             "labels or summaries and not a person, delete it."
         )
     return notes
+
+
+def check_study_totals(table: Table, names: Iterable[str]) -> None:
+    """Where the items are words, a row of totals shows only in the study's columns of numbers."""
+    for column in (table.columns[name] for name in names if table.n_rows > _ENOUGH_PEOPLE):
+        for row in (0, table.n_rows - 1):
+            own, some = _value(column.cells[column.index[row]]), column.index[1:_ENOUGH_PEOPLE]
+            if own <= sum(_value(column.cells[cell]) for cell in some):
+                continue
+            others = np.delete(np.array(list(map(_value, column.cells)))[column.index], row)
+            is_sum = abs(own - others.sum()) <= _ROUNDING * abs(own)
+            if is_sum and np.count_nonzero(others) >= _ENOUGH_PEOPLE and others.min() >= 0:
+                raise _totals_row(table, row)
+
+
+def _value(cell: str) -> float:
+    return float(number(key(cell)) or 0)
+
+
+def _totals_row(table: Table, row: int) -> InputError:
+    return InputError(
+        f"{table.source}, {table.place(row)}: the row holds the columns' totals, not a person's "
+        "answers. Delete it."
+    )
 
 
 def _is_total(level: Level, levels: list[Level]) -> bool:

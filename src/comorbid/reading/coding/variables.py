@@ -7,7 +7,7 @@ import numpy as np
 from comorbid.data.answers import MISSING
 from comorbid.data.study import Variable
 from comorbid.errors import InputError
-from comorbid.reading.coding.levels import Level, encode, find_levels
+from comorbid.reading.coding.levels import Level, encode, find_levels, holds_dates, is_write_in
 from comorbid.reading.coding.missing import Declared, MissingCodes
 from comorbid.reading.coding.people import without_thousands
 from comorbid.reading.coding.spellings import near_duplicates
@@ -38,7 +38,14 @@ def read_variables(
 
     def read(name: str, level: str | None, is_outcome: bool) -> Variable:
         column = table.columns[name]
-        levels = _levels(table, column, declared)
+        levels = real_levels(table, column, declared)
+        if holds_dates(column, levels) and (is_outcome or not (level or name in categorical)):
+            groups = f" To take each date as a group, pass {table.option('categorical', [name])}"
+            raise InputError(
+                f"{table.source}: the column {quoted(name)} holds dates, which are neither a "
+                "measure nor a yes or no. Replace them by what you mean, such as the years since "
+                "a start, or whether there is a date." + groups * (not is_outcome)
+            )
         if is_outcome:
             return _outcome(table, column, levels, name in categorical, level)
         level = level or categorical.get(name)
@@ -52,7 +59,7 @@ def read_variables(
     )
 
 
-def _levels(table: Table, column: Column, declared: Declared) -> list[Level]:
+def real_levels(table: Table, column: Column, declared: Declared) -> list[Level]:
     """The values that aren't gaps.
 
     A number declared missing for every item is a gap here only if it stands apart from the
@@ -66,7 +73,10 @@ def _levels(table: Table, column: Column, declared: Declared) -> list[Level]:
     gaps = []
     if len(levels) - len(texts) > 1 and all(means_no_answer(level.code) for level in texts):
         gaps += texts  # no number can be made of them
-    shared = [level for level in levels if level.code in everywhere]
+    labelled = [lv for lv in levels if lv.code in column.labels and means_no_answer(key(lv.name))]
+    if not _is_category(column, [level for level in levels if level not in labelled]):
+        gaps += [level for level in labelled if level not in gaps]
+    shared = [level for level in levels if level.code in everywhere and level not in gaps]
     scale = [
         float(value)
         for level in levels
@@ -92,7 +102,7 @@ def _levels(table: Table, column: Column, declared: Declared) -> list[Level]:
     levels = [level for level in levels if level not in gaps] if gaps else levels
     if not levels:
         raise InputError(f"{table.source}: the column {name} is empty. Leave it out of the study.")
-    if codes := [lv.code for lv in _doubtful(levels) if lv not in kept]:
+    if codes := [lv.code for lv in _doubtful(levels) if lv not in kept and not is_write_in(lv)]:
         table.notes.append(
             f"In {name}, {listed(codes)} looks like a code for a missing value, and was kept as a "
             f"real one. If it means no answer, pass "
@@ -118,7 +128,14 @@ def _doubtful(levels: list[Level]) -> list[Level]:
     scale = [v for v in values.values() if v not in _USUAL_CODES]
     if not scale:
         return doubtful_levels(levels)
-    return [lv for lv in codes if values[lv] > 1.5 * max(scale) > 0 or values[lv] < 0 <= min(scale)]
+    apart = [
+        lv for lv in codes if values[lv] > 1.5 * max(scale) > 0 or values[lv] < 0 <= min(scale)
+    ]
+    # Such a code is suspect in any language, if its label is words and most values have none.
+    worded = [lv for lv in levels if not any(map(str.isdigit, lv.name))]
+    labelled = [lv for lv in worded if lv in codes and len(worded) < len(levels) / 2]
+    refusals = [lv for lv in worded if means_no_answer(key(lv.name))]
+    return list(dict.fromkeys(apart + labelled + refusals))
 
 
 _USUAL_CODES = {-1, -7, -8, -9} | {

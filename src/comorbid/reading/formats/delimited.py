@@ -37,6 +37,7 @@ def read_delimited(content: Content, request: Request) -> Table:
             separator, first[0] = declared[1], "\n"
         else:
             separator = _sniff(source, first, named_csv=".csv" in content.path.name.lower())
+        _refuse_fixed_width(source, first, separator)
         rows = _rows(source, chain(filter(None, first), lines), separator)
         quoted = all(line.startswith('"') for line in first[:_SNIFFED_LINES] if line.strip())
         rows = _with_row_names(rows, quoted)
@@ -48,20 +49,26 @@ def read_delimited(content: Content, request: Request) -> Table:
 
 def _rows(source: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
     """Every row but blank lines, with the line on which it starts."""
-    length, start = 0, 1
+    length, start, is_spaced, has_ended = 0, 1, None, False
 
     def measured() -> Iterator[str]:
-        nonlocal length
+        nonlocal length, is_spaced, has_ended
         for line in lines:
             length += len(line)
+            if is_spaced is None and separator in line:
+                is_spaced = line.count(separator) == line.count(separator + " ")
             if length > limits.MAX_LINE + 1:
                 raise limits.line_too_long(source, start)
             yield line.strip().replace("\t", " ") + "\n" if separator == " " else line
+        has_ended = True
 
     reader = csv.reader(measured(), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            if reader.line_num > start and _swallows_rows(cells, separator):
+            # The reader asks for a line past the last only while a quotation mark is open.
+            if reader.line_num > start and (
+                has_ended or _swallows_rows(cells, separator, is_spaced)
+            ):
                 raise InputError(
                     f'{source}, line {start}: a quotation mark (") opens a value that runs on '
                     "over the next rows. Close it or remove it."
@@ -75,6 +82,29 @@ def _rows(source: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
             f"{source}, line {start}: a value is longer than {csv.field_size_limit():,} "
             'characters, which is the limit. Look for a quotation mark (") that is never closed.'
         ) from None
+
+
+def _refuse_fixed_width(source: str, first: list[str], separator: str) -> None:
+    """Its lines have one length, and gaps that move or answers that run together."""
+    lines = [line.rstrip("\n") for line in first if line.strip()]
+    marks = '"\t' + separator.strip()
+    if len(lines) < 5 or any(mark in line for line in lines for mark in marks):
+        return
+    width = max(map(len, lines[1:]))
+    full = [line.split() for line in lines[1:] if len(line) == width]
+    is_ragged = separator == " " and len(set(map(len, full))) > 1
+    is_packed = all(re.fullmatch(r" *(\S+ +){0,2}\d{6,}", line) for line in lines)
+    if len(full) > len(lines) / 2 and (is_ragged or (is_packed and not _has_items(full))):
+        raise InputError(
+            f"{source} looks like a fixed-width file, whose columns only its codebook can tell "
+            "apart. Read it by the codebook's positions, with R's read.fwf or pandas.read_fwf, "
+            "and save it as CSV."
+        )
+
+
+def _has_items(rows: list[list[str]]) -> bool:
+    """Whether short answers stand before the last value, which may then be an id or a weight."""
+    return any(len(cell) < 3 for cells in rows for cell in cells[1:-1])
 
 
 def _with_row_names(rows: Iterator[Row], quoted: bool) -> Iterator[Row]:
@@ -98,13 +128,15 @@ def _with_row_names(rows: Iterator[Row], quoted: bool) -> Iterator[Row]:
     return chain(first, rows)
 
 
-def _swallows_rows(cells: list[str], separator: str) -> bool:
-    """Whether the line breaks in a value are really the ends of other people's rows."""
+def _swallows_rows(cells: list[str], separator: str, is_spaced: bool | None) -> bool:
+    """Whether the line breaks in a value are really the ends of other people's rows.
+
+    A space after each separator marks prose, unless the table itself `is_spaced`.
+    """
     for cell in cells:
         later = cell.split("\n")[1:]
-        if later[1:] and not later[-1] and separator in cell:
-            return True  # it reaches the end of the file
-        whole = [line for line in later if line.count(separator) == len(cells) - 1]
+        rows = [n for n in later if is_spaced or n.count(separator + " ") < n.count(separator)]
+        whole = [line for line in rows if line.count(separator) == len(cells) - 1]
         if len(cells) > 2 and separator != " " and whole and len(whole) >= len(later) - 1:
             return True
     return False

@@ -61,6 +61,7 @@ TOOLS = (
         r"|start|end|today|deviceid",
         "uuid",
     ),
+    Tool("Stata's mi", ("mi_id", "mi_miss"), "mi_(id|m|miss)", "mi_id"),
 )
 REPEAT_INSTANCE = "(redcap_)?repeat_instance"
 REPEAT_INSTRUMENT = "(redcap_)?repeat_instrument"
@@ -78,6 +79,7 @@ QUESTION = (
 ANSWER = r"resp|responses?|answers?|values?|val|score|rating|result|qsorres|qsstresn|aval"
 OCCASION = r"(visit|wave|time|timepoint|occasion|session|round|event|year|week)(_?(no|num|name))?"
 COUNT = r"(n_?)?(freq|frequency|count|counts|people|persons|cases|obs)|n|num|f?weight|wt"
+IMPUTATION = r"(imp|imputation|implicate|imputacion)_?(n[or]?|num|number|id)?|mi_m|mj"
 _NARROW = 4  # columns
 
 

@@ -74,7 +74,10 @@ def to_column(name: str, values: Any, whole: bool) -> Column:
     else:
         cells = ["", *("" if value != value else as_text(value) for value in scalars)]
     complete = whole or (complete and max(map(len, cells)) <= LONGEST_ANSWER)
-    return Column(name, cells, narrowed(np.add(index, 1), len(cells)), complete, ordered)
+    column = Column(name, cells, narrowed(np.add(index, 1), len(cells)), complete, ordered)
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        column.categories = tuple(map(as_text, series.dtype.categories[:MOST_SPELLINGS]))
+    return column
 
 
 def value_labels(pairs: Iterable[tuple[object, object]]) -> dict[str, str]:

@@ -1,14 +1,16 @@
 """Columns' names: as a file gives them, and as the user asks for them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 
 from comorbid.errors import InputError
-from comorbid.reading.formats.cells import listed, quoted, tidy
+from comorbid.reading.formats.cells import key, listed, quoted, tidy
 
 OPTION_MARK = ": "  # between the name of a multiple-choice column and one of its options
 _COPY = re.compile(r"(.+) \(column \d+\)")
+
+Entry = str | tuple[str, list[str]]  # `COLUMN=A,B` as it was typed, or a column and its values
 
 
 def column_names(cells: Sequence[str]) -> list[str]:
@@ -94,6 +96,52 @@ def find_settings(source: str, names: list[str], wanted: Sequence[str]) -> dict[
         else:
             found[first or find_column(source, names, name)] = entry.partition("=")[2]
     return found
+
+
+def find_lists(
+    source: str, names: list[str], entries: Iterable[Entry], option: str
+) -> list[tuple[str, str | list[str]]]:
+    """Each column with its values. Several columns may stand before the = sign."""
+    found: list[tuple[str, str | list[str]]] = []
+    for entry in entries:
+        values: str | list[str]
+        if isinstance(entry, str):
+            first = next((h for h in heads([entry]) if matching_name(names, h)), None)
+            first = first if first and entry[len(first)] == "=" else entry.partition("=")[0]
+            values = entry[len(first) + 1 :]
+        else:
+            first, values = entry
+        if not values or not first.strip():
+            raise InputError(f"In {option}, {quoted(first)} needs the form COLUMN=A,B,C.")
+        found += [(name, values) for name in find_columns(source, names, [first])]
+    return found
+
+
+def heads(entries: Iterable[Entry]) -> list[str]:
+    """Whatever in them could be the name of the column, which may itself hold a sign."""
+    found = []
+    for entry in entries:
+        if isinstance(entry, str):
+            found += [entry[: sign.start()] for sign in re.finditer("[=<>!]", entry)]
+        else:
+            found.append(entry[0])
+    return found
+
+
+def split_values(typed: str | list[str], known: Collection[str]) -> list[str]:
+    """At the commas, but for those inside a value whose key is `known`."""
+    if not isinstance(typed, str):
+        return typed
+    parts, values = typed.split(","), []
+    while parts:
+        lengths = range(len(parts), 1, -1)
+        joined = (n for n in lengths if key(",".join(parts[:n])) in known)
+        # `1,5` is two values if the column has both, though it has 1.5 too.
+        is_pair = all(key(part) in known and part.strip().isdigit() for part in parts[:2])
+        n_parts = 1 if is_pair else next(joined, 1)
+        values.append(",".join(parts[:n_parts]))
+        parts = parts[n_parts:]
+    return values
 
 
 def choose_part(source: str, kind: str, names: list[str], wanted: str | None) -> str:

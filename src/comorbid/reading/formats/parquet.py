@@ -48,6 +48,8 @@ def read_parquet(source: str, path: Path, request: Request) -> Table:
                     if field.type in _BYTES:
                         series = series.map(decoder.decode, na_action="ignore")
                     column = to_column(name, series, plan[name])
+                    if field.name in flat:  # whose dictionary is in the order of the rows
+                        column.categories = ()
                     column.wording = tidy(decoder.decode((field.metadata or {}).get(b"label", b"")))
                     if field.name in ordered and not column.ordered and len(column.cells) > 3:
                         unordered.append(name)

@@ -11,10 +11,11 @@ import pandas as pd
 from comorbid.errors import InputError
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import as_text, tidy
+from comorbid.reading.formats.dates import label_dates
 from comorbid.reading.formats.decoding import Decoder
 from comorbid.reading.formats.frames import declare_missing, to_column, value_labels
 from comorbid.reading.formats.names import choose_part, column_names
-from comorbid.reading.formats.rserial import NA_INTEGER, Vector, unserialize
+from comorbid.reading.formats.rserial import NA_INTEGER, PACKAGED, Vector, unserialize
 from comorbid.reading.formats.table import Column, Request, Table, collect
 
 _DEEPEST = 20_000  # calls: models and plots nest their environments deeply
@@ -30,6 +31,11 @@ def read_r(source: str, path: Path, request: Request, single: bool) -> Table:
         sys.setrecursionlimit(usual_depth)
     frame, notes = _choose(source, {path.stem: stored} if single else dict(stored or ()), request)
 
+    if frame.kind == "list" and any(getattr(v, "kind", "") == PACKAGED for v in frame.values):
+        raise InputError(
+            f"{source} has columns in a form that only the R package that made them can read "
+            "(ALTREP). Save it again in R with the argument version = 2, or as CSV or Parquet."
+        )
     n_rows = _n_rows(frame)
     limits.check_shape(source, n_rows, _shape(frame)[1] if _is_matrix(frame) else 0)
     flat = list(_flattened("", frame, n_rows))
@@ -181,6 +187,8 @@ def _column(name: str, vector: Vector | None, n_rows: int, whole: bool) -> Colum
     if isinstance(labels := about.get("labels"), Vector) and "factor" not in _classes(vector):
         names = _texts(labels.attributes.get("names"))
         column.labels = value_labels(zip(_texts(labels), names, strict=False))
+    for form in _classes(vector):
+        label_dates(column, "R", form)
     for code in _texts(about.get("na_values")):
         declare_missing(column, code, code)
     if "na_range" in about:

@@ -15,6 +15,7 @@ import numpy as np
 from comorbid.reading.formats.decoding import Decoder
 
 NA_INTEGER = -(2**31)
+PACKAGED = "packaged"  # the kind of a vector whose values only its own package can give
 _SYMBOL, _PAIRLIST, _ENVIRONMENT, _CALL, _STRING = 1, 2, 4, 6, 9
 _LOGICAL, _INTEGER, _REAL, _COMPLEX, _STRINGS = 10, 13, 14, 15, 16
 _LIST, _EXPRESSIONS, _BYTECODE, _POINTER, _WEAK_REFERENCE, _RAW, _S4 = range(19, 26)
@@ -206,7 +207,7 @@ class _Parser:
 
 
 def _expanded(about: Pairlist, state: Any, attributes: Pairlist | None) -> Vector | None:
-    """A vector that R stored in a compact form. One that a package defines is beyond us."""
+    """A vector that R or a package stored in a form of its own."""
     form = about[0][1]
     if form in ("compact_intseq", "compact_realseq"):
         length, start, step = map(int, state.values)
@@ -214,4 +215,6 @@ def _expanded(about: Pairlist, state: Any, attributes: Pairlist | None) -> Vecto
     if form == "deferred_string" or form.startswith("wrap_"):
         inner = state[0][1] if isinstance(state, list) else state.values[0]
         return inner and Vector(inner.values, dict(attributes or ()), inner.kind)
-    return None
+    if about[1][1] == "arrow" and isinstance(state, Vector):  # which stores the plain vector
+        return Vector(state.values, state.attributes | dict(attributes or ()), state.kind)
+    return Vector((), kind=PACKAGED)

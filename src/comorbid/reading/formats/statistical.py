@@ -13,6 +13,7 @@ import pyreadstat
 
 from comorbid.errors import InputError
 from comorbid.reading.formats.cells import tidy
+from comorbid.reading.formats.dates import label_dates
 from comorbid.reading.formats.decoding import Decoder
 from comorbid.reading.formats.frames import declare_missing, to_column, value_labels
 from comorbid.reading.formats.names import column_names
@@ -74,6 +75,7 @@ def _read(source: str, path: Path, request: Request, kind: str, decoder: Decoder
                 column = to_column(name, pd.Series(values.pop(stored_name)), plan[name])
                 column.cells = list(map(text, column.cells)) if decoder else column.cells
                 column.labels = value_labels(labels.get(stored_name, ()))
+                label_dates(column, kind, about.original_variable_types.get(stored_name) or "")
                 column.wording = tidy(text(about.column_names_to_labels.get(stored_name) or ""))
                 for span in part.missing_ranges.get(stored_name, ()):
                     declare_missing(column, text(span["lo"]), text(span["hi"]))

@@ -14,13 +14,14 @@ from comorbid.arrays import Ints
 from comorbid.errors import InputError
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import key, quoted
-from comorbid.reading.formats.exports import COUNT, named, row_columns
+from comorbid.reading.formats.exports import COUNT, IMPUTATION, named, row_columns
 from comorbid.reading.formats.header_rows import Header
 from comorbid.reading.formats.names import (
     copies,
     find_column,
     find_columns,
     find_settings,
+    heads,
     holding_column,
     matching_name,
 )
@@ -46,6 +47,7 @@ class Column:
     missing_ranges: list[list[float]] = field(default_factory=list)  # both ends included
     wording: str = ""  # the variable label: the question as it was asked
     unusable: str = ""  # why it is no item, whatever its cells
+    categories: tuple[str, ...] = ()  # as R or pandas lists them, ordered or not
 
     @cached_property
     def counts(self) -> Ints:
@@ -95,12 +97,7 @@ class Table:
         self.n_rows = len(self.row_numbers)
 
     def option(self, name: str, values: str | list[str]) -> str:
-        """An option as the user would type it, in Python or after the command."""
-        if self.in_python:
-            return f"{name.replace('-', '_')}={values!r}"
-        return (
-            f"--{name} {' '.join(map(_for_shell, [values] if isinstance(values, str) else values))}"
-        )
+        return typed_option(name, values, self.in_python)
 
     def advise(self, option: str) -> str:
         self.advice.append(option)
@@ -145,7 +142,8 @@ class Request(ReadingOptions):
         whole = [find_column(source, names, name) for name in single if name]
         whole += find_settings(source, names, [*self.covariates, *self.outcomes, *self.where])
         whole += find_columns(source, names, self.multiple_choice)
-        whole += filter(None, (matching_name(names, name) for name in self.whole))
+        further = [*self.whole, *heads([*self.gate, *self.subpopulation])]
+        whole += filter(None, (matching_name(names, name) for name in further))
         if self.known_names:
             found = (matching_name(names, name) for name in self.known_names)
             wanted = [name for name in found if name is not None]
@@ -156,7 +154,8 @@ class Request(ReadingOptions):
             wanted = names
         entire = [name for name in self.exclude if holding_column(names, name) == name]
         excluded = set(find_columns(source, names, entire))
-        wanted = wanted + named(COUNT, names) if self.columns else wanted  # for a hint
+        if self.columns:  # these show whether the rows are people
+            wanted = wanted + named(f"{COUNT}|{IMPUTATION}", names)
         plan = {name: False for name in wanted if name not in excluded}
         default = None if self.id_column else matching_name(names, self.usual_id)
         whole += [n for n in (default, *index, *row_columns(names)) if n and n not in excluded]
@@ -200,6 +199,13 @@ def collect(source: str, columns: Iterable[Column], n_rows: int) -> dict[str, Co
         count.add(column.cells)
         collected[column.name] = column
     return collected
+
+
+def typed_option(name: str, values: str | list[str], in_python: bool) -> str:
+    """An option as the user would type it, in Python or after the command."""
+    if in_python:
+        return f"{name.replace('-', '_')}={values!r}"
+    return f"--{name} {' '.join(map(_for_shell, [values] if isinstance(values, str) else values))}"
 
 
 def _for_shell(word: str) -> str:
