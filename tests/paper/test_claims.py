@@ -1,28 +1,38 @@
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from comorbid.paper.claims import Case, claims_of, close, judge, prediction_interval, with_limits
-from comorbid.paper.measures import MEASURES, Findings
+from comorbid.paper.claims import (
+    Case,
+    claims_of,
+    close,
+    findings_of,
+    judge,
+    prediction_interval,
+    with_limits,
+)
+from comorbid.paper.measures import MEASURES, Findings, findings_in
 from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
-from comorbid.paper.roles import among, criteria_roles, disorder_roles
+from comorbid.paper.roles import among, criteria_roles
+from tests.paper.test_roles import LIKE_THE_PAPER
 
 GENERAL = (0.0748, {"Personality": 4, "others": 2})
 SUBSTANCE = (0.033, {"Substance use": 4, "antisocial": 3})
 MOOD = (0.0227, {"Mood": 4, "Anxiety": 4, "nicotine_dependence": 2})
+LEFT_OUT = ("bipolar", "dysthymia", "specific_phobia", *DISORDERS[-5:])
+TWELVE = [item for item in DISORDERS if item not in LEFT_OUT]  # as in our partial real file
 
 
-def verdicts(found, planted=None, kind="nesarc", n_lacking=0):
-    def findings(structure):
-        if structure is None:
-            return None
-        counts = dict.fromkeys(["features", "variational_features"], structure.n_features)
-        return Findings(structure, disorder_roles(structure), planted, structure, counts)
+def judged(found, planted=None, kind="nesarc", n_lacking=0, experiment="disorders"):
+    both = (findings_in(experiment, one, planted) if one else None for one in (found, planted))
+    return judge(with_limits(Case(experiment, *both), kind, n_lacking))
 
-    case = with_limits(Case("disorders", findings(found), findings(planted)), kind, n_lacking)
-    table = judge(case)
-    return dict(zip(table["claim"].str.removeprefix("disorders."), table["verdict"], strict=True))
+
+def verdicts(*arguments, column="verdict", **options):
+    table = judged(*arguments, **options)
+    return dict(zip(table["claim"].str.partition(".")[2], table[column], strict=True))
 
 
 def test_results_like_the_papers_agree(structure_with):
@@ -61,6 +71,44 @@ def test_a_partial_file_compares_only_the_claims_that_it_has_items_for(structure
     assert found["apart"] == found["externalizing"] == "agrees"
     for claim in ("count", "general", "externalizing_antisocial", "table_1a_2"):
         assert found[claim] == "not comparable"
+
+
+def test_a_partial_file_points_one_way_unless_what_it_lacks_may_decide(structure_with):
+    def directions(items, features, n_people=37151):
+        structure = structure_with(items, features, n_people)
+        return verdicts(structure, n_lacking=20 - len(items), column="direction")
+
+    found = directions(TWELVE, [SUBSTANCE, MOOD, GENERAL, (0.01, {"drug_abuse": 5})])
+    assert found["general"] == found["apart"] == found["independent"] == "the paper's way"
+    assert found["count"] == "another way"
+    assert found["externalizing_antisocial"] == found["table_1a_1"] == ""
+    assert directions(TWELVE, [SUBSTANCE, MOOD])["general"] == "another way"
+    found = directions(TWELVE[:-2], [SUBSTANCE, MOOD])
+    assert found["general"] == found["count"] == found["related"] == ""
+    assert (
+        directions(DISORDERS, [GENERAL, SUBSTANCE, MOOD], 20000)["table_1a_1"] == "the paper's way"
+    )
+    for n_people in (94, 43093):
+        assert set(directions(DISORDERS, [GENERAL, SUBSTANCE, MOOD], n_people).values()) == {""}
+
+
+@pytest.mark.parametrize(
+    ("modifier", "against_planted", "against_paper"),
+    [
+        (LIKE_THE_PAPER[1], "recovered", "agrees"),
+        ((0.019, LIKE_THE_PAPER[1][1]), "not recovered", "differs"),
+        ((0.19, {"Dependent": -1, "paranoid_7": 3}), "not recovered", "agrees"),
+    ],
+)
+def test_a_remnant_or_a_stranger_in_a_role_earns_nothing(
+    structure_with, modifier, against_planted, against_paper
+):
+    planted = structure_with(CRITERIA, LIKE_THE_PAPER[:3])
+    found = structure_with(CRITERIA, [LIKE_THE_PAPER[0], modifier, LIKE_THE_PAPER[2]])
+    stand_in = verdicts(found, planted, "synthetic", experiment="criteria")
+    assert stand_in["describes_2"] == stand_in["lowers_dependent_2"] == against_planted
+    assert (stand_in["planted"], stand_in["describes_1"]) == (against_planted, "recovered")
+    assert verdicts(found, experiment="criteria")["describes_2"] == against_paper
 
 
 def test_nothing_is_compared_without_input_on_few_people_or_on_unexplained_synthetic_data(
@@ -117,6 +165,16 @@ def test_the_claims_file_names_real_measures_and_items_and_uses_every_measure():
             for name in [*(claim.items or ()), *(claim.needs or ())]:
                 assert among(items, [name]).any(), claim.id
     assert used - {None} == set(MEASURES)
+
+
+@pytest.mark.parametrize("experiment", ["images", "disorders", "criteria"])
+def test_each_finding_names_real_claims_and_none_twice(experiment):
+    ids = [claim.id.partition(".")[2] for claim in claims_of(experiment)]
+    findings = findings_of(experiment).values()
+    named = [name for finding in findings for name in [*finding["main"], *finding["details"]]]
+    assert len(named) == len(set(named))
+    assert all(any(re.fullmatch(rf"{name}(_\d+)*", one) for one in ids) for name in named)
+    assert {name for finding in findings for name in finding["main"]} <= set(ids)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,12 @@
+import re
+
 import numpy as np
 import pytest
 
 from comorbid.paper import overlap
 from comorbid.paper.figures.profiles import criteria_figures, disorders_figure
 from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
+from comorbid.paper.page import captions_for
 from comorbid.paper.roles import criteria_roles, disorder_roles, most_alike
 from comorbid.paper.tables import criteria_tables, independence_table
 from comorbid.paper.typeset import as_csv, as_latex
@@ -74,6 +77,16 @@ def test_a_figure_draws_the_nearest_feature_and_says_so(structure_with):
     assert "“second modifier”. Feature" in words_in(figures[11])
     assert "nearest" not in words_in(figures[10])
     assert all(len(ax.lines) > 2 for n in range(8, 14) for ax in figures[n].axes)
+
+
+def test_a_caption_names_the_feature_that_its_figure_draws(structure_with):
+    captions = captions_for(structure_with(CRITERIA, LIKE_THE_PAPER))
+    assert captions["figure_11"].startswith("Feature 6, with the role “second modifier”.")
+    structure = structure_with(CRITERIA, LIKE_THE_PAPER[:4])
+    figures, captions = dict(criteria_figures(structure)), captions_for(structure)
+    for number in (11, 12):
+        drawn = re.search(r"Feature (\d+) is only the nearest", words_in(figures[number]))[1]
+        assert f"draws the nearest instead: feature {drawn} (" in captions[f"figure_{number}"]
 
 
 @pytest.mark.parametrize("features", [[], LIKE_THE_PAPER[:1]])

@@ -101,6 +101,19 @@ def test_the_report_stands_alone_and_holds_everything(small):
     assert str(small.folder) not in page
 
 
+def test_the_report_opens_with_the_findings_and_folds_every_claim_under_one(small):
+    opening = (small.out / "report.html").read_text().partition("<h2")[0]
+    claims = pd.read_csv(small.out / "claims.csv")
+    folded = re.findall(r'<details id="finding_(\w+)">(.*?)</details>', opening, re.DOTALL)
+    rows = {name: inside.count("<tr><td>") for name, inside in folded}
+    assert len(rows) == 6 and rows == claims["finding"].value_counts().to_dict()
+    assert "refine the variational start" in opening
+    for method in ("", "_default"):
+        verdicts = claims[f"verdict{method}"]
+        assert claims[f"cause{method}"].notna().equals(verdicts == "not recovered")
+        assert all(f"<em>{verdict}</em>" in opening.lower() for verdict in verdicts)
+
+
 def test_all_that_comes_from_the_stand_in_says_so(small):
     for name in (1, 2, 3, 4, 5, "agreement", "comparison", "dependence"):
         assert set(pd.read_csv(small.out / f"tables/table_{name}.csv")["data"]) == {"synthetic"}
@@ -139,9 +152,12 @@ def test_a_run_shows_its_stages_then_the_verdicts_and_the_report(small):
     assert {line.split(None, 1)[1] for line in shown[1:]} == {
         f"{stage}: done" for stage in STAGES if stage != "Your table"
     }
-    verdicts = pd.read_csv(small.out / "claims.csv").query("experiment == 'criteria'")["verdict"]
-    *_, counts, report = small.first.stdout.splitlines()
-    assert all(f"{verdict} {n}" in counts for verdict, n in verdicts.value_counts().items())
+    claims = pd.read_csv(small.out / "claims.csv").query("experiment == 'criteria'")
+    *_, papers, defaults, report = small.first.stdout.splitlines()
+    for column, counts in (("verdict", papers), ("verdict_default", defaults)):
+        assert all(
+            f"{verdict} {n}" in counts for verdict, n in claims[column].value_counts().items()
+        )
     assert report == f"The report: {small.out / 'report.html'}"
 
 
@@ -249,6 +265,8 @@ def test_the_real_extract_runs_to_its_report_over_a_stand_ins_results(small, rea
     claims = pd.read_csv(out / "claims.csv", index_col="claim")
     assert claims.loc["disorders.apart", ["verdict", "data"]].tolist() == ["agrees", "nesarc"]
     assert claims.loc["disorders.count", "verdict"] == "not comparable"
+    assert claims.loc["disorders.internalizing", "direction_default"] == "the paper's way"
+    assert "this run is not a reproduction" in (out / "report.html").read_text()
     assert set(claims.query("experiment == 'criteria'")["verdict"]) == {"not comparable"}
     for said in ((out / "report.html").read_text(), (out / "logs/list_absent.log").read_text()):
         assert "bipolar" in said and "NMANDXLIFE" in said and "kipped" in said

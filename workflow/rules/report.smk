@@ -19,6 +19,8 @@ NOTEBOOK_SOURCES = Path(workflow.basedir, "notebooks")
 rule judge_claims:
     input:
         **{name: paths for stage in STAGES for name, paths in RESULTS[stage].items()},
+        tables=expand("data/{experiment}.csv", experiment=EXPERIMENTS),
+        defaults=expand("steps/{experiment}/correlated.fit.npz", experiment=EXPERIMENTS),
         source="data/source.json",
         absent="data/absent.json",
         planted=PLANTED,
@@ -33,7 +35,10 @@ rule judge_claims:
         mem_mb=memory(600),
     params:
         keep_above=config["disorders"]["keep_above"],
-        code=code_of("judge_claims"),
+        threshold=config["criteria"]["threshold"],
+        experiments=EXPERIMENTS,
+        default=METHODS["correlated"],
+        code=code_of("judge_claims", "correlated"),
     script:
         "../scripts/judge_claims.py"
 

@@ -111,7 +111,11 @@ def _verdicts(claims: Path) -> list[str]:
     with claims.open(encoding="utf-8-sig", newline="") as file:
         for row in csv.DictReader(file):
             data = "synthetic data" if row["data"] == "synthetic" else "NESARC"
-            counts.setdefault(f"{row['experiment']} ({data})", Counter())[row["verdict"]] += 1
+            for method, ending in (("paper's method", ""), ("default method", "_default")):
+                # The file of an earlier release has neither directions nor the default method.
+                if outcome := row.get(f"direction{ending}") or row.get(f"verdict{ending}"):
+                    name = f"{row['experiment']} ({data}), {method}"
+                    counts.setdefault(name, Counter())[outcome] += 1
     return ["The paper's claims:"] + [
         f"  {name}: " + ", ".join(f"{verdict} {count}" for verdict, count in found.most_common())
         for name, found in counts.items()

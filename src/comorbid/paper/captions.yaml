@@ -15,7 +15,9 @@ figure_04: >-
 figure_05: >-
   The probability of each disorder for a person with no feature or with a single one, by Gibbs
   sampling. The baseline is the share of all people with the disorder.
-figure_06: The variational lower bound on the criteria at each iteration.
+figure_06: >-
+  The variational lower bound on the criteria at each iteration of the paper's updates. Any
+  refinement of the start comes before these.
 figure_07: >-
   The probability of meeting each criterion for a person with no feature, and the share of all
   people who meet it.
@@ -23,14 +25,20 @@ figure_08: >-
   The feature of each personality disorder: a criterion's probability with that feature alone, over
   the baseline. A feature describes the disorder that it raises most, among those in which it puts
   at least half the criteria above the baseline.
+# The page opens these four with the features that are drawn.
 figure_09: >-
-  The modifiers, each alone: the two commonest features that describe no disorder and are not
-  spurious.
-figure_10: The first modifier added to each of the four features that it comes with most often.
-figure_11: The second modifier added to the two sets of features that it comes with most often.
+  Each criterion's probability over the baseline, with one such feature alone. The modifiers are the
+  two commonest features that describe no disorder and are not spurious.
+figure_10: >-
+  A panel for each of the four features that it comes with most often: each criterion's probability
+  over the baseline, without it and with it.
+figure_11: >-
+  A panel for each of the two sets of other features that its holders have most often: each
+  criterion's probability over the baseline, for that set without it and with it.
 figure_12: >-
-  A spurious feature, which describes no disorder and leaves people with fewer criteria than no
-  feature does: alone, and added to its commonest companion.
+  Each criterion's probability over the baseline with that feature alone, with its commonest
+  companion alone, and with both. A spurious feature would describe no disorder, and leave people
+  with fewer criteria than no feature does.
 figure_13: >-
   The two features whose log odds correlate most, alone and with their commonest companion.
 figure_comparison: >-

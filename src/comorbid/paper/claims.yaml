@@ -6,10 +6,24 @@
 # paper     the paper's value. A mapping from features to values gives a row for each entry,
 #           or one row for all of them with `as_one`. Without it, the claim is for the stand-in.
 # needs     the items or groups that are enough to compare on a partial file (default: every item)
+# protocol  true of a claim about the paper's own algorithms, on which no other method is judged
+#
+# findings  the paper's main findings, in plain words. `main` has the claims that decide one, each
+#           with what to say if it fails. Every other claim is one of some finding's `details`.
+#           A name stands for all its rows, unless a row is named elsewhere.
+# shares    the claim with each feature's share of people. A feature far from it is not the paper's.
+#           The disorders have none, as their shares depend on the period, which the paper omits.
 
 images:
+  findings:
+    shapes:
+      says: The method finds what was hidden on purpose, four shapes in noisy images.
+      main:
+        count: "It finds {found}."
+        bases: "It finds {found} of the shapes."
+      details: [black, white, most_features, early, inferred]
   claims:
-    - {id: count, says: The sampler ends with four features., fact: features, paper: 4}
+    - {id: count, says: The fit ends with four features., fact: features, paper: 4}
     - id: bases
       says: Each feature is one of the four base images, the right way up.
       fact: bases_found
@@ -25,10 +39,12 @@ images:
     - id: most_features
       says: The sampler uses as many as eleven features on the way.
       fact: most_features
+      protocol: true
       paper: 11
     - id: early
       says: The four bases are there after 50 iterations.
       fact: bases_found_early
+      protocol: true
       paper: 4
     - id: inferred
       says: The inferred features capture how each image was made (90% of Z's entries are right).
@@ -37,11 +53,31 @@ images:
 
 disorders:
   roles: {1: general, 2: externalizing, 3: internalizing}
+  findings:
+    three_features:
+      says: >-
+        Three features explain why disorders come together: substance use (externalizing), mood and
+        anxiety (internalizing), and a general one, strongest on personality.
+      main:
+        count: "It finds {found}."
+        general: No feature is strongest on personality.
+        externalizing: No feature is for substance use.
+        internalizing: No feature is for mood and anxiety.
+      details: [planted, planted_variational, no_feature, general_raises_all,
+                externalizing_antisocial, apart, related, several_paths, nicotine, table_1a,
+                algorithms_agree]
+    independence:
+      says: Having one of those three says almost nothing about having another.
+      main:
+        independent: Some pair is far from independent.
+        not_significant: Some pair's dependence is significant.
+      details: [table_1b, table_1_product]
   claims:
-    - {id: planted, says: Gibbs sampling finds the planted features., measure: planted_found}
+    - {id: planted, says: The fit finds the planted features., measure: planted_found}
     - id: planted_variational
       says: Variational inference finds the planted features.
       measure: planted_found_variationally
+      protocol: true
     - {id: count, says: Three features describe the disorders., fact: features, paper: 3}
     - id: no_feature
       says: With no feature, every disorder is below the baseline.
@@ -128,6 +164,7 @@ disorders:
     - id: algorithms_agree
       says: Gibbs sampling and variational inference find the same features.
       measure: algorithms_agree
+      protocol: true
       paper: true
 
 criteria:
@@ -142,13 +179,52 @@ criteria:
     8: histrionic
     9: second avoidant and dependent
     10: spurious
+  shares: table_2_total
+  findings:
+    six_disorders:
+      says: >-
+        The criteria sort into their personality disorders: six features, with avoidant and
+        dependent sharing one.
+      main:
+        six: "It finds {found}."
+        avoidant_with_dependent: Avoidant and dependent don't share a feature.
+        own_disorder: A feature raises a disorder besides its own.
+      details: [pooled, converged, none, no_feature, describes, others_between, obsessive_spreads,
+                histrionic_core, histrionic_rest, paranoid_histrionic, schizoid_histrionic,
+                paranoid_core, paranoid_rest, table_2_total, table_2_single]
+    modifiers:
+      says: >-
+        Two more features describe no disorder but modify the others. In all, four features bear on
+        avoidant and dependent.
+      main:
+        describes_2: It misses the first modifier.
+        describes_6: It misses the second modifier.
+        four_for_avoidant: Fewer than four bear on avoidant and dependent.
+      details: [planted, count, describes_9, describes_10, lowers_dependent, lowers_avoidant,
+                modifier_raises, modifiers_seldom_alone, modifier_companions, modifier_on_obsessive,
+                modifier_on_schizoid, second_modifier_companions, twin_companions, twin_differs,
+                spurious_cancels, table_2_total_2, table_2_total_6, table_2_total_9,
+                table_2_total_10, table_2_single_2, table_2_single_6, table_2_single_9,
+                table_2_single_10]
+    comorbidity:
+      says: The personality features come together more than by chance, the paranoid one most.
+      main:
+        correlated: "The share of pairs that do is {found}."
+        paranoid_most_correlated: The paranoid one is not the most correlated.
+        table_3: The pairs' shares of people are off.
+      details: [uncorrelated, strongest, table_4, table_5]
   claims:
-    - {id: planted, says: The protocol finds the planted features., measure: planted_found}
+    - {id: planted, says: The fit finds the planted features., measure: planted_found}
     - id: pooled
       says: The six Gibbs runs give 18 features (counting those common enough to be pooled).
       fact: pooled_features
+      protocol: true
       paper: 18
-    - {id: converged, says: The variational bound converges., fact: converged, paper: true}
+    - id: converged
+      says: The variational bound converges.
+      fact: converged
+      protocol: true
+      paper: true
     - {id: count, says: Ten features are kept., fact: features, paper: 10}
     - {id: none, says: 35.2% of people have no feature., measure: percent_with_only, paper: 35.2}
     - id: no_feature
@@ -242,6 +318,7 @@ criteria:
     - id: modifiers_seldom_alone
       says: The modifiers are alone less often than the six.
       measure: modifiers_seldom_alone
+      features: [2, 6]
       paper: true
     - id: modifier_companions
       says: Feature 2 comes most often with features 1, 3, 4 and 5.

@@ -13,11 +13,12 @@ from comorbid.arrays import Floats
 from comorbid.data.answers import MISSING, Answers
 from comorbid.model.scoring import score
 from comorbid.paper.people import Split, of_people
-from comorbid.paper.structure import Structure, count_alike, log_odds_of
+from comorbid.paper.structure import Structure, log_odds_of
 
 
 class Validation(NamedTuple):
     weights: Floats
+    prevalence: Floats
     log_likelihood: Floats  # of each held-out person
     seconds: float  # of CPU time, over all threads
 
@@ -28,9 +29,8 @@ def hold_out(answers: Answers, seed: int, fit: Callable[[Answers], Fit]) -> Vali
     started = time.process_time()
     model = fit(of_people(answers, split.training)).model
     seconds = time.process_time() - started
-    return Validation(
-        model.weights, score(model, answers.codes[split.held_out]).log_likelihood, seconds
-    )
+    held_out = score(model, answers.codes[split.held_out]).log_likelihood
+    return Validation(model.weights, model.prevalence, held_out, seconds)
 
 
 def compare_methods(
@@ -46,7 +46,7 @@ def compare_methods(
         if planted is not None:
             row |= {
                 "planted": planted.n_features,
-                "recovered": count_alike(planted.effects, effects),
+                "recovered": len(planted.counterparts(effects, validation.prevalence)),
             }
         row |= {
             "held_out_log_likelihood": validation.log_likelihood.mean(),

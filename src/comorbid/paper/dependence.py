@@ -4,22 +4,20 @@ import numpy as np
 import pandas as pd
 
 from comorbid.analysis.fit import Fit
-from comorbid.analysis.matching import match
-from comorbid.paper.roles import criteria_roles, disorder_roles, role_of
-from comorbid.paper.structure import ALIKE, Structure, log_odds_of
+from comorbid.paper.roles import role_names
+from comorbid.paper.structure import Structure, log_odds_of
 
 
 def dependence_table(experiment: str, fit: Fit, planted: Structure | None) -> pd.DataFrame:
     """Each pair's odds ratio, and on the stand-in that of the planted pair which it is like."""
     columns = ["feature_a", "feature_b", "odds_ratio", "low", "high"]
-    table, roles = fit.odds_ratios.reindex(columns=columns), _roles(experiment, fit)
+    table, roles = fit.odds_ratios.reindex(columns=columns), role_names(experiment, fit)
     pairs = table[columns[:2]].to_numpy(dtype=int) - 1
     table.insert(2, "role", [f"{roles[a]} + {roles[b]}" for a, b in pairs])
     table.insert(0, "experiment", experiment)
     if planted is not None:
-        ours, theirs, correlations = match(log_odds_of(fit.model.weights)[1:], planted.effects)
-        alike = correlations > ALIKE
-        has = dict(zip(ours[alike], planted.has.T[theirs[alike]], strict=True))
+        same = planted.counterparts(log_odds_of(fit.model.weights)[1:], fit.model.prevalence)
+        has = {ours: planted.has[:, theirs] for theirs, ours in same.items()}
         table["planted"] = [
             _odds_ratio(has[a], has[b]) if has.keys() >= {a, b} else np.nan for a, b in pairs
         ]
@@ -30,17 +28,9 @@ def population_table(experiment: str, fit: Fit) -> pd.DataFrame:
     """From a fit with survey weights."""
     columns = ["feature", "prevalence", "weighted_prevalence", "weighted_low", "weighted_high"]
     table = fit.features_table()[columns]
-    table.insert(1, "role", _roles(experiment, fit))
+    table.insert(1, "role", role_names(experiment, fit))
     table.insert(0, "experiment", experiment)
     return table
-
-
-def _roles(experiment: str, fit: Fit) -> list[str]:
-    model = fit.model
-    nobody = np.zeros((fit.n_people, model.n_features), dtype=bool)  # roles go by effects alone
-    structure = Structure(model.items, log_odds_of(model.weights), nobody, fit.answer_rates[1::2])
-    roles = (disorder_roles if experiment == "disorders" else criteria_roles)(structure)
-    return [role_of(feature, roles) for feature in range(model.n_features)]
 
 
 def _odds_ratio(first: np.ndarray, second: np.ndarray) -> float:

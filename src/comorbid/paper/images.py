@@ -96,16 +96,15 @@ def by_base(effects: Floats) -> list[int]:
     return matched + [feature for feature in range(len(effects)) if feature not in matched]
 
 
-def image_facts(result: Result) -> dict[str, float | bool]:
-    structure = Structure.of(result)
+def image_facts(structure: Structure, has_base: Bools) -> dict[str, float | bool]:
     facts: dict[str, float | bool] = {
+        "features": structure.n_features,
         "bases_found": count_alike(BASES * 1.0, structure.effects),
-        "bases_found_early": int(result.details["bases_found_early"][0]),
     }
     if structure.n_features:
         bases, features, _ = match(BASES * 1.0, structure.effects)
         white = expit(structure.log_odds[0] + structure.effects[features])
-        right = result.details["bases"][:, bases] == structure.has[:, features]
+        right = has_base[:, bases] == structure.has[:, features]
         facts["black_stays_black"] = bool(white[~BASES[bases]].mean() < ALMOST_NEVER)
         facts["percent_white"] = 100 * float(white[BASES[bases]].mean())
         facts["z_mostly_right"] = bool(right.mean() >= MOSTLY)

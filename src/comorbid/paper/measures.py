@@ -15,13 +15,13 @@ from comorbid.paper import overlap
 from comorbid.paper.nesarc.items import group
 from comorbid.paper.roles import (
     CRITERIA_ROLES,
-    MODIFIERS,
+    ROLES_IN,
     SPURIOUS,
     Roles,
     among,
     raised_groups,
 )
-from comorbid.paper.structure import Structure, count_alike
+from comorbid.paper.structure import Structure
 
 CLEARLY = 1.5  # a ratio that counts as a real difference
 
@@ -35,6 +35,13 @@ class Findings:
     facts: dict[str, float | bool] = field(default_factory=dict)  # about the run itself
     over_seeds: dict[str, Ints] = field(default_factory=dict)  # a random fact, this run's first
     notes: dict[str, str] = field(default_factory=dict)  # by fact
+
+
+def findings_in(experiment: str, structure: Structure, planted: Structure | None) -> Findings:
+    """As if each of the paper's algorithms had converged on this structure."""
+    counts = dict.fromkeys(["features", "variational_features"], structure.n_features)
+    roles = ROLES_IN[experiment](structure)
+    return Findings(structure, roles, planted, structure, counts | {"converged": True})
 
 
 Value = float | bool | None  # None: there is nothing to measure
@@ -51,19 +58,19 @@ def _measure(function: Measure) -> Measure:
 @_measure
 def planted_found(findings: Findings, features: Features, items: Bools) -> Value:
     assert findings.planted is not None
-    return count_alike(findings.planted.effects, findings.structure.effects)
+    return _n_same(findings.planted, findings.structure)
 
 
 @_measure
 def planted_found_variationally(findings: Findings, features: Features, items: Bools) -> Value:
     assert findings.planted is not None and findings.variational is not None
-    return count_alike(findings.planted.effects, findings.variational.effects)
+    return _n_same(findings.planted, findings.variational)
 
 
 @_measure
 def algorithms_agree(findings: Findings, features: Features, items: Bools) -> Value:
     assert findings.variational is not None
-    n_alike = count_alike(findings.structure.effects, findings.variational.effects)
+    n_alike = _n_same(findings.structure, findings.variational)
     return findings.facts["features"] == findings.facts["variational_features"] == n_alike
 
 
@@ -187,11 +194,10 @@ def others_lie_between(findings: Findings, features: Features, items: Bools) -> 
 def modifiers_seldom_alone(findings: Findings, features: Features, items: Bools) -> Value:
     has = findings.structure.has
     alone = has[has.sum(axis=1) == 1]
-    modifiers = [findings.roles[role] for role in MODIFIERS if role in findings.roles]
     describing = list(_describing(findings).values())
-    if not modifiers or not describing:
+    if not describing:
         return None
-    shares = [alone[:, some].sum() / max(has[:, some].sum(), 1) for some in (modifiers, describing)]
+    shares = [alone[:, some].sum() / max(has[:, some].sum(), 1) for some in (features, describing)]
     return bool(shares[0] < shares[1])
 
 
@@ -231,6 +237,10 @@ def most_correlated(findings: Findings, features: Features, items: Bools) -> Val
     real = _not_spurious(findings)
     totals = overlap.correlations(findings.structure.has[:, real]).sum(axis=0)
     return real[totals.argmax()] == features[0]
+
+
+def _n_same(first: Structure, second: Structure) -> int:
+    return len(first.counterparts(second.effects, second.shares))
 
 
 def _describing(findings: Findings) -> Roles:

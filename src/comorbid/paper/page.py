@@ -8,13 +8,22 @@ import pandas as pd
 
 from comorbid.analysis.fit import Fit
 from comorbid.data.survey import Source
-from comorbid.paper.claims import FALSE_OF_BOTH, NOT_COMPARABLE, TOLERANCE
+from comorbid.paper.claims import TOLERANCE
+from comorbid.paper.main_findings import HOLDS, METHODS, main_findings, with_outcomes
+from comorbid.paper.nesarc.codebook import N_PEOPLE
 from comorbid.paper.nesarc.items import label
-from comorbid.paper.structure import log_odds_of
+from comorbid.paper.roles import MODIFIERS, SPURIOUS, cast, criteria_roles, role_names, role_of
+from comorbid.paper.structure import SIZE_FACTOR, Structure, log_odds_of
 from comorbid.paper.typeset import captions, typeset
 from comorbid.report.page import embedded, render
 
 _LEADING_ITEMS = 4
+_ROLES_DRAWN = {
+    "figure_09": MODIFIERS,
+    "figure_10": MODIFIERS[:1],
+    "figure_11": MODIFIERS[1:],
+    "figure_12": (SPURIOUS,),
+}
 
 
 def paper_page(
@@ -28,7 +37,7 @@ def paper_page(
     claims: pd.DataFrame,
 ) -> str:
     """`fits` goes by folder, and `figures` (PNG) and `tables` by the names of their captions."""
-    counts = pd.crosstab(claims["experiment"], claims["verdict"]).loc[claims["experiment"].unique()]
+    surveyed = with_outcomes(claims).query("experiment != 'images'")
     # Each experiment's rows of a table that covers both go in that experiment's section.
     tables = tables | {
         f"{name}_{experiment}": rows.drop(columns="experiment")
@@ -44,12 +53,13 @@ def paper_page(
         source=source,
         account=account,
         settings=settings,
-        claims=claims.to_dict("records"),
-        counts={name: row[row > 0].to_dict() for name, row in counts.iterrows()},
+        findings=main_findings(claims),
+        totals=[surveyed[f"outcome{method}"].value_counts().to_dict() for method in METHODS],
+        holds=HOLDS,
         has_planted=bool((claims["planted"] != "").any()),
         tolerance=TOLERANCE,
-        not_comparable=NOT_COMPARABLE,
-        false_of_both=FALSE_OF_BOTH,
+        size_factor=SIZE_FACTOR,
+        n_surveyed=N_PEOPLE,
     )
 
 
@@ -66,12 +76,39 @@ def _for_macros(
     fits: dict[str, Fit], figures: dict[str, Path], tables: dict[str, pd.DataFrame]
 ) -> dict[str, Any]:
     """What macros.html reads."""
+    of_people = {name: fit for name, fit in fits.items() if name != "images"}
     return {
         "fits": fits,
-        "leading": {name: _leading_items(fit) for name, fit in fits.items() if name != "images"},
+        "leading": {name: _leading_items(fit) for name, fit in of_people.items()},
+        "roles": {name: role_names(name.partition("_")[0], fit) for name, fit in of_people.items()},
         "figures": {name: embedded(path) for name, path in figures.items()},
         "tables": {name: typeset(table) for name, table in tables.items()},
-        "captions": captions(),
+        "captions": captions_for(
+            Structure.of_fit(fits["criteria"]) if "criteria" in fits else None
+        ),
+    }
+
+
+def captions_for(criteria: Structure | None) -> dict[str, str]:
+    """A figure that picks features by role opens with those that it drew."""
+    if criteria is None:
+        return captions()
+    roles = criteria_roles(criteria)
+
+    def drawn(role: str) -> str:
+        feature, caveat = cast(criteria, roles, role)
+        if feature is None:
+            return caveat
+        if not caveat:
+            return f"Feature {feature + 1}, with the role “{role}”."
+        return (
+            f"No feature has the role “{role}”, so this draws the nearest instead: "
+            f"feature {feature + 1} ({role_of(feature, roles)})."
+        )
+
+    return captions() | {
+        name: " ".join([*map(drawn, wanted), captions()[name]])
+        for name, wanted in _ROLES_DRAWN.items()
     }
 
 

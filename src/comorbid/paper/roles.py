@@ -8,6 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
+from comorbid.analysis.fit import Fit
 from comorbid.arrays import Bools
 from comorbid.paper.nesarc.items import group
 from comorbid.paper.structure import Structure
@@ -31,6 +32,7 @@ CRITERIA_ROLES = {
 MODIFIERS = ("first modifier", "second modifier")
 TWIN = "second avoidant and dependent"
 SPURIOUS = "spurious"
+NO_ROLE = "other"
 
 
 def among(items: Sequence[str], names: Collection[str]) -> Bools:
@@ -82,8 +84,16 @@ def criteria_roles(structure: Structure) -> Roles:
     return roles
 
 
+ROLES_IN = {"disorders": disorder_roles, "criteria": criteria_roles}
+
+
 def role_of(feature: int, roles: Roles) -> str:
-    return next((role for role in roles if roles[role] == feature), "other")
+    return next((role for role in roles if roles[role] == feature), NO_ROLE)
+
+
+def role_names(experiment: str, fit: Fit) -> list[str]:
+    roles = ROLES_IN[experiment](Structure.of_fit(fit))
+    return [role_of(feature, roles) for feature in range(fit.model.n_features)]
 
 
 def nearest(structure: Structure, role: str, roles: Roles) -> int | None:
@@ -103,6 +113,15 @@ def nearest(structure: Structure, role: str, roles: Roles) -> int | None:
         others = [k for k in ranked if k != first]
         return others[0] if role == MODIFIERS[1] and others else first
     return int(rises[role].argmax()) if role in rises and features else None
+
+
+def cast(structure: Structure, roles: Roles, role: str) -> tuple[int | None, str]:
+    """The feature to draw for a role, and a caveat if it doesn't play it."""
+    if role in roles:
+        return roles[role], ""
+    feature = nearest(structure, role, roles)
+    drawn = "" if feature is None else f" Feature {feature + 1} is only the nearest."
+    return feature, f"No feature has the role “{role}”.{drawn}"
 
 
 def most_alike(structure: Structure) -> tuple[int, int, float] | None:

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from comorbid.analysis.fit import Fit
 from comorbid.analysis.matching import match
 from comorbid.arrays import Bools, Floats
+from comorbid.model.scoring import Scores
 from comorbid.paper.result import Result
 
 ALIKE = 0.85  # the correlation of log odds above which two features count as the same
+SIZE_FACTOR = 2  # and the most by which their shares of people may differ
 
 
 def log_odds_of(weights: Floats) -> Floats:
@@ -23,6 +26,19 @@ def count_alike(effects: Floats, others: Floats) -> int:
     return int((match(effects, others)[2] > ALIKE).sum())
 
 
+def alike_in_size(share: float, other: float) -> bool:
+    return max(share, other) <= SIZE_FACTOR * min(share, other)
+
+
+def expected_people(scores: Scores) -> Bools:
+    """A Z in which each pattern is as common as the posteriors expect. Its rows are in no order.
+
+    Unlike a threshold it keeps the doubtful cases, and unlike a draw it adds no noise.
+    """
+    people = np.diff(np.rint(scores.pattern_people.cumsum()), prepend=0).astype(int)
+    return np.repeat(scores.patterns, people, axis=0)
+
+
 @dataclass(frozen=True)
 class Structure:
     items: tuple[str, ...]
@@ -32,9 +48,14 @@ class Structure:
 
     @classmethod
     def of(cls, result: Result) -> "Structure":
-        model = result.fit.model
-        baseline = result.fit.answer_rates[1::2]
-        return cls(model.items, log_odds_of(model.weights), result.has, baseline)
+        return cls.of_fit(result.fit, result.has)
+
+    @classmethod
+    def of_fit(cls, fit: Fit, has: Bools | None = None) -> "Structure":
+        """Without `has` nobody has a feature, which will do for roles: they go by effects alone."""
+        model = fit.model
+        has = np.zeros((fit.n_people, model.n_features), dtype=bool) if has is None else has
+        return cls(model.items, log_odds_of(model.weights), has, fit.answer_rates[1::2])
 
     @property
     def n_features(self) -> int:
@@ -43,6 +64,19 @@ class Structure:
     @property
     def effects(self) -> Floats:
         return self.log_odds[1:]
+
+    @property
+    def shares(self) -> Floats:
+        return self.has.mean(axis=0)
+
+    def counterparts(self, effects: Floats, shares: Floats) -> dict[int, int]:
+        """For each feature here, the one among others that is the same in effects and in size."""
+        own = self.shares
+        return {
+            int(ours): int(theirs)
+            for ours, theirs, correlation in zip(*match(self.effects, effects), strict=True)
+            if correlation > ALIKE and alike_in_size(own[ours], shares[theirs])
+        }
 
     def probability(self, features: Iterable[int] = ()) -> Floats:
         """Of each item, for a person with just these features (from 0)."""

@@ -12,6 +12,8 @@ from comorbid.paper.result import Result
 from comorbid.paper.structure import Structure
 from comorbid.report import plots, style
 
+_ROOMY = 5  # the most features whose titles fit in full
+
 
 @style.house_style()
 def images_figure(result: Result) -> Figure:
@@ -26,7 +28,8 @@ def images_figure(result: Result) -> Figure:
     a, b, c, d = pictures.subfigures(2, 2, wspace=0.06).flat
     _strip(a, "(a) The base images", BASES * 1.0, [f"Base {k + 1}" for k in range(len(BASES))])
     alone = [structure.probability([feature]) for feature in order]
-    _strip(b, "(b) Each feature found, alone", alone, [f"Feature {k + 1}" for k in order])
+    names = [f"{'Feature ' * (len(order) <= _ROOMY)}{k + 1}" for k in order]
+    _strip(b, "(b) Each feature found, alone", alone, names)
     _strip(c, "(c) Four images, and their bases", pixels[examples], _bits(truth[examples]))
     inferred = [structure.probability(np.flatnonzero(has)) for has in structure.has[examples]]
     titles = _bits(structure.has[examples][:, order])
@@ -49,7 +52,8 @@ def _examples(truth: Bools) -> list[int]:
 
 
 def _bits(has: Bools) -> list[str]:
-    return [" ".join(str(int(on)) for on in row) for row in has]
+    between = " " * (has.shape[1] <= _ROOMY)
+    return [between.join(str(int(on)) for on in row) for row in has]
 
 
 def _strip(

@@ -1,7 +1,7 @@
 """Figures 5 and 7 to 13: items' probabilities under chosen sets of features."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,15 +17,17 @@ from comorbid.paper.roles import (
     MODIFIERS,
     SPURIOUS,
     Roles,
+    cast,
     criteria_roles,
     disorder_roles,
     most_alike,
-    nearest,
 )
 from comorbid.paper.structure import Structure
 from comorbid.report import plots, style
 
 PANEL_HEIGHT = 2.1  # inches
+_AXIS_WIDTH = 6.3  # inches, at least
+_LETTER_WIDTH = 0.055  # inches, in a group's name
 _ONE_ROW = 4  # the most entries, with the baseline, in a legend of one row
 
 
@@ -79,17 +81,8 @@ def bound_figure(bound: Floats) -> Figure:
     return figure
 
 
-def _cast(structure: Structure, roles: Roles, role: str) -> tuple[int | None, str]:
-    """The feature to draw for a role, and a caveat if it doesn't play it."""
-    if role in roles:
-        return roles[role], ""
-    feature = nearest(structure, role, roles)
-    drawn = "" if feature is None else f" Feature {feature + 1} is only the nearest."
-    return feature, f"No feature has the role “{role}”.{drawn}"
-
-
 def _alone(structure: Structure, roles: Roles, title: str, wanted: Sequence[str]) -> Panel:
-    features, caveats = zip(*(_cast(structure, roles, role) for role in wanted), strict=True)
+    features, caveats = zip(*(cast(structure, roles, role) for role in wanted), strict=True)
     curves = [[feature] for feature in dict.fromkeys(features) if feature is not None]
     return Panel(title, [[], *curves], "\n".join(filter(None, caveats)))
 
@@ -102,7 +95,7 @@ def _describing(structure: Structure, roles: Roles) -> list[Panel]:
 
 def _added(structure: Structure, roles: Roles, role: str, most: int) -> list[Panel]:
     """A role's feature added to its commonest companions, or the second modifier to their sets."""
-    feature, caveat = _cast(structure, roles, role)
+    feature, caveat = cast(structure, roles, role)
     if feature is None:
         return [Panel("People with no feature", [[]], caveat)]
     sets = (
@@ -163,35 +156,52 @@ def _draw(
     ratio: bool,
 ) -> None:
     """A line for each set of features, broken between groups, whose order means nothing."""
-    groups = [group(item) for item in structure.items]
-    starts = [groups.index(name) for name in dict.fromkeys(groups)]
+    groups = Counter(map(group, structure.items))
+    edges, ends = _bands(groups), np.cumsum(list(groups.values()))
+    middles = (edges[:-1] + edges[1:]) / 2
+    places = np.concatenate(
+        [
+            middle + np.arange(n) - (n - 1) / 2
+            for middle, n in zip(middles, groups.values(), strict=True)
+        ]
+    )
     baseline = np.where(structure.baseline > 0, structure.baseline, np.nan)  # a log has no 0
 
     def plot(heights: Floats, **look: Any) -> None:
-        points = [np.arange(len(groups)), heights / baseline if ratio else heights]
-        ax.plot(*np.insert(points, starts[1:], np.nan, axis=1), **look)
+        points = [places, heights / baseline if ratio else heights]
+        ax.plot(*np.insert(points, ends[:-1], np.nan, axis=1), **look)
 
     for index, features in enumerate(curves):
         look = style.series_style(index)
         plot(structure.probability(features), label=_name(features, roles), **look)
     plot(baseline, label="Baseline (everyone)", ls="--", marker="_", color=style.GREY, zorder=1.9)
 
-    for index, (start, end) in enumerate(pairwise([*starts, len(groups)])):
+    for index, name in enumerate(groups):
         if index % 2 == 0:
-            ax.axvspan(start - 0.5, end - 0.5, color=style.BAND, linewidth=0, zorder=0)
+            ax.axvspan(edges[index], edges[index + 1], color=style.BAND, linewidth=0, zorder=0)
         look = {"transform": ax.get_xaxis_transform(), "size": style.SMALL_FONT_SIZE}
-        ax.text((start + end - 1) / 2, 1.01, groups[start], ha="center", va="bottom", **look)
+        ax.text(middles[index], 1.01, name, ha="center", va="bottom", **look)
     columns = _ONE_ROW if len(curves) < _ONE_ROW else 3
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), borderaxespad=2.2, ncols=columns)
-    ax.set(yscale="log", xlim=(-0.6, len(groups) - 0.4))
+    ax.set(yscale="log", xlim=(-0.1, edges[-1] + 0.1))
     ax.set_ylabel("Ratio to the baseline" if ratio else "Probability")
-    ax.set_xticks(range(len(names)), names)
+    ax.set_xticks(places, names)
     ax.grid(axis="y")
     ax.yaxis.set_major_formatter("{x:g}")
     low, high = ax.get_ylim()
     steps = (1, 2, 5) if high / low < 200 else (1, 3) if high / low < 10000 else (1,)
     ax.yaxis.set_major_locator(LogLocator(subs=steps, numticks=12))
     ax.yaxis.set_minor_locator(NullLocator())
+
+
+def _bands(groups: Counter[str]) -> Floats:
+    """The edges of the groups, in items. A group with too few items for its name is widened."""
+    counts = np.array(list(groups.values()), dtype=float)
+    shares = np.array([(len(name) + 1) * _LETTER_WIDTH / _AXIS_WIDTH for name in groups])
+    widths = counts
+    for _ in groups:  # widening one narrows the rest
+        widths = np.maximum(counts, shares * widths.sum())
+    return np.append(0, widths.cumsum())
 
 
 def _name(features: Sequence[int], roles: Roles) -> str:
