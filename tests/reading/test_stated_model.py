@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from comorbid import InputError, LatentFeatures
+from comorbid.cli.understood import describe_survey
 from comorbid.options import declared, from_config
 from comorbid.reading.memory import prepare_frame
 from comorbid.reading.prepare import OPTIONS
@@ -116,3 +117,9 @@ def test_a_structure_in_python(tmp_path):
 def test_a_wrong_model_is_named(options, message):
     with pytest.raises(InputError, match=message):
         settled(**options)
+
+
+def test_the_terminal_repeats_the_stated_model():
+    said = describe_survey(*settled(structure=dict(STRUCTURE), linked="a:c", direct="sex:b"))
+    for line in ("'worry' may move 'b', 'c'.", "Linked: 'a' and 'c'.", "'sex' on 'b'."):
+        assert line in said

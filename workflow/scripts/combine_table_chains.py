@@ -24,7 +24,7 @@ def main(job: Job) -> None:
     folder = Path(job.output[0]).parent
     write_results(folder, survey, fit)
     saved.unlink(missing_ok=True)
-    print(describe_survey(survey, settings.ordered), *survey.notes, sep="\n")
+    print(describe_survey(survey, settings), *survey.notes, sep="\n")
     print(describe_fit(fit, survey, folder), *fit.warnings, sep="\n")
 
 

@@ -23,7 +23,7 @@ def fit(args: Namespace) -> None:
     checked_sample(survey.answers, settings, survey.study)
     folder = RunFolder(args.out, survey, settings, input_path=args.table, overwrite=args.overwrite)
     with folder:
-        say(describe_survey(survey, settings.ordered))
+        say(describe_survey(survey, settings))
         if survey.weights_column and not settings.kind.searches:
             say("Prevalences are also reported survey-weighted. The fit is unweighted.")
         if settings.kind.searches and (hint := scale_hint(survey, settings.ordered)):

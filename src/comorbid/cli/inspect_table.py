@@ -9,7 +9,7 @@ from comorbid.reading.load import prepare_file
 
 def inspect(args: Namespace) -> None:
     survey, settings = prepare_file(args.table, given_options(args))
-    say(describe_survey(survey, settings.ordered))
+    say(describe_survey(survey, settings))
     warn(survey.notes)
     if survey.advice:
         say(f"Advised flags, to add if they fit your data: {' '.join(survey.advice)}")

@@ -18,6 +18,7 @@ from comorbid.reading.formats.cells import listed, quoted
 from comorbid.reading.prepare import OPTIONS
 from comorbid.report.labels import short_labels
 from comorbid.report.text import shorten
+from comorbid.settings import Settings
 
 _NAME_WIDTH = 40
 _MOST_LISTED = 100
@@ -48,7 +49,7 @@ def describe_size(survey: Survey) -> str:
     )
 
 
-def describe_survey(survey: Survey, ordered: Sequence[str] = ()) -> str:
+def describe_survey(survey: Survey, settings: Settings | None = None) -> str:
     answers = survey.answers
     absent = _analysed(survey) == MISSING
     names = [shorten(item, _NAME_WIDTH) for item in answers.items]
@@ -63,8 +64,7 @@ def describe_survey(survey: Survey, ordered: Sequence[str] = ()) -> str:
     for name, share, levels in zip(names, absent.mean(axis=0), answers.levels, strict=True):
         shown = " | ".join(shorten(level, _NAME_WIDTH) for level in levels)
         lines.append(f"  {name:{width}}  {share:7.1%}  {len(levels)}: {shown}")
-    if ordered:
-        lines.append(f"Scales, whose levels above run from low to high: {listed([*ordered], 100)}.")
+    lines += _describe_model(settings) if settings else []
     for gate, about in survey.coding.get("gates", {}).items():
         lines.append(f"Asked only after a yes to {quoted(gate)}: {listed(about['items'], 100)}.")
     if n_silent := np.count_nonzero(absent.all(axis=1)):
@@ -74,6 +74,19 @@ def describe_survey(survey: Survey, ordered: Sequence[str] = ()) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def _describe_model(settings: Settings) -> list[str]:
+    def names(items: Sequence[str]) -> str:
+        return listed([*items], _MOST_LISTED)
+
+    lines = [f"Scales, whose levels above run from low to high: {names(settings.ordered)}."]
+    return [
+        *lines[: bool(settings.ordered)],
+        *(f"The feature {quoted(name)} may move {names(own)}." for name, own in settings.structure),
+        *(f"Linked: {quoted(first)} and {quoted(second)}." for first, second in settings.linked),
+        *(f"A direct effect: {quoted(name)} on {quoted(item)}." for name, item in settings.direct),
+    ]
 
 
 def _describe_study(survey: Survey) -> list[str]:
