@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from comorbid.data.answers import MISSING, level_offsets
-from comorbid.model import scoring
+from comorbid.data.answers import MISSING, distinct_rows, level_offsets
+from comorbid.model import candidates, scoring
 from comorbid.model.candidates import Reach
 from comorbid.model.features import FeatureModel, centred, softmax
-from comorbid.model.layout import Layout
+from comorbid.model.layout import Layout, tabulate
 from comorbid.model.patterns import centre, pattern_terms
 from comorbid.numerics.bits import to_bits
 
@@ -80,6 +80,17 @@ def test_the_walk_finds_what_enumeration_finds(monkeypatch):
     np.testing.assert_allclose(
         scoring.score(model, codes).log_likelihood, brute_force(model, codes)[0], atol=1e-7
     )
+
+
+def test_a_walk_is_the_same_when_its_memo_fills_up(monkeypatch):
+    model, reach = random_model(14, 0.5), Reach(depth=6.0, n_seeds=5, max_patterns=20)
+    layout, table = tabulate(distinct_rows(people_with_gaps(model, 60), N_LEVELS)[0])
+    arguments = table, layout.contrasts(model.weights), model.prior, reach
+    roomy = candidates.find_candidates(*arguments)
+    monkeypatch.setattr(candidates, "_MEMO_NUMBERS", 0)
+    assert roomy.crowded.any()
+    for found, expected in zip(candidates.find_candidates(*arguments), roomy, strict=True):
+        np.testing.assert_allclose(found, expected)
 
 
 @pytest.mark.parametrize("scale", [0.3, 1.5])

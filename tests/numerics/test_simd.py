@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 
 from comorbid.numerics import simd
+from comorbid.numerics.jit import jit
 from comorbid.numerics.simd import (
     accumulate,
     exp_in_place,
     load,
     log_in_place,
-    row_sums,
     spread,
     store,
     total,
@@ -37,7 +37,7 @@ def apply(function, x, y):
 
     out = np.zeros((2, len(x)))
     kernel(x[None], y[None], out)
-    assert (out[0] == x).all()
+    np.testing.assert_array_equal(out[0], x)
     return out[1]
 
 
@@ -52,15 +52,23 @@ def test_single_precision_is_widened():
 
 
 def test_a_square_is_turned_over():
-    source, target = np.arange(160.0).reshape(10, 16), np.zeros((9, 10))
-    numba.njit(lambda a, b: simd.transpose(a, 19, 16, b, 11, 10))(source, target)
-    np.testing.assert_array_equal(target, np.pad(source[1:9, 3:11].T, ((1, 0), (1, 1))))
+    source, target = np.arange(160.0).reshape(10, 16), np.zeros((12, 10))
+    numba.njit(lambda a, b: simd.transpose(a, 1, 3, b))(source, target)
+    np.testing.assert_array_equal(target, np.pad(source[1:9, 3:11].T, ((3, 1), (1, 1))))
 
 
 def test_exp_is_accurate_and_clamped():
     x = np.concatenate([np.linspace(-720, 720, 800), np.linspace(-1, 1, 798), [-np.inf, np.inf]])
     found = apply(lambda x, _: simd.exp(x), x, x)
     np.testing.assert_allclose(found, np.exp(np.clip(x, -700, 700)), rtol=1e-15)
+
+
+@pytest.mark.parametrize(("ours", "numpys"), [(simd.exp, np.exp), (simd.log, np.log)])
+def test_nan_stays_nan_as_in_numpy(ours, numpys):
+    x = np.array([np.nan, 0.5, -np.nan, 2.0, 3.0, 4.0, 5.0, np.nan])
+    np.testing.assert_allclose(apply(lambda x, _: ours(x), x, x), numpys(x), equal_nan=True)
+    of_one = jit(lambda x: ours(x))  # with the kernels' own licence to reorder arithmetic
+    np.testing.assert_allclose([of_one(value) for value in x], numpys(x), equal_nan=True)
 
 
 def test_log_is_accurate():
@@ -79,14 +87,22 @@ def test_bounds_checks_see_the_last_lane():
 def test_exp_and_log_of_single_floats_are_accurate():
     x = np.concatenate([np.linspace(-699, 699, 301), np.linspace(-1, 1, 100)])
     values = x.copy()
-    exp_in_place(values)
+    numba.njit(lambda values: exp_in_place(values))(values)
     np.testing.assert_allclose(values, np.exp(x), rtol=1e-15)
     expected = np.log(values)
-    log_in_place(values)
+    numba.njit(lambda values: log_in_place(values))(values)
     np.testing.assert_allclose(values, expected, rtol=1e-15, atol=1e-16)
 
 
-@pytest.mark.parametrize("width", [1, 7, 8, 9, 24, 29])
-def test_row_sums_at_any_width(width):
-    matrix = np.random.default_rng(0).normal(size=(3, width))
-    np.testing.assert_allclose(row_sums(matrix), matrix.sum(axis=1))
+def test_rows_of_any_width_are_added_and_multiplied():
+    @numba.njit
+    def kernel(matrix):
+        simd.add_row(matrix, 0, matrix, 2, 0.5)
+        return simd.dot_rows(matrix, 0, matrix, 1), simd.row_sums(matrix)
+
+    for width in (1, 7, 8, 9, 24, 29):
+        matrix = np.random.default_rng(0).normal(size=(3, width))
+        expected = matrix + [[0.5], [0], [0]] * matrix[2]
+        product, sums = kernel(matrix)
+        np.testing.assert_allclose(matrix, expected)
+        np.testing.assert_allclose([product, *sums], [expected[0] @ expected[1], *expected.sum(1)])

@@ -1,1 +1,1 @@
-"""Files to coded answers: tables, NESARC and synthetic data."""
+"""The plain types that every layer passes around, and the example tables."""

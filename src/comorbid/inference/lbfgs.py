@@ -7,12 +7,19 @@ import numpy as np
 
 from comorbid.arrays import Floats
 from comorbid.inference.metric import Metric, kick_and_drift
-from comorbid.numerics.jit import jit, jit_template
+from comorbid.numerics.jit import jit_callee, jit_template
 from comorbid.numerics.simd import add_row, dot_rows
 
-_MEMORY = 20
-_LONGEST_STEP = 2.0
-_PATIENCE = 8  # steps over which the pace is measured
+_MEMORY = 20  # pairs of steps and changes of the gradient
+_LONGEST_STEP = 2.0  # in any log odds; a longer one can land where the likelihood is flat
+_FIRST_SCALE = 0.5  # The metric is only a guess, so the first step is half of Newton's.
+_SMALL_STEPS = 3  # in a row end the search; a single one is often followed by a large one
+# The search gives up if it would fall short by a margin, after so many more stretches at its pace.
+_STRETCH, _STRETCHES_AHEAD, _MARGIN = 8, 3, 1.0
+# Armijo's line search: the share of the promised gain that a step must make, and the cut if not.
+_SUFFICIENT, _BACKTRACK = 1e-4, 0.3
+_FUTILE = 1e-3  # of the tolerance: a step that promises less is not tried
+_LEAST_CURVATURE = 1e-12  # The memory divides by it.
 
 
 @jit_template
@@ -28,33 +35,33 @@ def lbfgs(
     """Go uphill from `start`. Also returns what `evaluate` gave there, and how often it was called.
 
     evaluate(target, position) gives the log density and its gradient, then anything else. It stops
-    once three steps running have gained less than `tolerance` each, or when at its present pace
+    once a few steps running have gained less than `tolerance` each, or when at its present pace
     it has no hope of reaching `to_beat`.
     """
     size = start.size
     position, trial = start.copy(), start.copy()
     here = evaluate(target, position)
     steps, changes = np.zeros((_MEMORY, size)), np.zeros((_MEMORY, size))
-    products, values = np.ones(_MEMORY), np.full(_PATIENCE, -np.inf)
-    # With a literal 0 for `n_stored`, numba would compile `_direction` twice.
-    n_stored, n_evaluations, n_small, n_steps, scale = 0 * size, 1, 0, 0, 0.5
-    while n_evaluations < most_evaluations and n_small < 3:
-        if here[0] + 3 * (here[0] - values[n_steps % _PATIENCE]) + 1 < to_beat:
+    products, values = np.ones(_MEMORY), np.full(_STRETCH, -np.inf)
+    n_stored, n_evaluations, n_small, n_steps, scale = 0, 1, 0, 0, _FIRST_SCALE
+    while n_evaluations < most_evaluations and n_small < _SMALL_STEPS:
+        pace = here[0] - values[n_steps % _STRETCH]
+        if here[0] + _STRETCHES_AHEAD * pace + _MARGIN < to_beat:
             break
-        values[n_steps % _PATIENCE], n_steps = here[0], n_steps + 1
+        values[n_steps % _STRETCH], n_steps = here[0], n_steps + 1
         direction, slope = _direction(here[1], steps, changes, products, n_stored, metric, scale)
         length = 1.0
-        while length * slope >= 1e-3 * tolerance and n_evaluations <= 2 * most_evaluations:
+        while length * slope >= _FUTILE * tolerance and n_evaluations <= 2 * most_evaluations:
             for i in range(size):
                 trial[i] = position[i] + length * direction[i]
             there = evaluate(target, trial)
             n_evaluations += 1
-            if there[0] >= here[0] + 1e-4 * length * slope:
+            if there[0] >= here[0] + _SUFFICIENT * length * slope:
                 m, product = n_stored % _MEMORY, 0.0
                 for i in range(size):
                     steps[m, i], changes[m, i] = length * direction[i], here[1][i] - there[1][i]
                     product += steps[m, i] * changes[m, i]
-                if product > 1e-12:
+                if product > _LEAST_CURVATURE:
                     products[m], n_stored = product, n_stored + 1
                     scale = product / _squared_length(metric, changes[m])
                 else:  # The surface curves upwards, so the memory misleads and long steps are safe.
@@ -62,13 +69,13 @@ def lbfgs(
                 n_small = n_small + 1 if there[0] - here[0] < tolerance else 0
                 position, trial, here = trial, position, there
                 break
-            length *= 0.3
+            length *= _BACKTRACK
         else:
             break
     return position, here, n_evaluations
 
 
-@jit
+@jit_callee
 def _squared_length(metric: Metric, gradient: Floats) -> float:
     whitened, total = np.zeros(gradient.size), 0.0
     kick_and_drift(metric, whitened, gradient, 1.0)
@@ -77,7 +84,7 @@ def _squared_length(metric: Metric, gradient: Floats) -> float:
     return total
 
 
-@jit
+@jit_callee
 def _direction(
     gradient: Floats,
     steps: Floats,

@@ -1,1 +1,1 @@
-"""The likelihood, a fitted model and its file format."""
+"""The prior on features, the kinds of item, the likelihood, and the scoring of people."""

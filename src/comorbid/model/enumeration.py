@@ -6,12 +6,12 @@ import numpy as np
 
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.model.layout import SparseRows
-from comorbid.model.patterns import pattern_terms
+from comorbid.model.patterns import by_contrast, pattern_terms, sum_evidence
 from comorbid.model.prior import FeaturePrior, prior_terms
 from comorbid.numerics.jit import jit
 from comorbid.numerics.simd import add_row, exp
 
-_SHARES_AT_ONCE = 1 << 17
+_SHARES_AT_ONCE = 1 << 17  # so that the kernel's buffers stay in the processor's cache
 
 
 class Candidates(NamedTuple):
@@ -30,13 +30,13 @@ def enumerate_patterns(
     masks, n_rows = np.arange(1 << prior.n_features), len(table.counts)
     normalisers = np.ascontiguousarray(pattern_terms(contrasts, masks, table.blocks)[1].T)
     base = prior_terms(np.ascontiguousarray(prior.coefficients), masks)[0] - normalisers.sum(axis=0)
-    effects, least = np.ascontiguousarray(contrasts.T), np.exp(-depth) / table.counts
+    contrasts, least = np.ascontiguousarray(contrasts), np.exp(-depth) / table.counts
     log_likelihood, sizes, parts = np.empty(n_rows), np.empty(n_rows, np.int64), []
     step = max(_SHARES_AT_ONCE // len(masks), 1)
     for first in range(0, n_rows, step):
         rows = first, min(first + step, n_rows)
         parts.append(
-            _likely(table, *rows, effects, base, normalisers, least, log_likelihood, sizes)
+            _likely(table, *rows, contrasts, base, normalisers, least, log_likelihood, sizes)
         )
     pattern, posterior = map(np.concatenate, zip(*parts, strict=True))
     start = np.append(0, np.cumsum(sizes))
@@ -48,7 +48,7 @@ def _likely(
     table: SparseRows,
     first: int,
     last: int,
-    effects: Floats,
+    contrasts: Floats,
     base: Floats,
     normalisers: Floats,
     least: Floats,
@@ -56,18 +56,15 @@ def _likely(
     sizes: Ints,
 ) -> tuple[Ints, Floats]:
     """These rows' kept patterns and their shares. It fills in `log_likelihood` and `sizes`."""
-    n_patterns, n_kept = base.size, 0
+    n_patterns, n_kept, effects = base.size, 0, by_contrast(contrasts)
     most = (last - first) * n_patterns
     pattern, shares = np.empty(most, np.int64), np.empty(most)
     evidence, scores = np.empty((1, effects.shape[1])), np.empty((1, n_patterns))
     own = scores[0]
     for row in range(first, last):
-        for k in range(evidence.size):
-            evidence[0, k] = 0.0
-        for i in range(table.answer_start[row], table.answer_start[row + 1]):
-            add_row(evidence, 0, effects, table.answers[i], 1.0)
+        sum_evidence(table, row, effects, evidence)
         own[0] = evidence[0, 0]
-        for k in range(evidence.size - 1):
+        for k in range(len(contrasts) - 1):
             with_it, gain = own[1 << k : 2 << k], evidence[0, 1 + k]
             for p in range(with_it.size):
                 with_it[p] = own[p] + gain

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from comorbid.arrays import Floats, Ints
-from comorbid.model.candidates import by_contrast
 from comorbid.model.enumeration import Candidates
 from comorbid.model.layout import SparseRows
-from comorbid.model.patterns import mark_missing, pattern_terms
-from comorbid.numerics.jit import jit
-from comorbid.numerics.simd import add_row, dot_rows, exp_in_place, log, row_sums
+from comorbid.model.patterns import by_contrast, mark_missing, pattern_terms, sum_evidence
+from comorbid.numerics import simd
+from comorbid.numerics.jit import jit, jit_callee
+from comorbid.numerics.simd import LANES, add_row, dot_rows, exp_in_place, log, row_sums
 
 
 class Groups(NamedTuple):
@@ -81,7 +81,7 @@ def expect(
     return best_scores + log_totals, gradient, expected
 
 
-@jit
+@jit_callee
 def _odds(
     table: SparseRows,
     groups: Groups,
@@ -96,13 +96,10 @@ def _odds(
         totals[i] -= log_prior[i]
     odds = np.zeros(groups.pattern.size)
     evidence, marks = np.empty((1, bits.shape[1])), np.empty((1, table.blocks[1]))
-    pattern, answers = groups.pattern, table.answers
-    best_scores = 0.0
+    pattern, best_scores = groups.pattern, 0.0
     for g in range(groups.row.size):
         row = groups.row[g]
-        evidence[:] = 0.0
-        for i in range(table.answer_start[row], table.answer_start[row + 1]):
-            add_row(evidence, 0, transposed, answers[np.uint64(i)], 1.0)
+        sum_evidence(table, row, transposed, evidence)
         has_gaps = mark_missing(table, row, marks)
         best = -np.inf
         entries = range(np.uint64(groups.begin[g]), np.uint64(groups.end[g]))
@@ -120,15 +117,14 @@ def _odds(
     return odds, best_scores
 
 
-@jit
+@jit_callee
 def _count(
     table: SparseRows, groups: Groups, odds: Floats, bits: Floats, chosen: Floats
 ) -> tuple[Floats, Floats, float]:
     """Turn `odds` into expected people, and add up their answers by feature and by pattern."""
     n_patterns, n_items = groups.masks.size, table.blocks[1]
     answered, people = np.zeros((n_patterns, n_items)), np.zeros(n_patterns)
-    membership, marks = np.empty((1, bits.shape[1])), np.empty((1, n_items))
-    totals = np.empty(groups.row.size)
+    marks, totals = np.empty((1, n_items)), np.empty(groups.row.size)
     pattern, answers = groups.pattern, table.answers
     for g in range(groups.row.size):
         row = groups.row[g]
@@ -139,17 +135,19 @@ def _count(
         totals[g] = total
         scale = groups.people[g] / total
         has_gaps = mark_missing(table, row, marks)
-        membership[:] = 0.0
         for e in entries:
             p = np.uint64(pattern[e])
             share = odds[e] * scale
             odds[e] = share
             people[p] += share
-            add_row(membership, 0, bits, p, share)
             if has_gaps:
                 add_row(answered, p, marks, 0, -share)
-        for i in range(table.answer_start[row], table.answer_start[row + 1]):
-            add_row(chosen, answers[np.uint64(i)], membership, 0, 1.0)
+        for k in range(0, bits.shape[1], LANES):
+            holders = simd.spread(0.0)
+            for e in entries:
+                holders = holders + simd.load(bits, pattern[e], k) * odds[e]
+            for i in range(table.answer_start[row], table.answer_start[row + 1]):
+                simd.accumulate(chosen, answers[np.uint64(i)], k, holders)
     log_totals = 0.0
     for g in range(totals.size):
         log_totals += groups.people[g] * log(totals[g])
@@ -167,7 +165,10 @@ def information(expected: Expectations, contrast_item: Ints) -> Floats:
 
 
 def evaluation_cost(table: SparseRows, groups: Groups) -> float:
-    """Roughly the nanoseconds that `expect` takes, from sizes alone, so it never varies."""
+    """Roughly the nanoseconds that `expect` takes, from sizes alone, so it never varies.
+
+    The factors are the times of a call, a row, an answer, a listed pattern and a probability.
+    """
     per_entry = 6 + (table.blocks[1] / 5 if len(table.missing) else 0)
     by_row = 30 * len(groups.row) + 3 * len(table.answers)
     return (

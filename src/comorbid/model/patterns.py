@@ -5,10 +5,19 @@ import numpy as np
 from comorbid.arrays import Floats, Ints
 from comorbid.model.layout import SparseRows
 from comorbid.numerics.bits import lowest_bit
-from comorbid.numerics.jit import jit, jit_inline
-from comorbid.numerics.simd import add_row, exp_in_place, log_in_place
+from comorbid.numerics.jit import jit, jit_callee, jit_inline
+from comorbid.numerics.simd import (
+    LANES,
+    add_row,
+    exp_in_place,
+    load,
+    log_in_place,
+    padded,
+    spread,
+    store,
+)
 
-_SAFE_LOGIT = 600.0
+_SAFE_LOGIT = 600.0  # Above this, a sum of odds is near overflow.
 
 
 @jit
@@ -56,7 +65,7 @@ def pattern_terms(contrasts: Floats, masks: Ints, blocks: Ints) -> tuple[Floats,
     return probabilities, totals
 
 
-@jit
+@jit_callee
 def _shift_down(logits: Floats, reference_odds: Floats, blocks: Ints) -> Floats:
     """Take each item's largest logit off its logits, so that none overflows. Returns those."""
     shifts = np.zeros(reference_odds.shape)
@@ -71,6 +80,26 @@ def _shift_down(logits: Floats, reference_odds: Floats, blocks: Ints) -> Floats:
         for d in range(n_items):
             reference_odds[p, d] = np.exp(-shifts[p, d])
     return shifts
+
+
+@jit_callee
+def by_contrast(contrasts: Floats) -> Floats:
+    """The intercept and features transposed, and padded to whole vectors."""
+    transposed = np.zeros((contrasts.shape[1], padded(len(contrasts))))
+    for k in range(len(contrasts)):
+        for f in range(contrasts.shape[1]):
+            transposed[f, k] = contrasts[k, f]
+    return transposed
+
+
+@jit_inline
+def sum_evidence(table: SparseRows, row: int, effects: Floats, evidence: Floats) -> None:
+    """Set `evidence` (1, padded features) to the sum of `by_contrast` over the row's answers."""
+    for k in range(0, effects.shape[1], LANES):
+        total = spread(0.0)
+        for i in range(table.answer_start[row], table.answer_start[row + 1]):
+            total = total + load(effects, table.answers[np.uint64(i)], k)
+        store(evidence, 0, k, total)
 
 
 @jit_inline

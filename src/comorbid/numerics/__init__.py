@@ -1,1 +1,1 @@
-"""The compiler wrapper, vector arithmetic and bit sets that kernels are made of."""
+"""What kernels are made of: the compiler's wrapper and cache, vectors, bit sets and solvers."""

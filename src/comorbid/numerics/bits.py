@@ -26,6 +26,7 @@ overload(lowest_bit, strict=False)(lambda mask: lambda mask: trailing_zeros(mask
 @jit_inline
 def find_slot(slots: Ints, masks: Ints, mask: int) -> int:
     """Where `mask` is, or would go, in a hash table of indexes into `masks` (-1 is empty)."""
+    # Fibonacci hashing, of 31 bits so that the product can't overflow.
     folded = (mask ^ (mask >> 31)) & 0x7FFFFFFF
     slot = ((folded * 0x9E3779B1) >> 20) & (slots.size - 1)
     while slots[slot] >= 0 and masks[slots[slot]] != mask:
@@ -37,7 +38,7 @@ def find_slot(slots: Ints, masks: Ints, mask: int) -> int:
 def index_patterns(masks: Ints) -> tuple[Ints, Ints]:
     """The distinct masks in order of appearance, and each mask's index among them."""
     index = np.empty(masks.size, np.int64)
-    capacity = 512
+    capacity = 512  # A table that fills up is begun again, larger.
     while True:
         slots = np.full(4 * capacity, -1, np.int64)
         distinct = np.empty(capacity, np.int64)

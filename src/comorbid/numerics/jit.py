@@ -2,11 +2,13 @@
 
 import sys
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.core.codegen import CPUCodeLibrary
+from numba.extending import register_jitable
 
 from comorbid.numerics.cache import attach_cache
 
@@ -14,22 +16,29 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, which lets them vectorise. Infinities keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, error_model="numpy", **options)(function)
-    attach_cache(kernel, function)
-    return cast(Function, kernel)
+_ALWAYS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def jit(function: Function) -> Function:
     """Compile a kernel. It may use any kernel or constant that its module imports."""
-    return _compile(function, fastmath=_FAST_MATH)
+    kernel = numba.njit(fastmath=_FAST_MATH, nogil=True, **_ALWAYS)(function)
+    attach_cache(kernel, function)
+    return cast(Function, kernel)
+
+
+def jit_callee(function: Function) -> Function:
+    """For a function that only kernels call. It gets no wrapper, so it compiles sooner."""
+    return register_jitable(fastmath=_FAST_MATH, forceinline=False, _nrt=True, **_ALWAYS)(function)
 
 
 def jit_inline(function: Function) -> Function:
-    """Compile a small function that must dissolve into its caller's loop, as written."""
-    return _compile(function, fastmath={"contract"}, forceinline=True)
+    """For a callee that must dissolve into its caller's loop, with its sums as written.
+
+    It counts no references, so passing it arrays is free, but it can't make or return one.
+    """
+    return register_jitable(fastmath={"contract"}, forceinline=True, _nrt=False, **_ALWAYS)(
+        function
+    )
 
 
 def jit_template(function: Function) -> Function:
@@ -68,6 +77,7 @@ def _keep_callees_private() -> None:
     if optimise is None:  # It is private to numba. Without it only the last digits are at stake.
         return
 
+    @wraps(optimise)
     def optimise_privately(library: Any) -> None:
         for function in library._final_module.functions:
             if function.name.startswith("_ZN8comorbid") and function.linkage.name == "linkonce_odr":

@@ -5,10 +5,11 @@ import numpy as np
 from comorbid.arrays import Floats
 from comorbid.numerics import simd
 from comorbid.numerics.cholesky import inverse_roots
-from comorbid.numerics.jit import jit
+from comorbid.numerics.jit import jit, jit_callee
 
-_NEWTON_STEPS = 8
-_LONGEST_STEP = 2.0
+_NEWTON_STEPS = 8  # The result only starts a search, so it may be rough.
+_LONGEST_STEP = 2.0  # in log odds; Newton's method overshoots where a rate is near 0 or 1
+_SETTLED = 0.1  # A step this short leaves an error of about its square.
 
 
 @jit
@@ -18,7 +19,7 @@ def chained_regressions(design: Floats, people: Floats, variance: float) -> Floa
     coefficients = np.zeros((n_rows, n_rows - 1))
     log_odds, errors, spreads = np.empty(n_patterns), np.empty(n_patterns), np.empty(n_patterns)
     for k in range(n_rows - 1):
-        having = lacking = 0.5
+        having = lacking = 0.5  # Half a person on each side keeps the log odds finite.
         for p in range(n_patterns):
             having += people[p] * design[1 + k, p]
             lacking += people[p] * (1 - design[1 + k, p])
@@ -47,12 +48,12 @@ def chained_regressions(design: Floats, people: Floats, variance: float) -> Floa
             longest = _newton_step(inverse_roots(curvature), slope)
             for i in range(k + 1):
                 coefficients[i, k] += slope[i] / max(1.0, longest / _LONGEST_STEP)
-            if longest < 0.1:
+            if longest < _SETTLED:
                 break
     return coefficients
 
 
-@jit
+@jit_callee
 def _newton_step(root: Floats, slope: Floats) -> float:
     """Replace `slope` by RᵀR slope, and return the size of its largest entry."""
     size, longest = slope.size, 0.0

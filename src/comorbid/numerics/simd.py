@@ -10,7 +10,7 @@ vectorise.
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numba
@@ -18,11 +18,11 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, ConcreteTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, overload, register_model
+from numba.extending import lower_builtin, models, register_model
 from numpy.typing import NDArray
 
 from comorbid.arrays import Floats
-from comorbid.numerics.jit import jit, jit_inline
+from comorbid.numerics.jit import jit_callee, jit_inline
 
 LANES = 8
 EXP_LIMIT = 700.0
@@ -61,13 +61,10 @@ def totals(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[float, float, fl
     return total(a), total(b), total(c), total(d)
 
 
-def transpose(
-    source: Floats, first: int, stride: int, target: Floats, to: int, to_stride: int
-) -> None:
-    """Turn eight vectors over, into another matrix. Places and strides count through flat data."""
-    lanes = np.arange(LANES)
-    square = source.reshape(-1)[first + stride * lanes[:, None] + lanes]
-    target.reshape(-1)[to + to_stride * lanes[:, None] + lanes] = square.T
+def transpose(source: Floats, row: int, column: int, target: Floats) -> None:
+    """Copy the 8 × 8 square that starts at source[row, column] to its place in the transpose."""
+    rows, columns = slice(row, row + LANES), slice(column, column + LANES)
+    target[columns, rows] = source[rows, columns].T
 
 
 def maximum(left: Vector, right: Vector | float) -> Vector:
@@ -92,27 +89,37 @@ def sqrt(value: Vector) -> Vector:
 
 
 def exp(value: Number) -> Number:
-    """With the argument clamped to ±EXP_LIMIT."""
+    """With the argument clamped to ±EXP_LIMIT. NaN gives NaN."""
     return np.exp(np.clip(value, -EXP_LIMIT, EXP_LIMIT))
 
 
 def log(value: Number) -> Number:
-    """Of positive, normal, finite numbers."""
+    """Of positive numbers that are not subnormal. NaN and infinity pass through."""
     return np.log(value)
 
 
+@jit_inline
 def add_row(target: Floats, i: Index, source: Floats, j: Index, scale: float) -> None:
-    """target[i] += scale * source[j], for C-ordered matrices of one width."""
-    for column in range(target.shape[1]):
-        target[i, column] += scale * source[j, column]
+    """target[i] += scale * source[j]. The compiler's own vector loops need longer rows to pay."""
+    whole = target.shape[1] & -LANES
+    for column in range(0, whole, LANES):
+        accumulate(target, i, column, load(source, j, column) * scale)
+    for rest in range(target.shape[1] & (LANES - 1)):
+        last = np.uint64(whole + rest)
+        target[i, last] += scale * source[j, last]
 
 
+@jit_inline
 def dot_rows(left: Floats, i: Index, right: Floats, j: Index) -> float:
-    """left[i] @ right[j], for C-ordered matrices of one width."""
-    total = 0.0
-    for column in range(left.shape[1]):
-        total += left[i, column] * right[j, column]
-    return total
+    """left[i] @ right[j]"""
+    whole, lanes = left.shape[1] & -LANES, spread(0.0)
+    for column in range(0, whole, LANES):
+        lanes = lanes + load(left, i, column) * load(right, j, column)
+    result = total(lanes)
+    for rest in range(left.shape[1] & (LANES - 1)):
+        last = np.uint64(whole + rest)
+        result += left[i, last] * right[j, last]
+    return result
 
 
 @jit_inline
@@ -121,7 +128,7 @@ def padded(width: int) -> int:
     return (width + LANES - 1) // LANES * LANES
 
 
-@jit
+@jit_callee
 def row_sums(matrix: Floats) -> Floats:
     ones = np.ones((1, matrix.shape[1]))
     sums = np.empty(len(matrix))
@@ -130,13 +137,13 @@ def row_sums(matrix: Floats) -> Floats:
     return sums
 
 
-@jit
+@jit_callee
 def exp_in_place(values: Floats) -> None:
     for i in range(values.size):
         values[i] = exp(values[i])
 
 
-@jit
+@jit_callee
 def log_in_place(values: Floats) -> None:
     for i in range(values.size):
         values[i] = log(values[i])
@@ -152,8 +159,8 @@ class _VectorType(types.Type):
 
 _VECTOR = _VectorType()
 _FLOATS = ir.VectorType(ir.DoubleType(), LANES)
+_LANE_NUMBERS = ir.VectorType(ir.IntType(32), LANES)
 _FUSE = ("contract",)
-_REORDER = ("contract", "reassoc")
 # ln 2 in two parts, the first so short that a multiple of it is exact.
 _LN2 = (0.693359375, -2.121944400546905827679e-4)
 
@@ -164,7 +171,7 @@ def _spread(builder: Any, value: Any) -> Any:
     if value.type == _FLOATS:
         return value
     first = builder.insert_element(_FLOATS(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+    return builder.shuffle_vector(first, first, _LANE_NUMBERS(None))
 
 
 def _constant(like: Any, value: float) -> Any:
@@ -184,14 +191,21 @@ def _arithmetic(name: str) -> Callable[..., Any]:
 _add, _subtract, _multiply, _divide = map(_arithmetic, ("fadd", "fsub", "fmul", "fdiv"))
 
 
-def _call(builder: Any, name: str, *args: Any, flags: Sequence[str] = _FUSE) -> Any:
-    kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
-    suffix = f"v{LANES}f64" if args[-1].type == _FLOATS else "f64"
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
-    return builder.call(function, args, fastmath=flags)
+def _call(builder: Any, name: str, x: Any) -> Any:
+    name = f"llvm.{name}.v{LANES}f64" if x.type == _FLOATS else f"llvm.{name}.f64"
+    kind = ir.FunctionType(x.type, [x.type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [x])
+
+
+def _reduce(builder: Any, operation: str, *args: Any) -> Any:
+    name = f"llvm.vector.reduce.{operation}.v{LANES}f64"
+    kind = ir.FunctionType(ir.DoubleType(), [arg.type for arg in args])
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(function, args, fastmath=("reassoc",))
 
 
 def _pick(builder: Any, comparison: str, left: Any, right: Any) -> Any:
+    """`left` where the comparison holds, and `right` elsewhere, as where either is NaN."""
     return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
 
 
@@ -214,8 +228,9 @@ def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
 
 
 def _exp(builder: Any, x: Any) -> Any:
-    x = _pick(builder, ">", x, _constant(x, -EXP_LIMIT))
-    x = _pick(builder, "<", x, _constant(x, EXP_LIMIT))
+    # The limits stand on the left, so that NaN passes through.
+    x = _pick(builder, ">", _constant(x, -EXP_LIMIT), x)
+    x = _pick(builder, "<", _constant(x, EXP_LIMIT), x)
     power = _call(builder, "rint", _multiply(builder, x, 1 / math.log(2)))
     for part in _LN2:
         x = _subtract(builder, x, _multiply(builder, power, part))
@@ -234,7 +249,8 @@ def _log(builder: Any, x: Any) -> Any:
     s = _divide(builder, _subtract(builder, mantissa, 1.0), _add(builder, mantissa, 1.0))
     series = _polynomial(builder, _multiply(builder, s, s), [2 / n for n in range(1, 21, 2)])
     whole = builder.sitofp(builder.trunc(power, _integers(x, 32)), x.type)
-    return _add(builder, _multiply(builder, s, series), _multiply(builder, whole, math.log(2)))
+    value = _add(builder, _multiply(builder, s, series), _multiply(builder, whole, math.log(2)))
+    return builder.select(builder.fcmp_ordered("<", x, _constant(x, math.inf)), value, x)
 
 
 def _compile_as(function: Any, emit: Callable[..., Any], *signatures: Any) -> None:
@@ -263,66 +279,25 @@ _compile_as(is_equal, _indicator("=="), *_PAIRS)
 _compile_as(sqrt, lambda builder, x: _call(builder, "sqrt", x), _VECTOR(_VECTOR))
 _compile_as(exp, _exp, _VECTOR(_VECTOR), types.float64(types.float64))
 _compile_as(log, _log, _VECTOR(_VECTOR), types.float64(types.float64))
+_compile_as(largest, lambda builder, x: _reduce(builder, "fmax", x), types.float64(_VECTOR))
 _compile_as(
     total,
-    lambda builder, x: _call(
-        builder, "vector.reduce.fadd", ir.DoubleType()(-0.0), x, flags=("reassoc",)
-    ),
+    lambda builder, x: _reduce(builder, "fadd", ir.DoubleType()(-0.0), x),
     types.float64(_VECTOR),
 )
 
 
-def _shuffled(builder: Any, left: Any, right: Any, lanes: Sequence[int]) -> Any:
-    return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), LANES)(list(lanes)))
-
-
-def _exchanged(builder: Any, left: Any, right: Any, span: int) -> list[Any]:
-    """The odd runs of `span` lanes in `left` change places with the even ones in `right`."""
-    even = [i + LANES - span if i & span else i for i in range(LANES)]
-    return [_shuffled(builder, left, right, [i + shift for i in even]) for shift in (0, span)]
-
-
-def _largest(builder: Any, x: Any) -> Any:
-    for span in (4, 2, 1):
-        x = _pick(builder, ">", *_exchanged(builder, x, x, span))
-    return builder.extract_element(x, ir.IntType(32)(0))
-
-
-def _totals(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    first, second = (_add(builder, *_exchanged(builder, x, y, 1)) for x, y in ((a, b), (c, d)))
-    both = _add(builder, *_exchanged(builder, first, second, 2))
-    both = _add(builder, *_exchanged(builder, both, both, 4))
-    sums = [builder.extract_element(both, ir.IntType(32)(lane)) for lane in range(4)]
-    return cgutils.pack_array(builder, sums)
-
-
-_compile_as(largest, _largest, types.float64(_VECTOR))
-_compile_as(totals, _totals, numba.typeof((0.0,) * 4)(*[_VECTOR] * 4))
-
-
-def _transpose(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    def pointers(matrix: Any, first: Any, stride: Any) -> Iterator[Any]:
-        array = context.make_array(_MATRIX)(context, builder, matrix)
-        for row in range(LANES):
-            place = builder.add(first, builder.mul(stride, stride.type(row)))
-            for lane in (0, LANES - 1) if context.enable_boundscheck else ():
-                index = builder.add(place, place.type(lane))
-                cgutils.do_boundscheck(context, builder, index, array.nitems)
-            yield builder.bitcast(builder.gep(array.data, [place]), _FLOATS.as_pointer())
-
-    rows = [builder.load(pointer, align=1) for pointer in pointers(*args[:3])]
-    for span in (1, 2, 4):
-        for i in (i for i in range(LANES) if not i & span):
-            rows[i], rows[i + span] = _exchanged(builder, rows[i], rows[i + span], span)
-    for row, pointer in zip(rows, pointers(*args[3:]), strict=True):
-        builder.store(row, pointer, align=1)
-    return context.get_dummy_value()
-
-
-_MATRIX = types.float64[:, ::1]
-_TURN = types.none(*[_MATRIX, types.intp, types.intp] * 2)
-infer_global(transpose)(type("Template", (ConcreteTemplate,), {"cases": [_TURN]}))
-lower_builtin(transpose, *_TURN.args)(_transpose)
+def _pointer(context: Any, builder: Any, kind: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """To the vector that starts at matrix[row, column]."""
+    array = context.make_array(kind)(context, builder, matrix)
+    height, width = cgutils.unpack_tuple(builder, array.shape)
+    if context.enable_boundscheck:
+        last = builder.add(column, column.type(LANES - 1))
+        for index, size in ((row, height), (column, width), (last, width)):
+            cgutils.do_boundscheck(context, builder, index, size)
+    first = builder.gep(array.data, [builder.add(builder.mul(row, width), column)])
+    vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
+    return builder.bitcast(first, vector.as_pointer())
 
 
 def _compile_access(function: Any, emit: Callable[..., Any], *values: Any) -> None:
@@ -335,34 +310,26 @@ def _compile_access(function: Any, emit: Callable[..., Any], *values: Any) -> No
         return None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        matrix = context.make_array(signature.args[0])(context, builder, args[0])
-        (height, width), (row, column) = cgutils.unpack_tuple(builder, matrix.shape), args[1:3]
-        if context.enable_boundscheck:
-            last = builder.add(column, column.type(LANES - 1))
-            for index, size in ((row, height), (column, width), (last, width)):
-                cgutils.do_boundscheck(context, builder, index, size)
-        first = builder.gep(matrix.data, [builder.add(builder.mul(row, width), column)])
-        kind = ir.VectorType(context.get_data_type(signature.args[0].dtype), LANES)
-        result = emit(builder, builder.bitcast(first, kind.as_pointer()), kind, *args[3:])
+        result = emit(builder, _pointer(context, builder, signature.args[0], *args[:3]), *args[3:])
         return context.get_dummy_value() if values else result
 
     infer_global(function)(type("Template", (AbstractTemplate,), {"generic": generic}))
     lower_builtin(function, types.Array, types.intp, types.intp, *values)(lower)
 
 
-def _load(builder: Any, pointer: Any, kind: Any) -> Any:
+def _load(builder: Any, pointer: Any) -> Any:
     value = builder.load(pointer, align=1)
-    if kind.element == ir.FloatType():
+    if value.type.element == ir.FloatType():
         return builder.fpext(value, _FLOATS)
-    return value if kind == _FLOATS else builder.sitofp(value, _FLOATS)
+    return value if value.type == _FLOATS else builder.sitofp(value, _FLOATS)
 
 
-def _store(builder: Any, pointer: Any, _: Any, value: Any) -> None:
+def _store(builder: Any, pointer: Any, value: Any) -> None:
     builder.store(value, pointer, align=1)
 
 
-def _accumulate(builder: Any, pointer: Any, kind: Any, value: Any) -> None:
-    _store(builder, pointer, kind, _add(builder, _load(builder, pointer, kind), value))
+def _accumulate(builder: Any, pointer: Any, value: Any) -> None:
+    _store(builder, pointer, _add(builder, _load(builder, pointer), value))
 
 
 _compile_access(load, _load)
@@ -370,95 +337,40 @@ _compile_access(store, _store, _VECTOR)
 _compile_access(accumulate, _accumulate, _VECTOR)
 
 
-# Matrix rows here hold 8 to 100 numbers, too few for the compiler's own vector loops to pay.
+def _exchanged(builder: Any, left: Any, right: Any, span: int) -> list[Any]:
+    """The odd runs of `span` lanes in `left` change places with the even ones in `right`."""
+    even = [i + LANES - span if i & span else i for i in range(LANES)]
+    orders = (_LANE_NUMBERS([i + shift for i in even]) for shift in (0, span))
+    return [builder.shuffle_vector(left, right, order) for order in orders]
 
 
-def _row(context: Any, builder: Any, kind: Any, matrix: Any, index: Any) -> tuple[Any, Any]:
-    array = context.make_array(kind)(context, builder, matrix)
-    width = builder.extract_value(array.shape, 1)
-    return builder.gep(array.data, [builder.mul(index, width)]), width
+def _totals(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    first, second = (_add(builder, *_exchanged(builder, x, y, 1)) for x, y in ((a, b), (c, d)))
+    both = _add(builder, *_exchanged(builder, first, second, 2))
+    both = _add(builder, *_exchanged(builder, both, both, 4))
+    sums = [builder.extract_element(both, ir.IntType(32)(lane)) for lane in range(4)]
+    return cgutils.pack_array(builder, sums)
 
 
-def _over_row(builder: Any, width: Any, body: Any) -> None:
-    """Call body(pointer_to, is_vector) for each whole vector, then for each leftover number."""
-    whole = builder.and_(width, width.type(-LANES))
-    for start, stop, step in ((width.type(0), whole, LANES), (whole, width, 1)):
-        kind = _FLOATS if step == LANES else ir.DoubleType()
-        latch = len(builder.function.blocks) + 1
-        with cgutils.for_range_slice(builder, start, stop, width.type(step)) as (index, _):
-
-            def pointer_to(row: Any, index: Any = index, kind: Any = kind) -> Any:
-                return builder.bitcast(builder.gep(row, [index]), kind.as_pointer())
-
-            body(pointer_to, step == LANES)
-        _keep_rolled(builder.module, builder.function.blocks[latch].terminator)
+_compile_as(totals, _totals, numba.typeof((0.0,) * 4)(*[_VECTOR] * 4))
 
 
-def _keep_rolled(module: Any, branch: Any) -> None:
-    # Unrolling these loops of one or two turns only adds branches.
-    hints = [
-        module.add_metadata([name])
-        for name in ("llvm.loop.unroll.disable", "llvm.loop.disable_nonforced")
-    ]
-    loop = module.add_metadata([f"loop {len(module.metadata)}"])
-    loop.operands = (loop, *hints)
-    branch.set_metadata("llvm.loop", loop)
+def _transpose(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    source, row, column, target = args
+
+    def pointer(matrix: Any, top: Any, left: Any, i: int) -> Any:
+        return _pointer(context, builder, _MATRIX, matrix, builder.add(top, top.type(i)), left)
+
+    rows = [_load(builder, pointer(source, row, column, i)) for i in range(LANES)]
+    for span in (1, 2, 4):
+        for i in (i for i in range(LANES) if not i & span):
+            rows[i], rows[i + span] = _exchanged(builder, rows[i], rows[i + span], span)
+    for i in range(LANES):
+        _store(builder, pointer(target, column, row, i), rows[i])
+    return context.get_dummy_value()
 
 
-@intrinsic
-def _add_row(_: Any, target: Any, i: Any, source: Any, j: Any, scale: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        to, width = _row(context, builder, target, args[0], args[1])
-        start, _ = _row(context, builder, source, args[2], args[3])
-        scales = _spread(builder, args[4])
-
-        def body(pointer_to: Any, is_vector: bool) -> None:
-            term = builder.load(pointer_to(start), align=8)
-            term = builder.fmul(term, scales if is_vector else args[4], flags=_REORDER)
-            total = builder.fadd(builder.load(pointer_to(to), align=8), term, flags=_REORDER)
-            builder.store(total, pointer_to(to), align=8)
-
-        _over_row(builder, width, body)
-
-    return types.void(target, types.intp, source, types.intp, types.float64), generate
-
-
-@intrinsic
-def _dot_rows(_: Any, left: Any, i: Any, right: Any, j: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first, width = _row(context, builder, left, args[0], args[1])
-        second, _ = _row(context, builder, right, args[2], args[3])
-        lanes = cgutils.alloca_once_value(builder, ir.Constant(_FLOATS, None))
-        rest = cgutils.alloca_once_value(builder, ir.DoubleType()(0.0))
-
-        def body(pointer_to: Any, is_vector: bool) -> None:
-            factors = [builder.load(pointer_to(row), align=8) for row in (first, second)]
-            total = lanes if is_vector else rest
-            term = builder.fmul(*factors, flags=_REORDER)
-            builder.store(builder.fadd(builder.load(total), term, flags=_REORDER), total)
-
-        _over_row(builder, width, body)
-        parts = builder.load(rest), builder.load(lanes)
-        return _call(builder, "vector.reduce.fadd", *parts, flags=_REORDER)
-
-    return types.float64(left, types.intp, right, types.intp), generate
-
-
-def _takes_lanes(*matrices: Any) -> bool:
-    # Bounds checks can't see into LLVM code, so with them on the plain loops are compiled.
-    plain = all(m.ndim == 2 and m.layout == "C" and m.dtype == types.float64 for m in matrices)
-    return plain and not numba.config.BOUNDSCHECK
-
-
-@overload(add_row, jit_options={"forceinline": True}, strict=False)
-def _compile_add_row(target: Any, i: Any, source: Any, j: Any, scale: Any) -> Any:
-    if not _takes_lanes(target, source):
-        return add_row
-    return lambda target, i, source, j, scale: _add_row(target, i, source, j, scale)
-
-
-@overload(dot_rows, jit_options={"forceinline": True}, strict=False)
-def _compile_dot_rows(left: Any, i: Any, right: Any, j: Any) -> Any:
-    if not _takes_lanes(left, right):
-        return dot_rows
-    return lambda left, i, right, j: _dot_rows(left, i, right, j)
+_MATRIX = types.float64[:, ::1]
+_TRANSPOSE = types.none(_MATRIX, types.intp, types.intp, _MATRIX)
+infer_global(transpose)(type("Template", (ConcreteTemplate,), {"cases": [_TRANSPOSE]}))
+lower_builtin(transpose, *_TRANSPOSE.args)(_transpose)

@@ -9,8 +9,8 @@ from comorbid.arrays import Bools, Floats, Ints
 from comorbid.model.layout import SparseRows
 from comorbid.numerics.simd import LANES
 
-BLOCK = 64  # rows at most
-ABREAST = 4  # rows whose answers are read in step
+BLOCK = 64  # rows at most, so that their work stays in the processor's cache
+ABREAST = 4  # rows whose answers are added in step, so that no addition waits for the last
 
 
 class Blocks(NamedTuple):

@@ -17,23 +17,25 @@ from comorbid.inference.metric import Metric, kick_and_drift
 from comorbid.model.layout import SparseRows
 from comorbid.numerics import simd
 from comorbid.numerics.bits import index_patterns, lowest_bit
-from comorbid.numerics.jit import jit, jit_inline
+from comorbid.numerics.jit import jit, jit_callee, jit_inline
 from comorbid.numerics.simd import LANES, padded
 
-_SAFE_PRODUCT = 24  # vectors multiplied before a log is taken
-_LARGEST, _SMALLEST = 1e300, 1e-300
+_SAFE_PRODUCT = 24  # factors multiplied before a log is taken; many more could overflow
+_LARGEST, _SMALLEST = 1e300, 1e-300  # keep odds and products finite and positive
 
 
 class Units(NamedTuple):
-    """The items, then the features, eight to a vector. Each eight have a run of columns, with one
-    vector for each of their contrasts."""
+    """The items, then the features, in groups of eight with a lane each.
 
-    start: Ints  # (vectors + 1,) columns
-    exists: Floats  # (1, columns)
+    A group has one vector of columns for each contrast of its item with the most levels.
+    """
+
+    start: Ints  # (groups + 1,) columns
+    exists: Floats  # (1, columns) 1 where a unit has that contrast
     column: Ints  # of each contrast, then of each feature
 
 
-class Entries(NamedTuple):
+class PatternCounts(NamedTuple):
     """People with one pattern and no gaps, or one person with gaps."""
 
     masks: Ints
@@ -105,9 +107,9 @@ class Augmentation:
         uniforms: Floats,
     ) -> tuple[Floats, float, Floats]:
         """The next position, log p(x, z) there, and each unit's chance of acceptance."""
-        entries, chosen = self.statistics(masks)
+        counted, chosen = self.statistics(masks)
         (kick, drift), position = turning_steps(step), start.copy()
-        before, gradient = self.likelihood(entries, chosen, start, True)
+        before, gradient = self.likelihood(counted, chosen, start, True)
         error = before - self._energy(start, momentum)
         after, shrinkage = before, self.mode.parameters.shrinkage
         for n in range(n_steps + 1):
@@ -115,7 +117,7 @@ class Augmentation:
             velocity = kick_and_drift(metric, momentum, gradient, kick / (1 + (n in (0, n_steps))))
             if n < n_steps:
                 position += drift * velocity
-                after, gradient = self.likelihood(entries, chosen, position, n == n_steps - 1)
+                after, gradient = self.likelihood(counted, chosen, position, n == n_steps - 1)
         error += self._energy(position, momentum) - after
         chances = np.exp(-np.nan_to_num(error, nan=np.inf).clip(0))
         accepted = uniforms < chances
@@ -134,7 +136,7 @@ class Augmentation:
         n_steps: int,
         rng: np.random.Generator,
     ) -> tuple[Ints, Floats, float, float]:
-        """One iteration. Also gives log p(x, z), and a low quantile of the units' chances."""
+        """One iteration. Also gives log p(x, z), and the lower quartile of the units' chances."""
         noise = rng.standard_exponential((len(masks), self.mode.n_features))
         masks, momentum = self.redraw(masks, position, noise), rng.standard_normal(len(position))
         position, fit, chances = self.transition(
@@ -142,25 +144,25 @@ class Augmentation:
         )
         return masks, position, fit, float(np.sort(chances)[len(chances) // 4])
 
-    def statistics(self, masks: Ints) -> tuple[Entries, Floats]:
+    def statistics(self, masks: Ints) -> tuple[PatternCounts, Floats]:
         """All that the likelihood needs of these patterns: who has them, and what they chose."""
         gaps, whole = self._has_gaps, ~self._has_gaps
         distinct, index = index_patterns(masks[whole])
-        entries = Entries(
+        counted = PatternCounts(
             np.append(distinct, masks[gaps]),
             np.append(np.bincount(index, self._weights[whole]), self._weights[gaps]),
             np.append(self._row[whole][:1].repeat(len(distinct)), self._row[gaps]),
         )
         chosen = np.zeros((1 + self.mode.n_features, self._units.start[-1]))
         _count(self.mode.objective.table, self._units, self._row, masks, self._weights, chosen)
-        return entries, chosen
+        return counted, chosen
 
     def likelihood(
-        self, entries: Entries, chosen: Floats, position: Floats, with_values: bool
+        self, counted: PatternCounts, chosen: Floats, position: Floats, with_values: bool
     ) -> tuple[Floats, Floats]:
         """Each unit's part of log p(x, z), if that is wanted, and the gradient."""
         logits, table = self._logits(position), self.mode.objective.table
-        normalisers, predicted = _predict(table, self._units, entries, logits, with_values)
+        normalisers, predicted = _predict(table, self._units, counted, logits, with_values)
         linear = np.bincount(self._column_unit, (chosen * logits).sum(axis=0), self._n_units)
         return linear - normalisers, self._from_logits @ (chosen - predicted).ravel()
 
@@ -177,7 +179,7 @@ class Augmentation:
         return np.bincount(self._unit, terms, self._n_units).astype(np.float64)
 
 
-@jit
+@jit_callee
 def _ratios(units: Units, logits: Floats) -> Floats:
     """The intercepts' odds, then each feature's odds ratios. Zero where no contrast is."""
     ratios = np.empty(logits.shape)
@@ -217,17 +219,17 @@ def _leave_out(table: SparseRows, start: Ints, row: int, rates: Floats, totals: 
 
 @jit
 def _predict(
-    table: SparseRows, units: Units, entries: Entries, logits: Floats, with_values: bool
+    table: SparseRows, units: Units, counted: PatternCounts, logits: Floats, with_values: bool
 ) -> tuple[Floats, Floats]:
     """Each unit's sum of log normalisers, and the expected counts that go with `_count`."""
     ratios, start, width = _ratios(units, logits), units.start, logits.shape[1]
     rates, predicted = np.zeros((1, width)), np.zeros(logits.shape)
     totals = np.zeros((1, (start.size - 1) * LANES))
     normalisers = np.zeros(totals.shape)
-    for e in range(entries.masks.size):
-        weight, rest = entries.weights[e], 2 * entries.masks[e] + 1
-        _rates(start, ratios, entries.masks[e], rates, totals)
-        _leave_out(table, start, entries.rows[e], rates, totals)
+    for e in range(counted.masks.size):
+        weight, rest = counted.weights[e], 2 * counted.masks[e] + 1
+        _rates(start, ratios, counted.masks[e], rates, totals)
+        _leave_out(table, start, counted.rows[e], rates, totals)
         while rest:
             simd.add_row(predicted, lowest_bit(rest), rates, 0, weight)
             rest &= rest - 1
@@ -266,9 +268,9 @@ def _redraw(
     """Flip each feature of each person, unless the log probability falls by more than `noise`."""
     n_features, start, width = len(logits) - 1, units.start, logits.shape[1]
     first_feature, ratios = units.column.size - n_features, _ratios(units, logits)
-    # What gaining, and then losing, a feature adds to a unit's total for each unit of probability.
+    # A flip multiplies a unit's total odds by 1 + Σ rates × changes. Rows: gains, then losses.
     changes = np.empty((2 * n_features, width))
-    # The linear terms of a feature's log odds: from each contrast, each other feature, and nothing.
+    # The linear terms of each feature's log odds. Rows: contrasts, other features, the intercept.
     effects = np.zeros((units.column.size + 1, padded(n_features)))
     for k in range(n_features):
         for c in range(width):
@@ -283,7 +285,7 @@ def _redraw(
 
     drawn, gains = np.empty(masks.size, np.int64), np.zeros((1, effects.shape[1]))
     rates, totals = np.zeros((1, width)), np.zeros((1, (start.size - 1) * LANES))
-    n_deep = 0  # vectors before those whose units have one contrast each, as features do
+    n_deep = 0  # The groups from here on have one contrast a unit, and take a quicker loop.
     for v in range(start.size - 1):
         n_deep = v + 1 if start[v + 1] - start[v] > LANES else n_deep
     for person in range(masks.size):

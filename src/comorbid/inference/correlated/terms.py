@@ -9,31 +9,36 @@ import numpy as np
 
 from comorbid.arrays import Floats, Ints
 from comorbid.numerics import simd
-from comorbid.numerics.jit import jit, jit_inline
+from comorbid.numerics.jit import jit_callee, jit_inline
 from comorbid.numerics.simd import LANES, padded
 
-LEAST_FEATURES = 4  # Fewer are made up to this by ones that do nothing.
-ACROSS = 3
+# Each half of the grid of patterns is read four at a time, so idle features make up this many.
+LEAST_FEATURES = 4
+ACROSS = 3  # features, whose patterns fill one vector
 # Rows 0 to 2: which lanes have each of the first three features. Rows 3 to 5: which lack it.
 _HAS = 1.0 * ((np.arange(LANES) >> np.arange(ACROSS)[:, None]) & 1)
 LANE_BITS = np.vstack([_HAS, 1 - _HAS])
 
 
 class Terms(NamedTuple):
-    """Row 0 of the last four is what a pattern adds to log p(x, z), and row 1 + d what a gap in
-    item d undoes: logs = offset + slopes · z + log factors, with no factor above 1."""
+    """`logs` is the part of log p(x, z) that doesn't depend on the answers given.
+
+    Its row 0 is the log prior less all items' log normalisers. Row 1 + d is item d's normaliser,
+    which a gap in that item gives back. Each row is split as offset + slopes · z + log factors,
+    with no factor above 1.
+    """
 
     n_features: int
     effects: Floats  # (contrasts + 1, padded features), the last row zero
     odds: Floats  # (contrasts, patterns) against the reference
     totals: Floats  # (items, patterns) of the odds
-    logs: Floats
-    offsets: Floats
-    slopes: Floats
-    factors: Floats
+    logs: Floats  # (1 + items, patterns), or the first row alone if there are no gaps
+    offsets: Floats  # (1 + items,)
+    slopes: Floats  # (1 + items, padded features)
+    factors: Floats  # (1 + items, patterns)
 
 
-@jit
+@jit_callee
 def aligned(n_rows: int, width: int) -> Floats:
     """Zeros whose vectors don't straddle cache lines, which would halve their speed."""
     flat = np.zeros(n_rows * width + LANES)
@@ -43,7 +48,7 @@ def aligned(n_rows: int, width: int) -> Floats:
 
 @jit_inline
 def fold(values: Floats, row: int, sums: Floats, place: int, n_features: int) -> float:
-    """Sum values[row], which is spoilt, over the patterns with each feature into sums[place].
+    """Sum values[row], which is overwritten, over the patterns with each feature into sums[place].
 
     Returns the sum over all patterns.
     """
@@ -60,7 +65,7 @@ def fold(values: Floats, row: int, sums: Floats, place: int, n_features: int) ->
     return simd.total(lanes)
 
 
-@jit
+@jit_callee
 def terms_of(levels: Ints, contrasts: Floats, log_prior: Floats, has_gaps: bool) -> Terms:
     n_real, n_contrasts, n_items = len(contrasts) - 1, contrasts.shape[1], levels[1]
     n_features = max(n_real, LEAST_FEATURES)
