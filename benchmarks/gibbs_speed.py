@@ -19,7 +19,7 @@ from comorbid.data.answers import distinct_rows
 from comorbid.inference.diagnostics import diagnose
 from comorbid.inference.laplace import gibbs
 from comorbid.inference.laplace.items import Problem
-from comorbid.inference.laplace.sampler import Sampler
+from comorbid.inference.laplace.sampler import GibbsSampler
 from comorbid.model.features import draw_answers
 from comorbid.paper.nesarc.items import group
 from comorbid.paper.nesarc.standin import write_standin
@@ -62,10 +62,10 @@ def compare(codes: Codes, pinned: Bools, seconds: float, rng: np.random.Generato
     rows, row_of = distinct_rows(codes, n_levels)
     problem, plain = Problem.of(rows, 1.0), plain_gibbs.start(codes, n_levels, has, 1.0)
     plain_gibbs.sweep(plain, free[:0], 1.0, rng)  # compiles, and finds the first mode
-    sampler = Sampler(problem, row_of, plain.masks.copy(), free, 1.0)
+    sampler = GibbsSampler(problem, row_of, plain.masks.copy(), free, 1.0)
     trace, slow, fast, n_features = [], [], [], []
     while len(trace) < LEAST_SWEEPS or sum(slow) < seconds:
-        twin = Sampler(problem, row_of, plain.masks.copy(), free, 1.0)
+        twin = GibbsSampler(problem, row_of, plain.masks.copy(), free, 1.0)
         n_features.append(twin.n_features)
         fast.append(timed(twin.step, rng)[1])
         log_marginal, took = timed(plain_gibbs.sweep, plain, free, 1.0, rng)

@@ -15,7 +15,7 @@ from comorbid.arrays import Floats
 from comorbid.data.answers import Answers
 from comorbid.inference.chain import Chain, Settings
 from comorbid.inference.diagnostics import Diagnostics, checked_categories, diagnose
-from comorbid.inference.exact.objective import Objective
+from comorbid.inference.exact.objective import IbpEvidence
 from comorbid.inference.exact.prior import Prior
 from comorbid.inference.orient import answer_rates
 from comorbid.model.features import FeatureModel
@@ -41,7 +41,7 @@ def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fi
     means = [np.nanmean(values, axis=(0, 1)) for values in (weights, prevalence)]
     if settings.kind.optimises:
         # Features set aside may have carried much of a rare answer's rate. The bias takes it over.
-        bias = Objective(rows, Prior.of(settings)).best_bias(*means)
+        bias = IbpEvidence(rows, Prior.of(settings)).best_bias(*means)
         weights[:, :, 0] += bias - means[0][0]
         means[0][0] = bias
     model = FeatureModel(answers.items, answers.levels, *means)

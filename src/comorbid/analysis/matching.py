@@ -14,14 +14,14 @@ from scipy.special import logit
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Draw
+from comorbid.inference.correlated.selection import LEAST_HOLDERS
 from comorbid.inference.orient import answer_shifts, inverted
 
-LEAST_COSINE = 0.9
-MOST_ODDS_RATIO = 2.5  # between two sightings' numbers of holders
-LEAST_HOLDERS = 10
+# Two sightings are of one feature if their signatures and their odds of being held are this alike.
+LEAST_COSINE, MOST_ODDS_RATIO = 0.9, 2.5
 ABSENT = -1
-_DRAWS_TO_SCAN = 40
-_LEAST_SHARE = 0.1
+_DRAWS_TO_SCAN = 40  # enough to meet any feature that a fair share of the draws have
+_LEAST_SHARE = 0.1  # of the draws; a rarer feature is not worth listing
 
 
 def match(weights_a: Floats, weights_b: Floats) -> tuple[Ints, Ints, Floats]:
@@ -62,6 +62,7 @@ class Signatures(NamedTuple):
         sign = np.sign(cosines)
         gap = np.abs(self.log_odds[:, None] - sign * other.log_odds)
         alike = (np.abs(cosines) >= LEAST_COSINE) & (gap <= np.log(MOST_ODDS_RATIO))
+        # The signatures count double, and the weights only settle close calls.
         return alike * (2 * cosines + _unit(self.weights) @ _unit(other.weights).T) / 3
 
 

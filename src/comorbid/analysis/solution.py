@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from comorbid.analysis.matching import LEAST_HOLDERS, FeaturePool, Signatures
+from comorbid.analysis.matching import FeaturePool, Signatures
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Rows, level_offsets, thinned
 from comorbid.inference.chain import Draw, Settings
-from comorbid.inference.exact.objective import Objective
+from comorbid.inference.correlated.selection import LEAST_HOLDERS
+from comorbid.inference.exact.objective import IbpEvidence
 from comorbid.inference.exact.prior import Prior
 from comorbid.inference.exact.proposals import dropped
 from comorbid.inference.exact.search import ROWS_TO_FINISH
@@ -50,7 +51,7 @@ class Selector:
         if not self._optimises and prior.fixed_variance is None:
             prior = prior._replace(fixed_variance=1.0)
         sample = thinned(rows, ROWS_TO_FINISH, np.random.default_rng(settings.seed))
-        self._objective = Objective(sample, prior)
+        self._objective = IbpEvidence(sample, prior)
         self._accepted: list[tuple[Signatures, float]] = []
 
     def select(self, pool: FeaturePool) -> ChainSolution:

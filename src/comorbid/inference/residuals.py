@@ -13,7 +13,8 @@ from comorbid.model.layout import Layout
 from comorbid.model.listed import Groups
 
 _MOST_RESIDUALS = 1 << 22  # numbers in the matrix of residuals
-N_DIRECTIONS = 3
+N_DIRECTIONS = 3  # Later eigenvectors are mostly noise.
+_COST_A_RESIDUAL = 15.0  # roughly in nanoseconds, as the searches count their work
 
 
 class Components(NamedTuple):
@@ -35,12 +36,13 @@ class Residuals:
         rng: np.random.Generator,
     ) -> None:
         """`people` lies beside `groups.pattern`, and `probabilities` beside `groups.masks`."""
-        # Heavy entries are all kept, and light ones by lottery at a weight that makes up for it.
+        # Entries with `least` people or more are all kept. The others are sampled systematically,
+        # and stand for that many.
         least = 1.0
         while np.minimum(people / least, 1).sum() * len(layout.item) > _MOST_RESIDUALS:
             least *= 1.5
-        lottery = np.cumsum(np.minimum(people / least, 1)) + rng.random()
-        entries = np.flatnonzero(np.diff(np.floor(lottery), prepend=0) > 0)
+        running = np.cumsum(np.minimum(people / least, 1)) + rng.random()
+        entries = np.flatnonzero(np.diff(np.floor(running), prepend=0) > 0)
         row = np.searchsorted(groups.end, entries, side="right")
         self.people = np.maximum(people[entries], least)
         self.masks = groups.masks[groups.pattern[entries]]
@@ -54,7 +56,7 @@ class Residuals:
             codes == (layout.category - offsets[item]).astype(np.int8)
         ) - self._expected
         self._layout = layout
-        self.work = 15.0 * self._expected.size
+        self.work = _COST_A_RESIDUAL * self._expected.size
 
     def components(self, among: Ints, kinds: Sequence[Kind], how_many: int) -> Components:
         """The leading eigenvectors of the residuals' correlations between items.
@@ -107,7 +109,7 @@ def towards_tail(projections: Floats, people: Floats) -> Floats:
 
 
 def _bases(kinds: Sequence[Kind]) -> Floats:
-    """(effects, categories)"""
+    """(effects, categories), block-diagonal. SciPy's `block_diag` is too slow for a search."""
     bases = [kind.basis.T for kind in kinds]
     ends = np.cumsum([(0, 0), *(basis.shape for basis in bases)], axis=0)
     whole = np.zeros(ends[-1])

@@ -9,9 +9,9 @@ from benchmarks.designs import Design
 from comorbid.data.answers import MISSING, level_offsets
 from comorbid.inference.exact import sampler
 from comorbid.inference.exact.hamiltonian import hmc_step
-from comorbid.inference.exact.marginal import Target, evaluate, pack
+from comorbid.inference.exact.marginal import MarginalDensity, evaluate, pack
 from comorbid.inference.exact.membership import binomial
-from comorbid.inference.exact.objective import Objective
+from comorbid.inference.exact.objective import IbpEvidence
 from comorbid.inference.exact.prior import Prior
 from comorbid.inference.exact.state import log_likelihood
 from comorbid.inference.exact.tuning import tune
@@ -40,7 +40,7 @@ def test_the_marginal_density_and_its_gradient():
     layout, table = tabulate(ROWS)
     contrasts, log_odds = layout.contrasts(TRUTH.weights), logit(TRUTH.prevalence)
     groups = groups_of(table, find_candidates(table, contrasts, TRUTH.prior, Reach(99.0, 4, 0)))
-    target = Target(table, groups, 2, contrasts[:0], np.array([5.0, 2.0]))
+    target = MarginalDensity(table, groups, 2, contrasts[:0], np.array([5.0, 2.0]))
     position = pack(log_odds, contrasts)
     here = evaluate(target, position)
     expected = score(TRUTH, ANSWERS.codes).log_likelihood.sum() + np.log1p(-TRUTH.prevalence).sum()
@@ -54,13 +54,13 @@ def test_the_marginal_density_and_its_gradient():
 
 
 def test_optimisation_ends_above_its_start():
-    objective = Objective(ROWS, PRIOR)
+    objective = IbpEvidence(ROWS, PRIOR)
     start = objective.point_of(TRUTH.weights, TRUTH.prevalence)
     assert objective.optimise(start, to_beat=np.inf).evidence > objective.evaluate(start).evidence
 
 
 def test_sweeps_keep_everyone_and_count_their_answers():
-    rng, objective = np.random.default_rng(0), Objective(ROWS, PRIOR)
+    rng, objective = np.random.default_rng(0), IbpEvidence(ROWS, PRIOR)
     layout, table = objective.layout, objective.table
     start = objective.point_of(TRUTH.weights, TRUTH.prevalence)
     state, slots = sampler.initial_state(table, start, rng), np.arange(2)

@@ -16,7 +16,7 @@ from comorbid.errors import InputError
 from comorbid.inference.laplace import gibbs, map_weights, sample_new_people
 from comorbid.inference.laplace.items import Problem
 from comorbid.inference.laplace.moves import Block, LaplaceState, sweep
-from comorbid.inference.laplace.sampler import Sampler
+from comorbid.inference.laplace.sampler import GibbsSampler
 from comorbid.model.features import MAX_FEATURES, FeatureModel
 from comorbid.numerics.bits import to_bits, to_masks
 
@@ -61,7 +61,9 @@ def worst_error(history, columns=tuple(range(1, 8))):
 def fast_history(block_size, free=(0, 1, 2), alpha=ALPHA, variance=VARIANCE, n_sweeps=20_000):
     rows, row_of = distinct_rows(CODES, LEVELS)
     problem, rng = Problem.of(rows, variance), np.random.default_rng(0)
-    sampler = Sampler(problem, row_of, np.zeros(3, np.int64), np.array(free), alpha, block_size)
+    sampler = GibbsSampler(
+        problem, row_of, np.zeros(3, np.int64), np.array(free), alpha, block_size
+    )
     history = np.empty((n_sweeps, 3), np.int64)
     for masks in history:
         sampler.step(rng)
@@ -97,7 +99,7 @@ def test_a_sweep_keeps_its_counts_and_marginal_true():
     answers, _ = Design(24, 9, 2, levels=(2, 3), missing=0.2).plant(0)
     rng, (rows, row_of) = np.random.default_rng(0), distinct_rows(answers.codes, answers.n_levels)
     problem, first = Problem.of(rows, 1.0), to_masks(rng.random((24, 2)) < 0.5)
-    sampler = Sampler(problem, row_of, first.copy(), np.arange(24), 3.0, 8)
+    sampler = GibbsSampler(problem, row_of, first.copy(), np.arange(24), 3.0, 8)
     state = LaplaceState(sampler.stats, sampler.mode, np.array([sampler.log_marginal]))
     sweep(problem.items, problem.lists, state, Block(row_of, sampler.masks), 8, 3.0, rng)
     assert (sampler.masks != first).any()

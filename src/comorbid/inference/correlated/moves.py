@@ -14,10 +14,20 @@ from comorbid.model.patterns import pattern_terms
 from comorbid.model.prior import thin
 from comorbid.numerics.bits import index_patterns, to_bits
 
-_SHARES = (0.03, 0.45)  # of the people, for a new feature
-_NATURAL_SHARES, _DOUBT = (0.01, 0.5), 0.5
-_MOST_DROPS_TRIED = 4
+# A new feature starts with a share of the people that is drawn from the first range, or, at the
+# first try, is read off the residuals and held within the second.
+_SHARES, _NATURAL_SHARES = (0.03, 0.45), (0.01, 0.5)
+_ENTROPY_WEIGHT = 0.5  # Hard cuts overstate a mixture's entropy, which would favour tiny shares.
+# A start mixes the residual directions whose eigenvalues are within this ratio of the largest.
 _MOST_DIRECTIONS, _CLOSE_VALUE = 12, 0.7
+_FIRST_NOISE = 0.5  # on the leading direction, so that different searches start differently
+_QUARTIMAX_STEPS = 8  # It only gives a start, and need not converge.
+_TAIL = 0.25  # In a split, this share of the holders at each end gets just one feature.
+_MOST_DROPS_TRIED, _MOST_MERGES_TRIED = 4, 2  # Each costs an evaluation.
+_PATTERNS_TO_RANK = 256  # stand for all, when features are ranked for dropping
+_RIDGE = 0.01  # people; keeps a recoding solvable when a combination of features is empty
+# For the count of work: listing the patterns, in evaluations; and a start, in nanoseconds.
+_LISTING_COST, _START_COST = 20, 1e6
 
 
 class Growth:
@@ -28,7 +38,9 @@ class Growth:
         people = shares * np.repeat(objective.weights, lists.end - lists.begin)
         rates = pattern_terms(mode.point.contrasts, lists.masks, objective.table.blocks)[0]
         self._residuals = Residuals(objective.rows, objective.layout, lists, people, rates, rng)
-        objective.work += self._residuals.work + 20 * objective.cost(mode.n_features, lists)
+        objective.work += self._residuals.work + _LISTING_COST * objective.cost(
+            mode.n_features, lists
+        )
         self._mode, self._rng = mode, rng
 
     def added(self, n_tries: int) -> Iterator[Point]:
@@ -40,8 +52,8 @@ class Growth:
         )
         n_close = max(N_DIRECTIONS, (values > _CLOSE_VALUE * values[0]).sum())
         for attempt in range(n_tries):
-            # The leading direction is the best guess. Noise on it makes the starts differ.
-            mix = self._rng.normal(size=len(directions)) * (1.0 if attempt else 0.5)
+            # The first try follows the leading direction, and the others a random mix.
+            mix = self._rng.normal(size=len(directions)) * (1.0 if attempt else _FIRST_NOISE)
             mix[0] += not attempt
             mix[n_close:] = 0
             if attempt:
@@ -66,9 +78,10 @@ class Growth:
         if len(holders) < 2:
             return
         projection = residuals.projections(holders, mode.objective.kinds)[0]
-        high, low = (residuals.top(holders, sign * projection, 0.25)[0] for sign in (1, -1))
+        high, low = (residuals.top(holders, sign * projection, _TAIL)[0] for sign in (1, -1))
         effects, item = mode.point.contrasts[1 + feature], mode.objective.layout.contrast_item
         leaning = np.bincount(item, effects * (residuals.shift(high) - residuals.shift(low)))
+        # Each item's effect goes mostly to the end of the holders that shows it more.
         kept = 0.5 + 0.5 * np.tanh(2 * leaning / (np.abs(leaning).max() + 1e-9))[item]
         contrasts = np.vstack([mode.point.contrasts, effects * (1 - kept)])
         contrasts[1 + feature] = effects * kept
@@ -90,21 +103,21 @@ def _simplest(loadings: Floats, mix: Floats) -> Floats:
 
     Features of like size have eigenvectors that blend them, which no ascent would part again.
     """
-    for _ in range(8):
+    for _ in range(_QUARTIMAX_STEPS):
         mix = loadings @ (mix @ loadings) ** 3
         mix /= np.linalg.norm(mix) + 1e-300
     return mix
 
 
 def _natural_share(projection: Floats, people: Floats) -> float:
-    """Of the people above the cut at which two normals of one variance fit best."""
+    """The share of people above the cut at which two normals of one variance fit best."""
     order = np.argsort(-projection, kind="stable")
     shares = people[order] / people.sum()
     centred = projection[order] - shares @ projection[order]
     above = np.cumsum(shares).clip(1e-9, 1 - 1e-9)
     between = np.cumsum(shares * centred) ** 2 / (above * (1 - above))
     within = (shares @ centred**2 - between).clip(1e-12)
-    fit = -np.log(within) / 2 - _DOUBT * (entr(above) + entr(1 - above))
+    fit = -np.log(within) / 2 - _ENTROPY_WEIGHT * (entr(above) + entr(1 - above))
     return float(above[fit.argmax()].clip(*_NATURAL_SHARES))
 
 
@@ -115,16 +128,17 @@ def dropped(mode: Mode, features: int | np.ndarray) -> Point:
 def least_losses(mode: Mode, how_many: int) -> list[Point]:
     """The ways to do with one feature fewer that lose the least, before any refitting."""
     objective, size = mode.objective, mode.n_features - 1
-    # What the answers say of a feature beyond what the other features say is its own part.
-    kept, people = thin(mode.people, 256)
+    # Features are ranked by information: the entropy of each given the other features, less its
+    # entropy given the answers.
+    kept, people = thin(mode.people, _PATTERNS_TO_RANK)
     own = np.array([mode.point.prior.given_others(mode.has[kept], k) for k in range(size + 1)])
     left = (1 - mode.entropy) * (entr(mode.prevalence) + entr(1 - mode.prevalence))
     parts = (entr(own) + entr(1 - own)) @ people / people.sum() - left
     points = [dropped(mode, int(feature)) for feature in np.argsort(parts)[:_MOST_DROPS_TRIED]]
-    points += [merged(mode, *pair) for pair in entangled_pairs(mode)[:2]]
+    points += [merged(mode, *pair) for pair in entangled_pairs(mode)[:_MOST_MERGES_TRIED]]
     positions = map(objective.parameters(size).position, points)
     densities = [objective.mode_at(size, position).log_density for position in positions]
-    objective.work += len(points) * (objective.cost(size) + 1e6)
+    objective.work += len(points) * (objective.cost(size) + _START_COST)
     return [points[index] for index in np.argsort(densities)[::-1][:how_many]]
 
 
@@ -147,7 +161,7 @@ def rotated(mode: Mode, first: int, second: int) -> Iterator[Point]:
 
 
 def entangled_pairs(mode: Mode, least: float = 0.0) -> list[tuple[int, int]]:
-    """Pairs by their overlap in items plus their correlation, from 2 down to `least`."""
+    """Pairs that score `least` or more, highest first: overlap in items plus |correlation|."""
     effects = mode.point.contrasts[1:] ** 2
     effects = effects / (np.linalg.norm(effects, axis=1, keepdims=True) + 1e-12)
     centred = mode.has - mode.prevalence
@@ -162,5 +176,5 @@ def _recoded(mode: Mode, has: Bools) -> Point:
     """The features `has`, with the effects that best keep each pattern's log odds."""
     old, new = (np.column_stack([np.ones(len(has)), bits]) for bits in (mode.has, has))
     weighted = new.T * mode.people
-    change = np.linalg.solve(weighted @ new + 0.01 * np.eye(new.shape[1]), weighted @ old)
+    change = np.linalg.solve(weighted @ new + _RIDGE * np.eye(new.shape[1]), weighted @ old)
     return Point(change @ mode.point.contrasts, fitted_prior(has, mode.people))

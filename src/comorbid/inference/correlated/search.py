@@ -16,20 +16,31 @@ from comorbid.inference.correlated.selection import assess, chosen_size, judge, 
 # A table with far more distinct rows is explored on a sample of the people, then finished on more.
 _ROWS_TO_EXPLORE = 6_000
 _ROWS_TO_FINISH = 50_000
-_SAME = 0.1  # Log posteriors this close are taken for one mode.
-_SAME_PREVALENCE = 0.02  # as a ratio
+
+# Differences of log posterior.
+_SAME = 0.1  # Modes this close are taken for one.
+_BETTER = 0.5  # A smaller gain is not worth another round of moves.
 _UNPOLISHED = 2.0  # Finishing a mode, and renumbering its features, can gain about this.
+CLOSE = 10.0  # A mode within this of the best is a close rival.
+_NEAR = 40.0  # A mode within this of the best suggests that there are many, and perhaps better.
 _ROUGH = 0.05  # L-BFGS's tolerance while candidates are compared
-# In `Objective.cost` units, which are roughly nanoseconds.
+
+# Work, in `Objective.cost` units, which are roughly nanoseconds.
 _BUDGET = 8e9  # for restarts
-_CHEAP, _COSTLY = 3e5, 2.5e6  # evaluations, at which more and fewer moves are tried
-# Restarts in a row that gain nothing. Sharply classified features have few rival versions. Others
-# get more, and more again once a restart has met a better or a near mode.
-_PATIENCE, _SHARP, _NEAR = (2, 10, 14), 0.65, 40.0
-_MOST_DROPPED = 4
-_ENTANGLED = 0.5  # see `moves.entangled_pairs`
-CLOSE = 10.0  # A mode within this of the best log posterior is a close rival.
-_MOST_RIVALS = 6
+_RESTART_EVALUATIONS = 100  # about the least that one takes
+_CHEAP, _COSTLY, _VERY_COSTLY = 3e5, 2.5e6, 1e7  # evaluations; costlier ones get fewer moves
+
+_SHARP = 0.65  # entropy R²; features that are classified this well have few rival versions
+# Restarts in a row that gain nothing, after which the search ends: when all features are sharp,
+# when some are in doubt, and once a restart has met a better or a near mode.
+_PATIENCE_SHARP, _PATIENCE_DOUBTFUL, _PATIENCE_RUGGED = 2, 10, 14
+_MOST_DROPPED = 4  # features by a restart; more would cost as much as a new search
+_ENTANGLED = 0.5  # Pairs that score less in `moves.entangled_pairs` seldom gain by a rotation.
+_PAIRS_TRIED, _PAIRS_IF_THOROUGH = 2, 6  # Each costs two optimisations.
+_SURPRISE = 1.5  # A gain this many times the last feature's shows an earlier mistake.
+_SAME_PREVALENCE = 0.02  # relative; what a rough optimum may be off by
+_MOST_RIVALS = 6  # of each size, which bounds a checkpoint
+_LAST_TRIES = 3  # at one more feature, once the searches are pooled
 
 
 def finishing_rows(rows: Rows, seed: int) -> Rows:
@@ -62,7 +73,8 @@ class Search:
 
     @property
     def steps_left(self) -> int:
-        return 0 if self._stage else 1 + _PATIENCE[1 + self._rugged] - self._failures
+        patience = _PATIENCE_RUGGED if self._rugged else _PATIENCE_DOUBTFUL
+        return 0 if self._stage else 1 + patience - self._failures
 
     def advance(self, rng: np.random.Generator) -> None:
         objective = self._objectives[self._stage]
@@ -80,7 +92,7 @@ class Search:
             self._restart_work += int(objective.work - work)
             is_near = _UNPOLISHED < -change < _NEAR and before.entropy.min() < _SHARP
             after = self._best[min(size, len(self._best) - 1)]
-            is_better = after.log_density > before.log_density + 5 * _SAME
+            is_better = after.log_density > before.log_density + _BETTER
             self._rugged |= bool(is_near or is_better)
             self._failures = 0 if is_better or self._choice()[0] != size else self._failures + 1
         else:
@@ -119,11 +131,13 @@ class Search:
         if not size or self._stage:
             return False
         in_doubt = self._best[size].entropy.min() < _SHARP or self._is_close_call(size)
-        patience = _PATIENCE[2 if self._rugged else int(in_doubt)]
         cost = self._objectives[0].cost(size + 1)
-        if cost > 4 * _COSTLY and patience == _PATIENCE[0]:
-            return False
-        return self._failures < patience and self._restart_work + 100 * cost < _BUDGET
+        if self._rugged or in_doubt:
+            patience = _PATIENCE_RUGGED if self._rugged else _PATIENCE_DOUBTFUL
+        else:
+            patience = 0 if cost > _VERY_COSTLY else _PATIENCE_SHARP
+        is_affordable = self._restart_work + _RESTART_EVALUATIONS * cost < _BUDGET
+        return self._failures < patience and is_affordable
 
     def _is_close_call(self, size: int) -> bool:
         """Whether one feature more would be accepted, were it to gain half as much again."""
@@ -164,13 +178,14 @@ class Search:
         A rotation is followed to its end unless it seems bound to fall `slack` short.
         """
         is_thorough = slack and mode.objective.cost(mode.n_features) < _CHEAP
-        least, most = (0.0, 6) if is_thorough and mode.entropy.min() < _SHARP else (_ENTANGLED, 2)
+        is_thorough = is_thorough and mode.entropy.min() < _SHARP
+        least, most = (0.0, _PAIRS_IF_THOROUGH) if is_thorough else (_ENTANGLED, _PAIRS_TRIED)
         while pairs := moves.entangled_pairs(mode, least)[:most]:
             points = chain(*(moves.rotated(mode, *pair) for pair in pairs))
             rival = max(
                 (self._attempt([p], mode.log_density - slack) for p in points), key=density_of
             )
-            if rival.log_density < mode.log_density + 5 * _SAME:
+            if rival.log_density < mode.log_density + _BETTER:
                 break
             mode = rival
         return mode
@@ -182,7 +197,7 @@ class Search:
         gains = np.diff([mode.log_density for mode in self._best[-3:]])
         is_sharp = self._best[size].entropy.min() > _SHARP
         # Many features are too costly to check at every step. They are checked at the end.
-        is_expected = size > enumerated.MOST_FEATURES or gains[-1] < 1.5 * gains[0]
+        is_expected = size > enumerated.MOST_FEATURES or gains[-1] < _SURPRISE * gains[0]
         return self._choice()[0] == size and is_sharp and is_expected
 
     def _untangle_or_shrink(self, size: int) -> bool:
@@ -286,7 +301,7 @@ def pooled(paths: Sequence[Sequence[Mode]], settings: Settings) -> list[Mode]:
             break
         tried.add(size)
         objective = best[size].objective
-        found = map(objective.optimise, moves.Growth(best[size], rng).added(3))
+        found = map(objective.optimise, moves.Growth(best[size], rng).added(_LAST_TRIES))
         grown = objective.polished(max(found, key=density_of))
         best[size + 1 : size + 2] = [max([grown, *best[size + 1 : size + 2]], key=density_of)]
     return best

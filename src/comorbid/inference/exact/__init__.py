@@ -1,4 +1,4 @@
-"""The default method: a search for the features, then the IBP model's exact posterior."""
+"""The method `exact`: a search for independent features, then the IBP model's posterior."""
 
 from comorbid.inference.exact.run import init, step
 

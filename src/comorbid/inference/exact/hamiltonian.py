@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from comorbid.arrays import Floats, Ints
-from comorbid.inference.exact.marginal import Target, evaluate, pack, unpack
+from comorbid.inference.exact.marginal import MarginalDensity, evaluate, pack, unpack
 from comorbid.inference.exact.membership import draw_cells
 from comorbid.inference.exact.state import Cells, State, count_holders
 from comorbid.inference.leapfrog import leapfrog
@@ -45,7 +45,9 @@ def hmc_step(
     others = np.flatnonzero(alive)
     order, moving = np.concatenate([slots, others]), np.concatenate([[0], 1 + slots])
     groups = _regroup(hmc.lists, state.cells, order)
-    target = Target(table, groups, len(slots), state.contrasts[1 + others], state.variances)
+    target = MarginalDensity(
+        table, groups, len(slots), state.contrasts[1 + others], state.variances
+    )
     start = pack(state.log_odds[slots], state.contrasts[moving])
     momentum = rng.normal(size=len(start))
     position, posterior, chance = _leapfrog(
@@ -61,7 +63,7 @@ def hmc_step(
 
 @jit
 def _leapfrog(
-    target: Target,
+    target: MarginalDensity,
     start: Floats,
     metric: Metric,
     momentum: Floats,

@@ -19,7 +19,7 @@ from comorbid.numerics.jit import jit
 from comorbid.numerics.simd import dot_rows
 
 
-class Target(NamedTuple):
+class MarginalDensity(NamedTuple):
     """A density over positions."""
 
     table: SparseRows
@@ -38,7 +38,7 @@ def unpack(position: Floats, n_features: int) -> tuple[Floats, Floats]:
 
 
 @jit
-def evaluate(target: Target, position: Floats) -> tuple[float, Floats, Expectations]:
+def evaluate(target: MarginalDensity, position: Floats) -> tuple[float, Floats, Expectations]:
     """log p(X | π, B) + log p(B) + Σ log(1 − π), with its gradient.
 
     The last term is the beta process's density, α π⁻¹ dπ, on the scale of log odds.
@@ -70,7 +70,7 @@ def evaluate(target: Target, position: Floats) -> tuple[float, Floats, Expectati
 
 @jit
 def maximise(
-    target: Target, start: Floats, metric: Metric, most_evaluations: int, tolerance: float
+    target: MarginalDensity, start: Floats, metric: Metric, most_evaluations: int, tolerance: float
 ) -> tuple[Floats, int]:
     position, _, spent = lbfgs(
         evaluate, target, start, metric, most_evaluations, tolerance, -np.inf

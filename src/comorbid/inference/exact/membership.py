@@ -12,7 +12,7 @@ from comorbid.numerics.bits import index_patterns
 from comorbid.numerics.jit import jit
 from comorbid.numerics.simd import exp_in_place, row_sums
 
-_FEW = 12
+_FEW = 12  # Up to this many expected hits, counting them one by one is quicker than halving.
 
 
 @jit

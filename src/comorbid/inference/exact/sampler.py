@@ -5,7 +5,7 @@ import numpy as np
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.chain import Draw
 from comorbid.inference.exact.membership import birth_and_death, draw_cells, redraw_columns
-from comorbid.inference.exact.objective import Point
+from comorbid.inference.exact.objective import IbpParameters
 from comorbid.inference.exact.prior import VARIANCE_SCALE, VARIANCE_SHAPE, Prior
 from comorbid.inference.exact.state import (
     State,
@@ -21,17 +21,17 @@ from comorbid.model.listed import groups_of
 from comorbid.model.patterns import centre
 from comorbid.numerics.bits import to_bits
 
-_BIRTH_TRIES = 8
+_BIRTH_TRIES = 8  # a sweep; each costs only one person's likelihood
+_REACH = Reach(depth=5.0, n_seeds=64, max_patterns=64)  # rough, as it only gives the first state
 # A column costs a pass over everyone. Features that expect fewer holders than `_TINY`, and those
 # that the Hamiltonian move has just redrawn, get one this often.
 _SELDOM = 0.25
 _TINY = 10
 
 
-def initial_state(table: SparseRows, start: Point, rng: np.random.Generator) -> State:
+def initial_state(table: SparseRows, start: IbpParameters, rng: np.random.Generator) -> State:
     n_features = len(start.log_odds)
-    reach = Reach(depth=5.0, n_seeds=64, max_patterns=64)
-    found = find_candidates(table, start.contrasts, start.prior, reach)
+    found = find_candidates(table, start.contrasts, start.prior, _REACH)
     contrasts = np.zeros((1 + MAX_FEATURES, start.contrasts.shape[1]))
     log_odds = np.zeros(MAX_FEATURES)
     contrasts[: 1 + n_features], log_odds[:n_features] = start.contrasts, start.log_odds

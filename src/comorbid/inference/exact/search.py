@@ -7,46 +7,45 @@ import numpy as np
 from comorbid.data.answers import Rows, thinned
 from comorbid.inference.chain import MOST_SEARCHED
 from comorbid.inference.exact import proposals
-from comorbid.inference.exact.objective import Mode, Objective, Point
+from comorbid.inference.exact.objective import IbpEvidence, IbpParameters, Optimum
 from comorbid.inference.exact.prior import Prior
 from comorbid.inference.residuals import Residuals
 
-# Leaves the sampler room for the tiny features that the prior expects.
-MOST_FEATURES = MOST_SEARCHED
 # Tables with more distinct rows than this are searched on a sample first, then grown on more.
 _ROWS_TO_EXPLORE = 6_000
 ROWS_TO_FINISH = 50_000
-_BETTER = 1.0  # nats
+_BETTER = 1.0  # nats; optima closer than this are taken for one
 # In `evaluation_cost` units. Once it is spent, the search hurries to the next local optimum.
 _BUDGET = 1e10
 # Features are built under a narrow prior first. A wide one lets weights run off to where the
 # likelihood is flat, which freezes early mistakes in.
 _NARROW_VARIANCE = 4.0
-_CHEAP_TO_REBUILD = 6  # features
-_HASTY, _PATIENT = 2, 12  # returns to the best optimum
+_CHEAP_TO_REBUILD = 6  # features; with more, every second restart drops only a third of them
+# Returns to the best optimum that end the search, when it has met no rival and when it has.
+_HASTY, _PATIENT = 2, 12
 
 
 def search(
     rows: Rows, prior: Prior, rng: np.random.Generator, tick: Callable[[], None] = lambda: None
-) -> tuple[Objective, Mode]:
+) -> tuple[IbpEvidence, Optimum]:
     """The best optimum found, with the objective for all the people or for a large sample."""
-    objective = Objective(thinned(rows, _ROWS_TO_EXPLORE, rng), prior, tick)
+    objective = IbpEvidence(thinned(rows, _ROWS_TO_EXPLORE, rng), prior, tick)
     narrow_variance = min(prior.fixed_variance or _NARROW_VARIANCE, _NARROW_VARIANCE)
-    narrow = Objective(objective.rows, prior._replace(fixed_variance=narrow_variance), tick)
+    narrow = IbpEvidence(objective.rows, prior._replace(fixed_variance=narrow_variance), tick)
     best = _explore(objective, narrow, rng)
     if objective.rows is not rows:
         draw = objective.draw(best)
-        objective = Objective(thinned(rows, ROWS_TO_FINISH, rng), prior, tick)
+        objective = IbpEvidence(thinned(rows, ROWS_TO_FINISH, rng), prior, tick)
         start = objective.point_of(draw.weights, draw.prevalence)
         best = objective.optimise(start._replace(variances=best.point.variances))
         best = _improve(objective, best, rng, thorough=False)
     return objective, best
 
 
-def _explore(objective: Objective, narrow: Objective, rng: np.random.Generator) -> Mode:
+def _explore(objective: IbpEvidence, narrow: IbpEvidence, rng: np.random.Generator) -> Optimum:
     """Build the features again and again, until that keeps leading to the same optimum."""
 
-    def widened(rough: Mode, known: Mode | None = None) -> Mode:
+    def widened(rough: Optimum, known: Optimum | None = None) -> Optimum:
         variances = np.full(2, objective.prior.fixed_variance or _NARROW_VARIANCE)
         start = objective.optimise(rough.point._replace(variances=variances))
         return _improve(objective, start, rng, known=known)
@@ -75,47 +74,49 @@ def _explore(objective: Objective, narrow: Objective, rng: np.random.Generator) 
     return best
 
 
-def _knocked_out(point: Point, rng: np.random.Generator) -> Point:
+def _knocked_out(point: IbpParameters, rng: np.random.Generator) -> IbpParameters:
     for _ in range(-(-len(point.log_odds) // 3)):
         point = proposals.dropped(point, int(rng.integers(len(point.log_odds))))
     return point
 
 
 def _improve(
-    objective: Objective,
-    mode: Mode,
+    objective: IbpEvidence,
+    optimum: Optimum,
     rng: np.random.Generator,
     thorough: bool = True,
-    known: Mode | None = None,
-) -> Mode:
+    known: Optimum | None = None,
+) -> Optimum:
     """Take the first move that raises the evidence, until none does or `known` is reached."""
-    while known is None or abs(mode.evidence - known.evidence) > _BETTER:
-        for point in _moves(objective, mode, rng, thorough and objective.work < _BUDGET / 2):
-            rival = objective.optimise(point, to_beat=mode.evidence)
+    while known is None or abs(optimum.evidence - known.evidence) > _BETTER:
+        for point in _moves(objective, optimum, rng, thorough and objective.work < _BUDGET / 2):
+            rival = objective.optimise(point, to_beat=optimum.evidence)
             # A smaller model wins ties, and the margin keeps the search from going in circles.
-            margin = 0 if rival.n_features < mode.n_features else _BETTER
-            if rival.evidence > mode.evidence + margin:
-                mode = rival
+            margin = 0 if rival.n_features < optimum.n_features else _BETTER
+            if rival.evidence > optimum.evidence + margin:
+                optimum = rival
                 break
         else:
             break
-    return mode
+    return optimum
 
 
 def _moves(
-    objective: Objective, mode: Mode, rng: np.random.Generator, thorough: bool
-) -> Iterator[Point]:
-    people, probabilities = mode.expected.posterior, mode.expected.probabilities
-    residuals = Residuals(objective.rows, objective.layout, mode.groups, people, probabilities, rng)
+    objective: IbpEvidence, optimum: Optimum, rng: np.random.Generator, thorough: bool
+) -> Iterator[IbpParameters]:
+    people, probabilities = optimum.expected.posterior, optimum.expected.probabilities
+    residuals = Residuals(
+        objective.rows, objective.layout, optimum.groups, people, probabilities, rng
+    )
     objective.work += residuals.work
-    has_room = mode.n_features < MOST_FEATURES and len(objective.layout.contrast_item) > 0
+    has_room = optimum.n_features < MOST_SEARCHED and len(objective.layout.contrast_item) > 0
     if has_room:
-        yield from proposals.grown(mode, residuals, rng, 4 if thorough else 2)
-    for pair in proposals.entangled_pairs(mode)[: max(3, mode.n_features) if thorough else 1]:
-        yield from proposals.unnested(mode, *pair)
-        yield proposals.merged(mode, *pair)
+        yield from proposals.grown(optimum, residuals, rng, 4 if thorough else 2)
+    for pair in proposals.entangled_pairs(optimum)[: max(3, optimum.n_features) if thorough else 1]:
+        yield from proposals.unnested(optimum, *pair)
+        yield proposals.merged(optimum, *pair)
     if thorough:
-        for feature in rng.permutation(mode.n_features):
-            yield proposals.dropped(mode.point, feature)
+        for feature in rng.permutation(optimum.n_features):
+            yield proposals.dropped(optimum.point, feature)
             if has_room:
-                yield from proposals.split(mode, residuals, feature)
+                yield from proposals.split(optimum, residuals, feature)

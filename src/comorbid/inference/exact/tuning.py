@@ -6,8 +6,8 @@ from scipy.special import expit
 
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.exact.hamiltonian import HmcKernel
-from comorbid.inference.exact.marginal import Target, evaluate, pack
-from comorbid.inference.exact.objective import Point
+from comorbid.inference.exact.marginal import MarginalDensity, evaluate, pack
+from comorbid.inference.exact.objective import IbpParameters
 from comorbid.inference.metric import Metric
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.layout import Layout, SparseRows
@@ -17,23 +17,24 @@ from comorbid.model.patterns import centre
 # The move's matrix grows as the square of this. Models past it have so many answers a person
 # that their features are seldom in doubt.
 MOST_DIMENSIONS = 1500
-_REACH = Reach(depth=6.0, n_seeds=256, max_patterns=128)
-_ROWS_AT_ONCE = 1024
-_MOST_ROWS = 100_000
-# A weight whose likelihood is flat here has a wall nearby, which local curvature doesn't see.
-_WALL = 0.3
+_REACH = Reach(depth=6.0, n_seeds=256, max_patterns=128)  # deep, as the lists serve many sweeps
+_ROWS_AT_ONCE = 1024  # bounds the memory of their gradients
+_MOST_ROWS = 100_000  # are enough to estimate the information
+# Where a weight's likelihood is flat it falls steeply nearby, which local curvature doesn't show.
+# Up to this much is added to each weight's precision, to keep its steps short.
+_EXTRA_PRECISION = 0.3
 # Where people's features are this clear, Gibbs mixes well and a costly move isn't worth making.
-_LITTLE_DOUBT = 2.0
-_COSTLY = 6e5
+_LITTLE_DOUBT = 2.0  # a prevalence's variance, against what it would be with known holders
+_COSTLY = 6e5  # in `evaluation_cost` units
 
 
-def tune(layout: Layout, table: SparseRows, slots: Ints, anchor: Point) -> HmcKernel | None:
+def tune(layout: Layout, table: SparseRows, slots: Ints, anchor: IbpParameters) -> HmcKernel | None:
     """The move for the features in `slots`, shaped to the posterior near `anchor`."""
     position = pack(anchor.log_odds, anchor.contrasts)
     if not len(slots) or len(position) > MOST_DIMENSIONS:
         return None
     lists = groups_of(table, find_candidates(table, anchor.contrasts, anchor.prior, _REACH))
-    target = Target(table, lists, len(slots), anchor.contrasts[:0], anchor.variances)
+    target = MarginalDensity(table, lists, len(slots), anchor.contrasts[:0], anchor.variances)
     expected = evaluate(target, position)[2]
     prevalence = expit(anchor.log_odds)
     mass = _fisher_information(layout, table, lists, expected, prevalence)
@@ -42,8 +43,8 @@ def tune(layout: Layout, table: SparseRows, slots: Ints, anchor: Point) -> HmcKe
     precisions = 1 / anchor.variances[np.minimum(np.arange(1 + len(slots)), 1)]
     prior = np.kron(np.diag(precisions), centre(np.eye(n_contrasts), table.blocks))
     mass[len(slots) :, len(slots) :] += prior
-    walls = np.minimum(information(expected, layout.contrast_item), _WALL)
-    mass[np.diag_indices_from(mass)] += pack(np.ones(len(slots)), walls)
+    extra = np.minimum(information(expected, layout.contrast_item), _EXTRA_PRECISION)
+    mass[np.diag_indices_from(mass)] += pack(np.ones(len(slots)), extra)
     mass[np.diag_indices_from(mass)] *= 1 + 1e-9  # Rounding must not cost it its root.
     inverse_mass = Metric.of_blocks([mass[None]])
     # How much wider the prevalences' posterior is than it would be with their holders known.

@@ -9,7 +9,7 @@ from comorbid.numerics.jit import jit, jit_inline
 from comorbid.numerics.simd import exp, log
 
 _LONGEST_DRIFT = 2.5  # Newton overshoots where the likelihood is flat on one side.
-_LONGEST_STEP = 20.0
+_LONGEST_STEP = 20.0  # Longer proposals are refused, so that no odds overflow.
 _NOISE = 0.6  # gives the logistic proposal about the variance of the normal that it imitates
 
 

@@ -8,7 +8,6 @@ change that mode. A Metropolis-Hastings test with the Laplace marginal makes eac
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from comorbid.arrays import Floats, Ints
@@ -23,13 +22,11 @@ from comorbid.inference.laplace.statistics import (
 )
 from comorbid.model.features import MAX_FEATURES
 from comorbid.numerics.bits import lowest_bit
-from comorbid.numerics.jit import jit, jit_inline
+from comorbid.numerics.jit import jit, jit_inline, jit_template
 from comorbid.numerics.simd import LANES, exp, load, store
 
 # Proposals stay this far from certainty, so that every change can be proposed and undone.
 _SUREST_LOGIT = 25.0
-# Pasted into `sweep`. Compiled on its own, each would optimise the whole Newton solver again.
-_part_of_sweep = numba.njit(inline="always")
 
 
 class Block(NamedTuple):
@@ -67,7 +64,7 @@ def _log_prior(holders: int, n_people: int) -> float:
     return math.lgamma(holders) + math.lgamma(n_people - holders + 1)
 
 
-@_part_of_sweep
+@jit_template
 def _attempt(
     items: Items,
     lists: Lists,
@@ -90,7 +87,7 @@ def _attempt(
     drop_empty_patterns(state.stats)
 
 
-@_part_of_sweep
+@jit_template
 def _mode_without(items: Items, lists: Lists, state: LaplaceState, block: Block) -> Floats:
     """The mode for the people outside the block."""
     contrasts, width = state.mode.copy(), _width(state.stats.holders)
@@ -101,7 +98,7 @@ def _mode_without(items: Items, lists: Lists, state: LaplaceState, block: Block)
     return contrasts
 
 
-@_part_of_sweep
+@jit_template
 def _resample_feature(
     items: Items,
     lists: Lists,
@@ -137,7 +134,7 @@ def _resample_feature(
         _attempt(items, lists, state, block, who[:n_changes], feature, need)
 
 
-@_part_of_sweep
+@jit_template
 def _births_and_deaths(
     items: Items,
     lists: Lists,

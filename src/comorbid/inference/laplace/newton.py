@@ -29,9 +29,9 @@ from comorbid.numerics.simd import (
 
 # Newton stops within a millionth of a posterior standard deviation of the mode.
 DECREMENT = 1e-12
-_MAX_STEPS = 500
-_LONGEST_STEP = 4.0
-_ROUNDING = 1e-9
+_MAX_STEPS = 500  # a guard only; a handful is usual
+_LONGEST_STEP = 4.0  # in log odds; Newton overshoots where a rate is near 0 or 1
+_ROUNDING = 1e-9  # A fall of the log posterior this small is no overshoot.
 
 
 @jit

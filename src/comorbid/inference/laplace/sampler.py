@@ -31,7 +31,7 @@ class GibbsRun(NamedTuple):
     snapshots: dict[int, tuple[Bools, Floats]]  # the same two after so many sweeps
 
 
-class Sampler:
+class GibbsSampler:
     """Between sweeps its whole state is `masks` and `mode`, with no gaps among the features."""
 
     def __init__(
@@ -103,7 +103,7 @@ class Sampler:
 class _Run:
     """What a run has gathered so far."""
 
-    def __init__(self, sampler: Sampler, n_iter: int) -> None:
+    def __init__(self, sampler: GibbsSampler, n_iter: int) -> None:
         self.sampler, self.n_iter, self.done = sampler, n_iter, 0
         self.draws: list[Draw] = []
         self.trace = {"n_features": np.zeros(n_iter), "log_likelihood": np.zeros(n_iter)}
@@ -146,7 +146,9 @@ def gibbs(
     rows, row_of = distinct_rows(codes, n_levels)
     free = np.ones(len(codes), dtype=bool) if pinned is None else ~pinned
     masks = checked_masks(start, len(codes)) * free
-    sampler = Sampler(Problem.of(rows, weight_variance), row_of, masks, np.flatnonzero(free), alpha)
+    sampler = GibbsSampler(
+        Problem.of(rows, weight_variance), row_of, masks, np.flatnonzero(free), alpha
+    )
     run, taken = _Run(sampler, n_iter), {}
     for done in range(n_iter + 1):
         if done:
@@ -168,7 +170,7 @@ def init(
     row_of = np.repeat(np.arange(len(rows.counts)), rows.counts)
     masks = to_masks(rng.random((len(row_of), 1)) < 0.5)
     everybody = np.arange(len(row_of))
-    sampler = Sampler(Problem.of(rows, variance), row_of, masks, everybody, settings.alpha)
+    sampler = GibbsSampler(Problem.of(rows, variance), row_of, masks, everybody, settings.alpha)
     run = _Run(sampler, settings.iterations)
     if snapshot is not None:
         run.restore(snapshot)

@@ -24,8 +24,8 @@ from comorbid.model.features import centred
 
 # A feature with fewer expected holders gets ν = 0 and q(B) = p(B), and costs no more time.
 _DEAD = 1e-8
-_STICK_ROUNDS = 3
-_LONGEST_EXTRAPOLATION = 2.0
+_STICK_ROUNDS = 3  # The sticks are cheap to update, and depend on each other.
+_LONGEST_EXTRAPOLATION = 2.0  # on a log scale, so that momentum can't overflow the moments
 
 
 class Model(NamedTuple):

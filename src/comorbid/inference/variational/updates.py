@@ -30,6 +30,8 @@ from comorbid.numerics.simd import (
 LARGEST_VARIANCE = 16.0
 # ν is kept above e to the minus this, as smaller numbers would turn subnormal and slow.
 _LOWEST_LOGIT = 100.0
+_NO_EXPOSURE = 1e-200  # Below this nobody could give the answer, and its log would underflow.
+_NEWTON_STEPS, _NEWTON_TOLERANCE = 200, 1e-11  # The bound must never fall, so solve to rounding.
 
 
 class Data(NamedTuple):
@@ -123,17 +125,17 @@ def best_weight(chosen: float, exposure: float, variance: float) -> tuple[float,
 
     Both follow from the expected count m = exposure e, so Newton's method seeks log m alone.
     """
-    if exposure < 1e-200:
+    if exposure < _NO_EXPOSURE:
         return variance * chosen, min(variance, LARGEST_VARIANCE)
     log_exposure = np.log(exposure)
     log_m = np.log(chosen + 1 / variance)
-    for _ in range(200):
+    for _ in range(_NEWTON_STEPS):
         m = np.exp(log_m)
         width = min(1 / (1 / variance + m), LARGEST_VARIANCE)
         excess = log_m - log_exposure - variance * (chosen - m) - width / 2
         slope = 1 + variance * m + (width < LARGEST_VARIANCE) * m * width * width / 2
         log_m -= max(excess / slope, -1.0)
-        if abs(excess / slope) < 1e-11:
+        if abs(excess / slope) < _NEWTON_TOLERANCE:
             break
     return log_m - log_exposure - width / 2, width
 
