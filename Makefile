@@ -2,10 +2,13 @@
 PYTHON ?= python3
 RUN := .venv/bin/python -m
 
-.PHONY: reproduce test kernels test-bounds lint benchmark
+.PHONY: reproduce quick test kernels test-bounds lint benchmark
 
 reproduce: .venv/has-runtime
 	.venv/bin/comorbid reproduce $(ARGS)
+
+quick: lint
+	$(RUN) pytest -m "not slow" --numprocesses 2 --dist loadgroup
 
 # Bounds-checked kernels have a cache of their own, so they compile beside the ordinary ones.
 test: lint

@@ -1,6 +1,7 @@
 import contextlib
 import io
 import os
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,24 @@ from tests.planted_fit import planted_fit
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# Left out of `make quick`: whole commands and workflows, long chains, and the real surveys.
+SLOW_PATHS = """
+    cli/* cluster/* packaging/test_wheel.py numerics/test_cache.py
+    inference/*/test_fits.py inference/*/test_sampler.py inference/*/test_posterior.py
+    inference/test_paper_chains.py
+    paper/test_workflow.py paper/test_experiments.py paper/test_latex.py paper/test_starts.py
+""".split()  # noqa: SIM905
+SLOW_FIXTURES = {"real_data", "fitted"}
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        path = item.path.relative_to(Path(__file__).parent).as_posix()
+        is_listed = any(fnmatch(path, pattern) for pattern in SLOW_PATHS)
+        if is_listed or SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
