@@ -8,6 +8,7 @@ import tempfile
 from benchmarks.peers import RUN_FOLDER
 
 BENCHMARKS = (
+    "kernels",
     "gibbs_speed",
     "variational_speed",
     "fit_speed",

@@ -1,0 +1,155 @@
+"""What the code in `numerics/` gains over plain code, in processor time on one core."""
+
+import hashlib
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+
+import numba
+import numpy as np
+from numba.core.codegen import CPUCodeLibrary
+from scipy.special import expit
+from threadpoolctl import threadpool_limits
+
+from benchmarks.designs import Design
+from benchmarks.harness import print_table
+from comorbid.analysis.fitting import fit_answers
+from comorbid.arrays import Floats
+from comorbid.inference.chain import Settings
+from comorbid.inference.correlated import density
+from comorbid.inference.correlated.objective import Objective
+from comorbid.inference.correlated.parameters import Point
+from comorbid.model.prior import FeaturePrior
+from comorbid.numerics import simd
+from comorbid.numerics.bits import to_bits
+from comorbid.numerics.jit import jit_template
+
+DESIGNS = Design(3000, 20, 4), Design(3000, 57, 7), Design(3000, 40, 10), Design(3000, 60, 12)
+
+
+def least_times(*works: Callable[[], object]) -> Floats:
+    """They take turns, so that a busy spell of the machine slows them alike."""
+    times = np.empty((30, len(works)))
+    for turn, index in np.ndindex(times.shape):
+        works[index]()  # to fill the processor's cache
+        start = time.process_time()
+        works[index]()
+        times[turn, index] = time.process_time() - start
+    return times.min(axis=0)
+
+
+def numpy_likelihood(
+    given: Floats, counts: Floats, contrasts: Floats, log_prior: Floats, has: Floats
+) -> tuple[float, Floats]:
+    """The kernel's own algorithm, for yes-or-no items with no gaps and no guard on overflow."""
+    cut = has.shape[1] // 2
+    first, second = has[: 1 << cut, :cut], has[:: 1 << cut, cut:]
+    logits, evidence = contrasts[0] + has @ contrasts[1:], given @ contrasts.T
+    grid = np.exp(log_prior - np.log1p(np.exp(logits)).sum(axis=1)).reshape(-1, 1 << cut)
+    early = np.exp(evidence[:, 1 : 1 + cut] @ first.T)
+    late = np.exp(evidence[:, 1 + cut :] @ second.T)
+    by_early, by_late = late @ grid * early, early @ grid.T * late
+    totals = by_early.sum(axis=1)
+    scale = (counts / totals)[:, None]
+    people = (late.T @ (early * scale) * grid).ravel()
+    holders = np.column_stack([totals, by_early @ first, by_late @ second]) * scale
+    predicted = np.vstack([people, has.T * people]) @ expit(logits)
+    return counts @ (evidence[:, 0] + np.log(totals)), holders.T @ given - predicted
+
+
+def likelihood(design: Design) -> Iterator[str]:
+    answers, truth = design.plant(0)
+    objective, size = Objective(answers.rows), design.n_features
+    table, point = (
+        objective.table,
+        Point(
+            objective.layout.contrasts(truth.weights), FeaturePrior.of_prevalence(truth.prevalence)
+        ),
+    )
+    target, position = objective.target(size), objective.parameters(size).position(point)
+    given = np.zeros((len(table.counts), design.n_items))
+    given[np.repeat(np.arange(len(given)), np.diff(table.answer_start)), table.answers] = 1
+    has = to_bits(np.arange(1 << size), size)
+    plain = given, table.counts, point.contrasts, point.prior.log_probability(has), 1.0 * has
+    assert np.isclose(
+        numpy_likelihood(*plain)[0], density.evaluate(target, position).log_likelihood
+    )
+
+    logits, scores = np.ones((design.n_items, len(has))), np.empty((len(given), len(has)))
+    grid = np.ones((1 << size // 2, 1 << (size + 1) // 2))
+    halves, sums = (np.ones((3 * len(given), width)) for width in grid.shape)
+    kernel, *others = least_times(
+        lambda: density.evaluate(target, position),
+        lambda: numpy_likelihood(*plain),
+        lambda: np.matmul(given, logits, out=scores),
+        lambda: np.matmul(halves, grid, out=sums),
+    )
+    yield f"{len(given):,} × {design.n_items}, {size}"
+    yield f"{1e6 * kernel:,.0f}"
+    yield from (f"{other / kernel:.2f}" for other in others)
+
+
+def operations() -> Iterator[tuple[str, str]]:
+    def mapping(function: Callable[[float], float]) -> Callable[[Floats, Floats], None]:
+        def kernel(values: Floats, out: Floats) -> None:
+            flat, results = values.ravel(), out.ravel()
+            for i in range(flat.size):
+                results[i] = function(flat[i])
+
+        return kernel
+
+    def add_rows(values: Floats, out: Floats) -> None:
+        for i in range(len(values)):
+            simd.add_row(out, i % 8, values, i, 0.5)
+
+    def add_numbers(values: Floats, out: Floats) -> None:
+        for i in range(len(values)):
+            for j in range(values.shape[1]):
+                out[i % 8, j] += 0.5 * values[i, j]
+
+    values = np.random.default_rng(0).uniform(0.1, 5, (2000, 24))
+    out, compiled = np.zeros_like(values), numba.njit(fastmath=True, error_model="numpy")
+    for name, *pair in [
+        ("exp", mapping(simd.exp), mapping(np.exp)),
+        ("log", mapping(simd.log), mapping(np.log)),
+        ("adding rows of 24", add_rows, add_numbers),
+    ]:
+        ours, plain = least_times(*(lambda f=f: f(values, out) for f in map(compiled, pair)))
+        yield name, f"{plain / ours:.1f}"
+
+
+def first_fit(without: str) -> None:
+    """Print a small fit's time and a digest of its result, with one part of `numerics/` undone."""
+    if without == "linking":
+        density._density = jit_template(lambda t, position: density._evaluate(t, t.lists, position))
+    elif without == "patch":
+        library = CPUCodeLibrary
+        library._optimize_final_module = library._optimize_final_module.__wrapped__
+    answers, start = Design(500, 20, 3).plant(0)[0], time.process_time()
+    weights = fit_answers(answers, Settings(), 1).model.weights
+    print(time.process_time() - start, hashlib.sha256(weights.tobytes()).hexdigest())
+
+
+def compiling(without: str) -> Iterator[str]:
+    command = [sys.executable, "-m", "benchmarks.kernels", without]
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        runs = [subprocess.check_output(command, env=environment).split() for _ in range(2)]
+    yield without
+    yield from (f"{float(seconds):.1f}" for seconds, _ in runs)
+    yield "yes" if runs[0][1] == runs[1][1] else "no"
+
+
+if __name__ == "__main__" and sys.argv[1:]:
+    first_fit(sys.argv[1])
+elif __name__ == "__main__":
+    with threadpool_limits(1):
+        header = ["distinct rows × items, features", "kernel, µs", "numpy ÷ kernel"]
+        header += ["rows × items × patterns product ÷ kernel", "its own products ÷ kernel"]
+        print_table(header, (list(likelihood(design)) for design in DESIGNS))
+        print_table(["operation", "plain numba ÷ vectors"], operations())
+    header = ["without", "first fit, s", "second fit, s", "the two agree to the bit"]
+    print_table(header, (list(compiling(part)) for part in ("nothing", "linking", "patch")))
