@@ -43,6 +43,8 @@ def test_a_missed_feature_is_the_cause_of_the_claims_that_need_it(structure_with
     found = causes(replace(planted, has=planted.has[:, :2], log_odds=planted.log_odds[:3]), planted)
     assert found["count"] == found["internalizing"] == found["table_1a_3"] == "missed feature"
     assert found["externalizing"] == ""
+    none = replace(planted, has=planted.has[:, :0], log_odds=planted.log_odds[:1])
+    assert causes(none, planted)["externalizing"] == "missed feature"
 
 
 def test_the_threshold_is_a_cause_only_for_a_faint_feature_and_the_papers_method(structure_with):

@@ -257,7 +257,9 @@ def test_a_bad_file_is_one_message_and_status_2(runner, tmp_path):
 def test_the_real_extract_runs_to_its_report_over_a_stand_ins_results(small, real_data, tmp_path):
     out = shutil.copytree(small.out, tmp_path / "real")
     extract = real_data / "nesarc/diagnoses_43093.csv.gz"
-    small.reproduce("--nesarc", extract, "--period", "lifetime", snakemake=["report.html"], out=out)
+    (tmp_path / "images.yaml").write_text("images: {seeds: 3}")  # as before, so they don't rerun
+    target = ["report.html", "--configfile", tmp_path / "images.yaml"]
+    small.reproduce("--nesarc", extract, "--period", "lifetime", snakemake=target, out=out)
 
     disorders = pd.read_csv(out / "data/disorders.csv", index_col="IDNUM")
     assert disorders.shape == (43093, 10)

@@ -3,9 +3,8 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from comorbid.paper.jobs.files import write_json
 from comorbid.paper.jobs.script import Job, run
-from comorbid.paper.jobs.source import clear, identify
+from comorbid.paper.jobs.source import clear, identify, write_json
 
 
 def main(job: Job) -> None:

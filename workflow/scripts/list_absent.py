@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from comorbid.paper.jobs.files import write_json
 from comorbid.paper.jobs.script import Job, run
-from comorbid.paper.jobs.source import account_of, in_words
+from comorbid.paper.jobs.source import account_of, in_words, write_json
 
 
 def main(job: Job) -> None:

@@ -233,12 +233,13 @@ def _verdict(
     elif len(claim.paper) > 1:
         notes.append(f"{n_close} of {len(cells)} cells are within the tolerance.")
     verdict = (AGAINST_PAPER if case.planted is None else AGAINST_PLANTED)[holds and not doubts]
-    notes += doubts
     if case.planted is not None and None not in paper:
         of_found, of_planted = (all(close(c[i], c[2], n_people) for c in cells) for i in (0, 1))
         if not of_planted:
             verdict = FALSE_OF_BOTH if holds and not of_found else verdict
             notes.append("The claim is false of what was planted.")
+    if holds and verdict != FALSE_OF_BOTH:
+        notes += doubts
     return verdict, " ".join(filter(None, notes))
 
 

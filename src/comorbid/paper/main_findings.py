@@ -70,7 +70,7 @@ def _outcome(rows: list[dict[Any, Any]], main: dict[str, str], method: str) -> O
     for row, outcome in zip(rows[: len(main)], outcomes, strict=False):
         instead = main[row["claim"]].format(found=row[f"found{method}"])
         if outcome == FALSE_OF_BOTH:
-            reasons.append(f"{instead.removesuffix('.')}, as planted.")
+            reasons.append(f"As planted, {instead[0].lower()}{instead[1:]}")
         elif outcome == NOT_COMPARABLE or not HOLDS[outcome] and not row[f"found{method}"]:
             reasons.append(row[f"note{method}"])
         elif not HOLDS[outcome]:

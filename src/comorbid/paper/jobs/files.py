@@ -18,7 +18,6 @@ from comorbid.paper.nesarc.extract import to_answers
 from comorbid.paper.result import Result
 from comorbid.paper.structure import Structure, log_odds_of
 from comorbid.storage.archive import read_archive, write_archive
-from comorbid.storage.atomic import write_text
 from comorbid.storage.model_file import load_model, save_model
 
 
@@ -50,10 +49,6 @@ def read_source(path: str) -> Source:
 
 def read_json(path: str) -> dict[str, Any]:
     return json.loads(Path(path).read_bytes())
-
-
-def write_json(path: str, values: dict[str, Any]) -> None:
-    write_text(Path(path), json.dumps(values, indent=2, ensure_ascii=False) + "\n")
 
 
 def _read_items(path: str) -> pd.DataFrame:

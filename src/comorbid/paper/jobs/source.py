@@ -1,6 +1,7 @@
 """The raw file of a run: which one it is, what it lacks, and what an earlier one left behind."""
 
 import hashlib
+import json
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -11,6 +12,7 @@ from comorbid.data.survey import Source
 from comorbid.paper.nesarc.extract import extract
 from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
 from comorbid.paper.nesarc.reader import read_columns
+from comorbid.storage.atomic import write_text
 
 
 def identify(path: Path) -> Source:
@@ -46,6 +48,10 @@ def account_of(path: Path, period: str, criterion_rule: str) -> dict[str, Any]:
         "partial_items": found.partial_items,
         "absent_columns": found.absent_columns,
     }
+
+
+def write_json(path: str, values: dict[str, Any]) -> None:
+    write_text(Path(path), json.dumps(values, indent=2, ensure_ascii=False) + "\n")
 
 
 def in_words(account: dict[str, Any]) -> Iterator[str]:
