@@ -97,6 +97,15 @@ def test_a_finding_holds_only_partly_if_half_its_claims_fail(structure_with):
     assert (outcome.verdict, outcome.n_held, outcome.n_compared) == ("partly agrees", 2, 8)
 
 
+def test_a_reason_tells_what_was_found_even_where_the_claim_was_not_planted(structure_with):
+    found = structure_with(DISORDERS, CLEAR)
+    has = found.has.copy()
+    has[:1000, :2] = True
+    outcome = outcomes(judged(found, replace(found, has=has), "synthetic"))["independence"]
+    assert outcome.verdict == "not recovered"
+    assert outcome.reasons[0].startswith("Found, but not planted: The three features are nearly")
+
+
 def test_a_skipped_experiment_has_no_verdict_and_says_why():
     outcome = outcomes(judged(None))["independence"]
     assert (outcome.verdict, outcome.reasons) == (

@@ -71,8 +71,10 @@ def _outcome(rows: list[dict[Any, Any]], main: dict[str, str], method: str) -> O
         instead = main[row["claim"]].format(found=row[f"found{method}"])
         if outcome == FALSE_OF_BOTH:
             reasons.append(f"As planted, {instead[0].lower()}{instead[1:]}")
-        elif outcome == NOT_COMPARABLE or not HOLDS[outcome] and not row[f"found{method}"]:
+        elif outcome == NOT_COMPARABLE or not row[f"found{method}"]:
             reasons.append(row[f"note{method}"])
+        elif (row["planted"], row[f"found{method}"]) == ("no", "yes"):
+            reasons.append(f"Found, but not planted: {row['statement']}")
         elif not HOLDS[outcome]:
             reasons.append(f"{instead} {row[f'note{method}']}".strip())
     if held and all(held) and 2 * sum(compared) <= len(compared):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from comorbid.analysis.fit import Fit
 from comorbid.data.survey import Source
-from comorbid.paper.claims import TOLERANCE
+from comorbid.paper.claims import ENOUGH_PEOPLE, TOLERANCE
 from comorbid.paper.main_findings import HOLDS, METHODS, main_findings, with_outcomes
 from comorbid.paper.nesarc.codebook import N_PEOPLE
 from comorbid.paper.nesarc.items import label
@@ -60,6 +60,7 @@ def paper_page(
         tolerance=TOLERANCE,
         size_factor=SIZE_FACTOR,
         n_surveyed=N_PEOPLE,
+        enough_people=ENOUGH_PEOPLE * N_PEOPLE,
     )
 
 
