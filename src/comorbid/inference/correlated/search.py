@@ -159,7 +159,8 @@ class Search:
                 return
             grown = self._disentangle(grown)
         elif largest.objective.cost(largest.n_features + 1) < _COSTLY:
-            grown = self._rotate(self._grow(largest, 2, 1, rng), 1)
+            grown = self._grow(largest, 2, 1, rng)
+            grown = self._rotate(grown, moves.entangled_pairs(grown)[:1])
         else:
             grown = self._grow(largest, 1, 0, rng)
             if grown.n_features <= enumerated.MOST_FEATURES:
@@ -173,22 +174,15 @@ class Search:
                 self._grow(shrunk, 1, 1, rng)
 
     def _disentangle(self, mode: Mode, slack: float = 0.0) -> Mode:
-        """Rotate the most entangled pairs for as long as that helps.
-
-        A rotation is followed to its end unless it seems bound to fall `slack` short.
-        """
+        """Rotate the most entangled pairs for as long as that helps."""
         is_thorough = slack and mode.objective.cost(mode.n_features) < _CHEAP
         is_thorough = is_thorough and mode.entropy.min() < _SHARP
         least, most = (0.0, _PAIRS_IF_THOROUGH) if is_thorough else (_ENTANGLED, _PAIRS_TRIED)
-        while pairs := moves.entangled_pairs(mode, least)[:most]:
-            points = chain(*(moves.rotated(mode, *pair) for pair in pairs))
-            rival = max(
-                (self._attempt([p], mode.log_density - slack) for p in points), key=density_of
-            )
+        while True:
+            rival = self._rotate(mode, moves.entangled_pairs(mode, least)[:most], slack)
             if rival.log_density < mode.log_density + _BETTER:
-                break
+                return mode
             mode = rival
-        return mode
 
     def _is_plain_progress(self, size: int) -> bool:
         """Whether the last feature is accepted and sharp, and its gain is no surprise."""
@@ -219,7 +213,8 @@ class Search:
             mode = self._attempt([moves.dropped(mode, rng.permutation(size)[:n_dropped])])
         while mode.n_features < size:
             mode = self._grow(mode, 1, 1, rng)
-        regrown = self._rotate(mode, 2, rng)
+        pairs = moves.entangled_pairs(mode)[: 2 * _PAIRS_TRIED]  # Restarts try different ones.
+        regrown = self._rotate(mode, [pairs[i] for i in rng.permutation(len(pairs))[:_PAIRS_TRIED]])
         shrunk = self._shrink(self._grow(regrown, 1, 1, rng), 2)
         return max(regrown, shrunk, key=density_of)
 
@@ -232,14 +227,14 @@ class Search:
         points = moves.least_losses(mode, n_tries)
         return self._attempt(points, self._best[: mode.n_features][-1].log_density)
 
-    def _rotate(self, mode: Mode, n_pairs: int, rng: np.random.Generator | None = None) -> Mode:
-        pairs = moves.entangled_pairs(mode)[: n_pairs if rng is None else 2 * n_pairs]
-        if not pairs:
-            return mode
-        picked = range(len(pairs)) if rng is None else rng.permutation(len(pairs))[:n_pairs]
-        points = chain(*(moves.rotated(mode, *pairs[index]) for index in picked))
-        rival = self._attempt(points, mode.log_density)
-        return rival if rival.log_density > mode.log_density else mode
+    def _rotate(self, mode: Mode, pairs: Iterable[Sequence[int]], slack: float = 0.0) -> Mode:
+        """The best of `mode` and the rotations of these pairs of features.
+
+        A rotation is followed to its end unless it seems bound to fall `slack` short.
+        """
+        points = chain(*(moves.rotated(mode, *pair) for pair in pairs))
+        rivals = (self._attempt([point], mode.log_density - slack) for point in points)
+        return max([mode, *rivals], key=density_of)
 
     def _attempt(self, points: Iterable[Point], to_beat: float = -np.inf) -> Mode:
         """The best mode that these starts lead to. It is kept if it is the best of its size."""
