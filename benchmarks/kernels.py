@@ -22,10 +22,11 @@ from comorbid.inference.chain import Settings
 from comorbid.inference.correlated import density
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.correlated.parameters import Point
+from comorbid.inference.lbfgs import lbfgs
 from comorbid.model.prior import FeaturePrior
 from comorbid.numerics import simd
 from comorbid.numerics.bits import to_bits
-from comorbid.numerics.jit import jit_template
+from comorbid.numerics.jit import jit, jit_template
 
 DESIGNS = Design(3000, 20, 4), Design(3000, 57, 7), Design(3000, 40, 10), Design(3000, 60, 12)
 
@@ -121,24 +122,37 @@ def operations() -> Iterator[tuple[str, str]]:
         yield name, f"{plain / ours:.1f}"
 
 
-def first_fit(without: str) -> None:
-    """Print a small fit's time and a digest of its result, with one part of `numerics/` undone."""
-    if without == "linking":
-        density._density = jit_template(lambda t, position: density._evaluate(t, t.lists, position))
-    elif without == "patch":
-        library = CPUCodeLibrary
-        library._optimize_final_module = library._optimize_final_module.__wrapped__
+def linking() -> Iterator[tuple[str, str]]:
+    """The seconds in which an optimiser compiles, once the likelihood is compiled."""
+    objective = Objective(DESIGNS[0].plant(0)[0].rows)
+    position = np.zeros(objective.parameters(1).size)
+    arguments = objective.target(1), position, objective.metric(1, position)
+    directly = jit_template(lambda target, x: density._evaluate(target, target.lists, x))
+
+    def seconds(evaluate: Callable[..., object]) -> float:
+        start = time.process_time()
+        jit(lambda target, x, metric: lbfgs(evaluate, target, x, metric, 1, 0.1, 0.0))(*arguments)
+        return time.process_time() - start
+
+    times = np.min([[seconds(density._density), seconds(directly)] for _ in range(2)], axis=0)
+    yield from zip(("by its address", "directly"), (f"{t:.1f}" for t in times), strict=True)
+
+
+def first_fit(linkage: str) -> None:
+    """Print a small fit's time and a digest of its result."""
+    if linkage == "numba's":
+        CPUCodeLibrary._optimize_final_module = CPUCodeLibrary._optimize_final_module.__wrapped__
     answers, start = Design(500, 20, 3).plant(0)[0], time.process_time()
     weights = fit_answers(answers, Settings(), 1).model.weights
     print(time.process_time() - start, hashlib.sha256(weights.tobytes()).hexdigest())
 
 
-def compiling(without: str) -> Iterator[str]:
-    command = [sys.executable, "-m", "benchmarks.kernels", without]
+def compiling(linkage: str) -> Iterator[str]:
+    command = [sys.executable, "-m", "benchmarks.kernels", linkage]
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"NUMBA_CACHE_DIR": folder}
         runs = [subprocess.check_output(command, env=environment).split() for _ in range(2)]
-    yield without
+    yield linkage
     yield from (f"{float(seconds):.1f}" for seconds, _ in runs)
     yield "yes" if runs[0][1] == runs[1][1] else "no"
 
@@ -151,5 +165,6 @@ elif __name__ == "__main__":
         header += ["rows × items × patterns product ÷ kernel", "its own products ÷ kernel"]
         print_table(header, (list(likelihood(design)) for design in DESIGNS))
         print_table(["operation", "plain numba ÷ vectors"], operations())
-    header = ["without", "first fit, s", "second fit, s", "the two agree to the bit"]
-    print_table(header, (list(compiling(part)) for part in ("nothing", "linking", "patch")))
+    print_table(["an optimiser calls the likelihood", "compiling, s"], linking())
+    header = ["linkage of callees", "first fit, s", "second fit, s", "the two agree to the bit"]
+    print_table(header, (list(compiling(linkage)) for linkage in ("private", "numba's")))
