@@ -80,6 +80,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     levels : Scales' answers from low to high, by item: {"pain": ["none", "dull", "sharp"]}.
     gate : By gate, the items that are asked only after a yes to it.
     subpopulation : Conditions on the people to analyse: "age>=65", or {"sex": "female"}.
+    codes : Columns of diagnosis codes, or of first-diagnosis dates. Each code is a 0/1 item.
+    code_length, min_people : Group codes by their first characters, and leave out rare ones.
 
     Attributes
     ----------
@@ -137,6 +139,9 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         levels: Any = None,
         gate: Any = None,
         subpopulation: Any = None,
+        codes: Any = None,
+        code_length: int | None = None,
+        min_people: int | None = None,
     ) -> None:
         for name, value in dict(locals()).items():
             if value is not self:

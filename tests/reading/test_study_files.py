@@ -217,3 +217,9 @@ def test_inspect_shows_the_order_and_no_control_character(tmp_path, capsys):
     said = capsys.readouterr().out
     assert "never | rarely | often" in said and "from low to high" in said
     assert "\\x1b[2J" in said and said.replace("\n", "").isprintable()
+
+
+@pytest.mark.parametrize("method", ["exact", "laplace", "variational"])
+def test_methods_that_ignore_weights_refuse_a_subpopulation(people, method):
+    with pytest.raises(InputError, match="Subpopulations need the method 'correlated'"):
+        survey_of(people, subpopulation="age>=65", method=method)

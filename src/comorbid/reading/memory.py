@@ -67,7 +67,8 @@ def prepare_frame(frame: pd.DataFrame, options: Mapping[str, Any]) -> tuple[Surv
 
 def reading_parameters(coding: dict[str, Any]) -> dict[str, Any]:
     """The options that would read a stored model's table in the same way."""
-    labels = {n: text for n, text in coding.get("labels", {}).items() if n in coding["columns"]}
+    names = {*coding.get("columns", ()), *coding.get("code_items", {}).get("items", ())}
+    labels = {name: text for name, text in coding.get("labels", {}).items() if name in names}
     lists = {n: list(coding.get(n, ())) or None for n in ("tick_boxes", "multiple_choice")}
     recorded = {name: coding.get(name) for name, own in OPTIONS.items() if own.recorded}
     return {"missing": missing_parameter(coding), "labels": labels or None, **lists, **recorded}

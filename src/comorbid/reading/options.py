@@ -33,6 +33,12 @@ class ReadingOptions:
     long: Sequence[str] = option(
         (), ROWS, Takes.COLUMNS, "a long table's columns of questions and of answers", recorded=True
     )
+    codes: Sequence[str] = option(
+        (), ROWS, Takes.COLUMNS,
+        "columns of diagnosis codes, or of first-diagnosis dates; with --id, a person may have "
+        "many rows",
+        recorded=True,
+    )  # fmt: skip
     encoding: str | None = option(
         None, ROWS, Takes.TEXT, "of a file that is not Unicode, such as cp1251"
     )
@@ -44,12 +50,20 @@ class ReadingOptions:
         None, ITEMS, Takes.COLUMNS, "the items (default: every usable column)"
     )
     exclude: Sequence[str] = option((), ITEMS, Takes.COLUMNS, "columns that are not items")
-    labels: Any = option(None, ITEMS, Takes.FILE, "a table of columns' names and their wording")
+    labels: Any = option(
+        None, ITEMS, Takes.FILE, "a table of columns' or codes' names and their wording"
+    )
     tick_boxes: Sequence[str] = option(
         (), ITEMS, Takes.COLUMNS, "columns in which a blank means not ticked"
     )
     multiple_choice: Sequence[str] = option(
         (), ITEMS, Takes.COLUMNS, "columns with several options in a cell"
+    )
+    code_length: int | None = option(
+        None, ITEMS, Takes.COUNT, "group the codes by their first characters", recorded=True
+    )
+    min_people: int | None = option(
+        None, ITEMS, Takes.COUNT, "leave out the codes that fewer people have", recorded=True
     )
     as_typed: Sequence[str] = option(
         (),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 from comorbid.data.survey import Source, Survey
@@ -75,6 +76,14 @@ def request_of(given: Mapping[str, Any]) -> Request:
             raise InputError(f"{name} takes the name of one column of the table, not its values.")
         elif takes is Takes.COLUMN:
             options[name] = as_text(value)
+    for name in options.keys() & {"code_length", "min_people"}:
+        if not isinstance(options[name], Integral) or options[name] < 1:
+            raise InputError(f"{name} is {options[name]!r}. Give a whole number, 1 or more.")
+        if not options.get("codes"):
+            raise InputError(f"{name} is for codes. Name their columns with --codes, or `codes`.")
+        options[name] = int(options[name])
+    if options.get("codes") and options.get("long"):
+        raise InputError("--codes reads a row for each diagnosis by itself. Leave --long out.")
     if options.get("columns") == ():
         raise InputError("columns is empty. Name the items, or give None for every usable column.")
     return Request(**options)

@@ -1,6 +1,6 @@
 """Skip patterns: follow-up questions that are asked only after a yes to a gate."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -127,8 +127,11 @@ def _yes_levels(
     return [level for level in levels if level != no]
 
 
-def note_skips(table: Table, items: dict[str, list[Level]], cross: CrossTables) -> None:
-    skips = dict(_skips(items, cross))
+def note_skips(
+    table: Table, items: dict[str, list[Level]], cross: CrossTables, diagnoses: Collection[str]
+) -> None:
+    """Nobody was asked about `diagnoses`, though some are made only beside another."""
+    skips = dict(_skips(items, cross, np.isin(list(items), list(diagnoses))))
     if not skips:
         return
     shown = [f"{listed(own)} after {quoted(gate)}" for gate, own in [*skips.items()][:_MOST_NAMED]]
@@ -140,7 +143,9 @@ def note_skips(table: Table, items: dict[str, list[Level]], cross: CrossTables) 
     )
 
 
-def _skips(items: dict[str, list[Level]], cross: CrossTables) -> Iterator[tuple[str, list[str]]]:
+def _skips(
+    items: dict[str, list[Level]], cross: CrossTables, unasked: Bools
+) -> Iterator[tuple[str, list[str]]]:
     names, starts = list(items), cross.starts
     is_yes = np.array([key(level.name) in YES for own in items.values() for level in own])
     nos = [no_level(own) for own in items.values()]
@@ -150,7 +155,7 @@ def _skips(items: dict[str, list[Level]], cross: CrossTables) -> Iterator[tuple[
     for gate, levels in enumerate(items.values()):
         rows = cross.counts[starts[gate] : starts[gate] + len(levels)]
         for at, level in enumerate(levels):
-            if level != nos[gate] and (nos[gate] or len(levels) > 2):
+            if unasked[gate] or (level != nos[gate] and (nos[gate] or len(levels) > 2)):
                 continue
             closed, opened = rows[at], rows.sum(axis=0) - rows[at]
             filler = cross.commonest(closed)
@@ -162,7 +167,7 @@ def _skips(items: dict[str, list[Level]], cross: CrossTables) -> Iterator[tuple[
             by_odds = yeses * n_no / (_ODDS_RATIO * np.maximum(opposite, 1))
             smaller = np.where(has_own_code, yeses, np.minimum(yeses, opposite))
             expected = np.min([by_odds, _SHARE_OF_NO * n_no, _SHARE_OF_CELL * smaller], axis=0)
-            follows = expected - slips >= _LEAST_ABSENT
+            follows = ~unasked & (expected - slips >= _LEAST_ABSENT)
             follows &= (slips <= _SLIPS_OF_NO * n_no) & (slips <= _SLIPS_OF_YES * yeses)
             follows &= ~is_yes[filler] & (has_own_code | ~is_other[filler])
             # Where no wording says which is the no, only the order of the columns tells the gate.

@@ -6,34 +6,50 @@ from pathlib import Path
 from typing import Any
 
 from comorbid.errors import InputError
+from comorbid.reading.coding.code_text import code_key
 from comorbid.reading.formats.cells import as_text, listed, quoted, tidy
 from comorbid.reading.formats.exports import named
 from comorbid.reading.formats.names import matching_name
 from comorbid.reading.formats.read import read_table
 from comorbid.reading.formats.table import Request, Table
 
-_NAME = "name|variable|var|column|item|field|(variable|var|field|variable_field|column)_?name"
+_NAME = "name|variable|var|column|item|field|code|(variable|var|field|variable_field|column)_?name"
 _LABEL = "(variable_|var_?|field_)?label|wording|question|description|text"
 
 
-def add_labels(table: Table, labels: Any, encoding: str | None = None) -> None:
+class Labels:
     """They take the place of the table's own. Names that the table lacks are passed over."""
-    if labels is None:
-        return
-    if isinstance(labels, str | PathLike):
-        source, given = str(labels), _read_labels(Path(labels), encoding)
-    elif hasattr(labels, "items"):
-        source, given = "labels", {as_text(n): as_text(text) for n, text in labels.items()}
-    else:
-        raise InputError("labels takes a mapping from columns to their wording, or a file's path.")
-    matches = {matching_name(table.names, name): text for name, text in given.items()}
-    if given and not any(matches):
-        raise InputError(
-            f"{source} names none of the table's columns, such as {listed(table.names, 3)}. Give "
-            "it a column of their names and a column of their labels."
-        )
-    for name, column in table.columns.items():
-        column.wording = tidy(matches.get(name, "")) or column.wording
+
+    def __init__(self, labels: Any, encoding: str | None = None) -> None:
+        self._source, self._is_used = "labels", False
+        self._given: Mapping[str, str] = {}
+        if isinstance(labels, str | PathLike):
+            self._source, self._given = str(labels), _read_labels(Path(labels), encoding)
+        elif hasattr(labels, "items"):
+            self._given = {as_text(name): as_text(text) for name, text in labels.items()}
+        elif labels is not None:
+            raise InputError(
+                "labels takes a mapping from columns to their wording, or a file's path."
+            )
+
+    def add_to_columns(self, table: Table) -> None:
+        self._add(table, {matching_name(table.names, n): text for n, text in self._given.items()})
+
+    def add_to_codes(self, table: Table, codes: list[str]) -> None:
+        by_key = {code_key(code): code for code in codes}
+        self._add(table, {by_key.get(code_key(tidy(n))): text for n, text in self._given.items()})
+
+    def check_used(self, names: list[str]) -> None:
+        if self._given and not self._is_used:
+            raise InputError(
+                f"{self._source} names none of the table's columns, such as {listed(names, 3)}. "
+                "Give it a column of their names and a column of their labels."
+            )
+
+    def _add(self, table: Table, matches: Mapping[str | None, str]) -> None:
+        self._is_used |= any(matches)
+        for name, column in table.columns.items():
+            column.wording = tidy(matches.get(name, "")) or column.wording
 
 
 def read_beside(path: Path, encoding: str | None, header: bool) -> Table:

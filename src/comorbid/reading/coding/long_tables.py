@@ -1,13 +1,15 @@
-"""A table with a row for each person and question, reshaped to one for each person."""
+"""A table with a row for each answer or diagnosis, reshaped to one for each person."""
 
+from collections.abc import Collection
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from comorbid.arrays import Ints
 from comorbid.errors import InputError
 from comorbid.reading.formats import limits
-from comorbid.reading.formats.cells import key, quoted, spelling
+from comorbid.reading.formats.cells import key, listed, quoted, spelling
 from comorbid.reading.formats.names import column_names, find_column, find_columns
 from comorbid.reading.formats.table import Column, Request, Table, narrowed
 
@@ -20,14 +22,11 @@ def widen(table: Table, request: Request) -> Table:
     person = find_column(source, table.names, request.id_column or request.usual_id)
     table.check_names([person, *chosen])
     table.drop_rows(table.empty_rows)
-    people, ids = _distinct(table.columns[person], [c.strip() for c in table.columns[person].cells])
+    people, ids = _people(table, person)
     asked = table.columns[chosen[0]]
     questions, items = _distinct(asked, [spelling(cell) for cell in asked.cells], fold=True)
-    unnamed = [(people, ids, "person"), *([(questions, items, "question")] if chosen[1:] else [])]
-    for codes, names, what in unnamed:
-        if "" in names:
-            place = table.place(int(np.argmax(codes == names.index(""))))
-            raise InputError(f"{source}, {place}: the row names no {what}. Mend it, or delete it.")
+    if chosen[1:]:
+        _refuse_blank(table, questions, items, "question")
     limits.check_items(source, len(items))
     limits.check_shape(source, len(ids), len(items), len(items) + len(table.names))
 
@@ -56,6 +55,63 @@ def widen(table: Table, request: Request) -> Table:
         first_rows + 1 if table.row_numbers is None else table.row_numbers[first_rows]
     )
     return wide
+
+
+def one_row_a_person(
+    table: Table, person: str, joined: Collection[str], in_use: Collection[str]
+) -> None:
+    """A person's cells of the `joined` columns become one. Other columns must not vary."""
+    table.drop_rows(table.empty_rows)
+    if table.columns[person].counts.max(initial=0) < 2:
+        return
+    people, ids = _people(table, person)
+    first_rows, n_rows = np.unique(people, return_index=True)[1], table.n_rows
+    varying = []
+    for name, column in table.columns.items():
+        if name in joined:
+            own, cells = np.divmod(
+                np.unique(people * len(column.cells) + column.index), len(column.cells)
+            )
+            texts = np.array(column.cells, object)[cells].tolist()
+            ends = np.searchsorted(own, np.arange(len(ids) + 1)).tolist()
+            column.cells = [";".join(texts[start:end]) for start, end in pairwise(ends)]
+            column.index = people
+        elif name != person:
+            # A value may be given in only one of a person's rows.
+            values, keys = _distinct(column, list(map(key, column.cells)))
+            given = np.flatnonzero(np.array([text not in ("", "na") for text in keys])[values])
+            source_rows = first_rows.copy()
+            source_rows[people[given]] = given
+            if len(clashes := given[values[given] != values[source_rows][people[given]]]):
+                if name in in_use:
+                    raise InputError(
+                        f"{table.source}, {table.place(clashes[0])}: this person has another "
+                        f"{quoted(name)} in a later row. Give each person one value of it."
+                    )
+                varying.append(name)
+                column.unusable = "it varies within a person"
+            column.index = column.index[source_rows][people]
+    table.drop_rows(np.setdiff1d(np.arange(n_rows), first_rows))
+    table.notes.append(
+        f"The {n_rows:,} rows are {len(ids):,} people, by {quoted(person)}. Each has the codes of "
+        "all their rows."
+        + f" These columns vary within a person, and can't be used: {listed(varying)}."
+        * bool(varying)
+    )
+
+
+def _people(table: Table, person: str) -> tuple[Ints, list[str]]:
+    people, ids = _distinct(table.columns[person], [c.strip() for c in table.columns[person].cells])
+    _refuse_blank(table, people, ids, "person")
+    return people, ids
+
+
+def _refuse_blank(table: Table, numbers: Ints, names: list[str], what: str) -> None:
+    if "" in names:
+        place = table.place(int(np.argmax(numbers == names.index(""))))
+        raise InputError(
+            f"{table.source}, {place}: the row names no {what}. Mend it, or delete it."
+        )
 
 
 def _answers_to(

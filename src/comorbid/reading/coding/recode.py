@@ -10,6 +10,7 @@ from comorbid.data.answers import MISSING, Answers
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
 from comorbid.reading.coding import rows
+from comorbid.reading.coding.codes import add_codes_like, columns_like, gather_people
 from comorbid.reading.coding.gates import only_asked
 from comorbid.reading.coding.ids import find_id_column
 from comorbid.reading.coding.indicators import merged_column
@@ -36,7 +37,7 @@ def request_like(request: Request, levels: Levels, coding: dict[str, Any]) -> Re
         known_levels=frozenset(key(name) for names in levels.values() for name in names),
         usual_id=coding.get("id") or "id",
         usual_header_rows=coding.get("header_rows", 1),
-        whole=[*choices, *coding.get("long", ())],
+        whole=None if coding.get("codes") else [*choices, *coding.get("long", ())],
     )
 
 
@@ -50,8 +51,14 @@ def code_like(
 ) -> Survey:
     """Items are matched by name. Those that the table lacks are missing for everyone."""
     table, rows_dropped = _with_one_row_each(table, request, coding)
+    if code_names := columns_like(table, request, coding):
+        gather_people(table, request, code_names, levels.keys() - {*code_names})
     declared = declared_codes(table, missing, coding.get("columns", list(levels)))
-    _note_erased_levels(table, levels, declared)
+    about = coding.get("code_items", {}) if code_names else {}
+    diagnoses = {*about.get("items", ()), *about.get("dates", ())}  # Their 0 and 1 are no cells.
+    _note_erased_levels(
+        table, {n: own for n, own in levels.items() if n not in diagnoses}, declared
+    )
 
     def no_answer_to(name: str, column: Column) -> MissingCodes:
         fitted = coding.get("items", {}).get(name, {})
@@ -66,6 +73,9 @@ def code_like(
 
     n_columns, boxes = len(table.names) - len(table.added_names), coding.get("tick_boxes", {})
     choices = coding.get("multiple_choice", {})
+    if code_names:
+        no_codes = [no_answer_to(name, table.columns[name]) for name in code_names]
+        add_codes_like(table, code_names, coding, no_codes)
     for name, choice in choices.items():
         if found := matching_name(table.names, name):
             column = replace(table.columns[found], name=name)
@@ -97,13 +107,13 @@ def code_like(
                 f"The table lacks the id column {quoted(coding['id'])}, so people are numbered "
                 "from 1. --id names another."
             )
-    settle_empty_rows(table, bool(id_name), blank_is_an_answer=bool(boxes or choices))
+    settle_empty_rows(table, bool(id_name), blank_is_an_answer=bool(boxes or choices or code_names))
 
     gates, columns, no_answers = coding.get("gates", {}), {}, {}
     found_gates = {gate: found for gate in gates if (found := matching_name(table.names, gate))}
     for name, found in (found_gates | matches).items():
         column, fitted = table.columns[found], coding.get("items", {}).get(name, {})
-        no_answer = no_answer_to(name, column)
+        no_answer = MissingCodes(frozenset()) if name in diagnoses else no_answer_to(name, column)
         if name in boxes:
             column = as_tick_box(column, boxes[name], no_answer)
         if name in coding.get("code_lists", ()):

@@ -1,5 +1,6 @@
 """A table of cells to a survey that can be fitted, with an account of every column."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,14 @@ from comorbid.data.answers import Answers
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
 from comorbid.reading.coding import rows
+from comorbid.reading.coding.code_hints import unread_codes
+from comorbid.reading.coding.codes import (
+    CODES,
+    add_code_items,
+    code_columns,
+    gather_people,
+    without_codes,
+)
 from comorbid.reading.coding.columns import (
     NOT_CHOSEN,
     NOT_LISTED,
@@ -31,7 +40,7 @@ from comorbid.reading.coding.design import (
 from comorbid.reading.coding.gates import apply_gates, note_skips
 from comorbid.reading.coding.ids import ROW_LABELS, bookkeeping, find_id_column, is_unnamed
 from comorbid.reading.coding.indicators import MERGED, merge_indicators
-from comorbid.reading.coding.labels import add_labels
+from comorbid.reading.coding.labels import Labels
 from comorbid.reading.coding.levels import (
     AN_ID,
     FEW_PEOPLE,
@@ -69,7 +78,8 @@ _ROLES = {
 }
 _SUBPOPULATION = "it defines the subpopulation"
 # Reasons for leaving a column out that are no surprise, or that a note gives already.
-ASKED = {NOT_CHOSEN, NOT_LISTED, SPLIT, COPY, MERGED, REPLICATES, _SUBPOPULATION, *_ROLES.values()}
+ASKED = {NOT_CHOSEN, NOT_LISTED, SPLIT, COPY, MERGED, REPLICATES, CODES, _SUBPOPULATION}
+ASKED.update(_ROLES.values())
 _CLASHES = {
     ("a covariate", "an outcome"),
     ("the survey weights", "the counts of people"),
@@ -85,6 +95,10 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
     complete_multiple_choice(table, request, declared)
     if not request.long:
         rows.keep_rows(table, request)
+    if request.codes:
+        request = replace(request, codes=code_columns(table, request.codes, request.exclude))
+        in_use = {*_roles(table, request, None), *(request.columns or ())}
+        gather_people(table, request, list(request.codes), in_use)
     id_name = find_id_column(table, request, rows.drop_repeated_instruments(table))
     rows.note_trial_runs(table)
     weights_name, strata_name, clusters_name, frequency_name = (
@@ -94,29 +108,40 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
     roles = _roles(table, request, id_name)
     rows.refuse_imputations(table, roles)
     guessed = doubled_options(table, declared) | bookkeeping(table)
+    guessed |= unread_codes(table, request, {*roles, *guessed})
     guessed |= rows.check_one_row_each(table, request, id_name)
     guessed |= {} if request.columns else replicate_weights(table, weights_name)
     if id_name and id_name not in roles:
         guessed[id_name] = THE_ID
-    add_labels(table, request.labels, request.encoding)
+    labels = Labels(request.labels, request.encoding)
+    labels.add_to_columns(table)
 
-    study = [name for name, role in roles.items() if role != THE_ID and name != frequency_name]
+    study = [n for n, role in roles.items() if role not in (THE_ID, CODES) and n != frequency_name]
     check_study_totals(table, study)
     ids = _expand(table, frequency_name, id_name, guessed) if frequency_name else None
     unused = unused_codes(table, declared)
-    selection = select_items(table, request, declared, roles, guessed)
+    selection = select_items(table, without_codes(table, request), declared, roles, guessed)
     left_out = selection.left_out
     if not frequency_name:
         identified = id_name or weights_name or strata_name or clusters_name
         has_ids = bool({AN_ID, ROW_LABELS, rows.REPEATED_ID} & set(left_out.values()))
-        blank_is_an_answer = bool(selection.boxes or selection.choices)
+        blank_is_an_answer = bool(selection.boxes or selection.choices or request.codes)
         settle_empty_rows(table, bool(identified) or has_ids, blank_is_an_answer)
         ids = read_ids(table, table.columns[id_name]) if id_name else None
-        _hint_at_counts(table, request, selection)
-    check_selection(table, selection)
+        if not request.codes:
+            _hint_at_counts(table, request, selection)
+    if not request.codes:
+        check_selection(table, selection)
     table.notes += check_ends(table, selection.items) + unused
     weights = analysed_weights(table, request, declared)
-    remembered = _one_item_a_question(table, request, selection, declared)
+    remembered, diagnoses = {}, []
+    if request.codes:
+        analysed = np.ones(table.n_rows, bool) if weights is None else weights > 0
+        about = add_code_items(table, request, selection, declared, analysed)
+        remembered, diagnoses = {"code_items": about}, about["items"] + about["dates"]
+        labels.add_to_codes(table, about["items"])
+    labels.check_used(diagnoses or table.names)
+    remembered |= _one_item_a_question(table, request, selection, declared, diagnoses)
     if weights is not None and not weights.all():
         _drop_constant(table, selection, weights > 0)
     check_selection(table, selection)
@@ -128,7 +153,7 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
     table.notes += codes_inside_scales(table, selection, declared) + doubtful_codes(table, items)
     table.notes += near_duplicates(items)
     if cross := cross_tables(codes, [len(levels) for levels in items.values()]):
-        note_skips(table, items, cross)
+        note_skips(table, items, cross, diagnoses)
         note_near_copies(table, items, cross)
     strata, clusters = read_design(table, strata_name, clusters_name, declared)
     covariates, outcomes = read_variables(table, request, declared)
@@ -163,11 +188,12 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
 
 
 def _one_item_a_question(
-    table: Table, request: Request, selection: Selection, declared: Declared
+    table: Table, request: Request, selection: Selection, declared: Declared, diagnoses: list[str]
 ) -> dict[str, Any]:
     """Undo what would pass for a feature: indicators, copies and skips. Returns their coding."""
     named = (matching_name(table.names, name) for name in request.listed_items)
     kept = {*find_columns(table.source, table.names, request.as_typed), *filter(None, named)}
+    kept.update(diagnoses)
     questions = merge_indicators(table, selection, declared, kept)
     gates = apply_gates(table, request, selection, declared)
     if request.listed_items:
@@ -229,7 +255,11 @@ def _roles(table: Table, request: Request, id_name: str | None) -> dict[str, str
                     "Choose one."
                 )
             roles[name] = role
-    return roles
+    if twice := [name for name in request.codes if name in roles]:
+        raise InputError(
+            f"The column {quoted(twice[0])} is named as {roles[twice[0]]} and as codes. Choose one."
+        )
+    return roles | dict.fromkeys(request.codes, CODES)
 
 
 def _expand(

@@ -8,6 +8,7 @@ from comorbid.errors import InputError
 from comorbid.reading.coding.levels import Level, find_levels
 from comorbid.reading.coding.missing import Declared, MissingCodes
 from comorbid.reading.formats.cells import key, listed, number, quoted
+from comorbid.reading.formats.dates import are_dates
 from comorbid.reading.formats.table import Column, Table
 from comorbid.reading.formats.words import NO, YES, means_no_answer
 
@@ -72,6 +73,8 @@ def describe_box(table: Table, column: Column, missing: MissingCodes) -> dict[st
         raise InputError(
             f"{table.source}: the column {quoted(column.name)} can't be a tick box, because "
             f"{cause}. Take it off the list, or declare its missing codes."
+            + f" For dates of first diagnosis, pass {table.option('codes', [column.name])}"
+            * are_dates(column.name, [level.name for level in levels])
         )
     return {
         "ticked": sorted({levels[0].code, key(levels[0].name)}),

@@ -75,6 +75,7 @@ def to_column(name: str, values: Any, whole: bool) -> Column:
         cells = ["", *("" if value != value else as_text(value) for value in scalars)]
     complete = whole or (complete and max(map(len, cells)) <= LONGEST_ANSWER)
     column = Column(name, cells, narrowed(np.add(index, 1), len(cells)), complete, ordered)
+    column.numeric = distinct.dtype.kind in "fiu"
     if isinstance(series.dtype, pd.CategoricalDtype):
         column.categories = tuple(map(as_text, series.dtype.categories[:MOST_SPELLINGS]))
     return column

@@ -15,7 +15,13 @@ MAX_PARSED_WHOLE = 500_000_000  # bytes of an R file, which is parsed whole
 MAX_WORKBOOK_TEXT = 100_000_000  # bytes of a workbook's shared text and styles, likewise
 
 
-def check_shape(source: str, n_rows: int, n_columns: int, n_kept: int = 0) -> None:
+def check_shape(
+    source: str,
+    n_rows: int,
+    n_columns: int,
+    n_kept: int = 0,
+    remedy: str = "Choose fewer columns with --columns, or fewer people.",
+) -> None:
     """Refuse a table that is too large, when `n_kept` of its columns are to be held in memory."""
     if n_rows > MAX_ROWS:
         raise InputError(
@@ -30,16 +36,22 @@ def check_shape(source: str, n_rows: int, n_columns: int, n_kept: int = 0) -> No
     if n_rows * n_kept > MAX_CELLS:
         raise InputError(
             f"{source} has {n_rows:,} rows of {n_kept:,} columns, and the limit is "
-            f"{MAX_CELLS:,} cells. Choose fewer columns with --columns, or fewer people."
+            f"{MAX_CELLS:,} cells. {remedy}"
         )
 
 
-def check_items(source: str, n_items: int, n_levels: int = 0, at_least: bool = False) -> None:
+def check_items(
+    source: str,
+    n_items: int,
+    n_levels: int = 0,
+    at_least: bool = False,
+    remedy: str = "Choose fewer columns.",
+) -> None:
     if n_items > MAX_ITEMS or n_levels > MAX_CATEGORIES:
         levels = f" with {n_levels:,} levels in all" if n_levels else ""
         raise InputError(
             f"{source} has {'at least ' * at_least}{n_items:,} items{levels}, and the limits are "
-            f"{MAX_ITEMS:,} items and {MAX_CATEGORIES:,} levels. Choose fewer columns."
+            f"{MAX_ITEMS:,} items and {MAX_CATEGORIES:,} levels. {remedy}"
         )
 
 

@@ -48,6 +48,7 @@ class Column:
     wording: str = ""  # the variable label: the question as it was asked
     unusable: str = ""  # why it is no item, whatever its cells
     categories: tuple[str, ...] = ()  # as R or pandas lists them, ordered or not
+    numeric: bool = False  # stored as numbers, which keep no leading or trailing zeros
 
     @cached_property
     def counts(self) -> Ints:
@@ -96,7 +97,7 @@ class Table:
         self.row_numbers = np.repeat(narrowed(numbers, numbers[-1]), times)
         self.n_rows = len(self.row_numbers)
 
-    def option(self, name: str, values: str | list[str]) -> str:
+    def option(self, name: str, values: str | int | list[str]) -> str:
         return typed_option(name, values, self.in_python)
 
     def advise(self, option: str) -> str:
@@ -135,7 +136,8 @@ class Request(ReadingOptions):
     ) -> dict[str, bool]:
         """The columns to read, each with whether to keep it however many values it has."""
         limits.check_shape(source, n_rows, len(names))
-        if self.long or self.whole is None:  # the other options name columns that are yet to come
+        # With these, the other options may name columns that are yet to come.
+        if self.long or self.codes or self.whole is None:
             limits.check_shape(source, n_rows, len(names), len(names))
             return dict.fromkeys(names, True)
         single = (self.id_column, self.weights, self.strata, self.clusters, self.frequency)
@@ -201,11 +203,12 @@ def collect(source: str, columns: Iterable[Column], n_rows: int) -> dict[str, Co
     return collected
 
 
-def typed_option(name: str, values: str | list[str], in_python: bool) -> str:
+def typed_option(name: str, values: str | int | list[str], in_python: bool) -> str:
     """An option as the user would type it, in Python or after the command."""
     if in_python:
         return f"{name.replace('-', '_')}={values!r}"
-    return f"--{name} {' '.join(map(_for_shell, [values] if isinstance(values, str) else values))}"
+    words = values if isinstance(values, list) else [str(values)]
+    return f"--{name} {' '.join(map(_for_shell, words))}"
 
 
 def _for_shell(word: str) -> str:
