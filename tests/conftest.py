@@ -17,11 +17,12 @@ from tests.planted_fit import planted_fit
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-# Left out of `make quick`: whole commands and workflows, long chains, and the real surveys.
+# Left out of `make quick`: subprocesses, long chains, drawing, fuzzing and the real surveys.
 SLOW_PATHS = """
     cli/* cluster/* packaging/test_wheel.py numerics/test_cache.py
     inference/*/test_fits.py inference/*/test_sampler.py inference/*/test_posterior.py
-    inference/test_paper_chains.py
+    inference/test_paper_chains.py reading/test_limits.py reading/test_properties.py
+    report/test_fit_report.py storage/test_run_folder.py paper/test_figure_text.py
     paper/test_workflow.py paper/test_experiments.py paper/test_latex.py paper/test_starts.py
 """.split()  # noqa: SIM905
 SLOW_FIXTURES = {"real_data", "fitted"}

@@ -224,5 +224,6 @@ def every_path_accepted(move, *arguments):
 )
 def test_both_checks_fail_on_a_wrong_move(caller, name, broken, forward, enumerated, monkeypatch):
     monkeypatch.setattr(caller, name, partial(broken, getattr(caller, name)))
-    assert geweke_z(forward).max() > MOST_Z
-    assert enumeration_z(enumerated).max() > MOST_Z
+    # What half the sweeps can see, the whole checks can too.
+    assert geweke_z(forward, 4000).max() > MOST_Z
+    assert enumeration_z(enumerated, 6000).max() > MOST_Z
