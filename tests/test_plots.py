@@ -24,7 +24,7 @@ def ax():
 
 def test_the_heat_map_has_a_row_an_item_and_a_column_a_feature(model, ax):
     assert plots.heat_map(model, ax) is ax
-    assert [label.get_text() for label in ax.get_yticklabels()] == [f"{c}: yes" for c in TABLE]
+    assert [label.get_text() for label in ax.get_yticklabels()] == list(TABLE)
     assert ax.collections[0].get_array().shape == (14, 3)
 
 

@@ -24,7 +24,7 @@ __all__ = ["cooccurrence", "covariates", "heat_map", "outcome", "profile", "sele
 
 def heat_map(model: "LatentFeatures", ax: Axes | None = None, *, max_rows: int = 50) -> Axes:
     """Each feature's odds ratio for each answer, over the `max_rows` answers that move most."""
-    profiles = Profiles(_fit(model, least_features=1), model._coding.get("labels"))
+    profiles = _profiles(model)
     shown = profiles.shown(max_rows)
     ax = _axes(model, ax, n_rows=len(shown))
     figures.draw_heat_map(ax, profiles, shown)
@@ -38,7 +38,7 @@ def profile(
     fit = _fit(model, least_features=1)
     _check_feature(fit, feature)
     profiles = Profiles(fit, model._coding.get("labels"))
-    shown = profiles.shown(max_rows, slice(feature - 1, feature))
+    shown = profiles.shown(max_rows, [feature - 1])
     ax = _axes(model, ax, n_rows=len(shown))
     figures.draw_profile(ax, profiles, feature - 1, figures.answer_rows(profiles, shown))
     ax.set(title=f"Feature {feature}", xlabel="Probability of the answer (%)")
@@ -91,7 +91,7 @@ def outcome(model: "LatentFeatures", name: Any, ax: Axes | None = None) -> Axes:
     if str(name) not in names:
         known = f"Choose from {names}." if names else "Name it with `outcomes`, and fit again."
         raise InputError(f"The model has no outcome {name!r}. {known}")
-    panels = forest.outcome_panels(Profiles(fit, labels), labels)
+    panels = forest.outcome_panels(_profiles(model), labels)
     return _forest(model, panels[names.index(str(name))], ax)
 
 
@@ -99,6 +99,13 @@ def _forest(model: "LatentFeatures", panel: forest.Panel, ax: Axes | None) -> Ax
     ax = _axes(model, ax, n_rows=2 * len(panel.labels))
     forest.draw_forest(ax, panel)
     return ax
+
+
+def _profiles(model: "LatentFeatures") -> Profiles:
+    """In the order of their numbers, as the estimator's arrays are."""
+    profiles = Profiles(_fit(model, least_features=1), model._coding.get("labels"))
+    profiles.order = sorted(profiles.order)
+    return profiles
 
 
 def _check_feature(fit: Fit, feature: int) -> None:

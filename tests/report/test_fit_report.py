@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.designs import Design
-from comorbid.report import figures, fonts, style
+from comorbid.report import figures, fonts
 from comorbid.report.features import Profiles
 from comorbid.report.results import write_results
 from tests.planted_fit import planted_fit
@@ -74,9 +74,8 @@ def folder(case, tmp_path_factory):
 def test_every_section_and_figure_is_there(folder):
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert re.findall(r'<h2 id="(.*?)"', page) == SECTIONS.split()
-    assert sorted(re.findall(r'href="#(.*?)"', page.split("<nav")[1].split("</nav")[0])) == sorted(
-        SECTIONS.split()
-    )
+    assert set(re.findall(r'href="#(.*?)"', page)) <= set(SECTIONS.split())
+    assert re.findall(r'<details class="section" open>.*?id="(.*?)"', page, re.S) == ["heat-map"]
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     stems = ["cooccurrence", "heat_map", "profiles", "traces"]
     saved = sorted(path.name for path in (folder / "figures").iterdir())
@@ -94,7 +93,7 @@ def test_weighted_figures_stand_beside_unweighted_ones(folder):
     said = words(folder)
     assert "The fit is unweighted" in said
     feature = pd.read_csv(folder / "features.csv").iloc[0]
-    assert f"{feature.prevalence:.1%} {feature.weighted_prevalence:.1%}" in said
+    assert f"{feature.weighted_prevalence:.1%} {feature.prevalence:.1%}" in said
     pair = pd.read_csv(folder / "tables/cooccurrence.csv").iloc[0]
     assert f"{pair.ratio:.2f} {pair.weighted_observed:.1%}" in said
     assert pair.weighted_observed != pair.observed
@@ -135,12 +134,13 @@ def test_chromium_prints_the_report(folder, tmp_path):
     pages = text.split("\f")[:-1]
     assert 3 <= len(pages) <= 10
     assert "The chains disagreed" in pages[0]
+    assert "Ruiz" in pages[-1] + pages[-2], "folded sections are printed"
     assert all("Synthetic data" in page for page in pages)
 
 
 @pytest.mark.parametrize(
     ("design", "said", "n_figures"),
-    [(Design(60, 3, 0), "found no features", 1), (Design(60, 1, 1), "no pairs to compare", 3)],
+    [(Design(60, 3, 0), "found no features", 1), (Design(60, 1, 1), "found 1 feature", 3)],
 )
 def test_the_smallest_fits_get_a_report(tmp_path, design, said, n_figures):
     write_results(tmp_path, *planted_fit(design))
@@ -164,30 +164,6 @@ def test_unsettled_chains_and_missed_pairs_are_told_in_plain_words(folder, tmp_p
     assert "The estimates had settled" in words(folder)
 
 
-@pytest.mark.parametrize(
-    ("design", "items"),
-    [
-        (Design(50, 8, 4), NAMES),
-        (Design(50, 110, 25), None),
-        (Design(50, 9, 2, levels=(5, 60)), None),
-    ],
-)
-@style.house_style()
-def test_labels_neither_collide_nor_leave_a_figure_that_fits_a_page(design, items):
-    fit = planted_fit(design, items=items)[1]
-    profiles, block = Profiles(fit), figures.profile_blocks(fit)[0]
-    maps = list(figures.heat_maps(profiles))
-    assert sum(len(figure.axes[0].get_yticks()) for figure in maps) >= design.n_items
-    panels = figures.profile_panels(profiles, block, figures.most_profile_rows(profiles))
-    for figure in (maps[0], panels):
-        figure.draw_without_rendering()
-        assert figure.get_figheight() < 9
-        for axis in (figure.axes[0].xaxis, figure.axes[0].yaxis):
-            boxes = [label.get_window_extent() for label in axis.get_ticklabels()]
-            assert all(figure.bbox.contains(box.x0, box.y0) for box in boxes)
-            assert not any(a.overlaps(b) for a, b in zip(boxes, boxes[1:], strict=False))
-
-
 def test_a_name_that_no_font_draws_goes_by_its_number(case):
     labels = figures.answer_rows(Profiles(case[1]), np.array([5, 11])).labels
-    assert labels == [f"{NAMES[2] if fonts.drawable(NAMES[2]) else 'item 3'}: 1", "item 6: 1"]
+    assert labels == [NAMES[2] if fonts.drawable(NAMES[2]) else "item 3", "item 6"]

@@ -11,6 +11,7 @@ from comorbid.report import figures
 from comorbid.report.features import Profiles
 from comorbid.report.labels import LABEL_WIDTH, short_labels
 from comorbid.report.results import write_results
+from comorbid.report.verdicts import headed, worded
 
 BOTHERED = "Over the last two weeks, how often were you bothered by: "
 
@@ -60,3 +61,10 @@ def test_readers_get_labels_as_text_and_csv_files_keep_the_names(planted, tmp_pa
     assert set(pd.read_csv(tmp_path / "weights.csv")["item"]) == set(items)
     assert figures.answer_rows(Profiles(fit, labels), np.array([0])).labels[0].startswith("=<b>$0")
     assert "=<b>$" in describe_fit(fit, survey) and "=<b>$0" in describe_survey(survey)
+
+
+def test_a_warning_quotes_labels_and_its_flag_keeps_names(planted):
+    item = planted[1].model.items[0]
+    warning = f"The worst is {item!r}. Add: --exclude {item!r}"
+    (said,) = worded([warning], planted[1], {item: "Sad. Or blue"})
+    assert headed(said) == ("The worst is “Sad. Or blue”.", f"Add: --exclude {item!r}")

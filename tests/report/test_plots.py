@@ -8,7 +8,7 @@ def test_cooccurrence_shows_each_pairs_ratio_once():
     observed = np.array([[0.5, 0.2, 0.05], [0.2, 0.5, np.nan], [0.05, np.nan, 0.5]])
     plots.cooccurrence(ax, observed, np.full((3, 3), 0.1), list("123"))
     assert {text.get_position(): text.get_text() for text in ax.texts} == {
-        (0, 0): "2.00",
+        (0, 0): "2.0",
         (0, 1): "0.50",
     }
 

@@ -39,6 +39,47 @@ def test_a_name_lists_the_answers_raised_most():
     levels = [("no", "yes"), ("no", "yes"), ("never", "often"), ("no", "yes")]
     fit = planted_fit(Design(50, 4, 1), items=["sad", "happy", "sleep", "idle"], levels=levels)[1]
     weights = np.array([np.zeros(8), [0, 2, 4, 0, 0, 1.5, 0, 0.1]])
-    found = Profiles(replace(fit, model=replace(fit.model, weights=weights)))
+    found = Profiles(replace(fit, model=replace(fit.model, weights=weights), uncertainty=None))
     assert found.names == ["happy: no; sad; sleep: often"]
     assert found.shown(2).tolist() == [1, 3]
+
+
+def with_effects(effects, levels=("0", "1"), ordered=False):
+    """Features on the items a, b, c, …, as log odds of the second answer."""
+    n_features, n_items = np.shape(effects)
+    items = list("abcdefgh"[:n_items])
+    fit = planted_fit(Design(50, n_items, n_features), items=items, levels=[levels] * n_items)[1]
+    weights = np.kron(np.vstack([np.full(n_items, -2.0), effects]), [0, 1])
+    model = replace(fit.model, weights=weights, prevalence=np.full(n_features, 0.1))
+    settings = replace(fit.settings, method="correlated", ordered=tuple(items) * ordered)
+    rates = np.tile([0.8, 0.2], n_items)
+    return Profiles(
+        replace(fit, model=model, settings=settings, answer_rates=rates, uncertainty=None)
+    )
+
+
+def test_features_that_share_their_leading_items_are_named_by_the_rest():
+    found = with_effects([[4, 4, 4, 3, 0], [4, 4, 4, 0, 3]])
+    assert [name[0] for name in found.names] == ["d", "e"]
+    assert len(set(with_effects([[4, 3, 0], [4, 3, 0]]).names)) == 2
+
+
+@pytest.mark.parametrize(
+    ("levels", "ordered", "effects", "name"),
+    [
+        (("0", "1"), False, [4, 3, 0], "a; b"),
+        (("2", "1"), False, [4, 3, 0], "a; b"),
+        (("1", "2"), False, [4, 3, 0], "a; b (both: 2)"),
+        (("0", "1"), True, [4, 3, 0], "a; b"),
+        (("0", "1"), True, [1, -4, 0], "a: higher; b: lower"),
+    ],
+)
+def test_a_name_gives_an_answer_only_where_that_says_something(levels, ordered, effects, name):
+    found = with_effects([effects], levels, ordered)
+    assert found.names == [name]
+    assert bool(found.implied_note) == (levels == ("2", "1"))
+
+
+def test_every_feature_keeps_its_leading_answers_when_rows_are_few():
+    found = with_effects([[5, 5, 5, 5, 0, 0], [0, 0, 0, 0, 0.5, 1]])
+    assert found.item_of[found.shown(2)].tolist() == [0, 5]

@@ -28,15 +28,6 @@ def test_latex_specials_are_escaped():
     )
 
 
-@given(st.text("ab_ 抑", max_size=300))
-def test_wrapping_keeps_lines_short_and_loses_nothing_that_fits(name):
-    lines = text.wrap(name, 44).split("\n")
-    assert len(lines) <= 3
-    assert all(len(line) + line.count("抑") <= 54 for line in lines)
-    if len(name) + name.count("抑") <= 100:
-        assert "".join(lines).replace(" ", "") == name.replace(" ", "")
-
-
 def test_long_names_that_differ_only_in_the_middle_stay_apart():
     names = [f"{'before ' * 9}{word}{' after' * 9}" for word in ("sad", "glad")] + ["short"]
     first, second, third = text.shorten_apart(names, 40)

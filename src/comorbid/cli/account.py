@@ -1,7 +1,7 @@
 """What a fit found, for the terminal. None of it is about any single person."""
 
 from collections.abc import Mapping
-from math import isnan
+from math import isnan, nan
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,14 @@ from comorbid.analysis.fit import Fit
 from comorbid.cli.understood import counted
 from comorbid.data.survey import Survey
 from comorbid.report.description import analysed
-from comorbid.report.exhibits import covariate_rows, outcome_label, with_interval
-from comorbid.report.features import feature_names
+from comorbid.report.exhibits import (
+    covariate_rows,
+    found_by,
+    outcome_label,
+    share_with_interval,
+    with_interval,
+)
+from comorbid.report.features import Profiles
 from comorbid.report.privacy import without_write_ins, write_ins
 from comorbid.report.text import one_line
 
@@ -31,23 +37,32 @@ def describe_fit(fit: Fit, survey: Survey, folder: Path | None = None) -> str:
     if inside is not survey:
         n_rows = len(survey.answers.codes)
         lines.insert(0, f"{fit.n_people:,} people were analysed, of {n_rows:,} in the design.")
-    names = feature_names(without_write_ins(fit, write_ins(inside.answers, fit)), survey.labels)
-    for feature, name in zip(table.itertuples(), names, strict=True):
-        line = f"  {feature.feature:2}  {feature.prevalence:5.1%} of people"
-        if fit.uncertainty is not None:
-            line += f" ({feature.low:.1%} to {feature.high:.1%})"
-            line += "" if isnan(feature.stability) else f", stability {feature.stability:.2f}"
-        lines.append(f"{line}: {one_line(name)}")
-        if "weighted_prevalence" in table:
-            line = f"      {feature.weighted_prevalence:5.1%} weighted"
-            if fit.is_weighted:
-                line += f" ({feature.weighted_low:.1%} to {feature.weighted_high:.1%})"
-            lines.append(line)
+    profiles = Profiles(without_write_ins(fit, write_ins(inside.answers, fit)), survey.labels)
+    if "weighted_prevalence" in table:
+        profiles.order = profiles.ordered_by(table["weighted_prevalence"].tolist())
+    lines += _describe_latents(profiles, table)
     if fit.settings.kind.searches:
         lines += _describe_checks(fit) + _describe_study(fit, survey.labels)
     elif len(fit.set_aside):
         lines.append(f"Set aside as unstable or tiny: {len(fit.set_aside)}.")
     return "\n".join(lines)
+
+
+def _describe_latents(profiles: Profiles, table: pd.DataFrame) -> list[str]:
+    fit, rows, lines = profiles.fit, table.to_dict("records"), []
+    for latent in profiles.order:
+        row = rows[latent]
+        facts = [share_with_interval(row).replace("%", "% of people", 1)]
+        if "weighted_prevalence" in row:
+            facts = [share_with_interval(row, "weighted_").replace("%", "% weighted", 1)]
+            facts.append(f"{row['prevalence']:.1%} of the sample")
+        if not isnan(row.get("stability", nan)):
+            facts.append(f"found in {found_by(fit, row['stability'])}")
+        lines += [
+            f"  {latent + 1:2}  {one_line(profiles.names[latent])}",
+            " " * 6 + ", ".join(facts),
+        ]
+    return lines + [profiles.implied_note] * bool(lines and profiles.implied_note)
 
 
 def _describe_checks(fit: Fit) -> list[str]:

@@ -9,10 +9,12 @@ import pandas as pd
 from comorbid.analysis.fit import TABLES, Fit
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.analysis.study.tables import ODDS_RATIO
+from comorbid.data.answers import level_offsets
 from comorbid.report.description import Description
 from comorbid.report.features import Profiles
 from comorbid.report.page import decimals, number, percent, ratio
 
+MOST_EFFECTS = 8  # for each latent
 _FEATURES_ABREAST = 4
 NOT_GIVEN = "not estimable"
 _MOST_ROWS = 60  # of a table with no template
@@ -28,17 +30,17 @@ class Exhibit(NamedTuple):
 
 
 def main_tables(
-    survey: Description, profiles: Profiles, effects: list[dict[str, Any]]
+    survey: Description, profiles: Profiles, features: pd.DataFrame
 ) -> dict[str, list[Exhibit]]:
     """By subject, in a paper's order. Those with no rows are left out."""
     fit, labels = profiles.fit, survey.labels
     tables = {
         "sample": [_sample(fit, survey)],
-        "features": [_features(profiles)],
-        "effects": [_effects(fit, effects)],
+        "features": [_features(profiles, features)],
+        "effects": [_effects(profiles)],
         **{name: [exhibit] for name, exhibit in declared_tables(fit).items()},
         "pairs": [_pairs(fit)],
-        "covariates": list(_covariates(fit, labels)),
+        "covariates": list(_covariates(profiles, labels)),
         "outcomes": [_outcomes(profiles, labels)],
         "regressions": [_regressions(fit, labels)],
         "selection": [_selection(fit)],
@@ -88,11 +90,6 @@ def _cell(fit: Fit, column: str, value: Any) -> str:
     return ratio(value) if column == "odds_ratio" else number(value, 2)
 
 
-def feature_heading(fit: Fit) -> str:
-    """Over a column of `Fit.titles`, which are numbers until the user gives names."""
-    return "Feature" if any(fit.names) else ">Feature"
-
-
 def covariate_rows(fit: Fit, labels: Mapping[str, str]) -> pd.DataFrame:
     """`Fit.covariates` with a `label`, and an `estimate` and its interval for the step it names."""
 
@@ -107,6 +104,7 @@ def covariate_rows(fit: Fit, labels: Mapping[str, str]) -> pd.DataFrame:
     table, step = fit.covariates, fit.covariates["shown_per"].fillna(1)
     return table.assign(
         label=[label(row) for row in table.itertuples()],
+        latent=table["feature"] - 1,
         measure=ODDS_RATIO,
         estimate=table["odds_ratio"] ** step,
         low=table["low"] ** step,
@@ -148,42 +146,77 @@ def _sample(fit: Fit, survey: Description) -> Exhibit:
     )
 
 
-def _features(profiles: Profiles) -> Exhibit:
-    fit, rows = profiles.fit, []
+def share_with_interval(row: Mapping[Any, Any], kind: str = "") -> str:
+    """A prevalence from a row of `features.csv`. `kind` may be "weighted_"."""
+    if kind + "low" not in row:
+        return percent(row[kind + "prevalence"])
+    shares = (percent(row[kind + part]) for part in ("prevalence", "low", "high"))
+    return "{} ({} to {})".format(*shares)
+
+
+def found_by(fit: Fit, stability: float) -> str:
+    """What stability is a share of. It is no replication: all searches see the same people."""
+    n_chains = fit.settings.n_chains
+    if not fit.settings.kind.searches:
+        return f"{stability:.0%} of draws"
+    if n_chains == 1 or np.isnan(stability):
+        return "not measured"
+    return f"{stability * n_chains:.0f} of {n_chains} searches"
+
+
+def _features(profiles: Profiles, features: pd.DataFrame) -> Exhibit:
+    fit, records = profiles.fit, features.to_dict("records")
+    order = profiles.order[: len(records)]
     kinds = {"": "Prevalence"}
-    if fit.is_weighted:
+    if "weighted_prevalence" in features:
         kinds = {"weighted_": "Weighted prevalence", "": "Share of the sample"}
-    for row, name in zip(fit.features_table().to_dict("records"), profiles.names, strict=True):
-        shares = [
-            "{} ({} to {})".format(
-                *(percent(row[kind + part]) for part in ("prevalence", "low", "high"))
-            )
-            for kind in kinds
-        ]
-        rows.append([str(row["feature"]), name, *shares, percent(row["stability"])])
-    headings = [f">{heading} (95% interval)" for heading in kinds.values()]
+    columns = {
+        ">Feature": [str(k + 1) for k in order],
+        "Name" if any(fit.names) else "Named by its items": [profiles.names[k] for k in order],
+    }
+    for kind, heading in kinds.items():
+        heading += " (95%\xa0interval)" * (kind + "low" in features)
+        columns[f">{heading}"] = [share_with_interval(records[k], kind) for k in order]
+    notes = [profiles.implied_note]
+    if fit.uncertainty is None:
+        notes.append("This method gives one best estimate, with no intervals or stability.")
+    else:
+        columns[">Found in"] = [found_by(fit, records[k]["stability"]) for k in order]
+        if fit.settings.kind.searches:
+            notes.append("Searches use the same people, so their agreement is not a replication.")
+    notes.append("Intervals allow for the survey's design." * len(fit.design))
+    return _exhibit(f"The features, among {fit.n_people:,} people", columns, *notes)
+
+
+def _exhibit(title: str, columns: Mapping[str, list[str]], *notes: str) -> Exhibit:
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Exhibit(title, list(columns), rows, " ".join(filter(None, notes)))
+
+
+def _effects(profiles: Profiles) -> Exhibit:
+    """Each latent's surest large effects, listed by size."""
+    model, rows = profiles.fit.model, []
+    answers = [level for levels in model.levels for level in levels]
+    listed, labels = profiles.shown(len(answers)), profiles.item_labels
+    firsts = level_offsets(model.n_levels)
+    for latent in profiles.order if profiles.is_adjusted else ():
+        clear = listed[profiles.is_clear[latent, listed]]
+        estimate, low, high = profiles.effects[:, latent]
+        clear = clear[np.argsort(-np.maximum(low, 1 / high)[clear], kind="stable")[:MOST_EFFECTS]]
+        title = profiles.titles[latent]
+        for at in clear[np.argsort(-np.abs(np.log(estimate[clear])), kind="stable")]:
+            item = profiles.item_of[at]
+            is_plain = profiles.is_scale[item] or at - firsts[item] == profiles.implied[item]
+            answer = labels[item] + f": {answers[at]}" * (not is_plain)
+            rows.append([title, answer, with_interval(estimate[at], low[at], high[at])])
+            title = ""
     return Exhibit(
-        f"The features, among {fit.n_people:,} people",
-        [">Feature", "Name" if any(fit.names) else "Leading items", *headings, ">Stability"],
+        "The largest clear effects on the answers",
+        ["Feature", "Answer", ">Odds ratio (95% interval)"],
         rows,
-        "Stability is the share of independent searches that found the feature."
-        + " Intervals allow for the survey's design." * len(fit.design),
-    )
-
-
-def _effects(fit: Fit, effects: list[dict[str, Any]]) -> Exhibit:
-    return Exhibit(
-        "Each feature's largest clear effects on the answers",
-        [feature_heading(fit), "Answer", ">Odds ratio (95% interval)"],
-        [
-            [
-                fit.titles[row["feature"] - 1],
-                f"{row['item']}: {row['category']}",
-                with_interval(row["odds_ratio"], row["low"], row["high"]),
-            ]
-            for row in effects
-        ],
-        "Adjusted for the other features.",
+        "Adjusted for the other features."
+        + " For a scale it is the odds of each step up." * bool(profiles.is_scale.any())
+        + f" {profiles.implied_note}".rstrip(),
     )
 
 
@@ -202,17 +235,19 @@ def _pairs(fit: Fit) -> Exhibit:
     )
 
 
-def _covariates(fit: Fit, labels: Mapping[str, str]) -> Iterator[Exhibit]:
+def _covariates(profiles: Profiles, labels: Mapping[str, str]) -> Iterator[Exhibit]:
+    fit = profiles.fit
     if fit.covariates.empty:
         return
     table = covariate_rows(fit, labels)
     cells = [with_interval(row.estimate, row.low, row.high) for row in _rows(table)]
     by_feature = np.reshape(cells, (fit.model.n_features, -1))
     for first in range(0, len(by_feature), _FEATURES_ABREAST):
-        own = by_feature[first : first + _FEATURES_ABREAST]
+        latents = profiles.order[first : first + _FEATURES_ABREAST]
+        own = by_feature[latents]
         yield Exhibit(
             TABLES["covariates"].caption + " (95% interval)" + ", continued" * bool(first),
-            ["Covariate", *(f">Feature {title}" for title in fit.titles[first : first + len(own)])],
+            ["Covariate", *(f">Feature {profiles.titles[latent]}" for latent in latents)],
             [[label, *row] for label, row in zip(table["label"], own.T.tolist(), strict=False)],
             f"From {fit.regressions['people'][0]:,} people. Adjusted for the other covariates, "
             "and not for the other features." + _design_note(fit) + _blanks_note(table),
@@ -227,12 +262,14 @@ def _outcomes(profiles: Profiles, labels: Mapping[str, str]) -> Exhibit:
         ["Outcome", "Feature", "Measure", ">Estimate (95% interval)"],
         [
             [
-                outcome_label(row, labels) if row.feature == 1 else "",
-                f"{row.feature}. {profiles.names[row.feature - 1]}",
+                outcome_label(row, labels) if latent == profiles.order[0] else "",
+                f"{latent + 1}. {profiles.names[latent]}",
                 row.measure,
                 with_interval(row.estimate, row.low, row.high, row.measure),
             ]
-            for row in _rows(fit.outcomes)
+            for first in range(0, len(fit.outcomes), len(profiles.order) or 1)
+            for latent in profiles.order
+            for row in [fit.outcomes.iloc[first + latent]]
         ],
         f"With the feature against without, adjusted for the other features{adjusted}."
         + _design_note(fit)
@@ -271,19 +308,36 @@ def _regressions(fit: Fit, labels: Mapping[str, str]) -> Exhibit:
 
 
 def _selection(fit: Fit) -> Exhibit:
-    return Exhibit(
-        TABLES["selection"].caption,
-        [">Features", ">Log-likelihood", ">Parameters", ">BIC", "Verdict"],
-        [
-            [
-                str(row.n_features),
-                *(number(value, 1) for value in (row.log_likelihood, row.n_parameters, row.bic)),
-                "reported" if row.chosen else row.reason or "accepted",
-            ]
-            for row in _rows(fit.selection)
+    rows = _rows(fit.selection)
+    columns = {
+        ">Features": [str(row.n_features) for row in rows],
+        ">Log-likelihood": [number(row.log_likelihood, 1) for row in rows],
+        ">Parameters": [number(row.n_parameters, 2) for row in rows],
+        ">BIC": [number(row.bic, 1) for row in rows],
+        ">Least entropy": [number(row.least_entropy, 2) * bool(row.n_features) for row in rows],
+        "Verdict": [
+            ", although ".join(filter(None, ["reported" * row.chosen, row.reason])) or "accepted"
+            for row in rows
         ],
-        "BIC is the Bayesian information criterion."
-        + " It allows for the design effect." * len(fit.design),
+    }
+    entropy = (
+        "Entropy runs from 0, when the answers say nothing about who has a feature, to 1, when "
+        "they leave no doubt."
+    )
+    return _exhibit(TABLES["selection"].caption, columns, _bic_note(fit), entropy)
+
+
+def _bic_note(fit: Fit) -> str:
+    people = f"{fit.n_searched or fit.n_people:,}"
+    formula = f"ln({people}) − 2 × log-likelihood."
+    for effect in fit.design.get("design_effect", ()):
+        formula = (
+            f"ln({people} ÷ {effect:.2f}) − 2 × log-likelihood ÷ {effect:.2f}, "
+            f"where {effect:.2f} is the design effect."
+        )
+    return (
+        f"The Bayesian information criterion (BIC) is parameters × {formula} "
+        "A small effect counts as a fraction of a parameter."
     )
 
 

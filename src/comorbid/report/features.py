@@ -6,6 +6,7 @@ compares the people who have it with those who don't, whatever other features th
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,17 +15,10 @@ from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import level_offsets
 from comorbid.model.features import softmax
 from comorbid.model.prior import FeaturePrior, thin
-from comorbid.reading.formats.cells import number
 from comorbid.report.labels import short_labels
-from comorbid.report.text import shorten, shorten_apart
+from comorbid.report.names import automatic_names, implied_answers, telling
 
-ITEM_WIDTH = 110
-MOST_NAMED = 3
-# An item joins a name if the feature moves it at least this share as far as its leading item.
-NAMED_SHARE = 0.4
 MOST_LEVELS_SHOWN = 8
-# Having the answer goes without saying after the name of a symptom.
-_AFFIRMATIVE = {"yes", "y", "true", "present", "ticked", "checked", "selected"}
 _LEAST_PROBABILITY = 1e-12
 _PATTERNS = 1024
 _INTERVAL_PATTERNS = 64
@@ -60,30 +54,55 @@ class Profiles:
             self.lacking[k] = np.average(without, 0, chance * (1 - held) + 1e-300)
 
     @cached_property
-    def effects(self) -> Floats:
-        """(features, categories): odds ratios with the other features held fixed."""
-        return self.effects_of(self.fit.model.weights)
+    def order(self) -> list[int]:
+        """The latents as they are shown. Assign another for weights that were not in the fit."""
+        shares = self.fit.model.prevalence if self.fit.is_weighted else np.zeros(len(self.having))
+        return self.ordered_by(shares)
 
-    def effects_of(self, weights: Floats) -> Floats:
-        """Of an answer against the item's others, or for a scale, of each step up it."""
+    def ordered_by(self, shares: Sequence[float] | Floats) -> list[int]:
+        return np.argsort(-np.array(shares), kind="stable").tolist()
+
+    @property
+    def titles(self) -> list[str]:
+        return self.fit.titles
+
+    @property
+    def headings(self) -> list[str]:
+        return [f"Feature {k + 1}" for k in range(len(self.having))]
+
+    @property
+    def given_names(self) -> list[str]:
+        return self.fit.given_names
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """(3, latents, categories): the estimates, and then the ends of their intervals."""
+        weights, sampled = self.fit.model.weights, self.fit.uncertainty
+        ends = np.full((2, *weights.shape), np.nan) if sampled is None else sampled.weights
+        return np.concatenate([weights[None], ends])[:, 1:]
+
+    @cached_property
+    def effects(self) -> Floats:
+        """Like `_weights`: odds ratios with the other latents held fixed.
+
+        They are of an answer against the item's others, or for a scale, of each step up it.
+        """
         n_levels, offsets = self.fit.model.n_levels, level_offsets(self.fit.model.n_levels)
         is_scale, own = self.is_scale[self.item_of], np.arange(len(self.item_of))
         factor = np.where(self.is_scale, 2, n_levels) / np.maximum(n_levels - 1, 1)
         category = np.where(is_scale, offsets[1:][self.item_of] - 1, own)
-        return np.exp(weights[..., 1:, category] * factor[self.item_of])
+        return np.exp(self._weights[..., category] * factor[self.item_of])
 
-    @cached_property
+    @property
     def is_clear(self) -> Bools:
-        """Beside `effects`: whether the 95% interval leaves out 1."""
-        assert self.fit.uncertainty is not None
-        low, high = self.effects_of(self.fit.uncertainty.weights)
-        return (low > 1) | (high < 1)
+        """(latents, categories): whether an effect's 95% interval leaves out 1."""
+        return (self.effects[1] > 1) | (self.effects[2] < 1)
 
     @property
     def odds_ratios(self) -> Floats:
         """What a heat map shows. Features that go together would all look alike unadjusted."""
         if self.is_adjusted:
-            return np.where(self.is_clear, self.effects, np.nan)
+            return np.where(self.is_clear, self.effects[0], np.nan)
         return _odds(self.having) / _odds(self.lacking)
 
     def plotted(self, rates: Floats) -> Floats:
@@ -97,6 +116,13 @@ class Profiles:
         return self.plotted(self.having) - self.plotted(self._undone)
 
     @cached_property
+    def _clear_shifts(self) -> Floats:
+        """`_shifts` of the items that a latent clearly moves, or of all if it has none."""
+        firsts = level_offsets(self.fit.model.n_levels)[:-1]
+        is_clear = np.logical_or.reduceat(self.is_clear, firsts, axis=1)[:, self.item_of]
+        return self._shifts * (is_clear | ~is_clear.any(axis=1, keepdims=True))
+
+    @cached_property
     def names(self) -> list[str]:
         """The user's name for each feature, or else its leading items."""
         return self.names_from(self.item_labels)
@@ -105,51 +131,55 @@ class Profiles:
     def item_labels(self) -> list[str]:
         return [self.labels.get(item, item) for item in self.fit.model.items]
 
+    @cached_property
+    def implied(self) -> list[int | None]:
+        return implied_answers(self.fit.model.levels, self.fit.answer_rates)
+
+    @property
+    def implied_note(self) -> str:
+        """Codes don't say which answer is the yes, so the reader is told which was taken."""
+        pairs = zip(self.fit.model.levels, self.implied, strict=True)
+        is_guess = any("2" in levels for levels, at in pairs if at is not None)
+        return "An item named alone stands for its answer 1." * is_guess
+
     def names_from(self, item_names: Sequence[str]) -> list[str]:
-        pairs = zip(self.fit.given_names, self.leading_items(item_names), strict=True)
+        pairs = zip(self.given_names, self.leading_items(item_names), strict=True)
         return [given or leading for given, leading in pairs]
 
     def leading_items(self, item_names: Sequence[str]) -> list[str]:
-        """For each feature, those with an answer that it makes likelier by the most."""
-        model, offsets = self.fit.model, level_offsets(self.fit.model.n_levels)
-        items, names = shorten_apart(item_names, ITEM_WIDTH), []
-        for shifts in self._shifts:
-            sizes = np.where(self.is_scale[self.item_of], np.abs(shifts), shifts)
-            rises = np.maximum.reduceat(sizes, offsets[:-1])
-            leading = np.argsort(-rises, kind="stable")[:MOST_NAMED]
-            parts = []
-            for item in leading[rises[leading] >= NAMED_SHARE * rises.max()]:
-                levels = model.levels[item]
-                level = sizes[offsets[item] : offsets[item + 1]].argmax()
-                if self.is_scale[item]:
-                    parts.append(_direction(items[item], levels, shifts[offsets[item] + level] > 0))
-                    continue
-                answer = "" if level == _yes(levels) else f": {shorten(levels[level], 40)}"
-                parts.append(items[item] + answer)
-            names.append("; ".join(parts))
-        return names
+        levels = self.fit.model.levels
+        return automatic_names(self._clear_shifts, item_names, levels, self.is_scale, self.implied)
 
-    def shown(self, most: int, features: slice = slice(None)) -> Ints:
+    def shown(self, most: int, latents: Sequence[int] | None = None) -> Ints:
         """The categories worth a row in a figure, in the table's order.
 
         Of two levels one says it all, and a scale is cut near its median.
-        Past `most` rows, those that the features move least go.
+        Past `most` rows, the latents take turns to keep the answer that each moves most.
         """
-        model = self.fit.model
-        moved = np.abs(self._shifts)[features].max(axis=0, initial=0)
+        model, rates = self.fit.model, self.fit.answer_rates
+        moved = np.abs(self._shifts)[list(self.order if latents is None else latents)]
         shown: list[int] = []
-        overall = self.plotted(self.fit.answer_rates)
-        for first, levels in zip(level_offsets(model.n_levels), model.levels, strict=False):
-            own = slice(first, first + len(levels))
-            if self.is_scale[self.item_of[first]]:
+        overall, most_moved = self.plotted(rates), moved.max(axis=0, initial=0)
+        for item, (first, last) in enumerate(pairwise(level_offsets(model.n_levels))):
+            own, implied = slice(first, last), self.implied[item]
+            if self.is_scale[item]:
                 shown.append(first + 1 + np.abs(overall[own][1:] - 0.5).argmin())
-            elif len(levels) == 2:
-                yes = _yes(levels)
-                shown.append(first + (self.fit.answer_rates[own].argmin() if yes is None else yes))
+            elif last - first == 2:
+                shown.append(first + (rates[own].argmin() if implied is None else implied))
             else:
-                shown.extend(first + np.argsort(-moved[own], kind="stable")[:MOST_LEVELS_SHOWN])
+                ranked = np.argsort(-most_moved[own], kind="stable")
+                shown.extend(first + ranked[:MOST_LEVELS_SHOWN])
         candidates = np.array(shown, dtype=np.int64)
-        return np.sort(candidates[np.argsort(-moved[candidates], kind="stable")[:most]])
+        ranks = np.argsort(-moved[:, candidates], kind="stable").argsort()
+        turns = np.lexsort((-most_moved[candidates], ranks.min(axis=0, initial=len(shown))))
+        return np.sort(candidates[turns[:most]])
+
+    def grouped(self, categories: Ints) -> Ints:
+        """With each item under the latent that it tells most of, the most telling first."""
+        scores = telling(np.abs(self._clear_shifts), self.is_scale[self.item_of])[self.order]
+        firsts = level_offsets(self.fit.model.n_levels)[:-1]
+        scores = np.maximum.reduceat(scores, firsts, axis=1)[:, self.item_of[categories]]
+        return categories[np.lexsort((-scores.max(axis=0), scores.argmax(axis=0)))]
 
     def interval(self, feature: int, categories: Ints) -> Floats | None:
         """(2, categories): the 95% interval of `having[feature]`, if the fit has draws."""
@@ -185,24 +215,6 @@ class Profiles:
         return np.quantile(odds / (1 + odds), [0.025, 0.975], axis=0)
 
 
-def feature_names(fit: Fit, labels: Mapping[str, str] | None = None) -> list[str]:
-    return Profiles(fit, labels).names
-
-
-def _direction(item: str, levels: tuple[str, ...], rises: bool) -> str:
-    if all(number(level) is not None for level in levels):
-        return f"{item}: {'higher' if rises else 'lower'}"
-    return f"{item}: towards {shorten(levels[-1 if rises else 0], 40)}"
-
-
 def _odds(probability: Floats) -> Floats:
     probability = probability.clip(_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
     return probability / (1 - probability)
-
-
-def _yes(levels: tuple[str, ...]) -> int | None:
-    """Which of two levels means that the person has what the item names, if that is clear."""
-    for index, level in enumerate(levels if len(levels) == 2 else ()):
-        if level.casefold() in _AFFIRMATIVE or (level == "1" and "0" in levels):
-            return index
-    return None

@@ -1,30 +1,27 @@
-"""The figures of a fit's report.
-
-Margins are worked out here from the labels' widths, because matplotlib's layout engines draw a
-figure twice more, and the report has to be quick.
-"""
+"""The figures of a fit's report."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator
 
 from comorbid.analysis.cooccurrence import Pairs
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.arrays import Bools, Floats, Ints
+from comorbid.data.answers import level_offsets
 from comorbid.report import fonts, plots, style
-from comorbid.report.features import ITEM_WIDTH, Profiles
-from comorbid.report.text import for_matplotlib, one_line, shorten, shorten_apart, wrap
+from comorbid.report.features import Profiles
+from comorbid.report.layout import FOOT, fitted, measure, panel_titles, place, row_label, set_title
+from comorbid.report.text import one_line, shorten_apart
 
-MOST_ROWS = 200  # over all the parts of a heat map
+# A heat map has rows enough for a questionnaire, or else for each latent's leading answers.
+_ROWS, _ROWS_A_LATENT = 60, 6
 PROFILES_ABREAST = 4
 TRACE_NAMES = {
     "log_likelihood": "Log-likelihood",
@@ -34,10 +31,9 @@ TRACE_NAMES = {
 # In inches.
 _TALLEST_HEAT_MAP = 7.0
 _TALLEST_PROFILE = 5.5
-_ROW_HEIGHTS = {1: 0.15, 2: 0.26, 3: 0.37}  # by the lines in a label
-_FOOT = 0.45 + style.STAMP_HEIGHT
 _KEY_WIDTH = 0.95
-_TITLE_LETTERS = 28
+_TITLE_ROOM = 1.5
+_ITEM_LETTERS = 90
 
 
 class AnswerRows(NamedTuple):
@@ -56,19 +52,21 @@ def answer_rows(profiles: Profiles, categories: Ints, effects: bool = False) -> 
     # What no font here can draw is given by its position, which the page's table of items has too.
     names = [
         name if fonts.drawable(name) else f"item {position}"
-        for position, name in enumerate(shorten_apart(worded, ITEM_WIDTH), 1)
+        for position, name in enumerate(shorten_apart(worded, _ITEM_LETTERS), 1)
     ]
     levels = [
         level if fonts.drawable(level) else f"answer {position}"
         for own in model.levels
         for position, level in enumerate(shorten_apart(own, 24), 1)
     ]
-    labels = []
+    labels, firsts = [], level_offsets(model.n_levels)
     for item, category in zip(items, categories, strict=True):
         answer = levels[category]
         if profiles.is_scale[item]:
-            answer = "" if effects else f"≥\N{NO-BREAK SPACE}{answer}"
-        labels.append(f"{names[item]}: {answer}" if answer else names[item])
+            answer = "" if effects else f"≥{answer}"
+        elif category - firsts[item] == profiles.implied[item]:
+            answer = ""
+        labels.append(row_label(names[item], f": {answer}" * bool(answer)))
     several = len(set(items)) < len(items)
     return AnswerRows(categories, labels, [str(item) for item in items] if several else None)
 
@@ -84,9 +82,9 @@ def draw_heat_map(
     ax.set_xlabel("Feature")
     return plots.heat_map(
         ax,
-        profiles.odds_ratios[:, categories].T,
+        profiles.odds_ratios[profiles.order][:, categories].T,
         rows.labels,
-        _titles(profiles.fit),
+        [_titles(profiles.titles)[latent] for latent in profiles.order],
         label=("Adjusted odds ratio" if profiles.is_adjusted else "Odds ratio")
         + "\n(scales: a step up)" * bool(profiles.is_scale.any()),
         groups=rows.groups,
@@ -134,59 +132,63 @@ def too_few(observed: Floats, independent: Floats, n_people: int) -> Bools:
     return np.maximum(observed, independent) * n_people < LEAST_PEOPLE
 
 
+def heat_map_rows(profiles: Profiles) -> Ints:
+    return profiles.grouped(profiles.shown(max(_ROWS, _ROWS_A_LATENT * len(profiles.order))))
+
+
 def heat_maps(profiles: Profiles) -> Iterator[Figure]:
     """One figure, or several on one colour scale if the rows would overflow a page."""
-    shown, n_features = profiles.shown(MOST_ROWS), len(profiles.having)
+    shown, n_columns = heat_map_rows(profiles), len(profiles.order)
     limit = plots.ratio_limit(profiles.odds_ratios[:, shown])
-    margin, row_height = _measure(answer_rows(profiles, shown, effects=True).labels)
-    width = min(0.6 * n_features, style.PAGE_WIDTH - margin - _KEY_WIDTH)
+    margin, row_height = measure(answer_rows(profiles, shown, effects=True).labels)
+    width = min(0.6 * n_columns, style.PAGE_WIDTH - margin - _KEY_WIDTH)
     left = margin + (style.PAGE_WIDTH - margin - width - _KEY_WIDTH) / 2
-    room = _title_room(profiles.fit)
+    room = _title_room(profiles.titles)
     for part in _pages(shown, profiles.item_of[shown], int(_TALLEST_HEAT_MAP / row_height)):
-        height = max(len(part) * row_height, 0.9)
-        figure = style.new_figure(_FOOT + room + height + 0.12, layout=None)
-        ax = _place(figure, left, width, height, room)
+        height = max(len(part) * row_height, 1.2)
+        figure = style.new_figure(FOOT + room + height + 0.12, layout=None)
+        ax = place(figure, left, width, height, room)
         draw_heat_map(ax, profiles, part, limit, _place_key(figure, left + width, height, room))
-        if width / n_features < 0.16:
-            ax.tick_params(axis="x", labelrotation=90, labelsize=5.5)
+        _thin_ticks(ax, "x", width / n_columns)
         yield figure
 
 
 def most_profile_rows(profiles: Profiles) -> int:
-    row_height = _measure(answer_rows(profiles, profiles.shown(MOST_ROWS)).labels)[1]
+    row_height = measure(answer_rows(profiles, heat_map_rows(profiles)).labels)[1]
     return int(_TALLEST_PROFILE / row_height)
 
 
-def profile_blocks(fit: Fit) -> list[range]:
+def profile_blocks(profiles: Profiles) -> list[list[int]]:
     """The features (from 0) that share each figure of profiles."""
-    n_features = fit.model.n_features
-    blocks = np.array_split(np.arange(n_features), -(-n_features // PROFILES_ABREAST))
-    return [range(block[0], block[-1] + 1) for block in blocks]
+    features = profiles.order[: len(profiles.having)]
+    return [own.tolist() for own in np.array_split(features, -(-len(features) // PROFILES_ABREAST))]
 
 
-def profile_panels(profiles: Profiles, block: range, most_rows: int) -> Figure:
+def profile_panels(profiles: Profiles, block: list[int], most_rows: int) -> Figure:
     """Some features abreast, over the answers that they move most."""
-    features = slice(block.start, block.stop)
-    rows = answer_rows(profiles, profiles.shown(most_rows, features))
-    margin, row_height = _measure(rows.labels)
+    rows = answer_rows(profiles, profiles.grouped(profiles.shown(most_rows, block)))
+    margin, row_height = measure(rows.labels)
     height = max(len(rows.labels) * row_height, 0.4)
     step = (style.PAGE_WIDTH - margin) / len(block)
-    letters = max(int(step * 12), 8)
-    titles = [f"Feature {k + 1}" for k in block]
-    for column, name in enumerate(profiles.fit.given_names[features]):
-        if name and fonts.drawable(name):
-            titles[column] += "\n" + wrap(shorten(name, 2 * letters), letters)
-    lines = max(title.count("\n") for title in titles)
-    figure = style.new_figure(_FOOT + height + 0.55 + 0.16 * lines, layout=None)
-    for column, feature in enumerate(block):
-        ax = _place(figure, margin + column * step, step - 0.22, height)
+    titles, above = panel_titles([panel_names(profiles)[k] for k in block], step - 0.08)
+    figure = style.new_figure(FOOT + height + above + 0.3, layout=None)
+    for column, (feature, title) in enumerate(zip(block, titles, strict=True)):
+        ax = place(figure, margin + column * step, step - 0.22, height)
         draw_profile(ax, profiles, feature, rows, labelled=column == 0)
-        ax.set_title(for_matplotlib(titles[column]), y=1, family=fonts.families(titles))
+        set_title(ax, title)
     middle = (margin + style.PAGE_WIDTH) / 2 / style.PAGE_WIDTH
     below = (style.STAMP_HEIGHT + 0.08) / figure.get_figheight()
     figure.text(middle, below, "Probability of the answer (%)", ha="center")
     figure.legend(*ax.get_legend_handles_labels(), loc="upper center", ncols=4)
     return figure
+
+
+def panel_names(profiles: Profiles) -> list[str]:
+    """Each latent's heading, and its name on the next line if a font here can draw that."""
+    return [
+        heading + f"\n{name}" * fonts.drawable(name)
+        for heading, name in zip(profiles.headings, profiles.names, strict=True)
+    ]
 
 
 def cooccurrence(fit: Fit, table: pd.DataFrame) -> Figure:
@@ -200,35 +202,30 @@ def cooccurrence(fit: Fit, table: pd.DataFrame) -> Figure:
         shares[:, table["feature_b"] - 1, table["feature_a"] - 1] = columns
         panels[title] = Pairs(*shares)
     every = np.array([p.observed / p.independent.clip(1e-300) for p in panels.values()])
-    gap, n_cells, room = 0.55, fit.model.n_features - 1, _title_room(fit)
+    gap, n_cells, room = 0.55, fit.model.n_features - 1, _title_room(fit.titles)
     width = style.PAGE_WIDTH - _KEY_WIDTH - room
     side = min(max(0.5 * n_cells, 1.6), width / len(panels) - gap, 4.6)
-    figure = style.new_figure(_FOOT + room + side + 0.3, layout=None)
+    figure = style.new_figure(FOOT + room + side + 0.3, layout=None)
     left = room + (width - len(panels) * (side + gap)) / 2
     key = _place_key(figure, left + len(panels) * (side + gap), side, room)
     for column, (title, pairs) in enumerate(panels.items()):
-        ax = _place(figure, left + gap + column * (side + gap), side, side, room)
+        ax = place(figure, left + gap + column * (side + gap), side, side, room)
         key.clear()
-        draw_cooccurrence(ax, pairs, plots.ratio_limit(every), key, _titles(fit))
+        draw_cooccurrence(ax, pairs, plots.ratio_limit(every), key, _titles(fit.titles))
         ax.tick_params(labelleft=not (column and room))
         ax.set_title(title, y=1)
-        if side / n_cells < 0.3:
-            for number in ax.texts:
-                number.set_fontsize(5)
-        if side / n_cells < 0.16:
-            ax.tick_params(labelsize=5)
-            ax.tick_params(axis="x", labelrotation=90)
+        _thin_ticks(ax, "both", side / n_cells)
     return figure
 
 
 def traces(fit: Fit) -> Figure:
     names = [name for name in TRACE_NAMES if name in fit.traces]
     legend_rows = min(len(fit.traces[names[0]]), len(style.COLOURS)) // 5 + 1
-    figure = style.new_figure(_FOOT + 1.7 + 0.18 * legend_rows, layout=None)
+    figure = style.new_figure(FOOT + 1.7 + 0.18 * legend_rows, layout=None)
     step = style.PAGE_WIDTH / len(names)
     for column, name in enumerate(names):
         margin = 0.6 if name == "n_features" else 1.0
-        ax = _place(figure, column * step + margin, step - margin - 0.2, 1.55)
+        ax = place(figure, column * step + margin, step - margin - 0.2, 1.55)
         draw_trace(ax, fit, name)
     if len(fit.traces[names[0]]) <= len(style.COLOURS):
         figure.legend(*ax.get_legend_handles_labels(), loc="upper center", ncols=5)
@@ -249,62 +246,44 @@ def draw_selection(ax: Axes, fit: Fit) -> None:
         if rows.any():
             look: dict[str, Any] = {"color": style.COLOURS[0], "markersize": 5, **marks}
             ax.plot(size[rows], above[rows], linestyle="", label=label, **look)
-    if len(fit.trait):
-        level = fit.trait["bic"][0] - table["bic"][chosen]
-        ax.axhline(level, color=style.COLOURS[2], linestyle="--", label="one continuous trait")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.set(xlabel="Number of features", ylabel="BIC less that of the chosen\n(lower is better)")
 
 
 def selection(fit: Fit) -> Figure:
-    figure = style.new_figure(_FOOT + 2.2, layout=None)
-    ax = _place(figure, 1.6, style.PAGE_WIDTH - 2.8, 1.85)
+    figure = style.new_figure(FOOT + 2.2, layout=None)
+    ax = place(figure, 1.6, style.PAGE_WIDTH - 2.8, 1.85)
     draw_selection(ax, fit)
     figure.legend(*ax.get_legend_handles_labels(), loc="upper center", ncols=4)
     return figure
 
 
-def _titles(fit: Fit) -> list[str]:
+def _titles(titles: Sequence[str]) -> list[str]:
     return [
-        shorten(title, _TITLE_LETTERS) if fonts.drawable(title) else str(number)
-        for number, title in enumerate(fit.titles, 1)
+        fitted(title, _TITLE_ROOM, 1) if fonts.drawable(title) else title.partition(".")[0]
+        for title in titles
     ]
 
 
-def _title_room(fit: Fit) -> float:
-    """What the features' names need along an axis, beyond what their numbers do."""
-    return _measure(_titles(fit))[0] - 0.15 if any(fit.names) else 0.0
+def _title_room(titles: Sequence[str]) -> float:
+    """What names need along an axis, beyond what numbers do."""
+    return measure(_titles(titles))[0] - 0.15 if any("." in title for title in titles) else 0.0
+
+
+def _thin_ticks(ax: Axes, axis: Literal["x", "both"], cell: float) -> None:
+    if cell < 0.16:
+        ax.tick_params(axis=axis, labelsize=min(5.5, 62 * cell))
+        ax.tick_params(axis="x", labelrotation=90)
 
 
 def _pages(categories: Ints, items: Ints, most: int) -> list[Ints]:
     """Parts of about equal length, cut between items."""
     n_parts = -(-len(items) // most)
-    cuts = [np.searchsorted(items, items[len(items) * i // n_parts]) for i in range(1, n_parts)]
+    cuts = [np.argmax(items == items[len(items) * i // n_parts]) for i in range(1, n_parts)]
     return np.split(categories, cuts)
-
-
-def _measure(labels: Sequence[str]) -> tuple[float, float]:
-    """The margin that these labels need, and the height of a row."""
-    wrapped = [wrap(label, plots.LABEL_WIDTH).split("\n") for label in labels]
-    font = FontProperties(family=fonts.families(labels), size=style.SMALL_FONT_SIZE)
-    widest = max(
-        text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]
-        for lines in wrapped
-        for line in lines
-    )
-    return min(widest / 72 * 1.04 + 0.15, 4.5), _ROW_HEIGHTS[max(map(len, wrapped))]
-
-
-def _place(figure: Figure, left: float, width: float, height: float, raised: float = 0) -> Axes:
-    box: Floats = np.array([left, _FOOT + raised, width, height]) / np.tile(
-        figure.get_size_inches(), 2
-    )
-    ax = figure.add_axes(tuple(box))
-    ax.set_title("", y=1)  # a title of given height saves measuring every label
-    return ax
 
 
 def _place_key(figure: Figure, plot_right: float, plot_height: float, raised: float) -> Axes:
     height = min(plot_height, 1.8)
-    return _place(figure, plot_right + 0.15, 0.12, height, raised + plot_height - height)
+    return place(figure, plot_right + 0.15, 0.12, height, raised + plot_height - height)

@@ -1,5 +1,6 @@
 """`report.html`: all that a fit found, for someone who has not read the paper."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
@@ -10,20 +11,20 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from comorbid.analysis import advice
-from comorbid.analysis.fit import STABLE_SHARE
 from comorbid.analysis.study.conditioning import RIDGE_VARIANCE
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.inference.correlated import enumerated, parameters, selection
 from comorbid.inference.exact import objective
 from comorbid.report import figures, fonts, forest, page, style, verdicts
 from comorbid.report.description import Description
-from comorbid.report.exhibits import Exhibit, declared_tables, feature_heading, main_tables
+from comorbid.report.exhibits import declared_tables, main_tables
 from comorbid.report.features import Profiles
-from comorbid.report.tables import cooccurrence_table, effects_table
+from comorbid.report.tables import cooccurrence_table
 from comorbid.report.word import word_tables
 
 MOST_PAIRS = 21
-MOST_EFFECTS = 6  # for each feature
+MOST_ITEMS = 600  # in the table of what was read
+MOST_PICTURE_BYTES = 2_500_000  # With these limits a page stays under 5 MB.
 MOST_SET_ASIDE = 15
 
 
@@ -32,9 +33,7 @@ def fit_report(
 ) -> str:
     """Save the figures and return the page. `features` holds the rows of `features.csv`."""
     fit, synthetic = profiles.fit, survey.source.kind == "synthetic"
-    features = features.assign(
-        name=profiles.names, leading=profiles.leading_items(profiles.item_labels)
-    )
+    warnings = verdicts.worded([*fit.warnings, *survey.notes[:2]], fit, survey.labels)
     set_aside = fit.set_aside.to_dict("records")
     for feature in set_aside:
         leading = (feature["leading_items"] or "").split(", ")
@@ -52,14 +51,17 @@ def fit_report(
         weighted=survey.weighted,
         sampled=fit.uncertainty is not None,
         features=features.to_dict("records"),
-        feature_heading=feature_heading(fit),
+        profiles=profiles,
+        leading=profiles.leading_items(profiles.item_labels),
+        warnings=list(map(verdicts.headed, warnings)),
+        most_items=MOST_ITEMS,
         set_aside=set_aside,
         named_aside=[f for f in set_aside if f["leading_items"] and f["people"] >= LEAST_PEOPLE],
         items=survey.items,
         labels=profiles.labels,
         pictures=_pictures(survey, profiles, figure_folder),
-        answers_cut=len(profiles.shown(figures.MOST_ROWS)) < n_rows,
-        profiles_cut=len(profiles.shown(figures.most_profile_rows(profiles))) < n_rows,
+        answers_cut=bool(profiles.order) and len(figures.heat_map_rows(profiles)) < n_rows,
+        profiles_cut=len(features) and figures.most_profile_rows(profiles) < n_rows,
         undrawable=not all(map(fonts.drawable, chain(fit.model.items, *fit.model.levels))),
         pairs=_furthest_from_independence(pair_table[~hidden]),
         n_pairs=len(pair_table),
@@ -71,18 +73,16 @@ def fit_report(
         pair_misfits=verdicts.misfit_verdict(advice.missed_pairs(fit), fit.n_people),
         warmup=fit.n_warmup,
         least_people=LEAST_PEOPLE,
-        stable_share=STABLE_SHARE,
         limits=advice,
         correlated=profiles.is_adjusted,
         hint=survey.hint,
-        effects=_largest_effects(profiles),
         selection=fit.selection.to_dict("records"),
         rivals=fit.rivals.to_dict("records"),
         rule=selection,
         exact=objective,
         priors=parameters,
         most_summed=enumerated.MOST_FEATURES,
-        exhibits=_exhibits(survey, profiles),
+        exhibits=main_tables(survey, profiles, features),
         declared=declared_tables(fit),
         design=next(iter(fit.design.to_dict("records")), None),
         references={
@@ -93,8 +93,8 @@ def fit_report(
     )
 
 
-def word_file(survey: Description, profiles: Profiles) -> bytes:
-    tables = list(chain(*_exhibits(survey, profiles).values()))
+def word_file(survey: Description, profiles: Profiles, features: pd.DataFrame) -> bytes:
+    tables = list(chain(*main_tables(survey, profiles, features).values()))
     return word_tables(tables, _title(survey), survey.source.kind == "synthetic")
 
 
@@ -102,57 +102,38 @@ def _title(survey: Description) -> str:
     return f"Hidden features in {survey.source.name}"
 
 
-def _exhibits(survey: Description, profiles: Profiles) -> dict[str, list[Exhibit]]:
-    if not profiles.is_adjusted:
-        return {}
-    return main_tables(survey, profiles, _largest_effects(profiles))
+def _figures(survey: Description, profiles: Profiles) -> dict[str, Iterable[Figure]]:
+    """By the name of their files. Those that come in parts are drawn one at a time."""
+    fit, drawn = profiles.fit, dict[str, Iterable[Figure]]()
+    if profiles.order:
+        drawn["heat_map"] = figures.heat_maps(profiles)
+    if fit.model.n_features > 0:
+        blocks, most_rows = figures.profile_blocks(profiles), figures.most_profile_rows(profiles)
+        drawn["profiles"] = (figures.profile_panels(profiles, b, most_rows) for b in blocks)
+    if fit.model.n_features > 1:
+        drawn["cooccurrence"] = [figures.cooccurrence(fit, survey.pairs)]
+    if fit.traces.keys() & figures.TRACE_NAMES.keys():
+        drawn["traces"] = [figures.traces(fit)]
+    if len(fit.selection) > 1:
+        drawn["selection"] = [figures.selection(fit)]
+    if panels := forest.covariate_panels(profiles, survey.labels):
+        drawn["covariates"] = forest.forests([panels[k] for k in profiles.order], same_scale=True)
+    if panels := forest.outcome_panels(profiles, survey.labels):
+        drawn["outcomes"] = forest.forests(panels, same_scale=False)
+    return drawn
 
 
 @style.house_style()
-def _pictures(survey: Description, profiles: Profiles, folder: Path) -> dict[str, list[Any]]:
-    synthetic = survey.source.kind == "synthetic"
-
-    def saved(name: str, parts: Iterable[Figure]) -> list[str]:
-        sources = []
+def _pictures(survey: Description, profiles: Profiles, folder: Path) -> dict[str, list[str]]:
+    files = defaultdict(list)
+    for name, parts in _figures(survey, profiles).items():
         for number, figure in enumerate(parts, 1):
             stem = folder / (name if number == 1 else f"{name}_{number}")
-            style.save_figure(figure, stem, synthetic, quick=True)
-            sources.append(page.embedded(stem.with_suffix(".png")))
-        return sources
-
-    fit = profiles.fit
-    pictures: dict[str, list[Any]] = {"heat_map": [], "profiles": [], "pairs": [], "traces": []}
-    if fit.model.n_features > 0:
-        pictures["heat_map"] = saved("heat_map", figures.heat_maps(profiles))
-        blocks, most_rows = figures.profile_blocks(fit), figures.most_profile_rows(profiles)
-        drawn = saved("profiles", (figures.profile_panels(profiles, b, most_rows) for b in blocks))
-        pictures["profiles"] = list(zip(blocks, drawn, strict=True))
-    if fit.model.n_features > 1:
-        pictures["pairs"] = saved("cooccurrence", [figures.cooccurrence(fit, survey.pairs)])
-    if fit.traces.keys() & figures.TRACE_NAMES.keys():
-        pictures["traces"] = saved("traces", [figures.traces(fit)])
-    if len(fit.selection) > 1:
-        pictures["selection"] = saved("selection", [figures.selection(fit)])
-    for name, panels in (
-        ("covariates", forest.covariate_panels),
-        ("outcomes", forest.outcome_panels),
-    ):
-        parts = forest.forests(panels(profiles, survey.labels), same_scale=name == "covariates")
-        pictures[name] = saved(name, parts)
-    return pictures
-
-
-def _largest_effects(profiles: Profiles) -> list[dict[str, Any]]:
-    """Each feature's clear effects, those that are surely the largest first."""
-    table = effects_table(profiles)
-    if table.empty:
-        return []
-    clear = table[table["clear"]].assign(
-        least=lambda rows: np.maximum(rows["low"], 1 / rows["high"]),
-        item=lambda rows: [profiles.labels.get(item, item) for item in rows["item"]],
-    )
-    ranked = clear.sort_values(["feature", "least"], ascending=[True, False], kind="stable")
-    return ranked.groupby("feature").head(MOST_EFFECTS).to_dict("records")
+            style.save_figure(figure, stem, survey.source.kind == "synthetic", quick=True)
+            files[name].append(stem.with_suffix(".png"))
+    small = sum(path.stat().st_size for path in chain(*files.values())) > MOST_PICTURE_BYTES
+    sources = {name: [page.embedded(path, small) for path in own] for name, own in files.items()}
+    return defaultdict(list, sources)
 
 
 def _furthest_from_independence(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -14,12 +14,14 @@ from comorbid.arrays import Floats
 from comorbid.report import fonts, style
 from comorbid.report.exhibits import NOT_GIVEN, covariate_rows, outcome_label
 from comorbid.report.features import Profiles
-from comorbid.report.text import for_matplotlib, wrap
+from comorbid.report.figures import panel_names
+from comorbid.report.layout import FOOT, fitted, measure, panel_titles, place, row_label, set_title
+from comorbid.report.plots import name_ticks
 
-MOST_ROWS = 25  # in one figure
+MOST_ROWS = 20  # in one figure
 _MOST_PANELS = 4
-_LABEL_WIDTH, _TITLES_WIDTH = 36, 76  # letters
-_MOST_TICKS = 5
+# In inches.
+_LABEL_ROOM, _TICK_ROOM, _GAP, _WIDEST_PANEL = 2.3, 0.3, 0.25, 3.5
 
 
 class Panel(NamedTuple):
@@ -33,10 +35,16 @@ def covariate_panels(profiles: Profiles, labels: Mapping[str, str]) -> list[Pane
     """One for each feature."""
     if profiles.fit.covariates.empty:
         return []
-    by_feature = covariate_rows(profiles.fit, labels).groupby("feature")
+    table, titles = covariate_rows(profiles.fit, labels), panel_names(profiles)
+    by_latent = (rows for _, rows in table.groupby("latent"))
     return [
-        Panel(title, _drawable(rows["label"], "row"), _limits(rows), ODDS_RATIO)
-        for title, (_, rows) in zip(_feature_titles(profiles), by_feature, strict=True)
+        Panel(
+            title,
+            [*map(_covariate_label, _drawable(rows["label"], "row"))],
+            _limits(rows),
+            ODDS_RATIO,
+        )
+        for title, rows in zip(titles, by_latent, strict=True)
     ]
 
 
@@ -46,16 +54,17 @@ def outcome_panels(profiles: Profiles, labels: Mapping[str, str]) -> list[Panel]
         return []
     parts = [rows for _, rows in profiles.fit.outcomes.groupby("outcome", sort=False)]
     titles = _drawable([outcome_label(rows.iloc[0], labels) for rows in parts], "outcome")
+    names = [name.replace("\n", ": ") for name in panel_names(profiles)]
+    names = [fitted(names[latent], _LABEL_ROOM, 2) for latent in profiles.order]
     return [
-        Panel(title, _feature_titles(profiles), _limits(rows), rows["measure"].iloc[0])
+        Panel(title, names, _limits(rows)[profiles.order], rows["measure"].iloc[0])
         for title, rows in zip(titles, parts, strict=True)
     ]
 
 
-def draw_forest(
-    ax: Axes, panel: Panel, scaled_to: Floats | None = None, title_width: int = _TITLES_WIDTH
-) -> None:
+def draw_forest(ax: Axes, panel: Panel, scaled_to: Floats | None = None) -> None:
     """`scaled_to` holds the values that the axis must span, if not the panel's own."""
+    width = ax.bbox.width / ax.figure.dpi
     (estimate, low, high), rows = panel.limits.T, np.arange(len(panel.labels))
     is_ratio = panel.measure == ODDS_RATIO
     null = float(is_ratio)
@@ -69,20 +78,18 @@ def draw_forest(
         )  # fmt: skip
     spanned = np.append(panel.limits if scaled_to is None else scaled_to, null)
     if is_ratio:
-        _scale_ratios(ax, min(np.nanmin(spanned) / 1.15, 0.78), max(np.nanmax(spanned) * 1.15, 1.3))
+        ends = min(np.nanmin(spanned) / 1.15, 0.78), max(np.nanmax(spanned) * 1.15, 1.3)
+        _scale_ratios(ax, *ends, width)
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(_MOST_TICKS - 1))
-    labels = [for_matplotlib(wrap(label, _LABEL_WIDTH, 2)) for label in panel.labels]
-    ax.set_yticks(rows, labels, family=fonts.families(labels))
-    ax.set_title(
-        for_matplotlib(wrap(panel.title, title_width)),
-        size=style.SMALL_FONT_SIZE,
-        family=fonts.families([panel.title]),
-    )
+        letters = len(f"{np.nanmax(np.abs(spanned)):.0f}") + 3
+        ax.xaxis.set_major_locator(MaxNLocator(int(np.clip(width / (0.09 * letters), 1, 5))))
+    name_ticks(ax.yaxis, panel.labels)
+    set_title(ax, panel_titles([panel.title], width + _GAP - 0.08)[0][0])
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
     ax.grid(axis="y")
-    ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=panel.measure.capitalize())
+    ax.set(ylim=(len(rows) - 0.4, -0.6))
+    ax.set_xlabel(fitted(panel.measure.capitalize(), width + _GAP, 2), size=style.SMALL_FONT_SIZE)
 
 
 def forests(panels: Sequence[Panel], same_scale: bool) -> Iterator[Figure]:
@@ -94,31 +101,40 @@ def forests(panels: Sequence[Panel], same_scale: bool) -> Iterator[Figure]:
         rows = slice(first, first + MOST_ROWS)
         cut = [p._replace(labels=p.labels[rows], limits=p.limits[rows]) for p in panels]
         everything = np.array([panel.limits for panel in cut]) if same_scale else None
+        margin, row_height = measure(cut[0].labels)
+        height = max(row_height, 0.22) * len(cut[0].labels) + 0.1
         for chosen in np.array_split(np.arange(len(cut)), n_figures):
-            figure = style.new_figure(1.15 + style.STAMP_HEIGHT + 0.28 * len(cut[0].labels))
-            axes = figure.subplots(1, len(chosen), sharey=True, squeeze=False)[0]
-            for ax, at in zip(axes, chosen, strict=True):
-                draw_forest(ax, cut[at], everything, _TITLES_WIDTH // len(chosen))
+            step = min((style.PAGE_WIDTH - margin) / len(chosen), _WIDEST_PANEL)
+            left = (style.PAGE_WIDTH + margin - step * len(chosen)) / 2
+            above = panel_titles([cut[at].title for at in chosen], step - 0.08)[1]
+            figure = style.new_figure(FOOT + height + above + 0.05, layout=None)
+            for column, at in enumerate(chosen):
+                ax = place(figure, left + column * step, step - _GAP, height, 0.05)
+                draw_forest(ax, cut[at], everything)
+                ax.tick_params(labelleft=column == 0)
             yield figure
 
 
-def _scale_ratios(ax: Axes, low: float, high: float) -> None:
+def _covariate_label(label: str) -> str:
+    at = max(label.rfind(": "), label.rfind(", per "), 0) or len(label)
+    return row_label(label[:at], label[at:], _LABEL_ROOM)
+
+
+def _scale_ratios(ax: Axes, low: float, high: float, width: float) -> None:
+    """The finest round ticks that have room."""
     ax.set(xscale="log", xlim=(low, high))
-    fine = np.array([0.5, 0.67, 0.8, 1, 1.25, 1.5, 2])
-    choices = [fine] if low > 0.4 and high < 2.5 else []
-    choices += [base ** np.arange(-9.0, 10) for base in (2, 4, 10, 100, 1e4)]
-    inside = [ticks[(low <= ticks) & (ticks <= high)] for ticks in choices]
-    ticks = next((own for own in inside if len(own) <= _MOST_TICKS), inside[-1])
+    bases = np.array([1.25, 1.5, 2, 4, 10, 100, 1e4])
+    bases = bases[(bases >= 2) | (bases**2 > max(high, 1 / low))]  # 1.25² is no round number
+    room = _TICK_ROOM * (1.6 if max(high, 1 / low) > 500 else 1)
+    has_room = width * np.log(bases) / np.log(high / low) >= max(room, width / 6)
+    base = bases[has_room.argmax() if has_room.any() else -1]
+    ticks = base ** (np.arange(-9.0, 10) if base >= 2 else np.arange(-1.0, 2))
+    # A label is centred on its tick, so one at the very edge could meet the next panel's.
+    edge = (high / low) ** (max(room - _GAP, 0) / 2 / width)
+    ticks = ticks[(low * edge <= ticks) & (ticks <= high / edge) | (ticks == 1)]
     ax.xaxis.set_major_locator(FixedLocator(ticks.tolist()))
     ax.xaxis.set_minor_locator(NullLocator())
     ax.xaxis.set_major_formatter(lambda value, _: f"{value:g}" if value >= 1 else f"{value:.2g}")
-
-
-def _feature_titles(profiles: Profiles) -> list[str]:
-    return [
-        f"Feature {k}" + f": {name}" * fonts.drawable(name)
-        for k, name in enumerate(profiles.names, 1)
-    ]
 
 
 def _drawable(names: "Sequence[str] | pd.Series", kind: str) -> list[str]:

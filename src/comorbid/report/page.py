@@ -5,6 +5,7 @@ escaped.
 """
 
 import base64
+import io
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -25,9 +26,18 @@ def render(template: str, *, title: str, synthetic: bool, **values: Any) -> str:
     return _environment().get_template(template).render(title=title, synthetic=synthetic, **values)
 
 
-def embedded(png: Path) -> str:
-    """A picture as an address that holds the picture itself."""
-    return "data:image/png;base64," + base64.b64encode(png.read_bytes()).decode()
+def embedded(png: Path, small: bool = False) -> str:
+    """A picture as an address that holds the picture itself, in 256 colours if it is `small`."""
+    data = png.read_bytes()
+    if small:
+        from PIL import Image  # matplotlib brings it
+
+        with Image.open(png) as image:
+            image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(
+                file := io.BytesIO(), "png"
+            )
+        data = file.getvalue()
+    return "data:image/png;base64," + base64.b64encode(data).decode()
 
 
 def percent(share: float) -> str:

@@ -4,9 +4,9 @@ Labels are plain text, never maths. `groups` gives each item's group; neighbours
 are set off together.
 """
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,10 +16,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from comorbid.arrays import Floats
 from comorbid.report import fonts, style
-from comorbid.report.text import for_matplotlib, wrap
+from comorbid.report.layout import width_of
+from comorbid.report.text import for_matplotlib
 
-LABEL_WIDTH = 44
-MOST_ANNOTATED = 12
+_LEAST_FONT_SIZE = 5
 _RATIO_LIMITS = (2, 4, 10, 30, 100)
 
 
@@ -34,7 +34,10 @@ def heat_map(
     limit: float | None = None,
     colour_ax: Axes | None = None,
 ) -> QuadMesh:
-    """`ratios` (rows, columns) on a log scale of colour, its key titled `label`. NaN is blank."""
+    """`ratios` (rows, columns) on a log scale of colour, its key titled `label`. NaN is blank.
+
+    The ratios are printed too, if the cells have room for them all.
+    """
     limit = limit or ratio_limit(ratios)
     top = np.log(limit)
     mesh = ax.pcolormesh(
@@ -57,7 +60,27 @@ def heat_map(
     key = ax.figure.colorbar(mesh, ax=ax, cax=colour_ax, label=label)
     key.outline.set_visible(False)
     key.set_ticks([-top, 0, top], labels=[f"≤ 1/{limit:g}", "1", f"≥ {limit:g}"])
+    _print_ratios(ax, ratios, top)
     return mesh
+
+
+def _print_ratios(ax: Axes, ratios: Floats, top: float) -> None:
+    width, height = np.array(ax.bbox.size) / ax.figure.dpi / ratios.shape[::-1]
+    scale = min(0.9 * width / width_of("0.00"), height / 0.11, 1)
+    if scale * style.SMALL_FONT_SIZE < _LEAST_FONT_SIZE:
+        return
+    for row, column in np.argwhere(np.isfinite(ratios)):
+        value = ratios[row, column]
+        text = f"{value:.{2 if value < 1.995 else 1 if value < 9.95 else 0}f}"
+        ax.text(
+            column,
+            row,
+            ">99" if value >= 99.5 else "<.01" if 0 < value < 0.005 else text,
+            size=scale * style.SMALL_FONT_SIZE,
+            color="white" if abs(np.log(max(value, 1e-300))) > 0.6 * top else "black",
+            ha="center",
+            va="center_baseline",
+        )
 
 
 def ratio_limit(ratios: Floats) -> float:
@@ -117,18 +140,6 @@ def cooccurrence(
     )
     rows, columns = np.nonzero(np.tril(np.isnan(ratios)))
     ax.plot(columns, rows, linestyle="", marker="x", markeredgewidth=0.6, color=style.GREY)
-    if len(labels) <= MOST_ANNOTATED:
-        for row, column in np.argwhere(np.isfinite(ratios)):
-            value = ratios[row, column]
-            dark = abs(np.log(max(value, 1e-300))) > 0.6 * mesh.get_clim()[1]
-            ax.text(
-                column,
-                row,
-                **_plain(f"{value:.2f}" if value < 10 else f"{value:.0f}"),
-                color="white" if dark else "black",
-                ha="center",
-                va="center",
-            )
     return mesh
 
 
@@ -165,17 +176,14 @@ def traces(
 
 
 def name_ticks(axis: Axis, names: Sequence[str], rotation: float = 0) -> None:
-    """A tick at 0, 1, … for each name: wrapped, never maths, in fonts that can draw it."""
-    labels = [for_matplotlib(wrap(name, LABEL_WIDTH)) for name in names]
+    """A tick at 0, 1, … for each name: never maths, in fonts that can draw it."""
+    labels = [for_matplotlib(name) for name in names]
     axis.set_ticks(range(len(names)), labels, family=fonts.families(names), rotation=rotation)
 
 
-def _plain(text: str) -> dict[str, Any]:
-    family = fonts.families([text])
-    return {"s": for_matplotlib(text), "family": family, "size": style.SMALL_FONT_SIZE}
-
-
 def _rule_off(ax: Axes, groups: Sequence[str] | None) -> None:
-    edges = [i + 0.5 for i, (one, other) in enumerate(pairwise(groups or ())) if one != other]
+    sizes = Counter(groups or ())
+    pairs = enumerate(pairwise(groups or ()))
+    edges = [i + 0.5 for i, (one, other) in pairs if one != other and sizes[one] + sizes[other] > 2]
     if edges:
         ax.hlines(edges, 0, 1, transform=ax.get_yaxis_transform(), color="0.55", linewidth=0.5)

@@ -82,6 +82,8 @@ def draft_from_record(
     """
     read = record["input"]
     shown = Profiles(without_write_ins(fit, hidden), read["coding"].get("labels"))
+    if "weighted_prevalence" in record:
+        shown.order = shown.ordered_by(record["weighted_prevalence"])
     features = features_table(shown, record.get("weighted_prevalence"))
     _write(folder / "features.csv", csv_text(features))
     _write(folder / "weights.csv", csv_text(fit.weights_table()))
@@ -95,7 +97,7 @@ def draft_from_record(
             _write(folder / "tables" / f"{name}.csv", csv_text(table))
         _write(folder / "report.html", fit_report(described, shown, features, folder / "figures"))
         if fit.settings.kind.searches:
-            (folder / "tables.docx").write_bytes(word_file(described, shown))
+            (folder / "tables.docx").write_bytes(word_file(described, shown, features))
     _copy_for_excel(folder)
     files = {name: file_sha256(folder / name) for name in output_names(folder)}
     # A file that was carried over keeps the hash that it was written with.

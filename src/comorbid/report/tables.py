@@ -26,8 +26,7 @@ def effects_table(profiles: Profiles) -> pd.DataFrame:
     if not profiles.is_adjusted or fit.uncertainty is None:
         return pd.DataFrame()
     table = fit.weights_table().query("feature > 0")[["feature", "item", "category"]]
-    table["odds_ratio"] = profiles.effects.ravel()
-    table["low"], table["high"] = profiles.effects_of(fit.uncertainty.weights).reshape(2, -1)
+    table["odds_ratio"], table["low"], table["high"] = profiles.effects.reshape(3, -1)
     table["clear"] = profiles.is_clear.ravel()
     is_scale = profiles.is_scale[profiles.item_of]
     listed = (model.n_levels > 2)[profiles.item_of] & ~is_scale

@@ -83,19 +83,6 @@ def shorten(text: str, width: int) -> str:
     return f"{text[: _fitting(text, width - width // 2 - 1)]}…{text[len(text) - tail :]}"
 
 
-def wrap(text: str, width: int, most_lines: int = 3) -> str:
-    """On lines of about `width`, broken between words if possible, shortened if need be."""
-    rest = one_line(text)
-    lines: list[str] = []
-    while len(lines) < most_lines - 1 and (latest := _fitting(rest, width)) < len(rest):
-        near_end = range(latest * 2 // 3, latest + 1)
-        breaks = [at for at in near_end if rest[at - 1] in "_-/" or rest[at] == " "]
-        at = breaks[-1] if breaks else latest - 4  # never just the last letter on a line
-        lines.append(rest[:at])
-        rest = rest[at:].lstrip()
-    return "\n".join([*lines, shorten(rest, width + 10)])
-
-
 def shorten_apart(names: Sequence[str], width: int) -> list[str]:
     """Shorten names. Any that would then look alike start with their position, from 1."""
     short = [shorten(name, width) for name in names]

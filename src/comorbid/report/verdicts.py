@@ -1,5 +1,7 @@
 """A fit's checks of itself, boiled down to what the report says about them."""
 
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,8 +9,29 @@ import numpy as np
 from comorbid.analysis.advice import Misfits, mixed_well, unsettled
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
+from comorbid.report.labels import short_labels
+from comorbid.report.text import one_line
 
 N_LISTED = 6
+
+
+def worded(warnings: Iterable[str], fit: Fit, labels: Mapping[str, str]) -> list[str]:
+    """With a column's label where they quote its name. A flag to paste keeps the names."""
+    short = {**labels, **short_labels(fit.model.items, labels)}
+    quoted = {repr(name): f"“{one_line(label)}”" for name, label in short.items() if label}
+    if not quoted:
+        return list(warnings)
+    pattern = re.compile("|".join(map(re.escape, quoted)))
+    parts = (warning.partition(" --") for warning in warnings)
+    return [
+        pattern.sub(lambda name: quoted[name[0]], said) + "".join(flag) for said, *flag in parts
+    ]
+
+
+def headed(warning: str) -> tuple[str, str]:
+    """A warning's first sentence, which says what was seen, and the rest."""
+    head, *rest = re.split(r"(?<=\.) (?=[A-Z])(?![^“]*”)", warning, maxsplit=1)
+    return head, "".join(rest)
 
 
 class Convergence(NamedTuple):
