@@ -10,7 +10,8 @@ from scipy.stats import norm
 from comorbid.analysis import matching
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import MISSING, Answers
-from comorbid.model.features import FeatureModel, centred, draw_answers
+from comorbid.model.features import FeatureModel
+from comorbid.model.logits import centred, draw_answers
 from comorbid.paper.nesarc.extract import extract, to_answers
 from comorbid.paper.nesarc.planting import PlantedFeatures
 from comorbid.paper.nesarc.standin import write_standin

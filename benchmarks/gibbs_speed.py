@@ -20,7 +20,7 @@ from comorbid.inference.diagnostics import diagnose
 from comorbid.inference.laplace import gibbs
 from comorbid.inference.laplace.items import Problem
 from comorbid.inference.laplace.sampler import GibbsSampler
-from comorbid.model.features import draw_answers
+from comorbid.model.logits import draw_answers
 from comorbid.paper.nesarc.items import group
 from comorbid.paper.nesarc.standin import write_standin
 

@@ -19,12 +19,12 @@ from sklearn.utils.validation import check_is_fitted
 from comorbid.analysis.export import to_arviz
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import available_cores, fit_answers
-from comorbid.arrays import Codes
+from comorbid.arrays import Floats
 from comorbid.data.survey import Source
 from comorbid.errors import ConvergenceWarning, DataWarning, InputError
 from comorbid.inference.chain import Monitor
 from comorbid.inference.progress import progress_bars
-from comorbid.model.scoring import score
+from comorbid.model.scoring import Scores, score
 from comorbid.options import changed
 from comorbid.reading.coding.survey import ASKED
 from comorbid.reading.formats.cells import quoted
@@ -51,7 +51,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    method : "correlated", or for independent features "exact", "laplace" or "variational".
+    method : "correlated"; "hybrid", with continuous traits and linked items too; or for independent
+        features "exact", "laplace" or "variational".
     n_features : Fixes the number of features. With None it is chosen from the data.
     ordered : The items that are scales. True is every item with three levels or more.
     alpha : Larger expects more features.
@@ -85,7 +86,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
 
     Attributes
     ----------
-    n_features_ : How many hidden features were found.
+    n_features_, n_traits_ : How many hidden features, and continuous traits, were found.
+    nature_ : Series of what each feature is: category, continuum, linked items or unclear.
     prevalence_ : Series of each feature's share of the people, the commonest first.
     weights_ : DataFrame of the bias and the features, by (item, category).
     prevalence_interval_, weights_interval_, stability_ : From a sampler, and otherwise None.
@@ -168,15 +170,22 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> Any:
-        """Each person's probability of each feature: a DataFrame, or an array for an array."""
-        membership = score(self._fitted.model, self._codes(X)).membership
-        if not is_frame(X):
-            return membership
-        return pd.DataFrame(membership, getattr(X, "index", None), self.get_feature_names_out())
+        """Each person's probability of each feature, then their score on each trait.
+
+        It is a DataFrame, or an array for an array.
+        """
+        scores = self._scores(X)
+        return _like(X, np.hstack([scores.membership, scores.traits]), self.get_feature_names_out())
+
+    def trait_errors(self, X: Any) -> Any:
+        """The standard error of each of `transform`'s scores on the traits."""
+        return _like(
+            X, self._scores(X).trait_errors, self.get_feature_names_out()[self.n_features_ :]
+        )
 
     def score_samples(self, X: Any) -> Any:
         """log p(answers), with the features summed out: a Series, or an array for an array."""
-        values = score(self._fitted.model, self._codes(X)).log_likelihood
+        values = self._scores(X).log_likelihood
         if not is_frame(X):
             return values
         return pd.Series(values, getattr(X, "index", None), name="log_likelihood")
@@ -199,9 +208,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         return labelled_answers(codes, self._levels)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """The columns of `transform`: feature_1, feature_2, …"""
-        n_features = self._fitted.model.n_features
-        return np.array([f"feature_{k + 1}" for k in range(n_features)], dtype=object)
+        """The columns of `transform`: feature_1, feature_2, …, then trait_1, …"""
+        return np.array(self._fitted.model.latent_names, dtype=object)
 
     def to_arviz(self) -> Any:
         """A sampler's draws of the prevalences and weights, for ArviZ."""
@@ -275,10 +283,10 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
             )
         return self.handle_unknown == "error"
 
-    def _codes(self, table: Any) -> Codes:
+    def _scores(self, table: Any) -> Scores:
         survey = survey_like(table, self._levels, self._coding, self._is_strict())
         _warn(survey.notes, DataWarning, depth=4)
-        return survey.answers.codes
+        return score(self._fitted.model, survey.answers.codes, covariates=survey.covariates)
 
     def _adopt(self, fit: Fit, coding: dict[str, Any], source: Source | None) -> None:
         self.fit_, self._coding, self._source = fit, coding, source
@@ -290,13 +298,14 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
             del self.feature_names_in_  # scikit-learn's sign that the columns had no names
         self.left_out_ = pd.Series(coding.get("left_out", {}), name="reason", dtype=object)
 
-        features = pd.Index(self.get_feature_names_out(), name="feature")
+        features = pd.Index(self.get_feature_names_out()[: model.n_features], name="feature")
         rows = pd.Index(["bias", *features], name="feature")
         pairs = [(item, level) for item, levels in self._levels.items() for level in levels]
         answers = pd.MultiIndex.from_tuples(pairs, names=["item", "category"])
-        self.n_features_ = model.n_features
+        self.n_features_, self.n_traits_ = model.n_features, model.n_traits
         shares = fit.features_table().set_axis(features)
         self.prevalence_ = shares["prevalence"]
+        self.nature_ = shares["nature"]
         self.weights_ = pd.DataFrame(model.weights, rows, answers)
         self.stability_ = self.prevalence_interval_ = self.weights_interval_ = None
         if sure is not None:
@@ -320,6 +329,12 @@ _PARAMETERS = {
     for name, own in OPTIONS.items()
     if (own.parameter or name) in signature(LatentFeatures).parameters
 }
+
+
+def _like(table: Any, values: Floats, columns: NDArray[np.object_]) -> Any:
+    return (
+        pd.DataFrame(values, getattr(table, "index", None), columns) if is_frame(table) else values
+    )
 
 
 def _study_parameters(fit: Fit) -> dict[str, Any]:

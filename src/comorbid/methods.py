@@ -13,11 +13,13 @@ class Method(NamedTuple):
     has_draws: bool = True
     # It ends at an optimum of the evidence, so the summary may optimise its features further.
     optimises: bool = False
+    has_traits: bool = False  # It goes on from the searches to a search through structures.
 
 
 DEFAULT_METHOD = "correlated"
 METHODS = {
     DEFAULT_METHOD: Method(375, searches=True),
+    "hybrid": Method(375, searches=True, has_traits=True),
     "exact": Method(600, optimises=True),
     "laplace": Method(300),
     "variational": Method(2000, has_draws=False),

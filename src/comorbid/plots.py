@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from comorbid.analysis.cooccurrence import pairs
 from comorbid.analysis.fit import Fit
 from comorbid.errors import InputError
-from comorbid.model.scoring import score
 from comorbid.report import figures, forest, style
 from comorbid.report.features import Profiles
 
@@ -48,8 +47,8 @@ def profile(
 
 def cooccurrence(model: "LatentFeatures", table: Any, ax: Axes | None = None) -> Axes:
     """How often each pair of features comes together in `table`, against independence."""
-    fit = _fit(model, least_features=2)
-    scores = score(fit.model, model._codes(table))
+    _fit(model, least_features=2)
+    scores = model._scores(table)
     ax = _axes(model, ax, n_rows=15)
     figures.draw_cooccurrence(ax, pairs(scores.patterns, scores.pattern_people))
     return ax

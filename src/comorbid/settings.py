@@ -1,7 +1,7 @@
 """The options of fitting. `options.py` says what follows from a field here."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from numbers import Integral, Real
 from typing import Any
@@ -11,6 +11,8 @@ from comorbid.methods import DEFAULT_METHOD, METHODS, Method
 from comorbid.options import Option, Takes, changed, check_method, declared, option
 
 MOST_SEARCHED = 40  # features
+MOST_TRAITS = 6
+N_RESAMPLES, N_FOLDS = 20, 5  # for validation
 HYPERPARAMETER_RANGE = (1e-6, 1e6)
 FITTING = "fitting"
 MODEL = "the model"  # These name items, so they are settled once the table is read.
@@ -24,7 +26,8 @@ class Settings:
 
     method: str = option(
         DEFAULT_METHOD, FITTING, Takes.TEXT,
-        "default: correlated; exact, laplace and variational assume independent features",
+        "default: correlated; hybrid adds continuous traits and linked items; exact, laplace and "
+        "variational assume independent features",
         choices=tuple(METHODS),
     )  # fmt: skip
     alpha: float = option(
@@ -59,7 +62,7 @@ class Settings:
     )  # fmt: skip
     n_traits: int | None = option(
         None, FITTING, Takes.COUNT, "fix the number of continuous traits",
-        key="traits", noun="The number of traits", limits=(0, MOST_SEARCHED), needs="searches",
+        key="traits", noun="The number of traits", limits=(0, MOST_TRAITS), needs="has_traits",
     )  # fmt: skip
     validate: bool = option(
         False, FITTING, Takes.SWITCH, "resample the people, and cross-validate the rival models",
@@ -100,7 +103,16 @@ class Settings:
             raise InputError(
                 f"The structure has {n_features} features. The limit is {MOST_SEARCHED}."
             )
-        if n_features and self.n_features not in (None, n_features):
+        if n_features and self.kind.has_traits:
+            if (self.n_features or 0) + (self.n_traits or 0) > n_features or (
+                None not in (self.n_features, self.n_traits)
+                and (self.n_features or 0) + (self.n_traits or 0) < n_features
+            ):
+                raise InputError(
+                    f"The numbers of features and traits don't add up to the {n_features} that "
+                    "the structure names. Leave them out, or give only one."
+                )
+        elif n_features and self.n_features not in (None, n_features):
             raise InputError(
                 f"The number of features is given as {self.n_features}, but the structure has "
                 f"{n_features}. Leave the number out."
@@ -126,9 +138,21 @@ class Settings:
         return METHODS[self.method]
 
     @property
+    def stages(self) -> list[str]:
+        """What follows the chains, where those are searches."""
+        wanted = {"structure": self.kind.has_traits, "sampling": self.kind.searches}
+        return [stage for stage, runs in (wanted | {"validation": self.validate}).items() if runs]
+
+    @property
     def n_monitors(self) -> int:
-        """One a chain, and one more for the sampling that follows searches."""
-        return self.n_chains + self.kind.searches
+        """One for each chain, then one for each stage."""
+        return self.n_chains + len(self.stages)
+
+    @property
+    def for_searches(self) -> "Settings":
+        """Where a later stage settles the features, the searches find as many as there are."""
+        is_settled_later = self.structure or self.kind.has_traits
+        return replace(self, n_features=None) if is_settled_later else self
 
     @property
     def iterations(self) -> int:

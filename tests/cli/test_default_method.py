@@ -10,7 +10,7 @@ from comorbid import LatentFeatures
 from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
 from comorbid.inference.chain import Settings
-from comorbid.model.features import softmax
+from comorbid.model.logits import softmax
 
 WORDS = np.array(["never", "sometimes", "often"])
 SHORT = ["--iterations", 45, "--chains", 2]
@@ -123,4 +123,4 @@ def test_nhanes_has_a_heart_and_a_lung_feature(real_data):
 
 def test_ecpe_is_told_that_one_trait_does_as_well(real_data):
     fit = fit_answers(real_answers("ecpe.csv"), Settings(n_iter=30, n_chains=1))
-    assert "One continuous trait" in fit.warnings[0]
+    assert fit.trait_lead > 0 and "A continuous trait fits better" in fit.warnings[0]

@@ -10,7 +10,8 @@ from comorbid.data.answers import distinct_rows
 from comorbid.inference import laplace, variational
 from comorbid.inference.chain import Monitor, Settings, keeps_draw
 from comorbid.inference.driver import drive
-from comorbid.model.features import MAX_FEATURES, sum_by_item
+from comorbid.model.features import MAX_FEATURES
+from comorbid.model.logits import sum_by_item
 
 METHODS = {"laplace": laplace, "variational": variational}
 both = pytest.mark.parametrize("method", METHODS)

@@ -7,8 +7,9 @@ from scipy.special import logsumexp
 from comorbid.data.answers import MISSING, distinct_rows, level_offsets
 from comorbid.model import candidates, scoring
 from comorbid.model.candidates import Reach
-from comorbid.model.features import FeatureModel, centred, softmax
+from comorbid.model.features import FeatureModel
 from comorbid.model.layout import Layout, tabulate
+from comorbid.model.logits import centred, softmax
 from comorbid.model.patterns import centre, pattern_terms
 from comorbid.numerics.bits import to_bits
 

@@ -3,7 +3,8 @@ import pytest
 from scipy.special import expit, logsumexp
 
 from comorbid.data.answers import MISSING, level_offsets
-from comorbid.model.features import FeatureModel, centred
+from comorbid.model.features import FeatureModel
+from comorbid.model.logits import centred
 from comorbid.model.prior import (
     FeaturePrior,
     free_coefficients,

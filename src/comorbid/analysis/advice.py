@@ -12,9 +12,10 @@ from comorbid.analysis.checks import MOST_PAIRS
 from comorbid.analysis.fit import STABLE_SHARE, Fit
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.analysis.study.sample import is_dominated
-from comorbid.inference.chain import MOST_SEARCHED
 from comorbid.inference.correlated.selection import LEAST_HOLDERS
 from comorbid.inference.diagnostics import LEAST_ESS, LEAST_PREVALENCE_ESS, MOST_R_HAT
+from comorbid.inference.structured.nature import CONTINUUM, LINKED
+from comorbid.settings import MOST_SEARCHED, MOST_TRAITS
 
 # Among hundreds of weights, a few fail those limits by chance.
 TOLERATED_WEIGHTS = 0.05
@@ -23,6 +24,7 @@ MISFIT_Z = 4.0
 MISFIT_RATIO = 0.2
 FALSE_ALARMS = 0.01  # Among many checks, the limit on z rises to keep to this chance of any.
 _MOST_FLAGS = 3
+TOLERATED_DIVERGENCES = 0.01  # of the transitions: too few to move a 95% interval
 FEW_DEGREES = 8  # of freedom, below which the design's variances are themselves unreliable
 _MOST_BLANKS = 4
 NEAR_TIE = 2.0  # of BIC, or of the log posterior
@@ -80,24 +82,44 @@ def _is_prevalence(table: pd.DataFrame) -> pd.Series:
 
 def _on_solution(fit: Fit) -> Iterator[str]:
     assert fit.uncertainty is not None
-    n_features, lead = fit.model.n_features, fit.trait_lead
-    if lead is not None and lead > -NEAR_TIE:
-        how = f"better (its BIC is {lead:,.0f} lower)" if lead > NEAR_TIE else "as well"
+    n_features, chosen = fit.model.n_features, fit.selection[fit.selection["chosen"]].iloc[0]
+    yield from _on_natures(fit)
+    if not chosen["accepted"] and not fit.settings.kind.has_traits:
         yield (
-            f"One continuous trait of severity fits these answers {how}. The features may be no "
-            "more than cuts along one scale. Say so if you report them, or use an item response "
-            "model instead."
-        )
-    chosen = fit.selection.iloc[n_features]
-    if not chosen["accepted"]:
-        yield (
-            f"The rule would not accept the {n_features} features that were asked for: "
+            f"The data don't identify the given structure: {chosen['reason']}. Give the weak "
+            "feature more items, or merge it with another."
+            if fit.settings.structure
+            else f"The rule would not accept the {n_features} features that were asked for: "
             f"{chosen['reason']}. Leave the number open, or compare the rows of selection.csv."
         )
     if n_features == MOST_SEARCHED and fit.settings.n_features is None:
         yield (
             f"The search reached its cap of {MOST_SEARCHED} features, so some may be missing. "
             "Fit fewer items at a time."
+        )
+    if fit.model.n_traits == MOST_TRAITS and fit.settings.n_traits is None:
+        yield (
+            f"The search reached its cap of {MOST_TRAITS} traits, so some may be missing or "
+            "merged. Fit fewer items at a time."
+        )
+    for name, own in (("features", n_features), ("traits", fit.model.n_traits)):
+        if (wanted := getattr(fit.settings, f"n_{name}")) not in (None, own):
+            yield f"No solution with {wanted} {name} could be fitted. This one has {own}."
+    if len(
+        rare := fit.resamples.query(f"returned < {STABLE_SHARE} * resamples")
+        if len(fit.resamples)
+        else ()
+    ):
+        yield (
+            f"{_features(rare).capitalize()} returned in fewer than {STABLE_SHARE:.0%} of the "
+            "resamples, and may well not turn up in another sample. Treat that as tentative."
+        )
+    n_iterations = fit.settings.n_chains * (fit.n_iterations - fit.n_warmup)
+    if (fit.n_divergent or 0) > TOLERATED_DIVERGENCES * n_iterations:
+        yield (
+            f"{fit.n_divergent:,} of the sampler's {n_iterations:,} transitions diverged, so it "
+            "may have missed a part of the posterior, and the intervals may be too narrow. That "
+            "happens where an answer all but settles a feature. Fit with fewer features."
         )
     shaky = (fit.uncertainty.stability < STABLE_SHARE).nonzero()[0] + 1
     if len(shaky):
@@ -106,13 +128,44 @@ def _on_solution(fit: Fit) -> Iterator[str]:
             f"found feature {', '.join(map(str, shaky))}. Treat that as tentative. More chains "
             "search more widely, and fewer features are usually steadier."
         )
-    tied = fit.rivals[fit.rivals["behind"] < NEAR_TIE]
+    tied = fit.rivals[fit.rivals["behind"] < NEAR_TIE] if len(fit.rivals) else fit.rivals
     if len(tied):
         yield (
             f"A rival solution without feature {tied['lacks'].iloc[0]} fits almost as well (its "
             f"log posterior is {tied['behind'].iloc[0]:.1f} behind). The data hardly choose "
             "between the two, so describe both."
         )
+
+
+def _on_natures(fit: Fit) -> Iterator[str]:
+    table, lead = fit.natures, fit.trait_lead
+    if not len(table):
+        return
+    if len(cuts := table[table["nature"] == CONTINUUM]):
+        remedy = "with fewer --features" if fit.settings.kind.has_traits else "with --method hybrid"
+        yield (
+            f"A continuous trait fits better than {_features(cuts)}. The prevalence of such a "
+            "feature is only the share of people above a cut that the model chose on a scale, and "
+            f"no count of people with a condition. Fit again {remedy}."
+        )
+    elif lead is not None and lead > NEAR_TIE:
+        yield (
+            f"One continuous trait fits these answers better than all the features do (its BIC is "
+            f"{lead:,.0f} lower). They may be only cuts along one scale. Fit again with --method "
+            "hybrid."
+        )
+    if len(linked := table[table["nature"] == LINKED]):
+        flags = shlex.join(pair for own in linked["links"] for pair in own.split("; "))
+        yield (
+            f"Direct links between a few items explain {_features(linked)} better than anything "
+            "hidden does. Often one of them repeats another, or is asked only after it. Fit again "
+            f"with --linked {flags}, or with --gate for a skip."
+        )
+
+
+def _features(table: pd.DataFrame) -> str:
+    *others, last = table["feature"]
+    return f"features {', '.join(map(str, others))} and {last}" if others else f"feature {last}"
 
 
 class Misfits(NamedTuple):

@@ -1,5 +1,7 @@
 """Observed against predicted rates, for items and for pairs of items."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy.special import rel_entr
@@ -9,7 +11,7 @@ from comorbid.data.answers import MISSING, Rows, level_offsets, thinned
 from comorbid.inference.orient import answer_rates
 from comorbid.model.features import FeatureModel
 from comorbid.model.prior import thin
-from comorbid.model.scoring import _posteriors
+from comorbid.model.scoring import posteriors
 from comorbid.numerics.bits import to_bits
 
 MOST_PAIRS = 5000  # Past this, the table keeps the worst.
@@ -42,8 +44,9 @@ def check_rates(model: FeatureModel, rows: Rows) -> tuple[pd.DataFrame, pd.DataF
         asked += (answered.T * counts) @ answered
 
     # The people who were asked a question may not be like the rest. So where an item has gaps, the
-    # model's error is measured among them, by their own features.
-    has_gaps = (rows.codes == MISSING).any(axis=0)
+    # model's error is measured among them, by their own features. So it is too where more than
+    # features lies behind the answers.
+    has_gaps = (rows.codes == MISSING).any(axis=0) | (model.full is not None)
     rates, people = both / asked.clip(1e-300), asked
     if has_gaps.any():
         errors, products, scored = _residuals(model, rows, usual)
@@ -62,6 +65,8 @@ def check_rates(model: FeatureModel, rows: Rows) -> tuple[pd.DataFrame, pd.DataF
             **_compared(observed, predicted, people.diagonal().repeat(rows.n_levels), simulated),
         }
     )
+    for block in model.full.structure.linked_blocks if model.full else ():
+        asked[np.ix_(block, block)] = 0  # The model has their dependence in it.
     a, b = np.nonzero(np.triu(asked, 1))
     columns = _compared(rates[a, b], together[a, b], people[a, b], simulated)
     worst = np.sort(np.argsort(-np.abs(columns["z"]), kind="stable")[:MOST_PAIRS])
@@ -81,7 +86,30 @@ def _residuals(model: FeatureModel, rows: Rows, usual: Ints) -> tuple[Floats, Fl
     item, offsets = np.arange(len(usual)).repeat(rows.n_levels), level_offsets(rows.n_levels)
     level = np.arange(len(item)) - offsets[item]
     errors, (products, people) = np.zeros(len(item)), np.zeros((2, len(usual), len(usual)))
-    for part in _posteriors(model, rows):
+    for row, weights, rates in _drawn_rates(model, rows):
+        codes = rows.codes[row]
+        answered = 1.0 * (codes != MISSING)
+        residuals = (codes[:, item] == level) - rates * answered[:, item]
+        errors += weights @ residuals
+        residuals = residuals[:, offsets[:-1] + usual]
+        products += (residuals.T * weights) @ residuals
+        people += (answered.T * weights) @ answered
+    return errors / people.diagonal()[item].clip(1e-300), products / people.clip(1e-300), people
+
+
+def _drawn_rates(model: FeatureModel, rows: Rows) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """States drawn from rows' posteriors: their rows, their weights, and the answers' rates."""
+    if model.full is not None:
+        design = model.full.states.design(model.full.values).T
+        for run, engine in model.full.engines(rows):
+            least = 1 / (_PATTERNS_A_ROW * engine.rows.counts)
+            drawn = engine.posterior_sample(engine.terms(model.full.values), least).tocoo()
+            for own in np.array_split(np.arange(drawn.nnz), 1 + drawn.nnz // _ROWS_AT_ONCE):
+                some = engine.rows.take(drawn.row[own])
+                rates = model.full.rates(design[drawn.col[own]], some.covariates)
+                yield run.start + drawn.row[own], drawn.data[own] * some.weights, rates
+        return
+    for part in posteriors(model, rows):
         if not len(part.rows):
             continue
         posterior = part.posterior
@@ -94,15 +122,7 @@ def _residuals(model: FeatureModel, rows: Rows, usual: Ints) -> tuple[Floats, Fl
             masks, index = np.unique(
                 part.masks[posterior.indices[likely[own]]], return_inverse=True
             )
-            rates = model.probabilities(to_bits(masks, model.n_features))[index]
-            codes = rows.codes[row[own]]
-            answered = 1.0 * (codes != MISSING)
-            residuals = (codes[:, item] == level) - rates * answered[:, item]
-            errors += weights @ residuals
-            residuals = residuals[:, offsets[:-1] + usual]
-            products += (residuals.T * weights) @ residuals
-            people += (answered.T * weights) @ answered
-    return errors / people.diagonal()[item].clip(1e-300), products / people.clip(1e-300), people
+            yield row[own], weights, model.probabilities(to_bits(masks, model.n_features))[index]
 
 
 def _compared(

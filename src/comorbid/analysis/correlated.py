@@ -1,31 +1,39 @@
-"""The default method's searches to one answer: choose a solution, sample it, and summarise."""
+"""From searches to one answer: choose a solution, sample it, and summarise."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from comorbid.analysis import latent_tables
 from comorbid.analysis.advice import advise
 from comorbid.analysis.checks import check_rates
+from comorbid.analysis.choice import Choice, natures_of, on_everyone, stated_structure
 from comorbid.analysis.combine import central_interval
 from comorbid.analysis.fit import Fit, Uncertainty
-from comorbid.analysis.starts import Starts
-from comorbid.analysis.study.classification import classification_table
+from comorbid.analysis.study.classification import classification_table, some_scored
 from comorbid.analysis.study.estimates import Estimator
 from comorbid.analysis.study.sample import Sample
-from comorbid.analysis.trait import fit_trait
-from comorbid.arrays import Floats
+from comorbid.analysis.validation import models_table, validated
+from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Answers, Rows
 from comorbid.inference.chain import Chain, Monitor, Settings
-from comorbid.inference.correlated.objective import Mode, Objective
-from comorbid.inference.correlated.quantities import Quantities
-from comorbid.inference.correlated.sampler import Sampling
+from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.driver import drive
 from comorbid.inference.orient import answer_rates
+from comorbid.inference.sampling.densities import Optimum
+from comorbid.inference.sampling.quantities import Quantities
+from comorbid.inference.sampling.sampler import Sampling
+from comorbid.inference.structured.posterior import Solution
+from comorbid.inference.structured.stated import zero_tests
 from comorbid.inference.threads import Map
 from comorbid.model.features import FeatureModel
-from comorbid.model.prior import joint_shares, renumbered
+from comorbid.model.full import Covariate, FullModel
+from comorbid.model.parameters import PREVALENCE_VARIANCE
+from comorbid.model.prior import FeaturePrior, joint_shares, renumbered
+from comorbid.numerics.bits import to_bits
 
 
 def sample_and_summarise(
@@ -33,48 +41,49 @@ def sample_and_summarise(
     rows: Rows,
     settings: Settings,
     searches: Sequence[Chain],
-    monitor: Monitor,
+    monitors: Mapping[str, Monitor],
     map_: Map,
     sample: Sample | None = None,
 ) -> Fit:
-    starts = Starts(rows, settings, searches, map_)
-    modes = [_on_everyone(mode, rows) for mode in starts.candidates]
+    """`monitors` has one for each of `settings.stages`."""
+    columns = sample.columns if sample else ()
+    structure = stated_structure(answers, settings, columns)
+    choice = Choice(
+        rows, settings, structure, answers.levels, searches, map_, monitors.get("structure")
+    )
+    sampling = Sampling([on_everyone(own, rows) for own in choice.candidates], map_)
     # The searches have the streams [seed, 0], [seed, 1], …, however many there are.
     rng = np.random.default_rng([settings.seed, 0, 1])
-    sampling = Sampling(modes, map_)
-    sampled = drive(sampling, rows, settings, rng, monitor).extra
-    reported, mode = starts.candidates[sampled["solution"]], modes[sampled["solution"]]
-
-    quantities = sampling.quantities(sampled)
-    coefficients = quantities.coefficients.mean(axis=(0, 1))
-    prevalence = joint_shares(coefficients).diagonal()
-    study = Estimator(sample, mode, sampled["draws"], map_) if sample is not None else None
-    order = np.argsort(-(study.shares(prevalence) if study else prevalence), kind="stable")
-    quantities = quantities.renumbered(order)
-    draws = {
-        "prevalence": np.array(quantities.prevalence),
-        "weights": quantities.weights,
-        "dependence": quantities.coefficients,
-        "log_odds_ratio": quantities.log_odds_ratios,
-    }
-    draws = study.widened(draws, order) if study else draws
-    model = FeatureModel(
-        answers.items,
-        answers.levels,
-        quantities.weights.mean(axis=(0, 1)),
-        prevalence[order],
-        renumbered(coefficients, order),
+    sampled = drive(sampling, rows, settings, rng, monitors["sampling"]).extra
+    reported, (density, quantities) = (
+        choice.candidates[sampled["solution"]],
+        sampling.outcome(sampled),
     )
+
+    model = _mean_model(answers, density.optimum, sampled["draws"], quantities, columns)
+    study = Estimator(sample, density, sampled["draws"], map_) if sample is not None else None
+    order = np.arange(model.n_features)
+    if structure.moves is None:
+        order = np.argsort(
+            -(study.shares(model.prevalence) if study else model.prevalence), kind="stable"
+        )
+    model, quantities = _renumbered(model, order), quantities.renumbered(order)
+    draws = study.widened(quantities.named(), order) if study else quantities.named()
+    names = [name for name, _ in settings.structure] + [""] * reported.structure.n_latents
+    names = [names[min(place, len(names) - 1)] for place in reported.structure.places] or names
 
     tasks = (
-        lambda: classification_table(model, rows),
+        choice.one_trait,
+        lambda: some_scored(model, rows),
         lambda: check_rates(model, rows),
-        lambda: starts.solutions(reported),
+        lambda: _rivals(choice, reported, order, answers.items, rows.n_people),
     )
-    classification, (item_checks, pair_checks), solutions = map_(
+    one_trait, (some, scores), (item_checks, pair_checks), rivals = map_(
         lambda index: tasks[index](), range(len(tasks))
     )
-    rivals, set_aside = starts.rival_tables(solutions, order, answers.items, rows.n_people)
+    findings = natures_of(reported, settings.weight_variance, map_)
+    tests = zero_tests(reported) if isinstance(reported, Solution) and structure.moves else []
+    models = models_table(choice, reported, one_trait, settings)
     fit = Fit(
         model,
         settings,
@@ -83,34 +92,90 @@ def sample_and_summarise(
         Uncertainty(
             central_interval(draws["prevalence"]),
             central_interval(draws["weights"]),
-            starts.stability(reported, reported.n_features)[order],
+            choice.stability(reported)[order],
         ),
-        set_aside=set_aside,
         convergence=_convergence(model, quantities, map_),
         item_checks=item_checks,
         pair_checks=pair_checks,
         draws=draws,
         traces={"log_likelihood": sampled["log_likelihood"]},
-        chains_used=tuple(sorted(solutions[0][1])),
-        n_explanations=sum(bool(ended) for _, ended in solutions),
-        selection=starts.selection_table(reported),
+        selection=choice.selection_table(int(sampled["solution"])),
         odds_ratios=_odds_ratios(draws["log_odds_ratio"], model.n_features),
-        rivals=rivals,
-        trait=pd.DataFrame([fit_trait(mode, map_) for mode in starts.best[1:2]]),
+        trait=pd.DataFrame(
+            [
+                {name: getattr(own, name) for name in ("log_likelihood", "n_parameters", "bic")}
+                for own in [one_trait]
+                if own
+            ]
+        ),
         warmup=int(sampled["warmup"]),
-        n_searched=starts.objective.rows.n_people,
-        classification=classification,
+        n_searched=choice.free.rows.n_people,
+        n_divergent=int(sampled["divergences"].sum()),
+        is_approximate=density.is_approximate,
+        classification=classification_table(scores.membership, some),
+        names=tuple(names[: model.n_features]) if structure.moves else (),
+        natures=latent_tables.natures_table(findings, order.tolist(), answers.items),
+        traits=latent_tables.traits_table(
+            model, draws, scores, some, names[model.n_features :][: model.n_traits]
+        ),
+        spread=latent_tables.spread_table(model, some),
+        fixed_zeros=latent_tables.fixed_zeros_table(tests, model, reported.structure),
+        models=models,
+        **rivals,
+        **latent_tables.tables_of_draws(model, draws),
     )
     fit = study.completed(fit, order) if study else fit
+    if settings.validate:
+        fit = validated(fit, answers, structure, sample, monitors["validation"], map_)
     return replace(fit, warnings=tuple(advise(fit)))
 
 
-def _on_everyone(mode: Mode, rows: Rows) -> Mode:
-    """A mode that was found on a sample of the people, fitted to them all."""
-    if mode.objective.rows is rows:
-        return mode
-    objective = Objective(rows, mode.objective.variance)
-    return objective.optimise(objective.adopted(mode))
+def _mean_model(
+    answers: Answers,
+    optimum: Optimum,
+    draws: Floats,
+    quantities: Quantities,
+    columns: tuple[Covariate, ...],
+) -> FeatureModel:
+    middle, full = draws.mean(axis=(0, 1)), None
+    dependence = quantities.coefficients.mean(axis=(0, 1))
+    if isinstance(optimum, Solution):
+        full = FullModel(optimum.structure, optimum.parameters.values(middle), columns)
+        prevalence = Quantities.of(optimum, middle[None, None]).prevalence[0, 0]
+        # For readers that know only features: how those go together, whatever else people have.
+        has = to_bits(np.arange(1 << optimum.n_features), optimum.n_features)
+        people = optimum.posterior.at(middle).likelihood.people.reshape(len(has), -1).sum(axis=1)
+        dependence = FeaturePrior.fitted(has, people, PREVALENCE_VARIANCE).coefficients
+    else:
+        prevalence = joint_shares(dependence).diagonal()
+    weights = quantities.weights.mean(axis=(0, 1))
+    return FeatureModel(answers.items, answers.levels, weights, prevalence, dependence, full)
+
+
+def _renumbered(model: FeatureModel, order: Ints) -> FeatureModel:
+    return replace(
+        model,
+        weights=model.weights[np.append(0, 1 + order)],
+        prevalence=model.prevalence[order],
+        dependence=renumbered(model.prior.coefficients, order),
+        full=model.full and model.full.renumbered(order),
+    )
+
+
+def _rivals(
+    choice: Choice, reported: Optimum, order: Ints, items: Sequence[str], n_people: int
+) -> dict[str, Any]:
+    """Fields of `Fit`. Only a free solution has rivals among the searches'."""
+    if not isinstance(reported, Mode):
+        return {"chains_used": tuple(range(len(choice.starts.ends(0))))}
+    solutions = choice.starts.solutions(reported)
+    rivals, set_aside = choice.starts.rival_tables(solutions, order, items, n_people)
+    return {
+        "rivals": rivals,
+        "set_aside": set_aside,
+        "chains_used": tuple(sorted(solutions[0][1])),
+        "n_explanations": sum(bool(ended) for _, ended in solutions),
+    }
 
 
 def _odds_ratios(draws: Floats, n_features: int) -> pd.DataFrame:
@@ -135,5 +200,11 @@ def _convergence(model: FeatureModel, quantities: Quantities, map_: Map) -> pd.D
         *(f"odds_ratio[{a + 1}, {b + 1}]" for a, b in pairs),
         *(f"weight[{k}, {answers[c]}]" for k, c in np.argwhere(quantities.is_checked)),
     ]
+    for name, varies in quantities.varies.items():
+        for index in np.argwhere(varies):
+            labels = [str(at + 1) for at in index]
+            if name in ("slopes", "direct"):
+                labels[-1] = answers[index[-1]]
+            names.append(f"{name}[{', '.join(labels)}]")
     columns = quantities.diagnostics(map_)._asdict()
     return pd.DataFrame({"quantity": pd.Series(names, dtype=str), **columns})

@@ -36,6 +36,10 @@ def to_arviz(fit: Fit) -> Any:
         posterior["log_odds_ratio"] = fit.draws["log_odds_ratio"]
         labels["coords"]["pair"] = [f"{a} and {b}" for a, b in pairs.iloc[:, :2].to_numpy()]
         labels["dims"]["log_odds_ratio"] = ["pair"]
+    if model.n_traits:
+        posterior["slopes"] = fit.draws["slopes"]
+        labels["coords"]["trait"] = np.arange(1, model.n_traits + 1)
+        labels["dims"]["slopes"] = ["trait", "answer"]
     from_dict: Any = arviz.from_dict  # Its arguments changed in ArviZ 1.
     if arviz.__version__.startswith("0."):
         return from_dict(posterior=posterior, **labels)

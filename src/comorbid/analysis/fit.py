@@ -71,7 +71,7 @@ class Fit:
     n_explanations: int = 1  # above 1, the chains disagreed
     warnings: tuple[str, ...] = ()  # each says what to do next
 
-    # The rest is from the method `correlated` only. Its draws also have "dependence"
+    # The rest is from the methods that search. Their draws also have "dependence"
     # (chains, draws, 1 + features, features) and "log_odds_ratio" (chains, draws, pairs).
     selection: pd.DataFrame = _table(
         "n_features log_likelihood n_parameters bic chosen least_items least_people least_entropy "
@@ -137,6 +137,58 @@ class Fit:
         has_template=True,
     )
 
+    natures: pd.DataFrame = _table(
+        "feature nature n_items lead error trait_gain twins link_gain links beside_trait",
+        "What each feature is",
+        "The lead is that of the feature's log-likelihood over a continuous trait in its place, "
+        "with its standard error. A gain is the fall in BIC with a trait, which may replace the "
+        "feature's twins too, or with links between its items.",
+    )
+    spread: pd.DataFrame = _table(
+        "latent score share", "People's spread along each latent", has_template=True
+    )
+    models: pd.DataFrame = _table(
+        "model log_likelihood n_parameters bic held_out error behind behind_error n_features "
+        "n_traits n_links reported free_choice",
+        "The models compared",
+        "Lower BIC is better. So is a higher mean log-likelihood of held-out people.",
+    )
+    resamples: pd.DataFrame = _table(
+        "feature returned resamples lowest highest standard_deviation",
+        "How often each feature returns in resamples, and its prevalence there",
+    )
+    n_divergent: int | None = None  # transitions of the sampler after its warm-up
+    is_approximate: bool = False  # The sampler had the likelihood's quadratic expansion.
+
+    # From a hybrid or a stated model. Their draws also have those of `Quantities.further`.
+    traits: pd.DataFrame = _table(
+        "trait name general normal skewness low high reliability", "The traits", has_file=False
+    )
+    slopes: pd.DataFrame = _table(
+        "trait item category slope low high",
+        "Each trait's weights on the answers, for one standard deviation",
+        has_template=True,
+    )
+    associations: pd.DataFrame = _table(
+        "latent_a latent_b measure estimate low high", "How the features and traits go together"
+    )
+    links: pd.DataFrame = _table(
+        "item_a item_b odds_ratio low high category_a category_b",
+        "Linked items",
+        "Each odds ratio is between two people who are alike in everything else in the model.",
+    )
+    direct_estimates: pd.DataFrame = _table(
+        "covariate level item category odds_ratio low high reference",
+        "Covariates' direct effects on items",
+        "A number's odds ratio is for one unit.",
+    )
+    fixed_zeros: pd.DataFrame = _table(
+        "feature item statistic df p category odds_ratio p_adjusted",
+        "The effects that the structure fixes at zero, the most rejected first",
+        "Score tests, with Holm's adjustment. The odds ratio is about what the effect would be, "
+        "were it alone set free.",
+    )
+
     names: tuple[str, ...] = ()  # the user's, by feature; "" or none at all means automatic
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -179,9 +231,9 @@ class Fit:
     @property
     def trait_lead(self) -> float | None:
         """How much lower one continuous trait's BIC is than the features'."""
-        if self.trait.empty or not self.model.n_features:
+        if self.trait.empty or not self.model.n_features or self.settings.kind.has_traits:
             return None
-        return float(self.selection["bic"][self.model.n_features] - self.trait["bic"][0])
+        return float(self.selection["bic"][self.selection["chosen"]].iloc[0] - self.trait["bic"][0])
 
     def features_table(self) -> pd.DataFrame:
         """The rows of `features.csv`."""
@@ -199,7 +251,9 @@ class Fit:
             for name in ("prevalence", "low", "high"):
                 table[f"weighted_{name}"] = table[name]
                 table[name] = self.sample_shares.get(name, table[name])
-        return table
+        return table.assign(
+            nature=pd.Series(self.natures.get("nature", ""), table.index, dtype=str)
+        )
 
     def weights_table(self) -> pd.DataFrame:
         """The rows of `weights.csv`."""

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from comorbid.analysis.choice import stated_structure, without_covariates
 from comorbid.analysis.combine import combine
 from comorbid.analysis.correlated import sample_and_summarise
 from comorbid.analysis.fit import Fit
@@ -22,7 +23,7 @@ from comorbid.data.study import Study
 from comorbid.errors import InputError
 from comorbid.inference.chain import Chain, Monitor, Relay, Settings
 from comorbid.inference.driver import method_named, steps
-from comorbid.inference.threads import Steps, in_turns
+from comorbid.inference.threads import Steps, in_turns, run_to_end
 
 # On Windows, Ctrl-C is noticed only when a wait ends.
 _SECONDS_A_WAIT = 0.2
@@ -39,7 +40,7 @@ def run_chain(
     """Chain number `index` (from 0), the same wherever and whenever it runs."""
     with threadpool_limits(1):
         rows = _rows(answers, settings, checked_sample(answers, settings, study))
-        return in_turns([_chain_steps(rows, settings, index, monitor or Monitor())])[0]
+        return run_to_end(_chain_steps(rows, settings, index, monitor or Monitor()))
 
 
 def combine_chains(
@@ -54,7 +55,8 @@ def combine_chains(
     """The default method's chains are searches, so for it this does the sampling too."""
     with _threads(n_jobs) as (map_, _):
         sample = checked_sample(answers, settings, study)
-        return _combine(answers, settings, chains, monitor or Monitor(), map_, sample)
+        monitors = dict.fromkeys(settings.stages, Monitor()) | {"sampling": monitor or Monitor()}
+        return _combine(answers, settings, chains, monitors, map_, sample)
 
 
 def fit_answers(
@@ -77,13 +79,17 @@ def fit_answers(
         if settings.kind.searches:
             chains = in_turns(runs, map_)
         else:  # These keep a state for every person, so only those that can run are begun.
-            chains = map_(lambda index: in_turns([runs[index]])[0], range(len(runs)))
-        return _combine(answers, settings, chains, watching[-1], map_, sample)
+            chains = map_(lambda index: run_to_end(runs[index]), range(len(runs)))
+        later = (_Stoppable(own, stop) for own in watching[settings.n_chains :])
+        return _combine(
+            answers, settings, chains, dict(zip(settings.stages, later, strict=True)), map_, sample
+        )
 
 
 def checked_sample(answers: Answers, settings: Settings, study: Study | None) -> Sample | None:
-    """None if the study adds nothing to a plain fit. It raises if the study can't be done."""
+    """None if the study adds nothing to a plain fit. It raises if the fit can't be done."""
     if study is None or not (study.has_design or study.has_regressions):
+        stated_structure(answers, settings)
         return None
     if not settings.kind.searches:
         given = [name for name in ("covariates", "outcomes") if getattr(study, name)]
@@ -94,7 +100,7 @@ def checked_sample(answers: Answers, settings: Settings, study: Study | None) ->
                 f"leave them out for {settings.method!r}."
             )
         return None  # These methods apply the weights to people's probabilities, after the fit.
-    sample = Sample(answers, study)
+    sample = Sample(answers, study, settings)
     if study.has_regressions:
         checked_predictors(sample)
     return sample
@@ -110,14 +116,14 @@ def _combine(
     answers: Answers,
     settings: Settings,
     chains: Sequence[Chain],
-    monitor: Monitor,
+    monitors: dict[str, Monitor],
     map_: Callable[..., list[Any]],
     sample: Sample | None,
 ) -> Fit:
     if not settings.kind.searches:
         return combine(answers, settings, chains)
     rows = _rows(answers, settings, sample)
-    return sample_and_summarise(answers, rows, settings, chains, monitor, map_, sample)
+    return sample_and_summarise(answers, rows, settings, chains, monitors, map_, sample)
 
 
 def _rows(answers: Answers, settings: Settings, sample: Sample | None) -> Rows:
@@ -152,7 +158,9 @@ def _threads(n_jobs: int | None) -> Iterator[tuple[Callable[..., list[Any]], thr
 
 def _chain_steps(rows: Rows, settings: Settings, index: int, monitor: Monitor) -> Steps[Chain]:
     rng = np.random.default_rng([settings.seed, index])
-    return steps(method_named(settings.method), rows, settings, rng, monitor)
+    return steps(
+        method_named(settings.method), without_covariates(rows), settings.for_searches, rng, monitor
+    )
 
 
 class _Stoppable(Relay):

@@ -73,18 +73,23 @@ class HasFeatures(Protocol):
     def prevalence(self) -> Floats: ...
 
 
-def same_features(first: HasFeatures, second: HasFeatures) -> Bools:
-    """Which features of `first` are in `second`, by their weights and prevalences.
+def paired_features(first: HasFeatures, second: HasFeatures) -> tuple[Ints, Ints]:
+    """The features of `first` that are in `second`, and which they are there.
 
-    Where features go together their holders' answers are all alike, so those can't tell.
+    They are told by weights and prevalences: where features go together, their holders' answers
+    are all alike.
     """
 
     def signatures(model: HasFeatures) -> Signatures:
         log_odds = logit(model.prevalence.clip(1e-9, 1 - 1e-9))
-        return Signatures(_unit(model.weights[1:]), log_odds, model.weights[1:])
+        weights = model.weights[1 : 1 + len(log_odds)]
+        return Signatures(_unit(weights), log_odds, weights)
 
-    paired = _paired(signatures(first).likeness(signatures(second)))[0]
-    return np.isin(np.arange(len(first.prevalence)), paired)
+    return _paired(signatures(first).likeness(signatures(second)))
+
+
+def same_features(first: HasFeatures, second: HasFeatures) -> Bools:
+    return np.isin(np.arange(len(first.prevalence)), paired_features(first, second)[0])
 
 
 class Sightings(NamedTuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,22 +16,57 @@ from comorbid.inference.correlated import selection
 from comorbid.inference.correlated.objective import Mode, Objective, density_of
 from comorbid.inference.correlated.search import (
     CLOSE,
-    finishing_rows,
     pooled,
     positions_in,
     rivals_in,
 )
+from comorbid.inference.sampling.densities import Optimum
 from comorbid.inference.threads import Map
 
 _MOST_FALLBACKS = 2
 
 
+class Selection:
+    """The rule, applied to the best solution for 0, 1, 2, … features."""
+
+    def __init__(self, best: Sequence[Optimum], settings: Settings) -> None:
+        self.best, self._settings = best, settings
+        self.assessed = [selection.assess(mode) for mode in best]
+        self.verdicts = selection.judge(self.assessed, settings)
+
+    @cached_property
+    def candidates(self) -> list[Any]:
+        """The chosen solution, then the smaller ones to fall back on if it can't be sampled."""
+        if self._settings.n_features is not None:
+            return [self.best[min(self._settings.n_features, len(self.best) - 1)]]
+        accepted = [mode for mode, why in zip(self.best, self.verdicts, strict=True) if not why]
+        return accepted[:0:-1][: 1 + _MOST_FALLBACKS] or accepted
+
+    def table(self, n_fallbacks: int) -> pd.DataFrame:
+        reasons = list(self.verdicts)
+        for mode in self.candidates[:n_fallbacks]:
+            reasons[mode.n_features] = selection.UNSETTLED
+        return selection_table(self.best, reasons, self.candidates[n_fallbacks])
+
+
+def selection_table(modes: Sequence[Optimum], reasons: list[str], chosen: Optimum) -> pd.DataFrame:
+    table = pd.DataFrame([selection.assess(mode) for mode in modes])
+    table.insert(0, "n_features", [mode.n_features for mode in modes])
+    table.insert(4, "chosen", table["n_features"] == chosen.n_features)
+    for name in ("least_items", "least_people", "least_entropy"):
+        table[name] = table[name].where(table["n_features"] > 0)
+    return table.assign(
+        accepted=[not reason for reason in reasons], reason=pd.Series(reasons, dtype=str)
+    )
+
+
 class Starts:
+    """`rows` are the `finishing_rows`."""
+
     def __init__(
         self, rows: Rows, settings: Settings, chains: Sequence[Chain], map_: Map = map
     ) -> None:
-        self._settings, self._chains = settings, chains
-        self.objective = Objective(finishing_rows(rows, settings.seed), settings.weight_variance)
+        self._chains, self.objective = chains, Objective(rows, settings.weight_variance)
 
         def path(start: int) -> list[Mode]:
             positions = positions_in(chains[start].extra)
@@ -38,29 +74,7 @@ class Starts:
 
         self._paths = list(map_(path, range(len(chains))))
         self.best = pooled(self._paths, settings)
-        self.assessed = [selection.assess(mode) for mode in self.best]
-        self.verdicts = selection.judge(self.assessed, settings)
-
-    @cached_property
-    def candidates(self) -> list[Mode]:
-        """The chosen solution, then the smaller ones to fall back on if it can't be sampled."""
-        if self._settings.n_features is not None:
-            return [self.best[min(self._settings.n_features, len(self.best) - 1)]]
-        accepted = [mode for mode, why in zip(self.best, self.verdicts, strict=True) if not why]
-        return accepted[:0:-1][: 1 + _MOST_FALLBACKS] or accepted
-
-    def selection_table(self, reported: Mode) -> pd.DataFrame:
-        table = pd.DataFrame(self.assessed)
-        table.insert(0, "n_features", np.arange(len(table)))
-        table.insert(4, "chosen", table["n_features"] == reported.n_features)
-        reasons = list(self.verdicts)
-        for mode in self.candidates[: self.candidates.index(reported)]:
-            reasons[mode.n_features] = selection.UNSETTLED
-        table.loc[0, ["least_people", "least_entropy"]] = np.nan
-        table["least_items"] = table["least_items"].where(table["n_features"] > 0)
-        return table.assign(
-            accepted=[not reason for reason in reasons], reason=pd.Series(reasons, dtype=str)
-        )
+        self.selection = Selection(self.best, settings)
 
     def ends(self, size: int) -> list[Mode]:
         """Each start's own best solution with `size` features, or with the most that it tried."""

@@ -9,7 +9,7 @@ from comorbid.errors import InputError
 from comorbid.model.scoring import score
 from comorbid.reading.load import load_like
 from comorbid.reading.prepare import request_of
-from comorbid.report.results import write_people
+from comorbid.report.results import trait_columns, write_people
 from comorbid.storage.atomic import replacing
 from comorbid.storage.model_file import load_model
 
@@ -24,13 +24,15 @@ def apply(args: Namespace) -> None:
     with replacing(args.out) as draft:
         _check_target(args.out, model=model_path, table=args.table)
         draft.touch()  # fails now, not after the scoring, if the place can't be written
-        membership = score(model, survey.answers.codes).membership
-        write_people(draft, survey.ids, membership, for_excel=args.for_excel)
+        scores = score(model, survey.answers.codes, covariates=survey.covariates)
+        write_people(draft, survey.ids, scores.membership, args.for_excel, trait_columns(scores))
     say(describe_size(survey))
     warn(survey.notes)
     if stored.source and stored.source.kind == "synthetic":
         warn(["The model was fitted to synthetic data, and says nothing about real people."])
-    say(f"Wrote each person's probability of each feature to {args.out}.")
+    parts = ["probability of each feature"] * (model.n_features > 0 or not model.n_traits)
+    parts += ["score on each trait"] * (model.n_traits > 0)
+    say(f"Wrote each person's {' and '.join(parts)} to {args.out}.")
     if not args.for_excel and not all(map(str.isascii, survey.ids or ())):
         say("Some ids have accents, which Excel shows only if you add --for-excel.")
 

@@ -1,18 +1,29 @@
 """Coded answers, the form in which every method receives its data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from comorbid.arrays import Codes, Floats, Ints
+from comorbid.arrays import Bools, Codes, Floats, Ints
 
 MISSING = -1
+_AFFIRMATIVE = {"yes", "y", "true", "present", "ticked", "checked", "selected"}
 
 
 def level_offsets(n_levels: Ints) -> Ints:
     """Where each item starts on the category axis, which lists every level of every item."""
     return np.concatenate([[0], np.cumsum(n_levels)]).astype(np.int64)
+
+
+def yes_level(levels: tuple[str, ...]) -> int | None:
+    """Which of two levels means that the person has what the item names, if that is clear."""
+    for index, level in enumerate(levels if len(levels) == 2 else ()):
+        if level.casefold() in _AFFIRMATIVE or (level == "1" and "0" in levels):
+            return index
+    return None
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,7 @@ class Rows:
     design_effect: float = 1.0  # how many of these people are worth one drawn at random
     ordered: tuple[int, ...] = ()  # the items that are scales
     squared_weights: Floats | None = None  # (rows,) the total of its people's squared weights
+    covariates: Floats | None = None  # (rows, columns), where the model has any
 
     @property
     def weights(self) -> Floats:
@@ -45,6 +57,25 @@ class Rows:
             return people
         return people**2 / (self.squared_weights @ shares).clip(1e-300)
 
+    def take(self, which: Ints | Bools | slice) -> "Rows":
+        per_row = ("codes", "counts", "survey_weights", "squared_weights", "covariates")
+        own = {name: getattr(self, name) for name in per_row}
+        taken: dict[str, Any] = {k: v[which] for k, v in own.items() if v is not None}
+        return replace(self, **taken)
+
+    def on_items(self, items: Sequence[int]) -> "Rows":
+        """The same people's answers to these items alone, with no covariates."""
+        rows, row_of = distinct_rows(self.codes[:, list(items)], self.n_levels[list(items)])
+        weights, squares = (
+            own if own is None else np.bincount(row_of, own).astype(np.float64)
+            for own in (self.survey_weights, self.squared_weights)
+        )
+        ordered = tuple(new for new, old in enumerate(items) if old in self.ordered)
+        counts = np.bincount(row_of, self.counts).astype(np.int64)
+        return Rows(
+            rows.codes, counts, rows.n_levels, weights, self.design_effect, ordered, squares
+        )
+
     @cached_property
     def answer_counts(self) -> Floats:
         """How many people gave each answer, along the category axis."""
@@ -56,14 +87,19 @@ class Rows:
         )
 
 
-def distinct_rows(codes: Codes, n_levels: Ints) -> tuple[Rows, Ints]:
+def distinct_rows(
+    codes: Codes, n_levels: Ints, covariates: Floats | None = None
+) -> tuple[Rows, Ints]:
     """Group equal rows. Also returns each person's index into the groups."""
-    codes = np.ascontiguousarray(codes, dtype=np.int8)
-    as_bytes = codes.view(f"V{codes.shape[1]}").ravel()
+    keys = codes = np.ascontiguousarray(codes, dtype=np.int8)
+    if covariates is not None:
+        keys = np.hstack([codes, np.ascontiguousarray(covariates).view(np.int8)])
     _, first, row_of, counts = np.unique(
-        as_bytes, return_index=True, return_inverse=True, return_counts=True
+        keys.view(f"V{keys.shape[1]}").ravel(), True, return_inverse=True, return_counts=True
     )
     rows = Rows(codes[first], counts.astype(np.int64), np.asarray(n_levels, dtype=np.int64))
+    if covariates is not None:
+        rows = replace(rows, covariates=covariates[first])
     return rows, row_of.astype(np.int64)
 
 
@@ -98,7 +134,7 @@ def thinned(rows: Rows, most_rows: int, rng: np.random.Generator) -> Rows:
         share *= 0.9
     counts = rng.binomial(rows.counts, share)
     kept = counts > 0
-    some = replace(rows, codes=rows.codes[kept], counts=counts[kept])
+    some = replace(rows.take(kept), counts=counts[kept])
     if rows.survey_weights is None:
         return some
     weights = (rows.survey_weights * counts / rows.counts)[kept]

@@ -13,7 +13,7 @@ import numpy as np
 from comorbid.arrays import Arrays
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Chain, Monitor, Settings
-from comorbid.inference.threads import Steps, in_turns
+from comorbid.inference.threads import Steps, run_to_end
 
 
 class Run(Protocol):
@@ -56,7 +56,7 @@ def method_named(name: str) -> Method:
 def drive(
     method: Method, rows: Rows, settings: Settings, rng: np.random.Generator, monitor: Monitor
 ) -> Chain:
-    return in_turns([steps(method, rows, settings, rng, monitor)])[0]
+    return run_to_end(steps(method, rows, settings, rng, monitor))
 
 
 def steps(

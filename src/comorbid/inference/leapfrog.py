@@ -7,9 +7,9 @@ import numpy as np
 
 from comorbid.arrays import Floats
 from comorbid.inference.metric import Metric, kick_and_drift
-from comorbid.numerics.jit import jit_template
+from comorbid.numerics.jit import jit, jit_template
 
-_DIVERGED = 1000.0
+_DIVERGED = 1000.0  # an error in energy that no posterior of the right scale would give
 
 
 @jit_template
@@ -23,27 +23,38 @@ def leapfrog(
     steps: tuple[float, float],
     n_steps: int,
     uniform: float,
-) -> tuple[Floats, Any, float]:
-    """The next position, what `evaluate` gave there, and the proposal's chance of acceptance.
+) -> tuple[Floats, Any, float, bool]:
+    """The next position, what `evaluate` gave there, the chance of acceptance, and any divergence.
 
     evaluate(target, position) gives the log density and its gradient, then anything else.
     `momentum` is standard normal, and is spoilt. `steps` are the momentum's and the position's.
     """
     kick, drift = steps
-    position, here, energy = start.copy(), at_start, -at_start[0]
-    for i in range(start.size):
-        energy += 0.5 * momentum[i] ** 2
+    position, here = start.copy(), at_start
+    energy = _kinetic(momentum) - at_start[0]
     for n in range(n_steps + 1):
         velocity = kick_and_drift(metric, momentum, here[1], kick if 0 < n < n_steps else kick / 2)
         if n == n_steps or not -here[0] < energy + _DIVERGED:
             break
-        for i in range(start.size):
-            position[i] += drift * velocity[i]
+        _move(position, velocity, drift)
         here = evaluate(target, position)
-    error = -here[0] - energy
-    for i in range(start.size):
-        error += 0.5 * momentum[i] ** 2
+    error = _kinetic(momentum) - here[0] - energy
     chance = np.exp(-max(error, 0.0)) if abs(error) < np.inf else 0.0
     if not uniform < chance:
         position, here = start, at_start
-    return position, here, chance
+    return position, here, chance, not error < _DIVERGED
+
+
+# Kernels of their own, so that `leapfrog` is quick too where Python runs it.
+@jit
+def _kinetic(momentum: Floats) -> float:
+    total = 0.0
+    for value in momentum:
+        total += value * value
+    return total / 2
+
+
+@jit
+def _move(position: Floats, velocity: Floats, time: float) -> None:
+    for i in range(position.size):
+        position[i] += time * velocity[i]

@@ -10,7 +10,7 @@ import numpy as np
 from comorbid.arrays import Bools, Floats
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Draw
-from comorbid.model.features import softmax, sum_by_item
+from comorbid.model.logits import softmax, sum_by_item
 
 # Where the answers that a feature moves between differ in frequency by less than this log
 # ratio, neither is clearly "less common". Then it also counts which side is the minority, and

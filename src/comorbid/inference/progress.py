@@ -8,6 +8,7 @@ from tqdm import tqdm
 from comorbid.arrays import Arrays
 from comorbid.inference.chain import Chain, Monitor, Relay, Settings
 from comorbid.progress import progress_bar
+from comorbid.settings import N_FOLDS, N_RESAMPLES
 
 _COUNTER = "{desc}: {n_fmt} {unit} [{elapsed}{postfix}]"
 
@@ -22,7 +23,13 @@ def progress_bars(monitors: Sequence[Monitor], settings: Settings) -> Iterator[l
             elif index < settings.n_chains:
                 bar = _bar(index, f"search {index + 1}", None, "numbers of features tried")
             else:
-                bar = _bar(index, "sampling", settings.n_iter, "iterations")
+                stage = settings.stages[index - settings.n_chains]
+                total, unit = {
+                    "structure": (None, "moves"),
+                    "sampling": (settings.n_iter, "iterations"),
+                    "validation": (1 + N_FOLDS + N_RESAMPLES, "fits"),
+                }[stage]
+                bar = _bar(index, stage, total, unit)
             shown.append(_Shown(monitor, bars.enter_context(bar)))
         yield shown
 

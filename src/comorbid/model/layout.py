@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from comorbid.arrays import Codes, Floats, Ints
 from comorbid.data.answers import MISSING, Rows, level_offsets
-from comorbid.model.features import centred
+from comorbid.model.logits import centred
 from comorbid.numerics.jit import jit
 
 

@@ -17,7 +17,8 @@ from comorbid.inference.variational.ascent import (
     starting_approximation,
 )
 from comorbid.inference.variational.updates import arrange
-from comorbid.model.features import FeatureModel, centred, draw_answers, sum_by_item
+from comorbid.model.features import FeatureModel
+from comorbid.model.logits import centred, draw_answers, sum_by_item
 from comorbid.paper.structure import ALIKE, log_odds_of
 
 # Iterations: to let a start settle, and to judge a deletion.

@@ -121,6 +121,9 @@ def survey_like(table: Any, levels: Levels, coding: dict[str, Any], strict: bool
     codes = survey.answers.codes
     if n_skipped := len(frame) - len(codes):
         codes = np.pad(codes, ((n_skipped, 0), (0, 0)), constant_values=MISSING)
+        gaps = np.full(n_skipped, np.nan)
+        padded = (replace(own, values=np.append(gaps, own.values)) for own in survey.covariates)
+        survey = replace(survey, covariates=tuple(padded))
     return replace(survey, answers=replace(survey.answers, codes=codes))
 
 

@@ -60,6 +60,13 @@ def prepare(
         "direct": list(dict.fromkeys(effects)),
         "structure": [(n, items_of(own, "be in the structure")) for n, own in settings.structure],
     }
+    if effects:  # New people need these columns too.
+        needed = {
+            own.name: own.levels and list(own.levels)
+            for own in covariates
+            if own.name in [pair[0] for pair in effects]
+        }
+        survey = replace(survey, coding=survey.coding | {"direct": needed})
     return survey, replace(settings, **settled)
 
 

@@ -11,9 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.profiles import drawn_profiles, profiles_of
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import level_offsets
-from comorbid.model.features import softmax
+from comorbid.model.logits import softmax
 from comorbid.model.prior import FeaturePrior, thin
 from comorbid.report.labels import short_labels
 from comorbid.report.names import automatic_names, implied_answers, telling
@@ -35,6 +36,9 @@ class Profiles:
         self.item_of = np.repeat(np.arange(len(model.items)), model.n_levels)
         self.is_scale = np.isin(model.items, fit.settings.ordered)
         self.is_adjusted = model.dependence is not None
+        if model.full is not None:
+            self.having, self.lacking, self._undone = profiles_of(model.full)
+            return
         has, chance = model.prior.support(_PATTERNS)
         logits = model.weights[0] + has @ model.weights[1:]
         rates = softmax(logits, model.n_levels)
@@ -186,6 +190,9 @@ class Profiles:
         model, draws = self.fit.model, self.fit.draws
         if not draws:
             return None
+        if model.full is not None:
+            drawn = drawn_profiles(model.full, draws, feature, _INTERVAL_DRAWS)
+            return np.quantile(self.plotted(drawn)[:, categories], [0.025, 0.975], axis=0)
         chain, draw = np.nonzero(np.isfinite(draws["prevalence"][:, :, feature]))
         picked = np.linspace(0, len(chain) - 1, min(len(chain), _INTERVAL_DRAWS)).astype(int)
         chain, draw, items = chain[picked], draw[picked], np.unique(self.item_of[categories])

@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from comorbid.analysis import advice
 from comorbid.analysis.study.conditioning import RIDGE_VARIANCE
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
-from comorbid.inference.correlated import enumerated, parameters, selection
+from comorbid.inference.correlated import enumerated, selection
 from comorbid.inference.exact import objective
+from comorbid.model import parameters
 from comorbid.report import figures, fonts, forest, page, style, verdicts
 from comorbid.report.description import Description
 from comorbid.report.exhibits import declared_tables, main_tables

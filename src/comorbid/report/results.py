@@ -4,7 +4,7 @@ import codecs
 import json
 import platform
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from importlib.metadata import version
@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from comorbid import __version__
-from comorbid.analysis.fit import Fit
+from comorbid.analysis.fit import TABLES, Fit
 from comorbid.arrays import Floats
 from comorbid.data.survey import Source, Survey
-from comorbid.model.scoring import score
+from comorbid.model.scoring import Scores, score
 from comorbid.report.description import Description, analysed, describe
 from comorbid.report.features import Profiles
 from comorbid.report.privacy import without_write_ins, write_ins
@@ -60,11 +61,16 @@ def draft_results(
     with threadpool_limits(1):
         if membership is None or report:
             weights = inside.study.relative_weights if fit.is_weighted else inside.weights
-            scores = score(fit.model, inside.answers.codes, weights)
+            scores = score(fit.model, inside.answers.codes, weights, inside.covariates)
+        traits = {}
         if membership is None:
-            everyone = scores if inside is survey else score(fit.model, survey.answers.codes)
-            membership = everyone.membership
-        write_people(folder / "people.csv", survey.ids, membership)
+            everyone = (
+                scores
+                if inside is survey
+                else score(fit.model, survey.answers.codes, None, survey.covariates)
+            )
+            membership, traits = everyone.membership, trait_columns(everyone)
+        write_people(folder / "people.csv", survey.ids, membership, further=traits)
         if inside.weights is not None and not fit.is_weighted:
             shares = inside.weights / inside.weights.sum()
             record["weighted_prevalence"] = np.einsum("n,nk->k", shares, membership).tolist()
@@ -86,6 +92,15 @@ def draft_from_record(
         shown.order = shown.ordered_by(record["weighted_prevalence"])
     features = features_table(shown, record.get("weighted_prevalence"))
     _write(folder / "features.csv", csv_text(features))
+    if fit.settings.kind.has_traits:
+        _write(
+            folder / "traits.csv",
+            csv_text(
+                fit.traits
+                if len(fit.traits)
+                else pd.DataFrame(columns=TABLES["traits"].columns.split())
+            ),
+        )
     _write(folder / "weights.csv", csv_text(fit.weights_table()))
     source = Source(read["name"], read["sha256"], read["kind"])
     save_model(folder / "model.npz", fit, read["coding"], source)
@@ -107,11 +122,15 @@ def draft_from_record(
 
 
 def write_people(
-    path: Path, ids: Sequence[str] | None, membership: Floats, for_excel: bool = False
+    path: Path,
+    ids: Sequence[str] | None,
+    membership: Floats,
+    for_excel: bool = False,
+    further: Mapping[str, Floats] | None = None,
 ) -> None:
     """`people.csv`. Without ids, people are numbered from 1."""
     n_people, n_features = membership.shape
-    header = ["id", *(f"feature_{k + 1}" for k in range(n_features))]
+    header = ["id", *(f"feature_{k + 1}" for k in range(n_features)), *(further or ())]
     with replacing(path) as temporary, temporary.open("wb") as file:
         file.write(codecs.BOM_UTF8 * for_excel + ",".join(header).encode() + b"\n")
         for first in range(0, n_people, _PEOPLE_AT_ONCE):
@@ -119,7 +138,20 @@ def write_people(
             names = map(str, range(first + 1, last + 1)) if ids is None else ids[first:last]
             # Quotes keep a row with an empty id and no features from reading as a blank line.
             fields = ((csv_field(name) or '""').encode(errors="replace") for name in names)
-            file.write(b"".join(map(bytes.__add__, fields, _line_ends(membership[first:last]))))
+            ends = _line_ends(membership[first:last])
+            if further:
+                layout = b",%.6f" * len(further) + b"\n"
+                values = zip(
+                    *(column[first:last].tolist() for column in further.values()), strict=True
+                )
+                ends = [end[:-1] + layout % own for end, own in zip(ends, values, strict=True)]
+            file.write(b"".join(map(bytes.__add__, fields, ends)))
+
+
+def trait_columns(scores: Scores) -> dict[str, Floats]:
+    """Each trait's scores, then their standard errors."""
+    named = {"trait": scores.traits, "se_trait": scores.trait_errors}
+    return {f"{name}_{t}": own for name in named for t, own in enumerate(named[name].T, 1)}
 
 
 def _copy_for_excel(folder: Path) -> None:

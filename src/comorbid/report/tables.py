@@ -13,7 +13,8 @@ def features_table(profiles: Profiles, weighted_prevalence: list[float] | None) 
     table = profiles.fit.features_table()
     if weighted_prevalence is not None:
         table["weighted_prevalence"] = weighted_prevalence
-    return table.assign(name=profiles.names_from(profiles.fit.model.items))
+    nature = table.pop("nature")
+    return table.assign(name=profiles.names_from(profiles.fit.model.items), nature=nature)
 
 
 def cooccurrence_table(fit: Fit, described: Description) -> pd.DataFrame:

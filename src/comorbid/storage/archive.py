@@ -14,7 +14,7 @@ import numpy as np
 from comorbid.arrays import Arrays
 from comorbid.storage.atomic import replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MOST_UNPACKED_BYTES = 4 << 30
 # Deflate packs numbers a few times smaller; only a file made to exhaust memory goes far beyond.
 _MOST_PACKED = 200

@@ -38,6 +38,11 @@ def fingerprint(answers: Answers, settings: Settings, study: Study | None = None
     if study is not None and study.has_design and settings.kind.searches:
         for part in (answers.codes, study.relative_weights, study.strata, study.clusters):
             digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
+    if study is not None and (settings.direct or settings.validate):
+        digest.update(np.ascontiguousarray(answers.codes).data)
+        for variable in study.covariates + study.outcomes:
+            digest.update(json.dumps([variable.name, variable.levels]).encode())
+            digest.update(np.ascontiguousarray(variable.values).data)
     return digest.hexdigest()
 
 

@@ -20,7 +20,15 @@ FOR_EXCEL = "for-excel"
 SUBFOLDERS = ("figures", "tables", FOR_EXCEL)
 # The files whose names are known before a fit. The report adds figures and tables of its own.
 FORESEEN = {
-    *("features.csv", "weights.csv", "people.csv", "model.npz", "report.html", "tables.docx"),
+    *(
+        "features.csv",
+        "traits.csv",
+        "weights.csv",
+        "people.csv",
+        "model.npz",
+        "report.html",
+        "tables.docx",
+    ),
     *(f"tables/{name}.csv" for name, table in TABLES.items() if table.has_file),
     RECORD,
 }

@@ -16,6 +16,9 @@ from comorbid.errors import InputError
 from comorbid.inference.chain import Settings
 from comorbid.methods import METHODS
 from comorbid.model.features import MAX_FEATURES, FeatureModel
+from comorbid.model.full import Covariate, FullModel
+from comorbid.model.states import can_sum
+from comorbid.model.structure import Structure, Values
 from comorbid.storage.archive import FORMAT_VERSION, Damaged, TooNew, pack, unpack
 from comorbid.storage.atomic import replacing
 
@@ -39,6 +42,8 @@ def model_bytes(fit: Fit, coding: dict[str, Any], source: Source | None) -> byte
     }
     if fit.model.dependence is not None:
         arrays["dependence"] = fit.model.dependence
+    if full := fit.model.full:
+        arrays |= _prefixed("values", full.values._asdict())
     arrays |= _prefixed("uncertainty", vars(fit.uncertainty) if fit.uncertainty else {})
     arrays |= _prefixed("draws", fit.draws) | _prefixed("traces", fit.traces)
     tables = {}
@@ -57,6 +62,10 @@ def model_bytes(fit: Fit, coding: dict[str, Any], source: Source | None) -> byte
         "warnings": fit.warnings,
         "warmup": fit.warmup,
         "n_searched": fit.n_searched,
+        "n_divergent": fit.n_divergent,
+        "is_approximate": fit.is_approximate,
+        "structure": full and full.structure.to_json(),
+        "covariates": [column._asdict() for column in full.covariates] if full else [],
         "names": fit.names,
         "tables": tables,
         "coding": coding,
@@ -101,11 +110,16 @@ def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
         arrays["weights"].astype(np.float64),
         arrays["prevalence"].astype(np.float64),
         arrays["dependence"].astype(np.float64) if "dependence" in arrays else None,
+        _full(header, arrays) if header.get("structure") else None,
     )
     _check(model)
     settings = header["settings"] | {"ordered": tuple(header["settings"].get("ordered", ()))}
     if METHODS[settings["method"]].searches and model.dependence is None:
         raise Damaged("it lacks the dependence of its features")
+    if (
+        settings.get("linked") or settings.get("direct") or len(header["tables"].get("traits", ()))
+    ) and not model.full:
+        raise Damaged("it lacks its structure")
     names = tuple(header.get("names", ()))
     if len(names) > model.n_features or not all(isinstance(name, str) for name in names):
         raise Damaged("its names don't match its features")
@@ -128,9 +142,31 @@ def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
         warnings=tuple(header["warnings"]),
         warmup=header.get("warmup"),
         n_searched=header.get("n_searched"),
+        n_divergent=header.get("n_divergent"),
+        is_approximate=header.get("is_approximate", False),
         names=names,
         **tables,
     )
+
+
+def _full(header: dict[str, Any], arrays: Arrays) -> FullModel:
+    structure, values = Structure.from_json(header["structure"]), Values(**_under("values", arrays))
+    columns = [Covariate(**own | {"levels": tuple(own["levels"])}) for own in header["covariates"]]
+    items = [item for pair in structure.links for item in pair] + [
+        own[2] for own in structure.direct
+    ]
+    if (
+        structure.n_levels != tuple(map(len, header["levels"]))
+        or structure.n_features != len(arrays["prevalence"])
+        or structure.n_covariates != len(columns)
+        or not all(0 <= item < structure.n_items for item in items)
+        or structure.oversized_blocks
+        or not can_sum(structure)
+        or [part.shape for part in values] != [part.shape for part in structure.zeros()]
+        or not np.isfinite(values.flat()).all()
+    ):
+        raise Damaged("its structure doesn't match its numbers")
+    return FullModel(structure, values, tuple(columns))
 
 
 def _check(model: FeatureModel) -> None:

@@ -11,14 +11,16 @@ from benchmarks import study as planted
 from comorbid.analysis.fitting import fit_answers
 from comorbid.analysis.study import linearisation
 from comorbid.analysis.study.design import Design, Groups
+from comorbid.analysis.study.measurement import measurement_of
 from comorbid.analysis.study.sample import Sample
 from comorbid.data.answers import MISSING, Answers
 from comorbid.data.study import Study
 from comorbid.errors import InputError
 from comorbid.inference.chain import Settings
-from comorbid.inference.correlated import mass
-from comorbid.inference.correlated.density import evaluate, shrink
+from comorbid.inference.correlated.density import evaluate
 from comorbid.inference.correlated.objective import Objective
+from comorbid.inference.sampling import densities
+from comorbid.model.parameters import shrink
 from comorbid.storage.checkpoints import fingerprint
 from comorbid.storage.model_file import model_bytes
 
@@ -94,7 +96,9 @@ def test_the_rows_scores_add_up_to_the_likelihoods_gradient():
     objective = Objective(replace(rows, ordered=(2,)))
     parameters, target = objective.parameters(3), objective.target(3)
     position = rng.normal(0, 0.5, parameters.size)
-    scores = linearisation.Measurement(parameters, position).scores(rows.codes)
+    scores = measurement_of(objective.mode_at(parameters.n_features, position), position).scores(
+        rows
+    )
     expected = evaluate(target, position).gradient - shrink(target.shrinkage, position)[1]
     np.testing.assert_allclose(rows.weights @ scores, expected, atol=1e-3)
 
@@ -120,7 +124,7 @@ def test_a_weight_of_zero_leaves_the_likelihood_and_stays_in_the_design(answers,
 def test_copies_within_clusters_add_no_information(answers, curvature, monkeypatch):
     if curvature == "blocks":
         monkeypatch.setattr(linearisation, "_MOST_DENSE", 0)
-    monkeypatch.setattr(mass, "MOST_DENSE", mass.MOST_DENSE * (curvature == "Hessian"))
+    monkeypatch.setattr(densities, "_MOST_DENSE", densities._MOST_DENSE * (curvature == "Hessian"))
     settings = replace(QUICK, n_iter=1500)
     once = fit_answers(answers, settings, 1)
     copies = answers_of(answers.codes.repeat(4, axis=0))

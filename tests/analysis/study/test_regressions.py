@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from benchmarks import study as planted
 from comorbid.analysis.fitting import fit_answers
-from comorbid.analysis.study import conditioning, entries
+from comorbid.analysis.study import conditioning, entries, measurement
 from comorbid.data.answers import MISSING, Answers
 from comorbid.data.study import Study, Variable
 from comorbid.errors import InputError
@@ -52,7 +52,9 @@ def test_the_kernels_agree_with_slow_code():
     np.testing.assert_allclose(residuals, design[:, 2:] - rates)
     np.testing.assert_allclose(prior, np.where(has, rates, 1 - rates).prod(axis=1))
     slow = np.einsum("ie,e,ec,ek->ick", person == np.arange(3)[:, None], shares, design, residuals)
-    np.testing.assert_allclose(entries._mean_scores(person, masks, shares, x, residuals), slow)
+    np.testing.assert_allclose(
+        entries._mean_scores(person, masks, shares, x, residuals, residuals.shape[1]), slow
+    )
 
 
 def test_features_beyond_doubt_give_the_ordinary_regressions():
@@ -104,7 +106,7 @@ def test_the_shortcuts_for_large_studies_change_little(monkeypatch):
     people = planted.plant(6000, 3, 2.2, np.random.default_rng(4))
     exact = stacked(planted.ours(*planted.fitted(people, 0)))
     monkeypatch.setattr(conditioning, "_MOST_ENTRIES", 8000)
-    monkeypatch.setattr(entries, "_MOST_SUMMED", 0)
+    monkeypatch.setattr(measurement, "_MOST_SUMMED", 0)
     monkeypatch.setattr(entries, "_SAMPLED_NUMBERS", 1)
     rough = stacked(planted.ours(*planted.fitted(people, 0)))
     widths = exact[:, 2] - exact[:, 1]

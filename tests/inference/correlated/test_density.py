@@ -8,13 +8,14 @@ from scipy.linalg import block_diag
 from scipy.special import expit, logsumexp
 
 from comorbid.data.answers import MISSING, distinct_rows, level_offsets
-from comorbid.inference.correlated import parameters as priors
 from comorbid.inference.correlated.density import evaluate
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
+from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.metric import Metric, kick_and_drift
-from comorbid.model.features import softmax
+from comorbid.model import parameters as priors
 from comorbid.model.listed import Groups
+from comorbid.model.logits import softmax
 from comorbid.model.prior import FeaturePrior
 from comorbid.numerics.bits import to_bits
 
@@ -113,7 +114,7 @@ def test_interactions_that_underflow_are_summed_in_logs(missing):
     objective = objective_of(11, np.full(300, 2), missing)
     rows = objective.rows
     contrasts = np.array([[-20.0], [20.0], [20.0]]) * np.ones(300)
-    point = priors.Point(contrasts, FeaturePrior.independent(np.zeros(2)))
+    point = Contrasts(contrasts, FeaturePrior.independent(np.zeros(2)))
     found = evaluate(objective.target(2), objective.parameters(2).position(point))
     weights = objective.layout.weights(contrasts)
     logs = np.log(softmax(weights[0] + to_bits(np.arange(4), 2) @ weights[1:], rows.n_levels))

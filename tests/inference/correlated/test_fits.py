@@ -11,8 +11,9 @@ from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import combine_chains, fit_answers, run_chain
 from comorbid.data.answers import MISSING, Answers
 from comorbid.inference.chain import Monitor, Settings
-from comorbid.inference.correlated import enumerated, sampler, search, selection
+from comorbid.inference.correlated import enumerated, search, selection
 from comorbid.inference.correlated.objective import Objective
+from comorbid.inference.sampling import sampler
 from comorbid.storage.model_file import model_bytes
 
 CORRELATED = Design(2000, 18, 3, (0.1, 0.3), correlation=0.6, missing=0.05)
@@ -85,7 +86,8 @@ def test_one_continuous_trait_is_named_as_the_better_idea():
         codes=(log_odds > rng.logistic(size=(1500, 12))).astype(np.int8),
     )
     fit = fit_answers(answers, Settings(n_iter=60))
-    assert fit.trait_lead > 0 and "One continuous trait" in fit.warnings[0]
+    assert fit.trait_lead > 0 and "--method hybrid" in fit.warnings[0]
+    assert set(fit.natures["nature"]) == {"continuum"}
     assert fitted(CORRELATED)[0].trait_lead < -100
 
 

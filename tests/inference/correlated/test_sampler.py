@@ -6,13 +6,15 @@ from scipy import stats
 
 from comorbid.data.answers import MISSING, Rows, distinct_rows
 from comorbid.inference.chain import Settings
-from comorbid.inference.correlated import enumerated, sampler
-from comorbid.inference.correlated.density import SPIKE_SCALE, evaluate, transition
+from comorbid.inference.correlated import enumerated
+from comorbid.inference.correlated.density import evaluate, transition
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.diagnostics import diagnose
 from comorbid.inference.metric import Metric
-from comorbid.model.features import draw_answers
+from comorbid.inference.sampling import sampler
+from comorbid.model.logits import draw_answers
+from comorbid.model.parameters import SPIKE_SCALE
 from comorbid.numerics.bits import to_masks
 
 N_LEVELS, N_FEATURES, N_PEOPLE = np.array([2, 3, 3]), 2, 6

@@ -16,9 +16,10 @@ from comorbid.inference.exact.prior import Prior
 from comorbid.inference.exact.state import log_likelihood
 from comorbid.inference.exact.tuning import tune
 from comorbid.model.candidates import Reach, find_candidates
-from comorbid.model.features import MAX_FEATURES, softmax
+from comorbid.model.features import MAX_FEATURES
 from comorbid.model.layout import tabulate
 from comorbid.model.listed import groups_of
+from comorbid.model.logits import softmax
 from comorbid.model.scoring import score
 from comorbid.numerics.bits import to_bits
 

@@ -16,9 +16,10 @@ from comorbid.inference.exact import hamiltonian, sampler
 from comorbid.inference.exact.prior import VARIANCE_SCALE, VARIANCE_SHAPE, Prior
 from comorbid.inference.exact.state import State, count_holders, sorted_cells
 from comorbid.inference.metric import Metric
-from comorbid.model.features import MAX_FEATURES, draw_answers
+from comorbid.model.features import MAX_FEATURES
 from comorbid.model.layout import Layout
 from comorbid.model.listed import Groups
+from comorbid.model.logits import draw_answers
 from comorbid.numerics.bits import to_bits, to_masks
 
 MOST_Z = 4.0  # standard errors, from batch means

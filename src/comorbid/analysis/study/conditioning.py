@@ -1,7 +1,8 @@
-"""Step two's model of features given covariates, with the items' model held fixed.
+"""Step two's model of the latents given covariates, with the items' model held fixed.
 
-Each feature is a logistic regression on the covariates and on the features before it. A model of
-one feature alone would miss that covariates act on the others, which tell of it too.
+Each feature is a logistic regression on the covariates and on the features before it, and on the
+traits, which are linear regressions likewise. A model of one feature alone would miss that
+covariates act on the others, which tell of it too.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -10,14 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from comorbid.analysis.study import newton
 from comorbid.analysis.study.entries import Batch, Entries
-from comorbid.analysis.study.linearisation import Measurement
+from comorbid.analysis.study.measurement import Measurement
 from comorbid.analysis.study.predictors import Predictors
-from comorbid.arrays import Floats, Ints
+from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.study import Variable
-from comorbid.inference.correlated.parameters import DEPENDENCE_VARIANCE
-from comorbid.model.prior import free_coefficients, thin
+from comorbid.inference import newton
+from comorbid.model.parameters import DEPENDENCE_VARIANCE
+from comorbid.model.prior import thin
+from comorbid.model.traits import correlation_root
 
 # Of a log odds ratio for one standard deviation or one level. It only keeps estimates finite.
 RIDGE_VARIANCE = 100.0
@@ -44,7 +46,8 @@ class Conditioning:
         map_: Callable[..., Any],
     ) -> None:
         self._entries, self._row, self.predictors, self._map = entries, row, predictors, map_
-        self.n_features, n_columns = entries.n_features, predictors.n_columns
+        structure, n_columns = model.structure, predictors.n_columns
+        self.n_features, self.n_latents = structure.n_features, structure.n_latents
         self.people = np.flatnonzero(weights)
         self.weights = weights[self.people]
         measured = {id(c.variable): c.variable.values for c in predictors.columns}
@@ -52,13 +55,11 @@ class Conditioning:
         self.profile, first = _profiles([key[self.people] for key in keys])
         self.profiles = self.people[first], np.bincount(self.profile, self.weights).astype(float)
 
-        slopes = free_coefficients(self.n_features)[1:]
-        self._free = np.nonzero(np.vstack([np.ones((n_columns, self.n_features), bool), slopes]))
+        self.coefficients, free = _start(model, n_columns)
+        self._free = np.nonzero(free)
         self._ridge = 1 / np.where(self._free[0] < n_columns, RIDGE_VARIANCE, DEPENDENCE_VARIANCE)
-        start = model.point.prior.coefficients
-        self.coefficients = np.insert(start, [1] * (n_columns - 1), 0, axis=0)
-        n_estimates = self.n_features * (n_columns + len(outcomes))
-        width = len(self._ridge) + n_estimates + model.point.contrasts.shape[1]
+        n_estimates = self.n_latents * (n_columns + len(outcomes))
+        width = len(self._ridge) + n_estimates + len(model.category)
         self._batch_size = min(_NUMBERS_AT_ONCE // width, _ENTRIES_AT_ONCE)
         n_products = len(self._ridge) ** 2 + n_estimates * model.parameters.size / 4
         self._some = self._subsample(
@@ -76,8 +77,10 @@ class Conditioning:
         covariance_at = partial(covariance_at, some=True)
         is_many = self._some is not self.profiles
         if is_many:
-            start = newton.maximise(partial(evaluate, some=True), covariance_at, start, True)[0]
-        return newton.maximise(partial(evaluate, some=False), covariance_at, start, is_many)
+            start = newton.maximise(partial(evaluate, some=True), covariance_at, start, 0)[0]
+        return newton.maximise(
+            partial(evaluate, some=False), covariance_at, start, int(not is_many)
+        )
 
     def each(self, work: Callable[[Batch], Any], some: bool = False) -> Iterator[Any]:
         """`work` on every batch of the profiles, or of `some`, weighted to stand for all."""
@@ -105,8 +108,8 @@ class Conditioning:
         return sums
 
     def scores(self, batch: Batch) -> Floats:
-        """(free coefficients, entries): the gradient of log p(pattern | covariates)."""
-        design, residuals = map(np.ascontiguousarray, (batch.design.T, batch.residuals.T))
+        """(free coefficients, entries): the gradient of log p(state | covariates)."""
+        design, residuals = map(np.ascontiguousarray, (batch.regressors.T, batch.residuals.T))
         return design[self._free[0]] * residuals[self._free[1]]
 
     def mean_scores(self, batch: Batch) -> Floats:
@@ -128,11 +131,9 @@ class Conditioning:
         row, feature = self._free
 
         def information(batch: Batch) -> tuple[Floats, Floats]:
-            rates, root = (batch.has - batch.residuals).T, np.sqrt(batch.mass)
-            design, spread = (
-                np.ascontiguousarray(batch.design.T),
-                np.sqrt(rates * (1 - rates)) * root,
-            )
+            root = np.sqrt(batch.mass)
+            design = np.ascontiguousarray(batch.regressors.T)
+            spread = np.sqrt(batch.curvatures.T) * root
             complete = np.array([(own := design * factor) @ own.T for factor in spread])
             scores = self.scores(batch) * root
             means = self.mean_scores(batch).T * np.sqrt(batch.weights)
@@ -148,7 +149,8 @@ class Conditioning:
         share = most_entries / self._entries.lengths[self._row[people]].sum()
         if share >= 1:
             return self.profiles
-        has = np.concatenate(list(self.each(lambda batch: batch.membership.astype(np.float32))))
+        parts = self.each(lambda batch: batch.membership[:, : self.n_features].astype(np.float32))
+        has = np.concatenate(list(parts))
         rarity = has @ (1 / (weights.astype(np.float32) @ has + 1)) + 1 / weights.sum()
         leverage = self.predictors.leverage(people)
         mass = weights * (rarity / (weights @ rarity) + leverage / (weights @ leverage))
@@ -156,6 +158,26 @@ class Conditioning:
         kept, standing = thin(mass[shuffled], max(share * len(people), 1))
         kept = shuffled[kept]
         return people[kept], weights[kept] * standing / mass[kept]
+
+
+def _start(model: Measurement, n_columns: int) -> tuple[Floats, Bools]:
+    """`Batch`'s coefficients as step one has them, and which are free."""
+    structure, values = model.structure, model.values
+    n_features, n_latents, n_traits = structure.n_features, structure.n_latents, structure.n_traits
+    root = correlation_root(values.mixing)
+    inverse = np.linalg.inv(root)
+    start = np.zeros((1 + n_latents, n_latents + n_traits))
+    start[:, :n_features] = values.regressions[: 1 + n_latents]
+    start[1 + n_features :, :n_features] = inverse.T @ start[1 + n_features :, :n_features]
+    start[1 + n_features :, n_features:n_latents] = np.triu(-inverse.T * root.diagonal(), 1)
+    start[0, n_latents:] = np.log(root.diagonal())
+
+    rank = np.append(n_traits + np.arange(n_features), np.arange(n_traits))  # Traits come first.
+    is_specific = np.array([True] * n_features + [not own.general for own in structure.traits])
+    free = np.zeros((n_columns + n_latents, n_latents + n_traits), bool)
+    free[0], free[:n_columns, :n_latents] = True, True
+    free[n_columns:, :n_latents] = (rank[:, None] < rank) & is_specific & is_specific[:, None]
+    return np.insert(start, [1] * (n_columns - 1), 0, axis=0), free
 
 
 def _profiles(keys: list[np.ndarray]) -> tuple[Ints, Ints]:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from comorbid.analysis.study.conditioning import Conditioning
 from comorbid.analysis.study.entries import Batch
-from comorbid.analysis.study.linearisation import Measurement
+from comorbid.analysis.study.measurement import Measurement
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Floats
@@ -25,7 +25,8 @@ def direct_effects(
 
     def moments(batch: Batch) -> tuple[Floats, ...]:
         given, answered = measurement.answers(sample.codes[batch.rows])
-        rates = answered * batch.mean(measurement.rates(batch.masks))
+        x = sample.distinct.take(batch.rows[batch.person]).covariates if sample.columns else None
+        rates = answered * batch.mean(measurement.rates(batch.states, x))
         x = batch.x[:, 1:].T * batch.weights
         spread = x * batch.x[:, 1:].T
         return x @ (given - rates), spread @ (given - rates) ** 2, spread @ (rates * (1 - rates))

@@ -1,51 +1,41 @@
-"""People's posteriors once covariates are known. An *entry* is one pattern that one may have."""
+"""People's posteriors once covariates are known. An *entry* is one state that one may have."""
 
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from comorbid.analysis.study.linearisation import Measurement
+from comorbid.analysis.study.measurement import Measurement
 from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Floats, Ints
-from comorbid.model.candidates import Reach
-from comorbid.numerics.bits import lowest_bit, to_bits
+from comorbid.numerics.bits import lowest_bit
 from comorbid.numerics.jit import jit
 
 _ROWS_AT_ONCE = 1024
-_MOST_SUMMED = 5  # features; past that, a row's unlikely patterns are sampled
 _SAMPLED_NUMBERS, _MOST_SHARE = 2e7, 1 / 32
-# Where patterns are too many to score them all. What is missed makes features look a little rarer.
-_REACH = Reach(8.0, 32, 96)
 
 
 class Entries:
-    """Each distinct row's likely patterns, and log p(row | pattern) but for the row's constant."""
+    """Each distinct row's likely states, and log p(row | state) but for the row's constant."""
 
     def __init__(self, sample: Sample, model: Measurement) -> None:
-        self.n_features = n_features = model.parameters.n_features
+        self.model, self.n_features = model, model.structure.n_features
         # Chance errors average out over rows, but not over the people of one.
-        least = min(len(sample.row) * n_features / _SAMPLED_NUMBERS, _MOST_SHARE)
-        floors = least / np.bincount(sample.row)
-        rng, lengths, masks, evidence = np.random.default_rng(0), [], [], []
+        least = min(len(sample.row) * self.n_features / _SAMPLED_NUMBERS, _MOST_SHARE)
+        floors, rng, parts = least / sample.distinct.counts, np.random.default_rng(0), []
         for part, _ in sample.by_rows(_ROWS_AT_ONCE):
-            found = model.candidates(sample.codes[part], _REACH)
-            shares, kept = found.posterior, np.ones(len(found.posterior), bool)
-            if n_features > _MOST_SUMMED:
-                floor = floors[part].repeat(np.diff(found.start))
-                lottery = np.cumsum(np.minimum(shares / floor, 1)) + rng.random()
-                kept, shares = np.diff(np.floor(lottery), prepend=0) > 0, np.maximum(shares, floor)
-            lengths.append(np.add.reduceat(kept, found.start[:-1], dtype=np.int64))
-            masks.append(found.masks[found.pattern[kept]])
-            log_prior = model.point.prior.log_probability(to_bits(masks[-1], n_features))
-            evidence.append((np.log(shares[kept]) - log_prior).astype(np.float32))
-        self.lengths = np.concatenate(lengths)
+            found = model.likely(sample.distinct.take(part), floors[part], rng)
+            parts.append((found.lengths, found.states, found.evidence.astype(np.float32)))
+        self.lengths, self.states, self.evidence = map(np.concatenate, zip(*parts, strict=True))
         self.start = np.append(0, np.cumsum(self.lengths))
-        self.masks, self.evidence = np.concatenate(masks), np.concatenate(evidence)
 
 
 class Batch:
-    """Some people's posteriors. Each feature's log odds are [x, features] @ `coefficients`."""
+    """Some people's posteriors.
+
+    [x, features, traits' scores] @ `coefficients` gives each feature's log odds, each score's mean,
+    and then the log of each score's standard deviation.
+    """
 
     def __init__(
         self,
@@ -61,10 +51,28 @@ class Batch:
         self._start = np.append(0, np.cumsum(lengths))
         self.person = np.arange(len(rows)).repeat(lengths)
         entry = np.arange(self._start[-1]) + (entries.start[rows] - self._start[:-1])[self.person]
-        self.masks = entries.masks[entry]
-        odds = np.exp((x @ coefficients[: x.shape[1]]).clip(-200, 200))
-        factors = np.exp(coefficients[x.shape[1] :])
-        self.has, self.residuals, prior = _prior(self.person, self.masks, odds, factors)
+        self.states = entries.states[entry]
+        self.masks, traits, self._scores = entries.model.latents(self.states)
+        n_columns, n_features = x.shape[1], entries.n_features
+        linear, owner = x @ coefficients[:n_columns], self.person
+        if traits.size:
+            linear = linear[owner] + self._scores @ coefficients[n_columns + n_features :]
+            owner = np.arange(len(linear))
+        odds = np.exp(linear[:, :n_features].clip(-200, 200))
+        factors = np.exp(coefficients[n_columns : n_columns + n_features, :n_features])
+        # `residuals` are the slopes of log p(state) in each column's linear predictor.
+        self.has, self.residuals, prior = _prior(owner, self.masks, odds, factors)
+        self._precisions = np.empty((len(entry), 0))
+        if traits.size:
+            means, log_spreads = np.hsplit(linear[:, n_features:], 2)
+            errors = (self._scores - means) * np.exp(-log_spreads)
+            prior = prior * np.exp(-(errors**2 / 2 + log_spreads).sum(axis=1))
+            self.has = np.hstack([self.has, traits])
+            self.residuals = np.hstack(
+                [self.residuals, errors * np.exp(-log_spreads), errors**2 - 1]
+            )
+            self._precisions = np.hstack([np.exp(-2 * log_spreads), np.full(errors.shape, 2.0)])
+        self._n_features = n_features
         evidence = np.exp(entries.evidence[entry], dtype=np.float64)
         self.shares, self.log_likelihood = self.normalised(evidence * prior)
 
@@ -84,8 +92,23 @@ class Batch:
         return np.hstack([self.x * sums[:, None], self.mean(self.has, shares)])
 
     def mean_scores(self) -> Floats:
-        """(people, columns of `design`, features): the gradient of each one's log-likelihood."""
-        return _mean_scores(self.person, self.masks, self.shares, self.x, self.residuals)
+        """(people, *the coefficients' shape): the gradient of each one's log-likelihood."""
+        scores = _mean_scores(
+            self.person, self.masks, self.shares, self.x, self.residuals, self._n_features
+        )
+        by_trait = [self.mean(self.residuals * own[:, None])[:, None] for own in self._scores.T]
+        return np.hstack([scores, *by_trait]) if by_trait else scores
+
+    @property
+    def regressors(self) -> Floats:
+        """(entries, rows of the coefficients)"""
+        return np.hstack([self.x[self.person], self.has[:, : self._n_features], self._scores])
+
+    @property
+    def curvatures(self) -> Floats:
+        """Beside `residuals`: minus their expected slopes."""
+        rates = (self.has - self.residuals[:, : self.has.shape[1]])[:, : self._n_features]
+        return np.hstack([rates * (1 - rates), self._precisions])
 
     @cached_property
     def membership(self) -> Floats:
@@ -93,7 +116,7 @@ class Batch:
 
     @cached_property
     def design(self) -> Floats:
-        """(entries, covariates' columns + features)"""
+        """(entries, covariates' columns + latents)"""
         return np.hstack([self.x[self.person], self.has])
 
     @property
@@ -133,20 +156,22 @@ def _prior(
 
 
 @jit
-def _mean_scores(person: Ints, masks: Ints, shares: Floats, x: Floats, residuals: Floats) -> Floats:
-    n_columns, n_features = x.shape[1], residuals.shape[1]
-    scores = np.zeros((len(x), n_columns + n_features, n_features))
+def _mean_scores(
+    person: Ints, masks: Ints, shares: Floats, x: Floats, residuals: Floats, n_features: int
+) -> Floats:
+    n_columns, width = x.shape[1], residuals.shape[1]
+    scores = np.zeros((len(x), n_columns + n_features, width))
     for e in range(masks.size):
         i, rest = person[e], masks[e]
-        for k in range(n_features):
+        for k in range(width):
             scores[i, 0, k] += shares[e] * residuals[e, k]
         while rest:
             column = n_columns + lowest_bit(rest)
-            for k in range(n_features):
+            for k in range(width):
                 scores[i, column, k] += shares[e] * residuals[e, k]
             rest &= rest - 1
     for i in range(len(x)):
         for column in range(1, n_columns):  # The first is the intercept's.
-            for k in range(n_features):
+            for k in range(width):
                 scores[i, column, k] = x[i, column] * scores[i, 0, k]
     return scores

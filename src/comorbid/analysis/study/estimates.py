@@ -13,7 +13,8 @@ from comorbid.analysis.fit import Fit
 from comorbid.analysis.study.conditioning import Conditioning
 from comorbid.analysis.study.direct_effects import direct_effects
 from comorbid.analysis.study.entries import Entries
-from comorbid.analysis.study.linearisation import Linearisation, Measurement
+from comorbid.analysis.study.linearisation import Linearisation
+from comorbid.analysis.study.measurement import measurement_of
 from comorbid.analysis.study.predictors import Predictors
 from comorbid.analysis.study.regressions import (
     Estimate,
@@ -28,8 +29,8 @@ from comorbid.analysis.study.tables import Tables
 from comorbid.arrays import Floats, Ints
 from comorbid.data.study import Variable
 from comorbid.errors import InputError
-from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.diagnostics import diagnose
+from comorbid.inference.sampling.densities import Density
 from comorbid.model.features import FeatureModel
 from comorbid.reading.formats.cells import quoted
 
@@ -58,11 +59,14 @@ def checked_predictors(sample: Sample) -> Predictors:
 class Estimator:
     """For one sampled solution. Arrays have its features in the mode's order."""
 
-    def __init__(self, sample: Sample, mode: Mode, draws: Floats, map_: Callable[..., Any]) -> None:
+    def __init__(
+        self, sample: Sample, density: Density, draws: Floats, map_: Callable[..., Any]
+    ) -> None:
+        mode = density.optimum
         self._sample, self._draws, self._map = sample, draws, map_
         self._is_weighted = sample.is_weighted and mode.n_features > 0
-        self._step_one = Linearisation(sample, mode, draws, map_)
-        self._model = Measurement(mode.parameters, draws.mean(axis=(0, 1)))
+        self._step_one = Linearisation(sample, density, draws, map_)
+        self._model = measurement_of(mode, draws.mean(axis=(0, 1)))
 
     def shares(self, population: Floats) -> Floats:
         """The sample's shares, by which the features are numbered."""
@@ -79,7 +83,7 @@ class Estimator:
             shares, slopes = self._shares
             tables["sample_shares"] = shares.iloc[order].reset_index(drop=True)
             gradients = {f"sample_prevalence[{n}]": slopes[k] for n, k in enumerate(order, 1)}
-        if self._sample.study.has_regressions and len(order):
+        if self._sample.study.has_regressions and self._model.structure.n_latents:
             regressions, named = self._regress(fit.model, order)
             tables, gradients = tables | regressions, gradients | named
         if gradients:
@@ -96,6 +100,7 @@ class Estimator:
         answered = self._sample.answered
         conditioning = self._conditioning(Predictors((), answered), [], 1.0 * answered)
         (shares,) = self._estimates([FeaturesOnCovariates(conditioning)], conditioning)
+        shares = shares[: conditioning.n_features]
         limits = expit([share.limits for share in shares])
         return pd.DataFrame(limits, columns=["prevalence", "low", "high"]), [
             s.gradient for s in shares

@@ -6,18 +6,19 @@ person's influence on an estimate has three parts, and the design's variance is 
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import expit
 
-from comorbid.analysis.study import newton
 from comorbid.analysis.study.conditioning import RIDGE_VARIANCE, Conditioning
 from comorbid.analysis.study.entries import Batch
-from comorbid.analysis.study.linearisation import Linearisation, Measurement
+from comorbid.analysis.study.linearisation import Linearisation
+from comorbid.analysis.study.measurement import Measurement
 from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Floats
+from comorbid.inference import newton
 
 _PEOPLE_AT_ONCE = 1 << 14
 
@@ -35,9 +36,9 @@ class Regression(Protocol):
 
 
 class FeaturesOnCovariates:
-    """Each feature's logistic regression on the covariates alone, with its expected values.
+    """Each latent's regression on the covariates alone, with its expected values.
 
-    The estimates are (features, columns), flat.
+    A feature's is logistic, and a trait's linear. The estimates are (latents, columns), flat.
     """
 
     def __init__(self, conditioning: Conditioning) -> None:
@@ -47,7 +48,10 @@ class FeaturesOnCovariates:
         )
         parts = conditioning.each(lambda batch: batch.membership.astype(np.float32))
         self.membership = np.concatenate(list(parts))  # of each profile
-        start = conditioning.coefficients[: self._predictors.n_columns].T.ravel()
+        start = conditioning.coefficients[
+            : self._predictors.n_columns, : conditioning.n_latents
+        ].T.ravel()
+        self._is_trait = np.arange(conditioning.n_latents) >= conditioning.n_features
         self.estimates, self.converged = newton.maximise(
             self._evaluate, lambda at: block_diag(*self._covariances(at)), start
         )
@@ -55,7 +59,7 @@ class FeaturesOnCovariates:
         self.naive_errors = np.sqrt(np.einsum("kii->ki", self._covariance)).ravel()
 
     def influence(self, batch: Batch) -> Floats:
-        residuals = batch.membership - expit(self._log_odds(batch.x, self.estimates))
+        residuals = batch.membership - self._means(self._log_odds(batch.x, self.estimates))
         return (residuals[:, :, None] * self._levers(batch)).reshape(len(residuals), -1)
 
     def sensitivity(self, batch: Batch) -> Floats:
@@ -68,6 +72,9 @@ class FeaturesOnCovariates:
     def _log_odds(self, x: Floats, position: Floats) -> Floats:
         return x @ position.reshape(-1, x.shape[1]).T
 
+    def _means(self, linear: Floats) -> Floats:
+        return np.where(self._is_trait, linear, expit(linear))
+
     def _parts(self) -> "zip[tuple[Floats, Floats, Floats]]":
         cuts = range(_PEOPLE_AT_ONCE, len(self._people), _PEOPLE_AT_ONCE)
         people, weights, has = (
@@ -79,15 +86,17 @@ class FeaturesOnCovariates:
         value, gradient = -position @ position / (2 * RIDGE_VARIANCE), -position / RIDGE_VARIANCE
         for x, weights, has in self._parts():
             log_odds = self._log_odds(x, position)
-            value += (weights @ (has * log_odds - np.logaddexp(0, log_odds))).sum()
-            gradient += (((has - expit(log_odds)).T * weights) @ x).ravel()
+            normalisers = np.where(self._is_trait, log_odds**2 / 2, np.logaddexp(0, log_odds))
+            value += (weights @ (has * log_odds - normalisers)).sum()
+            gradient += (((has - self._means(log_odds)).T * weights) @ x).ravel()
         return float(value), gradient
 
     def _covariances(self, position: Floats) -> Floats:
         information = np.eye(self._predictors.n_columns) / RIDGE_VARIANCE
         for x, weights, _ in self._parts():
             rates = expit(self._log_odds(x, position)).T
-            information = information + [(x.T * own) @ x for own in rates * (1 - rates) * weights]
+            spreads = np.where(self._is_trait[:, None], 1, rates * (1 - rates)) * weights
+            information = information + [(x.T * own) @ x for own in spreads]
         return np.linalg.inv(information).astype(np.float64)
 
 
@@ -147,7 +156,7 @@ class LogisticOutcome:
     def __init__(self, conditioning: Conditioning, outcome: Floats) -> None:
         self._conditioning, self._first = conditioning, conditioning.predictors.n_columns
         self._known, self._outcome = ~np.isnan(outcome), np.nan_to_num(outcome)
-        start = np.zeros(self._first + conditioning.n_features)
+        start = np.zeros(self._first + conditioning.n_latents)
         self._slopes, self.converged = conditioning.maximise(
             self._evaluate, self._covariance, start
         )
@@ -172,6 +181,7 @@ class LogisticOutcome:
 
         def count(batch: Batch) -> tuple[Floats]:
             has = batch.mean(batch.has, self._updated(batch, self._slopes).shares)
+            has = has[:, : conditioning.n_features]
             sides = (self._outcome[batch.people] == [[0], [1]]) * self._known[batch.people]
             sides = sides * sizes[batch.people]
             return (np.stack([sides @ (1 - has), sides @ has], axis=1),)
@@ -234,20 +244,17 @@ def with_intervals(
     slopes = conditioning.total(lambda b: (conditioning.scores(b) @ sensitivity(b),), some=True)
     passed_on = conditioning.covariance @ slopes[0]
 
-    def by_contrast(batch: Batch) -> tuple[Floats]:
+    def in_step_one(batch: Batch) -> tuple[Floats]:
         scores = conditioning.scores(batch).T @ passed_on
         scores = (scores - batch.mean(scores)[batch.person]) * batch.mass[:, None]
-        slopes = sensitivity(batch) + scores
-        given, answered = model.answers(sample.codes[batch.rows])
-        residuals = given[batch.person] - answered[batch.person] * model.rates(batch.masks)
-        held: list[Any] = [slice(None), *map(np.flatnonzero, batch.has.T)]
-        return (np.hstack([slopes[entries].T @ residuals[entries] for entries in held]),)
+        rows, slopes = sample.distinct.take(batch.rows), sensitivity(batch) + scores
+        return (model.gradients(rows, batch.person, batch.states, slopes),)
 
     def influence(batch: Batch) -> Floats:
         own = np.hstack([regression.influence(batch) for regression in regressions])
         return own + conditioning.mean_scores(batch) @ passed_on
 
-    gradients = model.in_position(conditioning.total(by_contrast, some=True)[0])
+    gradients = conditioning.total(in_step_one, some=True)[0]
     totals = step_one.groups.zeros(len(gradients))
     by_profile, first = np.argsort(conditioning.profile, kind="stable"), 0
     profile = conditioning.profile[by_profile]

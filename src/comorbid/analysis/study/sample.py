@@ -7,11 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from comorbid.analysis.choice import stated_structure
 from comorbid.analysis.study.design import Design
-from comorbid.arrays import Ints
+from comorbid.analysis.study.predictors import LEAST_PEOPLE, Predictors
+from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import MISSING, Answers, Rows, distinct_rows, level_offsets
 from comorbid.data.study import Study, Variable
 from comorbid.errors import InputError
+from comorbid.model.full import Covariate, with_covariates
+from comorbid.settings import Settings
 
 _MOST_PAIRS = 150
 _PEOPLE_A_PAIR = 40  # With fewer, single people would decide a pair's variance.
@@ -27,10 +31,14 @@ def is_dominated(n_people: int, kish_effect: float) -> bool:
 class Sample:
     """People are sorted, first by their answers, so that the table's order leaves no trace."""
 
-    def __init__(self, answers: Answers, study: Study) -> None:
-        self.study, self.n_levels = study, answers.n_levels
-        distinct, row = distinct_rows(answers.codes, self.n_levels)
-        weights = study.relative_weights
+    def __init__(self, answers: Answers, study: Study, settings: Settings | None = None) -> None:
+        self.study, self.n_levels, weights = study, answers.n_levels, study.relative_weights
+        settings = settings or Settings()
+        self.columns = _direct_columns(answers, study, settings)
+        structure = stated_structure(answers, settings, self.columns)
+        codes, x = with_covariates(structure, self.columns, answers.codes, study.covariates)
+        distinct, row = distinct_rows(codes, self.n_levels, x)
+        self.distinct = replace(distinct, ordered=structure.ordered)
         measured = [variable.values for variable in study.covariates + study.outcomes]
         keys = [*measured, weights, study.clusters, study.strata, row]
         self._order = np.lexsort([key for key in keys if key is not None])
@@ -85,19 +93,57 @@ class Sample:
     @cached_property
     def rows(self) -> Rows:
         """What the fit sees. People with a weight of 0 are in the design alone."""
-        counts = np.bincount(self.row[self.weights > 0], minlength=len(self.codes))
-        rows = Rows(self.codes[counts > 0], counts[counts > 0], self.n_levels)
-        if self.study.weights is not None:
-            totals, squares = (
-                np.bincount(self.row, self.weights**power).astype(np.float64)[counts > 0]
-                for power in (1, 2)
-            )
-            rows = replace(rows, survey_weights=totals, squared_weights=squares)
+        rows = self._rows(1.0 * (self.weights > 0))
         if not self.study.has_design:
             return rows
         # Linearisation can't see the variance that is due to people who set the mean themselves.
         least = self._kish_effect if is_dominated(rows.n_people, self._kish_effect) else 1.0
         return replace(rows, design_effect=round(max(least, self._design_effect(rows)), 2))
+
+    def rows_of(self, times: Floats) -> Rows:
+        """`rows`, were each person there so many times."""
+        return replace(
+            self._rows(times * (self.weights > 0)), design_effect=self.rows.design_effect
+        )
+
+    def resampled(self, rng: np.random.Generator) -> Floats:
+        """How often each person is drawn, when each stratum's clusters are drawn with replacement.
+
+        One fewer is drawn than there are, or few clusters would vary too little (Rao and Wu 1988).
+        """
+        sizes, stratum = self.design.sizes, self.design.stratum
+        n_drawn = np.maximum(sizes - 1, 1)
+        drawn = (np.cumsum(sizes) - sizes).repeat(n_drawn) + rng.integers(sizes.repeat(n_drawn))
+        times = np.bincount(drawn, minlength=len(stratum)) * (sizes / n_drawn)[stratum]
+        return times[self.design.cluster]
+
+    def folds(self, n_folds: int, rng: np.random.Generator) -> Ints:
+        """Each person's. Clusters stay whole, if there are enough, and strata are spread evenly."""
+        cluster, stratum = self.design.cluster, self.design.stratum
+        if len(np.unique(cluster[self.weights > 0])) < 2 * n_folds:
+            cluster, stratum = np.arange(len(cluster)), stratum[cluster]
+        dealt = np.argsort(np.lexsort((rng.random(len(stratum)), stratum)))
+        return dealt[cluster] % n_folds
+
+    def mean_and_error(self, values: Floats) -> tuple[Floats, Floats]:
+        """Of each column of (people, columns), under the design."""
+        people = np.flatnonzero(self.weights)
+        shares, groups = (
+            self.weights[people] / self.weights.sum(),
+            self.design.groups(values.shape[1]),
+        )
+        mean, totals = shares @ values[people], groups.zeros(values.shape[1])
+        groups.add(totals, people, shares, values - mean, people)
+        return mean, np.sqrt((groups.deviations(totals) ** 2).sum(axis=0))
+
+    def _rows(self, times: Floats) -> Rows:
+        counts = np.rint(np.bincount(self.row, times)).astype(np.int64)
+        rows = replace(self.distinct, counts=counts)
+        if self.study.weights is not None:
+            totals, squares = (np.bincount(self.row, times * self.weights**p) for p in (1, 2))
+            scale = counts.sum() / totals.sum()
+            rows = replace(rows, survey_weights=scale * totals, squared_weights=scale**2 * squares)
+        return rows.take(counts > 0)
 
     def design_table(self) -> pd.DataFrame:
         """`Fit.design`"""
@@ -152,6 +198,33 @@ class Sample:
             return self._kish_effect
         deviations = groups.deviations(totals[:, 1:] - totals[:, :1] * means) @ axes[:, varies]
         return float(np.mean((deviations**2).sum(axis=0) / variances[varies]))
+
+
+def _direct_columns(answers: Answers, study: Study, settings: Settings) -> tuple[Covariate, ...]:
+    """The covariates with a direct effect enter the items' own model, and so do their levels."""
+    names, columns = {name for name, _ in settings.direct}, []
+    eligible = (answers.codes != MISSING).any(axis=1) if names else np.empty(0, bool)
+    if names and study.weights is not None:
+        eligible &= study.weights > 0
+    for variable in (own for own in study.covariates if own.name in names):
+        levels = variable.levels or ()
+        for column in Predictors([variable], eligible).columns:
+            if levels and np.sum(variable.values[eligible] == column.level) < LEAST_PEOPLE:
+                raise InputError(
+                    f"A level of {variable.name!r} has fewer than {LEAST_PEOPLE} people, which is "
+                    "too few for a direct effect. Merge it with another."
+                )
+            # Rounded, so that the order in which people were summed leaves no trace.
+            centre, scale = (float(f"{x:.10g}") for x in (column.centre, column.scale))
+            own = Covariate(variable.name, centre, scale, levels=levels)
+            if column.reference is not None:
+                own = own._replace(
+                    reference=levels[column.reference] if levels else str(column.reference)
+                )
+            columns.append(
+                own._replace(level=None if column.level is None else levels[column.level])
+            )
+    return tuple(columns)
 
 
 def _column(values: object, name: str | None) -> str:

@@ -25,19 +25,23 @@ _MOST_LOG = 600.0  # of an odds ratio that a number can hold
 
 
 class Tables:
-    """Feature k of the tables is order[k] of the regressions."""
+    """Feature k of the tables is order[k] of the regressions. A trait's rows have feature 0."""
 
     def __init__(
         self, sample: Sample, predictors: Predictors, membership: Floats, order: Ints
     ) -> None:
         self._sample, self._predictors, self._order = sample, predictors, order
-        self._people, self._membership = np.flatnonzero(predictors.included), membership
+        self._people, self._membership = (
+            np.flatnonzero(predictors.included),
+            membership[:, : len(order)],
+        )
+        self._n_traits = membership.shape[1] - len(order)
         self.gradients: dict[str, Floats] = {}  # of each estimate that was given, by its name
 
     def covariates(self, estimates: Sequence[Estimate]) -> pd.DataFrame:
         columns, rows = self._predictors.columns, []
         notes = [self._level_notes(column) for column in columns]
-        for number, k in enumerate(self._order, 1):
+        for k, number, latent in self._latents():
             for at, (column, own) in enumerate(zip(columns, notes, strict=True), 1):
                 if own is None:
                     continue
@@ -51,15 +55,13 @@ class Tables:
                     note = "one unit of the covariate is too large a step, so rescale it"
                 quantity = f"covariate[{number}, {name}{level and '='}{level}]"
                 limits, note = self._given(quantity, estimate, note)
+                limits, measure = limits / column.scale, "difference"
+                if latent["feature"]:
+                    limits, measure = np.exp(limits), "odds_ratio"
                 rows.append(
-                    {"feature": number, "covariate": name, "level": level}
-                    | dict(
-                        zip(
-                            ("odds_ratio", "low", "high"),
-                            np.exp(limits / column.scale),
-                            strict=True,
-                        )
-                    )
+                    latent
+                    | {"covariate": name, "level": level, "odds_ratio": np.nan}
+                    | dict(zip((measure, "low", "high"), limits, strict=True))
                     | {"reference": reference, "note": note}
                     | {"shown_per": np.nan if reference else 10.0 ** round(np.log10(column.scale))}
                 )
@@ -69,11 +71,12 @@ class Tables:
         self, outcome: Variable, regression: Regression, estimates: Sequence[Estimate]
     ) -> Iterator[dict[str, Any]]:
         notes = self._outcome_notes(outcome, regression)
-        for number, k in enumerate(self._order, 1):
+        for k, number, latent in self._latents():
             limits, note = self._given(f"outcome[{number}, {outcome.name}]", estimates[k], notes[k])
             limits = np.exp(limits) if outcome.levels else limits * np.nanstd(outcome.values)
             yield (
-                {"outcome": outcome.name, "feature": number}
+                {"outcome": outcome.name}
+                | latent
                 | {"measure": ODDS_RATIO if outcome.levels else DIFFERENCE}
                 | dict(zip(("estimate", "low", "high"), limits, strict=True))
                 | {"event": outcome.levels[1] if outcome.levels else "", "note": note}
@@ -104,6 +107,13 @@ class Tables:
             for outcome in everyone + outcomes
         )
 
+    def _latents(self) -> Iterator[tuple[int, str, dict[str, int]]]:
+        """Each one's place in the regressions, its name in `gradients`, and its columns."""
+        for number, k in enumerate(self._order.tolist(), 1):
+            yield k, str(number), {"feature": number} | ({"trait": 0} if self._n_traits else {})
+        for t in range(self._n_traits):
+            yield len(self._order) + t, f"trait {t + 1}", {"feature": 0, "trait": t + 1}
+
     def _given(self, name: str, estimate: Estimate, note: str) -> tuple[Floats, str]:
         if not (estimate.error < _MOST_ERROR and abs(estimate.limits[0]) < _MOST_EFFECT):
             note = note or "the data hardly determine it"
@@ -116,7 +126,7 @@ class Tables:
 
     def _level_notes(self, column: Column) -> list[str] | None:
         """For each feature, why a level has no odds ratio, if so. None if it mustn't be named."""
-        notes = [""] * len(self._order)
+        notes = [""] * (len(self._order) + self._n_traits)
         values = column.variable.values[self._people]
         sides = {"the reference level": column.reference, "this level": column.level}
         if column.level is None:
@@ -143,13 +153,13 @@ class Tables:
         """For each feature, why it has no effect to report, if so."""
         is_known = ~np.isnan(outcome.values[self._people])
         holders = self._membership[is_known].sum(axis=0, dtype=np.float64)
-        notes = np.full(len(holders), "", object)
+        notes = np.full(len(holders) + self._n_traits, "", object)
         if isinstance(regression, LogisticOutcome):
             for event, has, k in np.argwhere(regression.cells() < LEAST_EXPECTED):
                 who, verb = ("without", "with")[has], ("lacks", "has")[event]
                 notes[k] = f"hardly anyone {who} the feature {verb} the event"
         for who, people in (("with", holders), ("without", is_known.sum() - holders)):
-            notes[people < LEAST_PEOPLE] = (
+            notes[np.flatnonzero(people < LEAST_PEOPLE)] = (
                 f"too few people {who} the feature have this outcome recorded"
             )
         if np.ptp(self._sample.design.cluster[self._people[is_known]]) == 0:

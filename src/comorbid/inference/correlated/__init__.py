@@ -1,6 +1,7 @@
 """The default method: correlated features with sparse effects, their number chosen by a rule.
 
-A "chain" of this method is one start's search. `sampler` then draws from the chosen solution.
+A "chain" of this method is one start's search. The package `sampling` then draws from
+the chosen solution.
 """
 
 from comorbid.inference.correlated.search import init, step

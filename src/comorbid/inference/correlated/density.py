@@ -12,23 +12,10 @@ from comorbid.inference.leapfrog import leapfrog
 from comorbid.inference.metric import Metric
 from comorbid.model.layout import SparseRows
 from comorbid.model.listed import Groups, expect
+from comorbid.model.parameters import Shrinkage, shrink
 from comorbid.model.prior import prior_gradient, prior_terms
 from comorbid.numerics.jit import jit, jit_template
 from comorbid.numerics.linking import address_of, caller
-from comorbid.numerics.simd import log
-
-SPIKE_SCALE = 0.3 / np.sqrt(2)  # An effect of this size is a log odds ratio of 0.3.
-
-
-class Shrinkage(NamedTuple):
-    """log p = −Σ precision x² / 2 − Σ_groups (1 + m) / 2 × log(1 + |x|² / (m SPIKE_SCALE²)).
-
-    A group is one feature's m effects on one item.
-    """
-
-    precision: Floats  # (size,)
-    group_start: Ints
-    group_size: Ints
 
 
 class Expansion(NamedTuple):
@@ -123,24 +110,6 @@ def evaluate(target: Target, position: Floats) -> Evaluation:
 
 
 @jit
-def shrink(shrinkage: Shrinkage, position: Floats) -> tuple[float, Floats]:
-    """The log prior, up to a constant, and its gradient."""
-    log_prior, gradient = 0.0, np.empty(position.size)
-    for i in range(position.size):
-        gradient[i] = -shrinkage.precision[i] * position[i]
-        log_prior += 0.5 * gradient[i] * position[i]
-    for g in range(shrinkage.group_start.size):
-        first, size = shrinkage.group_start[g], shrinkage.group_size[g]
-        total = spike = size * SPIKE_SCALE**2
-        for i in range(first, first + size):
-            total += position[i] ** 2
-        log_prior -= 0.5 * (1 + size) * log(total / spike)
-        for i in range(first, first + size):
-            gradient[i] -= (1 + size) * position[i] / total
-    return log_prior, gradient
-
-
-@jit
 def maximise(
     target: Target,
     start: Floats,
@@ -162,7 +131,7 @@ def transition(
     step: float,
     n_steps: int,
     uniform: float,
-) -> tuple[Floats, Any, float]:
+) -> tuple[Floats, Any, float, bool]:
     steps = turning_steps(step)
     return leapfrog(_density, target, start, at_start, metric, momentum, steps, n_steps, uniform)
 

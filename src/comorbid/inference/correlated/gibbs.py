@@ -11,10 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from comorbid.arrays import Floats, Ints
-from comorbid.inference.correlated.density import SPIKE_SCALE, shrink, turning_steps
+from comorbid.inference.correlated.density import turning_steps
 from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.metric import Metric, kick_and_drift
 from comorbid.model.layout import SparseRows
+from comorbid.model.parameters import SPIKE_SCALE, shrink
 from comorbid.numerics import simd
 from comorbid.numerics.bits import index_patterns, lowest_bit
 from comorbid.numerics.jit import jit, jit_callee, jit_inline

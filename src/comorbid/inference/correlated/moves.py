@@ -8,7 +8,7 @@ from scipy.special import entr
 
 from comorbid.arrays import Bools, Floats
 from comorbid.inference.correlated.objective import Mode, fitted_prior
-from comorbid.inference.correlated.parameters import Point
+from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.residuals import N_DIRECTIONS, Residuals, towards_tail
 from comorbid.model.patterns import pattern_terms
 from comorbid.model.prior import thin
@@ -43,7 +43,7 @@ class Growth:
         )
         self._mode, self._rng = mode, rng
 
-    def added(self, n_tries: int) -> Iterator[Point]:
+    def added(self, n_tries: int) -> Iterator[Contrasts]:
         """A feature for the people who stand out along a residual direction."""
         residuals, mode = self._residuals, self._mode
         everyone = np.arange(len(residuals.people))
@@ -71,7 +71,7 @@ class Growth:
             masks[holders] |= 1 << mode.n_features
             yield self._point(contrasts, masks)
 
-    def split(self, feature: int) -> Iterator[Point]:
+    def split(self, feature: int) -> Iterator[Contrasts]:
         """Share a feature's items between two that often come together."""
         residuals, mode = self._residuals, self._mode
         holders = np.flatnonzero((residuals.masks >> feature) & 1)
@@ -91,11 +91,11 @@ class Growth:
         masks[low] &= ~(1 << feature)
         yield self._point(contrasts, masks)
 
-    def _point(self, contrasts: Floats, masks: np.ndarray) -> Point:
+    def _point(self, contrasts: Floats, masks: np.ndarray) -> Contrasts:
         distinct, index = index_patterns(masks)
         has = to_bits(distinct, len(contrasts) - 1)
         people = np.bincount(index, self._residuals.people).astype(np.float64)
-        return Point(contrasts, fitted_prior(has, people))
+        return Contrasts(contrasts, fitted_prior(has, people))
 
 
 def _simplest(loadings: Floats, mix: Floats) -> Floats:
@@ -121,11 +121,11 @@ def _natural_share(projection: Floats, people: Floats) -> float:
     return float(above[fit.argmax()].clip(*_NATURAL_SHARES))
 
 
-def dropped(mode: Mode, features: int | np.ndarray) -> Point:
+def dropped(mode: Mode, features: int | np.ndarray) -> Contrasts:
     return _recoded(mode, np.delete(mode.has, features, axis=1))
 
 
-def least_losses(mode: Mode, how_many: int) -> list[Point]:
+def least_losses(mode: Mode, how_many: int) -> list[Contrasts]:
     """The ways to do with one feature fewer that lose the least, before any refitting."""
     objective, size = mode.objective, mode.n_features - 1
     # Features are ranked by information: the entropy of each given the other features, less its
@@ -142,14 +142,14 @@ def least_losses(mode: Mode, how_many: int) -> list[Point]:
     return [points[index] for index in np.argsort(densities)[::-1][:how_many]]
 
 
-def merged(mode: Mode, first: int, second: int) -> Point:
+def merged(mode: Mode, first: int, second: int) -> Contrasts:
     """One feature for everyone who has either."""
     has = mode.has.copy()
     has[:, first] |= has[:, second]
     return _recoded(mode, np.delete(has, second, axis=1))
 
 
-def rotated(mode: Mode, first: int, second: int) -> Iterator[Point]:
+def rotated(mode: Mode, first: int, second: int) -> Iterator[Contrasts]:
     """Rewrite "A, B" as "A, exactly one of them", and likewise for B.
 
     Where one of the four combinations is rare, as when B is nested in A, the fit hardly changes.
@@ -172,9 +172,9 @@ def entangled_pairs(mode: Mode, least: float = 0.0) -> list[tuple[int, int]]:
     return sorted(pairs, key=lambda pair: -overlap[pair])
 
 
-def _recoded(mode: Mode, has: Bools) -> Point:
+def _recoded(mode: Mode, has: Bools) -> Contrasts:
     """The features `has`, with the effects that best keep each pattern's log odds."""
     old, new = (np.column_stack([np.ones(len(has)), bits]) for bits in (mode.has, has))
     weighted = new.T * mode.people
     change = np.linalg.solve(weighted @ new + _RIDGE * np.eye(new.shape[1]), weighted @ old)
-    return Point(change @ mode.point.contrasts, fitted_prior(has, mode.people))
+    return Contrasts(change @ mode.point.contrasts, fitted_prior(has, mode.people))

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.special import entr
 
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Rows, level_offsets
@@ -14,20 +13,22 @@ from comorbid.inference.correlated import enumerated
 from comorbid.inference.correlated.blocks import arrange
 from comorbid.inference.correlated.density import Evaluation, Target, evaluate, linked, maximise
 from comorbid.inference.correlated.parameters import (
-    DEPENDENCE_VARIANCE,
-    Parameters,
-    Point,
+    Contrasts,
+    KernelParameters,
 )
+from comorbid.inference.criteria import entropy
 from comorbid.inference.metric import Metric
 from comorbid.inference.orient import points_down
 from comorbid.inference.threads import unlocked_property
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.enumeration import enumerate_patterns
-from comorbid.model.features import softmax
 from comorbid.model.items import kinds_of
 from comorbid.model.layout import tabulate
 from comorbid.model.listed import Groups, evaluation_cost, groups_of
+from comorbid.model.logits import softmax
+from comorbid.model.parameters import DEPENDENCE_VARIANCE
 from comorbid.model.prior import FeaturePrior, flip_rows, prior_terms, thin
+from comorbid.model.structure import Structure
 from comorbid.numerics.bits import to_bits
 
 TOLERANCE = 0.01  # of the log posterior, for a step of L-BFGS
@@ -52,11 +53,19 @@ class Mode:
     people: Floats  # (patterns,) expected
 
     @property
-    def parameters(self) -> Parameters:
+    def parameters(self) -> KernelParameters:
         return self.objective.parameters(self.n_features)
 
+    @property
+    def structure(self) -> Structure:
+        return self.parameters.structure
+
+    @property
+    def rows(self) -> Rows:
+        return self.objective.rows
+
     @unlocked_property
-    def point(self) -> Point:
+    def point(self) -> Contrasts:
         return self.parameters.point(self.position)
 
     @unlocked_property
@@ -77,15 +86,14 @@ class Mode:
             evaluate(target._replace(membership=by_place), self.position)
             return by_place[target.blocks.place].clip(0, 1)
         lists, shares = self.posterior
-        matrix = sparse.csr_array((shares, lists.pattern, np.append(0, lists.end)))
+        matrix = sparse.csr_array(
+            (shares, lists.pattern, np.append(0, lists.end)), (len(lists.end), len(lists.masks))
+        )
         return (matrix @ to_bits(lists.masks, self.n_features)).clip(0, 1)
 
     @unlocked_property
     def entropy(self) -> Floats:
-        """The share of the doubt about who has each feature that the answers remove."""
-        weights, share = self.objective.weights, self.prevalence.clip(1e-12, 1 - 1e-12)
-        left = weights @ (entr(self.membership) + entr(1 - self.membership)) / weights.sum()
-        return 1 - left / (entr(share) + entr(1 - share))
+        return entropy(self.membership, self.rows.weights)
 
     @unlocked_property
     def weights(self) -> Floats:
@@ -113,8 +121,13 @@ class Objective:
     """It counts its work, so that budgets don't depend on the clock."""
 
     def __init__(
-        self, rows: Rows, variance: float | None = None, tick: Callable[[], None] = lambda: None
+        self,
+        rows: Rows,
+        variance: float | None = None,
+        tick: Callable[[], None] = lambda: None,
+        moves: tuple[tuple[int, ...], ...] | None = None,
     ) -> None:
+        self.moves = moves  # as in `Structure`
         self.rows, self.variance, self.weights, self.tick = rows, variance, rows.weights, tick
         self.kinds = kinds_of(rows.n_levels, rows.ordered)
         self.layout, self.table = tabulate(rows)
@@ -122,12 +135,15 @@ class Objective:
         answered = np.add.reduceat(rows.answer_counts, level_offsets(rows.n_levels)[:-1])
         self._answered = answered / self.weights.sum()
         self._given = rows.answer_counts[self.layout.category[self.layout.n_items :]]
-        self._parameters: dict[int, Parameters] = {}
+        self._parameters: dict[int, KernelParameters] = {}
         self.work = 0.0
 
-    def parameters(self, n_features: int) -> Parameters:
+    def parameters(self, n_features: int) -> KernelParameters:
         if n_features not in self._parameters:
-            made = Parameters(self.layout, self.kinds, n_features, self.variance)
+            structure = Structure(
+                tuple(self.rows.n_levels.tolist()), self.rows.ordered, n_features, moves=self.moves
+            )
+            made = KernelParameters(structure, self.layout, self.variance)
             self._parameters[n_features] = made
         return self._parameters[n_features]
 
@@ -145,7 +161,7 @@ class Objective:
         by_row = 30 * len(self.weights) + 3 * len(self.table.answers)
         return 5000 + by_row + 0.5 * passes * (1 << min(n_features, enumerated.MOST_FEATURES + 1))
 
-    def lists(self, point: Point) -> tuple[Groups, Floats, float]:
+    def lists(self, point: Contrasts) -> tuple[Groups, Floats, float]:
         """Each row's likely patterns, its share of each, and the log-likelihood."""
         if point.prior.n_features <= enumerated.MOST_FEATURES:
             found = enumerate_patterns(self.table, point.contrasts, point.prior, 5.0)
@@ -182,12 +198,12 @@ class Objective:
 
     def featureless(self) -> Mode:
         intercept = self.layout.contrasts(np.log(self.rows.answer_counts[None] + 0.5))
-        start = Point(intercept, FeaturePrior.independent(np.empty(0)))
+        start = Contrasts(intercept, FeaturePrior.independent(np.empty(0)))
         return self.mode_at(0, self.optimise(start).position)
 
-    def adopted(self, mode: Mode) -> Point:
+    def adopted(self, mode: Mode) -> Contrasts:
         """A mode of other people's answers, which may have other references, as a start."""
-        return Point(self.layout.contrasts(mode.weights), mode.point.prior)
+        return Contrasts(self.layout.contrasts(mode.weights), mode.point.prior)
 
     def mode_at(self, n_features: int, position: Floats) -> Mode:
         lists = None
@@ -205,7 +221,7 @@ class Objective:
         return mode
 
     def optimise(
-        self, point: Point, to_beat: float = -np.inf, tolerance: float = TOLERANCE
+        self, point: Contrasts, to_beat: float = -np.inf, tolerance: float = TOLERANCE
     ) -> Mode:
         """The nearest optimum. It gives up early when it won't reach `to_beat`."""
         n_features = point.prior.n_features
@@ -238,7 +254,7 @@ class Objective:
         if not upside_down.any():
             return mode
         contrasts = flip_rows(mode.point.contrasts, upside_down)
-        point = Point(contrasts, mode.point.prior.flipped(upside_down))
+        point = Contrasts(contrasts, mode.point.prior.flipped(upside_down))
         return replace(mode, position=mode.parameters.position(point), has=mode.has ^ upside_down)
 
     def polished(self, mode: Mode, tolerance: float = TOLERANCE) -> Mode:
@@ -248,7 +264,7 @@ class Objective:
             order, point = np.argsort(-turned.prevalence, kind="stable"), turned.point
             if (np.diff(order) < 0).any():
                 prior = fitted_prior(turned.has[:, order], turned.people)
-                point = Point(point.contrasts[np.append(0, 1 + order)], prior)
+                point = Contrasts(point.contrasts[np.append(0, 1 + order)], prior)
             mode = self.optimise(point, tolerance=tolerance)
         # By the one route that a resumed search takes too, so that the two agree to the bit.
         return (

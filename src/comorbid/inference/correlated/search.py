@@ -10,7 +10,7 @@ from comorbid.data.answers import Rows, thinned
 from comorbid.inference.chain import MOST_SEARCHED, Chain, Settings
 from comorbid.inference.correlated import enumerated, moves
 from comorbid.inference.correlated.objective import TOLERANCE, Mode, Objective, density_of
-from comorbid.inference.correlated.parameters import Point
+from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.correlated.selection import assess, chosen_size, judge, looks_further
 
 # A table with far more distinct rows is explored on a sample of the people, then finished on more.
@@ -236,7 +236,7 @@ class Search:
         rivals = (self._attempt([point], mode.log_density - slack) for point in points)
         return max([mode, *rivals], key=density_of)
 
-    def _attempt(self, points: Iterable[Point], to_beat: float = -np.inf) -> Mode:
+    def _attempt(self, points: Iterable[Contrasts], to_beat: float = -np.inf) -> Mode:
         """The best mode that these starts lead to. It is kept if it is the best of its size."""
         objective = self._objectives[self._stage]
         found: list[Mode] = []

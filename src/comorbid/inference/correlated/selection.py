@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import chdtri
 
 from comorbid.arrays import Floats
-from comorbid.data.answers import Rows
 from comorbid.inference.chain import Settings
-from comorbid.inference.correlated.density import SPIKE_SCALE
 from comorbid.inference.correlated.objective import Mode
+from comorbid.inference.criteria import CLEAR_P, bic
+from comorbid.inference.structured.posterior import Solution
 
 # A solution is identified when every feature meets these.
-LEAST_ITEMS, CLEAR_P = 2, 0.001
+LEAST_ITEMS = 2
 LEAST_HOLDERS = 10
 LEAST_ENTROPY = 0.2
 # In a large survey every slight misfit is significant, and the features that patch it come in many
@@ -24,9 +24,6 @@ LARGE_A_HOLDER = 1.0  # for each person with the rarest feature,
 ELBOW = 3.5  # or times the next feature's gain.
 # Ordered items misfit more, since answers seldom rise in even steps, so more is asked with them.
 LARGE_SHARE_IF_ORDERED = 0.045
-# What an effect of zero counts for among the parameters. In a wider table it counts for less, or a
-# feature would pay more for the items that it leaves alone than for its own.
-LEAST_COUNT, MOST_ITEMS_COUNTED = 0.25, 50
 # How far past faint features to look for an elbow, and only while they are this well classified.
 _MOST_LOOKED_PAST, _PROMISING_ENTROPY = 4, 0.4
 
@@ -57,23 +54,19 @@ class Assessment(NamedTuple):
         return UNCLEAR if self.least_entropy < LEAST_ENTROPY else ""
 
 
-_assessed: WeakKeyDictionary[Mode, Assessment] = WeakKeyDictionary()
+_assessed: WeakKeyDictionary[Mode | Solution, Assessment] = WeakKeyDictionary()
 
 
-def assess(mode: Mode) -> Assessment:
+def assess(mode: Mode | Solution) -> Assessment:
     if mode not in _assessed:
         _assessed[mode] = _assess(mode)
     return _assessed[mode]
 
 
-def _assess(mode: Mode) -> Assessment:
-    parameters, rows = mode.parameters, mode.objective.rows
-    sizes, squares = parameters.effect_size, parameters.by_effect(mode.position**2)
-    # The sparse prior holds small effects near zero, so they are only partly free.
-    least = least_count(sizes.shape[1])
-    free = least + (1 - least) * squares / (sizes * SPIKE_SCALE**2 + squares)
-    n_parameters = round(float(parameters.size - (sizes * (1 - free)).sum()), 1)
-    is_clear = _wald_statistics(mode) > rows.design_effect * chdtri(sizes, CLEAR_P)
+def _assess(mode: Mode | Solution) -> Assessment:
+    rows, sizes = mode.rows, mode.parameters.effect_size
+    n_parameters = mode.parameters.effective_size(mode.position)
+    is_clear = wald_statistics(mode) > rows.design_effect * chdtri(sizes.clip(1), CLEAR_P)
     rarer = np.minimum(mode.prevalence, 1 - mode.prevalence)
     return Assessment(
         mode.log_likelihood,
@@ -86,21 +79,12 @@ def _assess(mode: Mode) -> Assessment:
     )
 
 
-def _least_effective(mode: Mode) -> float:
+def _least_effective(mode: Mode | Solution) -> float:
     """One heavy weight can stand for many people, but it is the evidence of only one."""
     if not mode.n_features:
         return np.nan
     sides = np.hstack([mode.membership, 1 - mode.membership])
-    return float(mode.objective.rows.effective_people(sides).min())
-
-
-def bic(log_likelihood: float, n_parameters: float, rows: Rows) -> float:
-    n_effective = rows.n_people / rows.design_effect
-    return n_parameters * np.log(n_effective) - 2 * log_likelihood / rows.design_effect
-
-
-def least_count(n_items: int) -> float:
-    return LEAST_COUNT * min(1, MOST_ITEMS_COUNTED / n_items)
+    return float(mode.rows.effective_people(sides).min())
 
 
 def large_share(settings: Settings) -> float:
@@ -151,8 +135,10 @@ def _is_elbow(assessed: Sequence[Assessment], size: int) -> bool:
     return own >= ELBOW * following
 
 
-def _wald_statistics(mode: Mode) -> Floats:
+def wald_statistics(mode: Mode | Solution) -> Floats:
     """(features, items), with the information cut by the doubt about who has each feature."""
+    if isinstance(mode, Solution):
+        return mode.wald
     parameters, wald = mode.parameters, np.zeros(mode.parameters.size)
     if not mode.n_features:
         return parameters.by_effect(wald)

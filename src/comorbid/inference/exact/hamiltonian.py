@@ -73,7 +73,7 @@ def _leapfrog(
 ) -> tuple[Floats, Floats, float]:
     """The next position, its posterior over the listed patterns, and the chance it had."""
     first = evaluate(target, start)
-    position, there, chance = leapfrog(
+    position, there, chance, _ = leapfrog(
         evaluate, target, start, first, metric, momentum, (step, step), n_steps, uniform
     )
     return position, there[2].posterior, chance

@@ -20,7 +20,7 @@ from comorbid.inference.variational.updates import (
     update_weights,
     weights_bound,
 )
-from comorbid.model.features import centred
+from comorbid.model.logits import centred
 
 # A feature with fewer expected holders gets ν = 0 and q(B) = p(B), and costs no more time.
 _DEAD = 1e-8

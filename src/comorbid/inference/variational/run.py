@@ -18,7 +18,8 @@ from comorbid.inference.variational.ascent import (
 )
 from comorbid.inference.variational.starts import cold_start, warm_start
 from comorbid.inference.variational.updates import arrange
-from comorbid.model.features import MAX_FEATURES, centred
+from comorbid.model.features import MAX_FEATURES
+from comorbid.model.logits import centred
 
 TRUNCATION = 25
 # The fit has converged once so many iterations together gain less than this share of the bound.

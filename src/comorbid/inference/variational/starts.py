@@ -6,7 +6,7 @@ from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Rows
 from comorbid.errors import InputError
 from comorbid.inference.variational.ascent import Model
-from comorbid.model.features import centred
+from comorbid.model.logits import centred
 
 # A random ν is uniform below this: in a cold start, and for the features that a warm one lacks.
 _COLD = 0.2

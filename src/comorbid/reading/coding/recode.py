@@ -7,6 +7,7 @@ import numpy as np
 
 from comorbid.arrays import Codes
 from comorbid.data.answers import MISSING, Answers
+from comorbid.data.study import Variable
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
 from comorbid.reading.coding import rows
@@ -19,6 +20,7 @@ from comorbid.reading.coding.missing import Declared, MissingCodes, declared_cod
 from comorbid.reading.coding.multiple_choice import option_columns, with_codes_apart
 from comorbid.reading.coding.people import read_ids, settle_empty_rows
 from comorbid.reading.coding.tick_boxes import as_tick_box
+from comorbid.reading.coding.variables import read_measure, real_levels
 from comorbid.reading.formats.cells import key, listed, quoted, tidy
 from comorbid.reading.formats.exports import REPEAT_INSTANCE, REPEAT_INSTRUMENT, named
 from comorbid.reading.formats.names import matching_name
@@ -31,13 +33,16 @@ def request_like(request: Request, levels: Levels, coding: dict[str, Any]) -> Re
     choices = list(coding.get("multiple_choice", ()))
     indicators = [name for own in coding.get("indicators", {}).values() for name in own["answers"]]
     further = [*choices, *indicators, *coding.get("gates", ()), *coding.get("long", ())]
+    further += coding.get("direct", ())
     return replace(
         request,
         known_names=[*levels, *further],
         known_levels=frozenset(key(name) for names in levels.values() for name in names),
         usual_id=coding.get("id") or "id",
         usual_header_rows=coding.get("header_rows", 1),
-        whole=None if coding.get("codes") else [*choices, *coding.get("long", ())],
+        whole=None
+        if coding.get("codes")
+        else [*choices, *coding.get("long", ()), *coding.get("direct", ())],
     )
 
 
@@ -130,7 +135,33 @@ def code_like(
             codes[:, position] = _recode(table, column, names, no_answer, unseen_as_missing)
     ids = read_ids(table, table.columns[id_name]) if id_name else None
     answers = Answers(codes, tuple(levels), tuple(levels.values()))
-    return Survey(answers, Source(table.source, ""), ids, notes=tuple(table.notes), coding=coding)
+
+    def covariate(name: str, names: list[str] | None) -> Variable:
+        if not (found := matching_name(table.names, name)):
+            raise InputError(
+                f"{table.source} lacks the column {quoted(name)}. The model gives it a direct "
+                "effect on an item, so scoring needs it. It may be blank where it is unknown."
+            )
+        column = table.columns[found]
+        no_answer = no_answer_to(name, column)
+        if names is not None:
+            own = _recode(table, column, tuple(names), no_answer, unseen_as_missing)
+            return Variable(name, np.where(own == MISSING, np.nan, own), tuple(names))
+        as_fitted = [
+            *coding.get("missing", ()),
+            {found: coding.get("missing_by_column", {}).get(name, [])},
+        ]
+        gaps = declared_codes(table, [*as_fitted, *missing], table.names)
+        levels, n_notes = real_levels(table, column, gaps), len(table.notes)
+        measure = read_measure(table, column, levels, is_outcome=False)
+        del table.notes[n_notes:]  # The fit has settled that it is a scale.
+        return replace(measure, name=name)
+
+    covariates = tuple(covariate(*pair) for pair in coding.get("direct", {}).items())
+    source = Source(table.source, "")
+    return Survey(
+        answers, source, ids, notes=tuple(table.notes), coding=coding, covariates=covariates
+    )
 
 
 def _with_one_row_each(

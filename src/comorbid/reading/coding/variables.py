@@ -51,7 +51,7 @@ def read_variables(
         level = level or categorical.get(name)
         if name in categorical or level or _is_category(column, levels):
             return _category(table, column, levels, level)
-        return _measure(table, column, levels, is_outcome)
+        return read_measure(table, column, levels, is_outcome)
 
     return (
         tuple(read(name, level, False) for name, level in covariates.items()),
@@ -176,7 +176,7 @@ def _category(table: Table, column: Column, levels: list[Level], reference: str 
     return Variable(column.name, values, tuple(level.name for level in levels))
 
 
-def _measure(table: Table, column: Column, levels: list[Level], is_outcome: bool) -> Variable:
+def read_measure(table: Table, column: Column, levels: list[Level], is_outcome: bool) -> Variable:
     where, given = f"{table.source}, column {quoted(column.name)}", {lv.code for lv in levels}
     cells = [tidy(cell) if key(cell) in given else "" for cell in column.cells]
     values = np.full(len(cells), np.nan)
@@ -216,7 +216,7 @@ def _outcome(
         )
     if len(levels) > 2:
         if not (categorical or event or _is_category(column, levels)):
-            return _measure(table, column, levels, is_outcome=True)
+            return read_measure(table, column, levels, is_outcome=True)
         codes = [level.code for level in doubtful_levels(levels)] or ["CODE"]
         raise InputError(
             f"{table.source}: the outcome {name} has {len(levels):,} categories "

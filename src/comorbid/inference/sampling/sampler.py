@@ -11,12 +11,12 @@ import numpy as np
 
 from comorbid.arrays import Arrays, Ints
 from comorbid.inference.chain import MAX_DRAWS, Chain, Settings, n_warmup
-from comorbid.inference.correlated import enumerated, mass
-from comorbid.inference.correlated.density import evaluate, transition
+from comorbid.inference.correlated import enumerated
 from comorbid.inference.correlated.gibbs import Augmentation
-from comorbid.inference.correlated.objective import Mode
-from comorbid.inference.correlated.quantities import Quantities, rough_shortfall
 from comorbid.inference.metric import Metric
+from comorbid.inference.sampling import mass
+from comorbid.inference.sampling.densities import Density, Optimum, density_of
+from comorbid.inference.sampling.quantities import Quantities, rough_shortfall
 from comorbid.inference.threads import Map, Steps, in_turns
 
 _WARMUP = 125
@@ -28,6 +28,13 @@ _FIRST_DRAWS = 1000  # over all chains
 _PEOPLE_A_PARAMETER, _SHORTER = 50, (0.5, 0.8)  # the warm-up, and the draws
 _AUGMENTED_PATH = 2.4  # Overshooting offsets the pull of the drawn features.
 _MOST_STEPS = 100
+# A step this long suits a normal posterior. For each unit that the tuned one falls short, the path
+# grows by `_LENGTHENING`, and at `_ROUGH_STEP` the steps are jittered in full.
+_NORMAL_STEP, _ROUGH_STEP, _LENGTHENING = 0.8, 0.5, 3.0
+_LEAST_JITTER = 0.2
+_LONGEST_JITTERED, _JITTER_RANGE = 1.25, 0.3  # times the tuned step; the shortest over the longest
+_START_SPREAD = 0.7  # of the chains' starts, in standard deviations, and of the first step
+_LEAST_GROWTH, _MOST_GROWTH, _MARGIN = 1.2, 2.0, 1.1  # of the draws, when more are needed
 # For the first try and each retuning: the path in standard deviations, and the share accepted.
 _PATHS, _ACCEPTANCES = (1.6, 4.0, 6.0), (0.8, 0.88, 0.92)
 _RETUNE_FROM = 3.0  # times as many draws needed
@@ -55,7 +62,8 @@ class _Plan(NamedTuple):
 class Sampler:
     """`modes` are the chosen solution, then those to fall back on if its chains can't agree."""
 
-    def __init__(self, modes: Sequence[Mode], settings: Settings, map_: Map = map) -> None:
+    def __init__(self, modes: Sequence[Optimum], settings: Settings, map_: Map = map) -> None:
+        self._densities: dict[int, Density] = {}
         self._modes, self._settings, self._map = modes, settings, map_
         self._plan: _Plan | None = None
         self._state: dict[str, Any] = {}
@@ -79,7 +87,7 @@ class Sampler:
         self._state = {k: v.copy() for k, v in stored.items() if k not in ("plan", "rng")}
 
     def chain(self) -> Chain:
-        kept = {name: self._state[name] for name in ("draws", "log_likelihood")}
+        kept = {name: self._state[name] for name in ("draws", "log_likelihood", "divergences")}
         assert self._plan is not None
         about = {"solution": self._plan.solution, "warmup": self._plan.warm}
         return Chain([], {}, extra=kept | {name: np.array(v) for name, v in about.items()})
@@ -87,7 +95,7 @@ class Sampler:
     def quantities(self) -> Quantities:
         """Of the draws so far."""
         if self._quantities is None:
-            self._quantities = Quantities.of(self._mode.parameters, self._state["draws"], self._map)
+            self._quantities = Quantities.of(self._mode, self._state["draws"], self._map)
         return self._quantities
 
     def advance(self, rng: np.random.Generator) -> None:
@@ -116,30 +124,38 @@ class Sampler:
             self._decide(rng)
 
     @property
-    def _mode(self) -> Mode:
-        return self._modes[self._plan.solution if self._plan else 0]
+    def density(self) -> Density:
+        solution = self._plan.solution if self._plan else 0
+        if solution not in self._densities:
+            self._densities[solution] = density_of(self._modes[solution], self._map)
+        return self._densities[solution]
+
+    @property
+    def _mode(self) -> Any:
+        return self.density.optimum
 
     def _cost(self) -> float:
         mode = self._mode
         if mode.n_features > enumerated.MOST_FEATURES:
             return self._augmented().cost
-        return mode.objective.cost(mode.n_features) + mass.cost(self._state)
+        return self.density.cost + mass.cost(self._state)
 
     def _path(self, step: float) -> float:
         """A quarter turn suits a normal posterior. Short steps show that it is far from one."""
         assert self._plan is not None
         if "masks" in self._state:
             return _AUGMENTED_PATH
-        return max(_PATHS[self._plan.tunings], _PATHS[0] + 3 * (0.8 - step))
+        return max(_PATHS[self._plan.tunings], _PATHS[0] + _LENGTHENING * (_NORMAL_STEP - step))
 
     def _steps(self, step: float, rng: np.random.Generator) -> tuple[float, int]:
         """Varying the step and the path keeps the chain from circling, and frees it from tight
         spots. A posterior that allows long steps has few of those, and is spared the waste."""
-        spread = 1.0 if "masks" in self._state else min(max((0.8 - step) / 0.3, 0.2), 1.0)
-        jittered = step * (1.25 * 0.3 ** (rng.random() ** 2)) ** spread
+        roughness = (_NORMAL_STEP - step) / (_NORMAL_STEP - _ROUGH_STEP)
+        spread = 1.0 if "masks" in self._state else min(max(roughness, _LEAST_JITTER), 1.0)
+        jittered = step * (_LONGEST_JITTERED * _JITTER_RANGE ** (rng.random() ** 2)) ** spread
         path = self._path(step) * (1 + spread * (rng.random() - 0.5))
         n_steps = min(max(round(path / jittered), 1), _MOST_STEPS)
-        return min(jittered, 1.1 * path / n_steps), n_steps
+        return min(jittered, _MARGIN * path / n_steps), n_steps
 
     def _augmented(self) -> Augmentation:
         if self._augmentation is None or self._augmentation.mode is not self._mode:
@@ -148,18 +164,20 @@ class Sampler:
 
     def _begin(self, solution: int, rng: np.random.Generator) -> None:
         fixed, n_chains = self._settings.n_iter, self._settings.n_chains
-        mode, size = self._modes[solution], len(self._modes[solution].position)
-        is_large = mode.objective.rows.n_people > _PEOPLE_A_PARAMETER * size
-        scales = _SHORTER if is_large and mode.objective.cost(mode.n_features) > _COSTLY else (1, 1)
+        self._plan = _Plan(solution)
+        mode, size = self._mode, len(self._mode.position)
+        is_large = mode.rows.n_people > _PEOPLE_A_PARAMETER * size
+        scales = _SHORTER if is_large and self.density.cost > _COSTLY else (1, 1)
         warm = round(scales[0] * _WARMUP) if fixed is None else n_warmup(fixed)
         end = fixed or warm + max(int(np.ceil(scales[1] * _FIRST_DRAWS / n_chains)), 100)
         self._plan = _Plan(solution, warm=warm, end=end)
-        self._state = mass.initial(mode, self._map)
-        self._metric = metric = mass.as_metric(mode, self._state)
+        self._state = mass.initial(self.density, self._map)
+        self._metric = metric = mass.as_metric(self.density, self._state)
         noise = rng.normal(size=(n_chains, size))
         self._state |= {
-            "position": mode.position + np.array([metric.draw(0.7 * row) for row in noise]),
-            "step": np.full(n_chains, 0.7 * max(size, 1) ** -0.25),
+            "position": mode.position
+            + np.array([metric.draw(_START_SPREAD * row) for row in noise]),
+            "step": np.full(n_chains, _START_SPREAD * max(size, 1) ** -0.25),
             "log_likelihood": np.empty((n_chains, 0)),
         }
         if mode.n_features > enumerated.MOST_FEATURES:
@@ -170,10 +188,11 @@ class Sampler:
         assert self._plan is not None
         empty = np.empty((self._settings.n_chains, 0, len(self._mode.position)))
         self._state |= {"draws": empty, "gradients": empty.astype(np.float32)}
+        self._state["divergences"] = np.zeros(self._settings.n_chains, np.int64)
         self._plan = self._plan._replace(stride=1)
 
     def _run(self, length: int, seeds: Ints) -> None:
-        self._metric = self._metric or mass.as_metric(self._mode, self._state)
+        self._metric = self._metric or mass.as_metric(self.density, self._state)
         runs = [self._batch(chain, length, seed) for chain, seed in enumerate(seeds)]
         batches = in_turns(runs, self._map)
         for name in batches[0]:
@@ -188,16 +207,17 @@ class Sampler:
         position, step = state["position"][chain].copy(), float(state["step"][chain])
         masks = state["masks"][chain] if "masks" in state else None
         if masks is None:
-            target = mode.objective.target(mode.n_features)
-            here = evaluate(target, position)
+            here = self.density.evaluate(position)
+        divergences = state["divergences"][chain]
         kept, trace, gradient = [], [], np.zeros(size)  # Only a dense mass needs gradients.
         for iteration in range(plan.done, plan.done + length):
             jittered, n_steps = self._steps(step, rng)
             if masks is None:
                 momentum = rng.standard_normal(size)
-                position, here, chance = transition(
-                    target, position, here, metric, momentum, jittered, n_steps, rng.random()
+                position, here, chance, diverged = self.density.transition(
+                    position, here, metric, momentum, jittered, n_steps, rng.random()
                 )
+                divergences += diverged
                 fit, gradient = here.log_likelihood, here.gradient
             else:
                 masks, position, fit, chance = self._augmented().advance(
@@ -212,13 +232,13 @@ class Sampler:
             yield plan.done + length - iteration
         draws = np.array(kept).reshape(len(kept), 2, size)
         batch = {"position": position, "step": step, "log_likelihood": trace, "draws": draws[:, 0]}
-        batch["gradients"] = draws[:, 1].astype(np.float32)
+        batch |= {"gradients": draws[:, 1].astype(np.float32), "divergences": divergences}
         return batch if masks is None else batch | {"masks": masks}
 
     def _tune(self, adapts: bool) -> None:
         state = self._state
         if adapts and state["draws"].shape[1] >= _LEAST_TO_ADAPT:
-            state |= mass.adapted(self._mode, state, state["draws"], state["gradients"])
+            state |= mass.adapted(state, state["draws"], state["gradients"])
             self._metric = None
         state["step"] = np.full(len(state["step"]), np.exp(np.log(state["step"]).mean()))
         self._forget_draws()
@@ -229,7 +249,7 @@ class Sampler:
         assert plan is not None
         shortfall = 0.0
         if self._settings.n_iter is None:
-            shortfall = rough_shortfall(self._mode.parameters, self._state["draws"], self._map)
+            shortfall = rough_shortfall(self._mode, self._state["draws"], self._map)
             shortfall = shortfall or self.quantities().shortfall(self._map)
         has_budget = plan.done < _LEAST_ITERATIONS or (
             plan.work < _BUDGET and plan.done < _MOST_ITERATIONS
@@ -251,7 +271,7 @@ class Sampler:
                     stride=1,
                 )
             else:
-                longer = int(n_draws * np.clip(1.1 * shortfall, 1.2, 2.0))
+                longer = int(n_draws * np.clip(_MARGIN * shortfall, _LEAST_GROWTH, _MOST_GROWTH))
                 self._plan = plan._replace(end=plan.warm + longer)
         elif is_hopeless and plan.solution + 1 < len(self._modes):
             self._begin(plan.solution + 1, rng)
@@ -262,7 +282,7 @@ class Sampler:
 class Sampling:
     """The `driver.Method` that runs a `Sampler`."""
 
-    def __init__(self, modes: Sequence[Mode], map_: Map) -> None:
+    def __init__(self, modes: Sequence[Optimum], map_: Map) -> None:
         self._modes, self._map = modes, map_
         self._sampler: Sampler | None = None
 
@@ -277,9 +297,9 @@ class Sampling:
     def step(self, run: Any, rng: np.random.Generator) -> None:
         run.advance(rng)
 
-    def quantities(self, sampled: Arrays) -> Quantities:
+    def outcome(self, sampled: Arrays) -> tuple[Density, Quantities]:
         """Those of the run's last check, unless it had ended before and was only read back."""
         if self._sampler is not None:
-            return self._sampler.quantities()
-        parameters = self._modes[int(sampled["solution"])].parameters
-        return Quantities.of(parameters, sampled["draws"], self._map)
+            return self._sampler.density, self._sampler.quantities()
+        density = density_of(self._modes[int(sampled["solution"])], self._map)
+        return density, Quantities.of(density.optimum, sampled["draws"], self._map)

@@ -1,4 +1,4 @@
-"""Newton's method for the study's regressions, whose likelihoods need not be concave."""
+"""Newton's method for likelihoods that need not be concave."""
 
 from collections.abc import Callable
 
@@ -7,10 +7,11 @@ from scipy.linalg import cho_factor, cho_solve
 
 from comorbid.arrays import Floats
 
-_MOST_STEPS, _MOST_HALVINGS = 80, 10
+_MOST_STEPS, _MOST_HALVINGS = 300, 10
 _LONGEST_STEP = 2.0
 # Twice the gain that one more step promises: the squared distance left, in standard errors.
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-7, 1e-2
+_PACE = 4  # steps over which the pace of the ascent is measured
 
 
 def inverse(complete: Floats, missing: Floats | float = 0.0) -> Floats:
@@ -27,17 +28,25 @@ def maximise(
     evaluate: Callable[[Floats], tuple[float, Floats]],
     covariance_at: Callable[[Floats], Floats],
     position: Floats,
-    is_rough: bool = False,
+    renewal: int = 1,
+    tolerance: float | None = None,
+    to_beat: float = -np.inf,
 ) -> tuple[Floats, bool]:
     """The maximum, and whether it was reached. `evaluate` gives a value and its gradient.
 
-    If `covariance_at`, the inverse information, is rough, it is taken once and improved by BFGS.
+    `covariance_at` gives the inverse information, every `renewal` steps or with 0 only once.
+    Between those, BFGS improves it. The ascent ends early if it has no hope of `to_beat`.
     """
+    tolerance = tolerance or (_TOLERANCE if renewal == 1 else _ROUGH_TOLERANCE)
     (value, gradient), covariance = evaluate(position), covariance_at(position)
-    for _ in range(_MOST_STEPS):
+    values = [-np.inf] * _PACE
+    for n_steps in range(1, _MOST_STEPS + 1):
         step = covariance @ gradient
-        if step @ gradient < (_ROUGH_TOLERANCE if is_rough else _TOLERANCE):
+        if step @ gradient < tolerance:
             return position, True
+        if value + 3 * (value - values[-_PACE] + step @ gradient) < to_beat:
+            break
+        values.append(value)
         step /= max(1, np.abs(step).max() / _LONGEST_STEP)
         for _ in range(_MOST_HALVINGS):
             new_value, new_gradient = evaluate(position + step)
@@ -48,10 +57,10 @@ def maximise(
             break
         fall = gradient - new_gradient
         position, value, gradient = position + step, new_value, new_gradient
-        if not is_rough:
+        if renewal and n_steps % renewal == 0:
             covariance = covariance_at(position)
         elif (bend := step @ fall) > 0:
             moved = covariance @ fall
-            change = np.outer(step, step * (1 + fall @ moved / bend) / 2 - moved) / bend
-            covariance = covariance + change + change.T
+            pair = np.array([step, (step * (1 + fall @ moved / bend) / 2 - moved) / bend])
+            covariance = covariance + pair.T @ pair[::-1]
     return position, bool(gradient @ covariance @ gradient < _ROUGH_TOLERANCE)

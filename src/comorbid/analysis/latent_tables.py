@@ -1,0 +1,241 @@
+"""The tables of what a model has beside features: natures, traits, links and stated effects."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from comorbid.analysis.combine import central_interval
+from comorbid.arrays import Floats
+from comorbid.data.answers import MISSING, Rows, level_offsets, yes_level
+from comorbid.inference.structured.nature import Finding
+from comorbid.inference.structured.stated import ZeroTest
+from comorbid.model.features import FeatureModel
+from comorbid.model.full import FullModel
+from comorbid.model.scoring import Scores
+from comorbid.model.structure import Structure
+
+Draws = dict[str, Floats]
+A_STEP_UP = "a step up"
+_N_BINS, _TAILS = 25, 0.002  # of the picture of people's spread, whose end bins take in the tails
+_LEAST_IN_BIN = 5  # people
+
+
+def natures_table(
+    findings: Sequence[Finding], order: Sequence[int], items: Sequence[str]
+) -> pd.DataFrame:
+    """Feature k of the table is order[k] of `findings`."""
+    number = {own: k for k, own in enumerate(order, 1)}
+    return pd.DataFrame(
+        {
+            "feature": number[k],
+            "nature": found.nature,
+            "n_items": len(found.items),
+            "lead": found.lead,
+            "error": found.error,
+            "trait_gain": found.trait_gain,
+            "twins": " and ".join(map(str, sorted(number[twin] for twin in found.twins))),
+            "link_gain": found.link_gain,
+            "links": ""
+            if np.isnan(found.link_gain)
+            else "; ".join(f"{items[a]}:{items[b]}" for a, b in found.links),
+            "beside_trait": found.beside_trait,
+        }
+        for k, found in ((k, findings[k]) for k in order)
+    )
+
+
+def tables_of_draws(model: FeatureModel, draws: Draws) -> dict[str, pd.DataFrame]:
+    if model.full is None:
+        return {}
+    answers = [
+        (item, level) for item, own in zip(model.items, model.levels, strict=True) for level in own
+    ]
+    slopes = [
+        {"trait": t + 1, "item": item, "category": level}
+        for t in range(model.n_traits)
+        for item, level in answers
+    ]
+    tables = {
+        "slopes": pd.DataFrame(slopes),
+        "links": pd.DataFrame(_links(model, model.full.structure, draws)),
+        "associations": pd.DataFrame(_associations(model, draws)),
+        "direct_estimates": pd.DataFrame(_direct(model, model.full, draws)),
+    }
+    if slopes:
+        tables["slopes"]["slope"] = draws["slopes"].mean(axis=(0, 1)).ravel()
+        tables["slopes"][["low", "high"]] = central_interval(draws["slopes"]).reshape(2, -1).T
+    return tables
+
+
+def traits_table(
+    model: FeatureModel, draws: Draws, scores: Scores, rows: Rows, names: Sequence[str]
+) -> pd.DataFrame:
+    if model.full is None or not model.n_traits:
+        return pd.DataFrame()
+    is_shaped, is_general = np.array(model.full.structure.traits, bool).T
+    low, high = central_interval(draws["skewness"])
+    return pd.DataFrame(
+        {
+            "trait": np.arange(1, model.n_traits + 1),
+            "name": pd.Series(names, dtype=str),
+            "general": is_general,
+            "normal": ~is_shaped,
+            "skewness": draws["skewness"].mean(axis=(0, 1)),
+            "low": low,
+            "high": high,
+            "reliability": _reliability(scores, rows.weights),
+        }
+    )
+
+
+def fixed_zeros_table(
+    tests: Sequence[ZeroTest], model: FeatureModel, structure: Structure
+) -> pd.DataFrame:
+    """The most rejected first. `p_adjusted` is Holm's, for their number."""
+    rows = []
+    for test in tests:
+        level, factor = _contrast(model, structure, test.item, test.weights)
+        is_trait = test.latent >= model.n_features
+        rows.append(
+            {"feature": 0 if is_trait else test.latent + 1}
+            | ({"trait": max(test.latent + 1 - model.n_features, 0)} if model.n_traits else {})
+            | {"item": model.items[test.item], "statistic": test.statistic, "df": test.degrees}
+            | {
+                "p": chdtrc(test.degrees, test.statistic),
+                "category": _named(model, structure, test.item, level),
+            }
+            | {"odds_ratio": np.exp(np.clip(factor * test.weights[level], -30, 30))}
+        )
+    if not rows:
+        return pd.DataFrame()
+    table = pd.DataFrame(rows).sort_values(
+        ["p", "statistic"], ascending=[True, False], ignore_index=True
+    )
+    return table.assign(
+        p_adjusted=(table["p"] * np.arange(len(table), 0, -1)).cummax().clip(upper=1)
+    )
+
+
+def spread_table(model: FeatureModel, rows: Rows) -> pd.DataFrame:
+    """People by the sum of a latent's weights on their answers, in standard deviations.
+
+    Their probabilities of a feature would show two peaks whatever lay behind the answers.
+    """
+    weights = model.full.values.weights[0, 1:] if model.full else model.weights[1:]
+    names = [f"feature {k + 1}" for k in range(model.n_features)]
+    names += [f"trait {t + 1}" for t in range(model.n_traits)]
+    totals, offsets = np.zeros((len(names), len(rows.counts))), level_offsets(rows.n_levels)
+    for codes, own, counts in zip(
+        rows.codes.T,
+        np.split(weights, offsets[1:-1], axis=1),
+        np.split(rows.answer_counts, offsets[1:-1]),
+        strict=True,
+    ):
+        centred = own - (own @ counts / max(counts.sum(), 1))[:, None]
+        totals += centred[:, codes] * (codes != MISSING)
+    parts = []
+    for name, total in zip(names, totals, strict=True):
+        total = total / np.sqrt(np.average(total**2, weights=rows.weights) + 1e-12)
+        ends = np.quantile(total, [_TAILS, 1 - _TAILS], weights=rows.weights, method="inverted_cdf")
+        edges = np.linspace(ends[0] - 1e-9, ends[1] + 1e-9, _N_BINS + 1)
+        shares, people = (
+            np.histogram(total.clip(*ends), edges, weights=w)[0]
+            for w in (rows.weights, rows.counts)
+        )
+        shares = shares / shares.sum() * (people >= _LEAST_IN_BIN)
+        parts.append(
+            pd.DataFrame({"latent": name, "score": (edges[1:] + edges[:-1]) / 2, "share": shares})
+        )
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+
+
+def _reliability(scores: Scores, weights: Floats) -> Floats:
+    """The share of each trait's variance that people's scores carry."""
+    spread = np.average((scores.traits - np.average(scores.traits, 0, weights)) ** 2, 0, weights)
+    return spread / (spread + np.average(scores.trait_errors**2, 0, weights))
+
+
+def _limits(values: Floats, name: str) -> dict[str, float]:
+    return dict(zip((name, "low", "high"), np.quantile(values, [0.5, 0.025, 0.975]), strict=True))
+
+
+def _contrast(
+    model: FeatureModel, structure: Structure, item: int, sizes: Floats
+) -> tuple[int, float]:
+    """The level whose centred weight, times the factor, is the item's log odds ratio.
+
+    That is a step up a scale, "yes" against "no", or else the most moved answer against the rest.
+    """
+    levels = model.levels[item]
+    level = yes_level(levels)
+    if item in structure.ordered or (level is None and len(levels) == 2):
+        return len(levels) - 1, 2 / (len(levels) - 1)
+    level = int(np.abs(sizes).argmax()) if level is None else level
+    return level, len(levels) / max(len(levels) - 1, 1)
+
+
+def _named(model: FeatureModel, structure: Structure, item: int, level: int) -> str:
+    return A_STEP_UP if item in structure.ordered else model.levels[item][level]
+
+
+def _links(model: FeatureModel, structure: Structure, draws: Draws) -> Iterator[dict[str, Any]]:
+    tables = structure.link_tables(draws["links"]) if structure.links else []
+    for (a, b), table in zip(structure.links, tables, strict=True):
+        sizes = np.abs(table.mean(axis=(0, 1)))
+        i, first = _contrast(model, structure, a, sizes.max(axis=1))
+        j, second = _contrast(model, structure, b, sizes[i])
+        yield (
+            {"item_a": model.items[a], "item_b": model.items[b]}
+            | _limits(np.exp(first * second * table[..., i, j]), "odds_ratio")
+            | {
+                "category_a": _named(model, structure, a, i),
+                "category_b": _named(model, structure, b, j),
+            }
+        )
+
+
+def _associations(model: FeatureModel, draws: Draws) -> Iterator[dict[str, Any]]:
+    def row(a: str, b: str, measure: str, values: Floats) -> Iterator[dict[str, Any]]:
+        if values.any():  # A general trait's are zero by definition.
+            yield {"latent_a": a, "latent_b": b, "measure": measure} | _limits(values, "estimate")
+
+    if not model.n_traits:
+        return
+    for at, (a, b) in enumerate(np.transpose(np.triu_indices(model.n_features, 1)) + 1):
+        yield from row(
+            f"feature {a}", f"feature {b}", "odds ratio", np.exp(draws["log_odds_ratio"][..., at])
+        )
+    for k, t in np.ndindex(model.n_features, model.n_traits):
+        yield from row(
+            f"feature {k + 1}",
+            f"trait {t + 1}",
+            "difference in means",
+            draws["separation"][..., k, t],
+        )
+    for at, (a, b) in enumerate(np.transpose(np.triu_indices(model.n_traits, 1)) + 1):
+        yield from row(
+            f"trait {a}", f"trait {b}", "correlation", np.tanh(draws["fisher_z"][..., at])
+        )
+
+
+def _direct(model: FeatureModel, full: FullModel, draws: Draws) -> Iterator[dict[str, Any]]:
+    offsets, structure = level_offsets(model.n_levels), full.structure
+    for at, _, item in structure.direct:
+        column, own = (
+            full.covariates[at],
+            draws["direct"][:, :, at, offsets[item] : offsets[item + 1]],
+        )
+        level, factor = _contrast(model, structure, item, own.mean(axis=(0, 1)))
+        is_nominal = own.shape[2] > 2 and item not in structure.ordered
+        for shown in range(own.shape[2]) if is_nominal else [level]:
+            yield (
+                {"covariate": column.name, "level": column.level or "", "item": model.items[item]}
+                | {"category": _named(model, structure, item, shown)}
+                | _limits(
+                    np.exp((factor * own[..., shown] / column.scale).clip(-600, 600)), "odds_ratio"
+                )
+                | {"reference": column.reference}
+            )

@@ -1,0 +1,273 @@
+"""The comparison of models and, with `validate`, what new samples and held-out people say."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from comorbid.analysis.choice import Choice, without_covariates
+from comorbid.analysis.fit import Fit
+from comorbid.analysis.matching import paired_features
+from comorbid.analysis.study.sample import Sample
+from comorbid.arrays import Arrays, Floats
+from comorbid.data.answers import Answers, Rows
+from comorbid.data.study import Study
+from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.inference.classes import Classes, fit_classes
+from comorbid.inference.correlated.selection import assess
+from comorbid.inference.driver import drive, method_named
+from comorbid.inference.sampling.densities import Optimum
+from comorbid.inference.structured.posterior import Solution
+from comorbid.inference.threads import Map
+from comorbid.model.features import FeatureModel
+from comorbid.model.full import FullModel
+from comorbid.model.scoring import score_rows
+from comorbid.model.states import MOST_ENUMERATED
+from comorbid.model.structure import Structure
+from comorbid.settings import N_FOLDS, N_RESAMPLES
+
+STATED, HYBRID, TRAITS, ONE_TRAIT, CLASSES = (
+    "stated",
+    "hybrid",
+    "traits",
+    "one trait",
+    "latent classes",
+)
+_AT_ONCE = 5  # fits between checkpoints
+
+
+def models_table(
+    choice: Choice, reported: Optimum, one_trait: Solution | None, settings: Settings
+) -> pd.DataFrame:
+    models = _models(choice, one_trait) | ({HYBRID: reported} if settings.kind.has_traits else {})
+    return pd.DataFrame(
+        _row(name, own) | {"reported": own is reported, "free_choice": own is choice.free}
+        for name, own in models.items()
+    )
+
+
+def validated(
+    fit: Fit,
+    answers: Answers,
+    structure: Structure,
+    sample: Sample | None,
+    monitor: Monitor,
+    map_: Map,
+) -> Fit:
+    sample = sample or Sample(answers, Study(), fit.settings)
+    run = _Validation(fit, structure, sample, map_)
+    found = drive(run, sample.rows, fit.settings, np.random.default_rng(0), monitor).extra
+    return replace(
+        fit, models=_with_held_out(fit.models, found, sample), resamples=_resamples(fit, found)
+    )
+
+
+def _models(choice: Choice, one_trait: Solution | None) -> dict[str, Optimum]:
+    models: dict[str, Optimum] = {
+        f"{size} feature{'s' * (size != 1)}": mode for size, mode in enumerate(choice.starts.best)
+    }
+    models |= {ONE_TRAIT: one_trait} if one_trait else {}
+    is_stated = choice.features_only is not choice.free
+    return models | ({STATED: choice.features_only} if is_stated else {})
+
+
+def _row(name: str, optimum: Optimum) -> dict[str, Any]:
+    structure = optimum.structure
+    figures = optimum if isinstance(optimum, Solution) else assess(optimum)
+    return (
+        {"model": name}
+        | {own: getattr(figures, own) for own in ("log_likelihood", "n_parameters", "bic")}
+        | {
+            "n_features": structure.n_features,
+            "n_traits": structure.n_traits,
+            "n_links": len(structure.links),
+        }
+    )
+
+
+class _Validation:
+    """The `driver.Method`, and its run. Each fit repeats the whole choice, with one search.
+
+    The fits are to everyone (for the rivals that only validation needs), then to each fold's
+    other people, then to resamples.
+    """
+
+    def __init__(self, fit: Fit, structure: Structure, sample: Sample, map_: Map) -> None:
+        self._fit, self._structure, self._sample, self._map = fit, structure, sample, map_
+        self._found: Arrays = {}
+        self._tick: Callable[[], None] = lambda: None
+        self.done, self._total = 0, 1 + N_FOLDS + N_RESAMPLES * bool(fit.model.n_features)
+        self._fold = sample.folds(N_FOLDS, np.random.default_rng([fit.settings.seed, 0, 5]))
+
+    def init(
+        self,
+        rows: object,
+        settings: object,
+        rng: object,
+        snapshot: Arrays | None,
+        tick: Callable[[], None],
+    ) -> "_Validation":
+        self._tick = tick
+        if snapshot is not None:
+            self._found = {
+                name: own for name, own in snapshot.items() if name not in ("rng", "done")
+            }
+            self.done = int(snapshot["done"])
+        return self
+
+    def step(self, run: object, rng: object) -> None:
+        which = range(
+            self.done, min(self.done + (2 if self.done <= N_FOLDS else _AT_ONCE), self._total)
+        )
+        for found in self._map(self._one, which):
+            for name, values in found.items():
+                self._found[name] = np.fmin(values, self._found.get(name, np.nan))
+        self.done = which.stop
+
+    @property
+    def finished(self) -> bool:
+        return self.done == self._total
+
+    def snapshot(self) -> Arrays:
+        return self._found | {"done": np.array(self.done)}
+
+    def chain(self) -> Chain:
+        return Chain([], {}, extra=self._found)
+
+    def _one(self, index: int) -> Arrays:
+        """NaN stands for what other fits will fill in."""
+        sample, rng = self._sample, np.random.default_rng([self._fit.settings.seed, index, 6])
+        if index > N_FOLDS:
+            choice = self._choice(sample.rows_of(sample.resampled(rng)), rng)
+            found = _as_model(choice.candidates[0], self._fit.model)
+            own, theirs = paired_features(self._fit.model, found)
+            shares = np.full(self._fit.model.n_features, np.nan)
+            shares[own] = found.prevalence[theirs]
+            return {f"resample.{index}": shares}
+        is_held = self._fold == index - 1
+        rows = sample.rows_of(1.0 * ~is_held)
+        choice, classes = self._choice(rows, rng), fit_classes(without_covariates(rows), rng)
+        models = _models(choice, choice.one_trait()) | self._hybrids(choice)
+        if not index:
+            rows = choice.free.rows  # a sample of the people, in a very large table
+            fit = classes._replace(log_likelihood=float(rows.weights @ classes.by_row(rows)))
+            rivals = {
+                f"row.{name}": [*_row(name, own).values()][1:] for name, own in models.items()
+            }
+            own_row = [
+                fit.log_likelihood,
+                fit.n_parameters(rows),
+                fit.bic(rows),
+                0,
+                0,
+                0,
+                len(fit.log_shares),
+            ]
+            return {
+                name: np.array(own, float)
+                for name, own in (rivals | {f"row.{CLASSES}": own_row}).items()
+            }
+        held, place = np.unique(sample.row[is_held], return_inverse=True)
+        found_held = {}
+        for name, model in (models | {CLASSES: classes}).items():
+            values = np.full(len(is_held), np.nan)
+            values[is_held] = self._by_row(model, sample.distinct.take(held))[place]
+            found_held[f"held.{name}"] = values
+        return found_held
+
+    def _choice(self, rows: Rows, rng: np.random.Generator) -> Choice:
+        settings, monitor = (
+            replace(self._fit.settings, seed=int(rng.integers(2**31))),
+            _Ticking(self._tick),
+        )
+        searched = without_covariates(rows)
+        search = drive(method_named(settings.method), searched, settings.for_searches, rng, monitor)
+        return Choice(
+            rows, settings, self._structure, self._fit.model.levels, [search], monitor=monitor
+        )
+
+    def _hybrids(self, choice: Choice) -> dict[str, Optimum]:
+        if choice.features_only.n_features > MOST_ENUMERATED:
+            return {}
+        settings, monitor = self._fit.settings, _Ticking(self._tick)
+        free = replace(settings, method=HYBRID, n_features=None, n_traits=None)
+        hybrid = choice.candidates[0] if settings.kind.has_traits else choice.hybrid(free, monitor)
+        has_others = hybrid.n_features or hybrid.structure.links != self._structure.links
+        traits = (
+            choice.hybrid(replace(free, n_features=0), monitor, links=False)
+            if has_others
+            else hybrid
+        )
+        return {HYBRID: hybrid} | ({} if traits.n_features else {TRAITS: traits})
+
+    def _by_row(self, model: Optimum | Classes, rows: Rows) -> Floats:
+        if isinstance(model, Classes):
+            return model.by_row(rows)
+        own = rows if model.structure.n_covariates else replace(rows, covariates=None)
+        return score_rows(_as_model(model, self._fit.model), own).log_likelihood
+
+
+class _Ticking(Monitor):
+    """Lets an interruption through to work that has no checkpoint of its own."""
+
+    def __init__(self, tick: Callable[[], None]) -> None:
+        self._tick = tick
+
+    def tick(self, done: int, snapshot: object = None) -> None:
+        self._tick()
+
+
+def _as_model(optimum: Optimum, like: FeatureModel) -> FeatureModel:
+    values, first = optimum.parameters.values(optimum.position), 1 + optimum.n_features
+    full = None if optimum.structure.is_plain else FullModel(optimum.structure, values)
+    own = values.weights[0, :first], optimum.prevalence, values.regressions[:first], full
+    return FeatureModel(like.items, like.levels, *own)
+
+
+def _with_held_out(models: pd.DataFrame, found: Arrays, sample: Sample) -> pd.DataFrame:
+    """A number of features that some fold's search did not reach has no figure."""
+    columns = [
+        "log_likelihood",
+        "n_parameters",
+        "bic",
+        "n_features",
+        "n_traits",
+        "n_links",
+        "n_classes",
+    ]
+    rows = models.to_dict("records") + [
+        {"model": name, "reported": False, "free_choice": False}
+        | dict(zip(columns, found[f"row.{name}"], strict=False))
+        for name in (HYBRID, TRAITS, CLASSES)
+        if f"row.{name}" in found and name not in set(models["model"])
+    ]
+    table, unknown = (
+        pd.DataFrame(rows).astype(dict.fromkeys(columns[3:6], int)),
+        np.full(len(sample.row), np.nan),
+    )
+    held = np.column_stack([found.get(f"held.{name}", unknown) for name in table["model"]])
+    table["held_out"], table["error"] = sample.mean_and_error(held)
+    best = int(np.argmax(table["held_out"].fillna(-np.inf)))
+    table["behind"], table["behind_error"] = sample.mean_and_error(held[:, [best]] - held)
+    return table
+
+
+def _resamples(fit: Fit, found: Arrays) -> pd.DataFrame:
+    results = np.array([own for name, own in found.items() if name.startswith("resample.")])
+    rows = []
+    for k, shares in enumerate(results.T):
+        seen = shares[~np.isnan(shares)]
+        low, high = (seen.min(), seen.max()) if len(seen) else (np.nan, np.nan)
+        rows.append(
+            {
+                "feature": k + 1,
+                "returned": len(seen),
+                "resamples": len(shares),
+                "lowest": low,
+                "highest": high,
+            }
+            | {"standard_deviation": seen.std(ddof=1) if len(seen) > 1 else np.nan}
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,247 @@
+"""Whether a feature is a category, a cut through a continuum, or only a few linked items.
+
+Each feature is set against those rivals on its own items and on those of its nearest latents.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from comorbid.arrays import Floats, Ints
+from comorbid.data.answers import Rows, thinned
+from comorbid.inference.criteria import CLEAR_P
+from comorbid.inference.structured.posterior import Fitter, Solution
+from comorbid.inference.structured.sketch import Sketch
+from comorbid.inference.threads import Map
+from comorbid.model.structure import Trait
+
+CATEGORY, CONTINUUM, LINKED, UNCLEAR = "category", "continuum", "linked items", "unclear"
+OWN_SHARE = 0.3  # A latent's own items have this share of its second largest effect, or more.
+LEAST_ITEMS = 4  # Two classes fit any three yes-or-no items, so fewer can't show a category.
+# A lead in log-likelihood counts from odds of 20 to 1, and from this many standard errors.
+LEAST_LEAD, LEAST_Z = 3.0, 1.28
+LEAST_BIC = 6.0  # for a rival that has fewer parameters
+# Beside a trait, a feature may be no more than what that trait leaves. So more is asked of it.
+LEAST_Z_BESIDE_TRAIT = 2.33
+_SAME_EFFECTS = 0.7  # A refitted latent that keeps less of its effects has become another.
+_TWINS = 0.4  # the cosine from which two features' effects may be steps on one scale
+_MOST_LINKED = 5  # items
+# These bound the work: the items and people that a feature is judged on, and its neighbours.
+_MOST_OWN, _MOST_ITEMS, _MOST_OTHERS, MOST_ROWS = 10, 24, 3, 4000
+_OVERLAP_WEIGHT = 3.0  # In choosing neighbours, shared items count this much more than correlation.
+_FINENESS, _TOLERANCE = 0.8, 0.3
+
+
+class Finding(NamedTuple):
+    nature: str
+    items: tuple[int, ...]  # its own, the most moved first
+    lead: float = np.nan  # in log-likelihood, over a trait in its place
+    error: float = np.nan  # the lead's standard error (Vuong 1989)
+    twins: tuple[int, ...] = ()  # the other features that one trait might replace with it
+    trait_gain: float = np.nan  # the fall in BIC with a trait, in the place of its twins too
+    link_gain: float = np.nan  # the fall in BIC with links from its first item to the others
+    beside_trait: bool = False  # whether the lead was measured with a further trait in both models
+
+    @property
+    def links(self) -> list[tuple[int, int]]:
+        return [(self.items[0], other) for other in self.items[1:]]
+
+
+def own_effects(sketch: Sketch, wald: Floats, rows: Rows, share: float = OWN_SHARE) -> Floats:
+    """`Sketch.sizes`, with 0 for those that are unclear or slight."""
+    degrees = np.array([kind.basis.shape[1] for kind in sketch.base.kinds]).clip(1)
+    sizes = sketch.sizes() * (wald > rows.design_effect * chdtri(degrees, CLEAR_P))
+    return sizes * (sizes >= share * np.sort(sizes, axis=1)[:, -2:][:, :1])
+
+
+def judge_natures(
+    sketch: Sketch, wald: Floats, rows: Rows, variance: float | None = None, map_: Map = map
+) -> list[Finding]:
+    """A finding for each feature. `wald` (latents, items) tests each effect."""
+    effects, correlation = own_effects(sketch, wald, rows), sketch.correlation()
+    features = range(sketch.structure.n_features)
+    keys = [_neighbourhood(k, effects, correlation) for k in features]
+    distinct = [key for key in dict.fromkeys(keys) if len(key[1]) > 1]
+
+    def fitted(index: int) -> _Contest:
+        return _Contest(sketch, effects, rows, variance, *distinct[index])
+
+    contests = dict(zip(distinct, map_(fitted, range(len(distinct))), strict=True))
+
+    def each(work: Callable[[_Contest, int], Finding], which: list[int]) -> dict[int, Finding]:
+        return dict(zip(which, map_(lambda k: work(contests[keys[k]], k), which), strict=True))
+
+    found = {k: Finding(UNCLEAR, tuple(_ranked(effects[k]).tolist())) for k in features}
+    found |= each(_Contest.judge, [k for k in features if keys[k] in contests])
+    doubtful = [
+        k
+        for k in features
+        if found[k].nature in (CONTINUUM, UNCLEAR) and len(found[k].items) >= LEAST_ITEMS
+    ]
+    rival_contests = list(dict.fromkeys(contests[keys[k]] for k in doubtful))
+    list(map_(lambda i: rival_contests[i].add_general_trait(), range(len(rival_contests))))
+    unsure = {k for k in features if found[k].nature == CONTINUUM}
+    beside = [
+        k for k in features if found[k].nature == CATEGORY and unsure & {*twins_of(effects, k)}
+    ]
+    found |= each(lambda contest, k: contest.judge_beside_general(k, found[k]), doubtful)
+    found |= each(lambda contest, k: contest.judge_beside(k, found[k], unsure), beside)
+    return [found[k] for k in features]
+
+
+def twins_of(effects: Floats, feature: int) -> list[int]:
+    """The other features that move much the same items, the most alike first."""
+    unit = effects / (np.linalg.norm(effects, axis=1, keepdims=True) + 1e-12)
+    likeness = unit @ unit[feature] * (np.arange(len(unit)) != feature)
+    return _ranked(likeness * (likeness > _TWINS)).tolist()
+
+
+def _ranked(effects: Floats) -> Ints:
+    return np.argsort(-effects, kind="stable")[: np.count_nonzero(effects)]
+
+
+def _neighbourhood(
+    feature: int, effects: Floats, correlation: Floats
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The latents and items on which a feature is judged."""
+    own = _ranked(effects[feature])[:_MOST_OWN]
+    overlap = (effects[:, own] ** 2).sum(axis=1) / ((effects[feature, own] ** 2).sum() + 1e-9)
+    nearness = np.abs(correlation[feature]) + _OVERLAP_WEIGHT * overlap
+    nearness[feature] = np.inf
+    latents = np.argsort(-nearness, kind="stable")[: 1 + _MOST_OTHERS]
+    # Items that no latent clearly moves come last, and only where the whole model is refitted.
+    rank = np.full(effects.shape[1], _MOST_ITEMS if len(latents) == len(effects) else np.inf, float)
+    for latent in latents:
+        ranked = _ranked(effects[latent])
+        rank[ranked] = np.minimum(rank[ranked], np.arange(len(ranked)))
+    # An item that a latent left out moves would seem to depend on its neighbours by degree.
+    has_other_causes = np.delete(effects, latents, axis=0).sum(axis=0) > 0
+    rank[has_other_causes] = np.inf
+    if len(latents) < len(effects):
+        alone = own[~has_other_causes[own]]
+        rank[alone if len(alone) >= LEAST_ITEMS else own] = -1
+    items = np.argsort(rank, kind="stable")[: min(_MOST_ITEMS, np.isfinite(rank).sum())]
+    return tuple(sorted(latents.tolist())), tuple(sorted(items.tolist()))
+
+
+class _Contest:
+    """Some latents and their items, fitted on their own."""
+
+    def __init__(
+        self,
+        sketch: Sketch,
+        effects: Floats,
+        rows: Rows,
+        variance: float | None,
+        latents: tuple[int, ...],
+        items: tuple[int, ...],
+    ) -> None:
+        self._effects, self._latents, self._items = effects, latents, items
+        sample = thinned(rows.on_items(items), MOST_ROWS, np.random.default_rng(0))
+        self._fitter = Fitter(sample, variance)
+        others = set(range(len(effects))) - set(latents)
+        self._base = self._fit(sketch.dropped(*others).on_items(items))
+        self._sketch = Sketch.of(self._base)
+        self._traits: dict[int, Solution] = {}  # each feature's best rival with a trait
+        self._general: Solution | None = None
+
+    def judge(self, feature: int) -> Finding:
+        base, own = self._base, self._latents.index(feature)
+        items = tuple(_ranked(self._effects[feature]).tolist())
+        trait = self._fit(self._sketch.as_trait(own, Trait(shaped=True)))
+        found = Finding(UNCLEAR, items, *_lead(base, trait))
+        is_same = _kept(base.weights[1 + own], trait.weights[-1], exactly=False) > _SAME_EFFECTS
+
+        twins = twins_of(self._effects[list(self._latents[: base.n_features])][:, self._items], own)
+        if twins:
+            fewer = Sketch.of(trait).dropped(*(k - (k > own) for k in twins))
+            merged = self._fit(fewer, rival=min(base, trait, key=_bic))
+            if merged.bic < trait.bic:
+                trait, found = merged, found._replace(twins=tuple(self._latents[k] for k in twins))
+        if twins and trait.bic > base.bic and not found.twins:
+            both = self._fit(Sketch.of(trait).as_trait(twins[0] - (twins[0] > own), Trait()), base)
+            trait = min(trait, both, key=_bic)
+        self._traits[feature] = trait
+        found = found._replace(trait_gain=base.bic - trait.bic)
+
+        if 2 <= len(items) <= _MOST_LINKED and set(items) <= set(self._items):
+            pairs = [(self._items.index(a), self._items.index(b)) for a, b in found.links]
+            linked = self._sketch.dropped(own).with_links(pairs)
+            if not linked.structure.oversized_blocks:
+                found = found._replace(link_gain=base.bic - self._fit(linked, rival=base).bic)
+
+        if found.link_gain > max(LEAST_BIC, found.trait_gain):
+            return found._replace(nature=LINKED)
+        if is_same and (_is_clear(-found.lead, found.error) or found.trait_gain > LEAST_BIC):
+            return found._replace(nature=CONTINUUM)
+        is_best = not (found.trait_gain > 0 or found.link_gain > 0)
+        if is_best and len(items) >= LEAST_ITEMS and _is_clear(found.lead, found.error):
+            return found._replace(nature=CATEGORY)
+        return found
+
+    def add_general_trait(self) -> None:
+        """A true feature's trait can win only by taking in a severity that moves all items."""
+        base = self._base
+        if base.n_features < 2 or base.structure.traits:
+            return
+        self._general = self._fit(self._sketch.with_general_trait())
+        # One of the features may be no more than a cut through that severity.
+        widest = max(self._traits, key=lambda k: np.count_nonzero(self._effects[k, self._items]))
+        if np.count_nonzero(self._effects[widest, self._items]) > len(self._items) / 2:
+            self._general = min(self._general, self._traits[widest], key=_bic)
+
+    def judge_beside_general(self, feature: int, found: Finding) -> Finding:
+        general, rival = self._general, self._traits[feature]
+        if general is None or general is rival or general.bic > rival.bic + LEAST_BIC:
+            return found
+        return self._judged_in(general, feature, found) or found
+
+    def judge_beside(self, feature: int, found: Finding, continua: set[int]) -> Finding:
+        """A category that shares its items with continua must stand once those are traits."""
+        sketch = self._sketch
+        for twin in sorted(continua & {*twins_of(self._effects, feature)}, reverse=True):
+            if twin in self._latents:
+                sketch = sketch.as_trait(self._latents.index(twin), Trait())
+        if sketch is self._sketch:
+            return found
+        return self._judged_in(self._fit(sketch), feature, found) or found._replace(nature=UNCLEAR)
+
+    def _judged_in(self, context: Solution, feature: int, found: Finding) -> Finding | None:
+        """None if in this other model the feature changes, is not needed, or loses to a trait."""
+        before = self._base.weights[1 + self._latents.index(feature)]
+        features = context.weights[1 : 1 + context.n_features]
+        kept = [min(_kept(before, own, exactly) for exactly in (True, False)) for own in features]
+        if max(kept, default=0) < _SAME_EFFECTS:
+            return None
+        own, sketch = int(np.argmax(kept)), Sketch.of(context)
+        lead, error = _lead(context, self._fit(sketch.as_trait(own, Trait(shaped=True))))
+        if lead <= 0 or self._fit(sketch.dropped(own), rival=context).bic < context.bic:
+            return None
+        nature = CATEGORY if _is_clear(lead, error, LEAST_Z_BESIDE_TRAIT) else UNCLEAR
+        return found._replace(nature=nature, lead=lead, error=error, beside_trait=True)
+
+    def _fit(self, sketch: Sketch, rival: Solution | None = None) -> Solution:
+        return sketch.fit(self._fitter, _TOLERANCE, rival, _FINENESS)
+
+
+def _lead(first: Solution, second: Solution) -> tuple[float, float]:
+    rows, gaps = first.rows, first.likelihood.by_row - second.likelihood.by_row
+    lead = float(rows.weights @ gaps)
+    variance = rows.weights @ (gaps - lead / rows.weights.sum()) ** 2
+    return lead / rows.design_effect, float(np.sqrt(variance / rows.design_effect))
+
+
+def _is_clear(lead: float, error: float, least_z: float = LEAST_Z) -> bool:
+    return lead >= max(LEAST_LEAD, least_z * error)
+
+
+def _kept(before: Floats, after: Floats, exactly: bool) -> float:
+    """The share of the effects `before` that are in `after`; or, not `exactly`, their cosine."""
+    length = np.linalg.norm(before) * np.linalg.norm(before if exactly else after)
+    return float(abs(before @ after) / (length + 1e-12))
+
+
+def _bic(solution: Solution) -> float:
+    return solution.bic

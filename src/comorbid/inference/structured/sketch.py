@@ -1,0 +1,262 @@
+"""Starting values for a structure that differs a little from one that was fitted.
+
+A sketch holds simulated people's latents and the weights on those. Moves edit both, as one would
+edit a table, and `start` then finds the new structure's values that match.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from comorbid.arrays import Bools, Floats
+from comorbid.data.answers import level_offsets
+from comorbid.inference.correlated.objective import Mode
+from comorbid.inference.structured.posterior import ROUGH, Fitter, Solution
+from comorbid.model.logits import softmax
+from comorbid.model.parameters import DEPENDENCE_VARIANCE
+from comorbid.model.prior import thin
+from comorbid.model.structure import Structure, Trait, Values
+from comorbid.model.traits import SPREAD, correlation_root, mixing_of
+
+MILD_SHAPE = (0.3, -1.0)  # near the normal, yet where the likelihood has a slope in both
+_LAST = 1 << 30
+_PEOPLE = 400  # simulated, each with a weight
+_NEWTON_STEPS = 6
+_LEAST_VARIANCE = 0.05  # of any combination of standardised traits, at the start
+
+
+@dataclass(frozen=True)
+class Latent:
+    values: Floats  # (people,) as they enter the design
+    weights: Floats  # (categories,)
+    trait: Trait | None = None  # None for a feature
+    shape: tuple[float, float] = (0.0, 0.0)
+    moves: tuple[int, ...] | None = None
+    place: int = _LAST  # among the latents that the user named
+
+
+@dataclass(frozen=True)
+class Sketch:
+    base: Structure  # for its items and covariates
+    mass: Floats  # (people,) summing to 1
+    intercepts: Floats  # (1 + covariates, categories)
+    latents: tuple[Latent, ...]  # the features first
+    links: dict[tuple[int, int], Floats]
+    rates: Floats  # (categories,) that the intercepts should keep, were there no links
+
+    @classmethod
+    def of(cls, optimum: Mode | Solution) -> "Sketch":
+        structure, values = optimum.structure, optimum.parameters.values(optimum.position)
+        if isinstance(optimum, Solution):
+            design, people = optimum.design, optimum.likelihood.people
+        else:
+            design, people = np.vstack([np.ones(len(optimum.has)), optimum.has.T]), optimum.people
+        copies = np.ceil(people / people.sum() * _PEOPLE).astype(int).clip(1)
+        state = np.random.default_rng(0).permutation(np.arange(len(people)).repeat(copies))
+        kept, mass = thin((people / copies)[state], 2 * _PEOPLE)
+        design, mass, weights = design[:, state[kept]], mass / mass.sum(), values.weights[0]
+        traits = [None] * structure.n_features + list(structure.traits)
+        shapes = [(0.0, 0.0)] * structure.n_features + list(map(tuple, values.shapes))
+        moves = structure.moves or [None] * structure.n_latents
+        places = structure.places or [_LAST] * structure.n_latents
+        return cls(
+            structure,
+            mass,
+            values.weights[:, 0],
+            tuple(map(Latent, design[1:], weights[1:], traits, shapes, moves, places)),
+            dict(zip(structure.links, structure.link_tables(values.links), strict=True)),
+            mass @ softmax(design.T @ weights, np.array(structure.n_levels)),
+        )
+
+    @property
+    def structure(self) -> Structure:
+        traits = tuple(latent.trait for latent in self.latents if latent.trait is not None)
+        everything, moves = tuple(range(self.base.n_items)), None
+        places: tuple[int, ...] = ()
+        if self.base.moves is not None:
+            moves = tuple(everything if own.moves is None else own.moves for own in self.latents)
+            places = tuple(own.place for own in self.latents)
+        n_features, links = len(self.latents) - len(traits), tuple(self.links)
+        return replace(
+            self.base, n_features=n_features, traits=traits, moves=moves, places=places, links=links
+        )
+
+    def fit(
+        self,
+        fitter: Fitter,
+        tolerance: float = ROUGH,
+        rival: Solution | None = None,
+        fineness: float = 1.0,
+    ) -> Solution:
+        return fitter.fit(self.structure, self.start(), tolerance, rival, fineness)
+
+    def start(self) -> Values:
+        structure, (design, weights) = self.structure, self.matrices()
+        values, n_features = structure.zeros(), structure.n_features
+        for _ in range(3):
+            predicted = self.mass @ softmax(design.T @ weights, np.array(structure.n_levels))
+            weights[0] += np.log((self.rates + 1e-9) / (predicted + 1e-9))
+        values.weights[:, 0], values.weights[0] = self.intercepts, weights
+        values.links[:] = np.concatenate([[], *self.links.values()], axis=None)
+        values.shapes[:] = np.reshape([own.shape for own in self.latents[n_features:]], (-1, 2))
+
+        scores = self._standardised(design[1 + n_features :])
+        is_specific = np.array([not trait.general for trait in structure.traits], bool)
+        correlation = (scores * self.mass) @ scores.T * np.outer(is_specific, is_specific)
+        correlation *= 1 - _LEAST_VARIANCE
+        np.fill_diagonal(correlation, 1)
+        values.mixing[:] = mixing_of(correlation)
+        design[1 + n_features :] = np.linalg.solve(correlation_root(values.mixing), scores)
+        for k in range(n_features):
+            used = np.r_[: 1 + k, 1 + n_features + np.flatnonzero(is_specific)]
+            values.regressions[used, k] = _logistic(design[used], design[1 + k], self.mass)
+        return values
+
+    def with_latents(self, latents: Sequence[Latent]) -> "Sketch":
+        return replace(self, latents=tuple(sorted(latents, key=lambda own: own.trait is not None)))
+
+    def replaced(self, index: int, **changes: Any) -> "Sketch":
+        """A latent that changes its kind becomes the last of its new kind."""
+        latents, changed = list(self.latents), replace(self.latents[index], **changes)
+        if (changed.trait is None) == (latents[index].trait is None):
+            latents[index] = changed
+        else:
+            latents = [*latents[:index], *latents[index + 1 :], changed]
+        return self.with_latents(latents)
+
+    def dropped(self, *indexes: int) -> "Sketch":
+        """The other latents take over what they can predict of the dropped ones."""
+        design, weights = self.matrices()
+        kept = [0, *(1 + k for k in range(len(self.latents)) if k not in indexes)]
+        weighted = design[kept] * self.mass
+        products = weighted @ design[kept].T + 1e-4 * np.eye(len(kept))
+        weights = np.linalg.solve(products, weighted @ design.T) @ weights
+        latents = [
+            replace(self.latents[k - 1], weights=own)
+            for k, own in zip(kept[1:], weights[1:], strict=True)
+        ]
+        intercepts = np.vstack([weights[0], self.intercepts[1:]])
+        return replace(self, intercepts=intercepts, latents=tuple(latents))
+
+    def as_trait(self, feature: int, trait: Trait) -> "Sketch":
+        """The people with the feature become the top of a normal trait."""
+        own, shape = self.latents[feature], MILD_SHAPE if trait.shaped else (0.0, 0.0)
+        share = np.clip(self.mass @ own.values, 1e-3, 1 - 1e-3)
+        place = np.random.default_rng(feature).uniform(0.02, 0.98, len(self.mass))
+        values = SPREAD * ndtri(np.where(own.values, 1 - share * place, (1 - share) * place))
+        gap = SPREAD * np.exp(-(ndtri(share) ** 2) / 2) / np.sqrt(2 * np.pi) / (share - share**2)
+        intercepts = self.intercepts.copy()
+        intercepts[0] += share * own.weights
+        moved = replace(self, intercepts=intercepts)
+        return moved.replaced(
+            feature, values=values, weights=own.weights / gap, trait=trait, shape=shape
+        )
+
+    def as_feature(self, trait: int, share: float) -> "Sketch":
+        """The top `share` of the people, give or take some noise, get the feature."""
+        own = self.latents[trait]
+        noisy = own.values + 0.3 * SPREAD * np.random.default_rng(trait).normal(size=len(self.mass))
+        has = noisy > np.quantile(noisy, 1 - share, weights=self.mass, method="inverted_cdf")
+        low, high = (
+            np.average(own.values, weights=self.mass * side + 1e-12) for side in (~has, has)
+        )
+        intercepts = self.intercepts.copy()
+        intercepts[0] += low * own.weights
+        moved = replace(self, intercepts=intercepts)
+        return moved.replaced(
+            trait, values=1.0 * has, weights=own.weights * (high - low), trait=None
+        )
+
+    def with_trait(self, weights: Floats, trait: Trait) -> "Sketch":
+        values = SPREAD * np.random.default_rng(len(self.latents)).normal(size=len(self.mass))
+        return self.with_latents([*self.latents, Latent(values, weights, trait)])
+
+    def with_general_trait(self) -> "Sketch":
+        """It starts as a part of every other latent's effects."""
+        weights = 0.4 * np.sum([own.weights for own in self.latents], axis=0)
+        return self.with_trait(weights, Trait(general=True))
+
+    def with_links(self, pairs: Sequence[tuple[int, int]]) -> "Sketch":
+        n_levels = self.base.n_levels
+        new = {(a, b): np.zeros((n_levels[a], n_levels[b])) for a, b in map(sorted, pairs)}
+        return replace(self, links=dict(sorted((new | self.links).items())))
+
+    def without_links(self, pairs: Sequence[tuple[int, int]]) -> "Sketch":
+        return replace(self, links={k: v for k, v in self.links.items() if k not in pairs})
+
+    def flipped(self, which: Bools) -> "Sketch":
+        """The same model, with the chosen latents turned over."""
+        sketch = self
+        for index in np.flatnonzero(which).tolist():
+            own, intercepts = self.latents[index], sketch.intercepts.copy()
+            intercepts[0] += own.weights * (own.trait is None)
+            sketch = replace(sketch, intercepts=intercepts).replaced(
+                index,
+                values=(own.trait is None) - own.values,
+                weights=-own.weights,
+                shape=(-own.shape[0], own.shape[1]),
+            )
+        return sketch
+
+    def on_items(self, items: Sequence[int]) -> "Sketch":
+        """For `Rows.on_items`, with the items in rising order."""
+        base, place = self.base, {old: new for new, old in enumerate(items)}
+        offsets = level_offsets(np.array(base.n_levels))
+        kept = np.concatenate([np.arange(offsets[d], offsets[d + 1]) for d in items])
+
+        def among(own: Sequence[int]) -> tuple[int, ...]:
+            return tuple(place[d] for d in own if d in place)
+
+        return Sketch(
+            Structure(
+                tuple(base.n_levels[d] for d in items), among(base.ordered), moves=base.moves
+            ),
+            self.mass,
+            self.intercepts[:1, kept],
+            tuple(
+                replace(own, weights=own.weights[kept], moves=own.moves and among(own.moves))
+                for own in self.latents
+            ),
+            {
+                (place[a], place[b]): v
+                for (a, b), v in self.links.items()
+                if len(among((a, b))) == 2
+            },
+            self.rates[kept],
+        )
+
+    def sizes(self) -> Floats:
+        """(latents, items): each effect's root mean square log odds ratio between two answers."""
+        n_levels = np.array(self.base.n_levels)
+        squares = np.add.reduceat(self.matrices()[1][1:] ** 2, level_offsets(n_levels)[:-1], axis=1)
+        return np.sqrt(2 * squares / (n_levels - 1).clip(1))
+
+    def correlation(self) -> Floats:
+        scores = self._standardised(self.matrices()[0][1:])
+        return (scores * self.mass) @ scores.T
+
+    def matrices(self) -> tuple[Floats, Floats]:
+        """The design (1 + latents, people) and its weights."""
+        design = np.array([np.ones(len(self.mass)), *(own.values for own in self.latents)])
+        return design, np.array([self.intercepts[0], *(own.weights for own in self.latents)])
+
+    def _standardised(self, values: Floats) -> Floats:
+        centred = values - (values @ self.mass)[:, None]
+        return centred / np.sqrt(centred**2 @ self.mass + 1e-12)[:, None]
+
+
+def _logistic(design: Floats, has: Floats, mass: Floats) -> Floats:
+    people, ridge = 10 * _PEOPLE * mass, np.eye(len(design)) / DEPENDENCE_VARIANCE
+    coefficients = np.zeros(len(design))
+    coefficients[0] = np.log((people @ has + 0.5) / (people @ (1 - has) + 0.5))
+    for _ in range(_NEWTON_STEPS):
+        rates = expit(coefficients @ design)
+        information = (design * people * rates * (1 - rates)) @ design.T + ridge
+        step = np.linalg.solve(
+            information, design @ (people * (has - rates)) - ridge @ coefficients
+        )
+        coefficients += step / max(1, np.abs(step).max() / 2)
+    return coefficients

@@ -1,0 +1,57 @@
+"""Continuous traits: correlated normal scores, each bent into a shape with a single peak."""
+
+import numpy as np
+from scipy.special import erf, expit
+
+from comorbid.arrays import Bools, Floats
+
+# A trait enters with this standard deviation, that of a feature which half the people have. So its
+# effects, and the sparse prior on them, are on a feature's scale.
+SPREAD = 0.5
+# At this limit a trait is log-normal with a skewness of 3.3. Past it, one could pass for a rare
+# feature.
+MOST_SKEW = 0.75
+_NODES, _MASS = np.polynomial.hermite_e.hermegauss(24)
+_MASS = _MASS / _MASS.sum()
+
+
+def correlation_root(mixing: Floats) -> Floats:
+    """The lower Cholesky factor of the scores' correlations, for `Values.mixing` or a stack."""
+    root = mixing + np.eye(mixing.shape[-1])
+    return root / np.sqrt((root**2).sum(axis=-1, keepdims=True))
+
+
+def mixing_of(correlation: Floats) -> Floats:
+    root = np.linalg.cholesky(correlation)
+    return np.tril(root / root.diagonal()[:, None], -1)
+
+
+def shaped(scores: Floats, shapes: Floats) -> Floats:
+    """Normal `scores` (traits, n), flattened and then skewed, with mean 0 and variance 1.
+
+    The flattest is uniform. No shape has two peaks, so no trait can be a category in disguise.
+    """
+    skew = MOST_SKEW * np.tanh(shapes[:, :1])
+    skew = np.where(np.abs(skew) < 1e-12, 1e-12, skew)
+    flatness = np.sqrt(expit(shapes[:, 1:].clip(-30, 30)))
+    values = np.hstack([np.broadcast_to(_NODES, (len(scores), len(_NODES))), scores])
+    values = erf(values * flatness / np.sqrt(2))
+    values /= np.sqrt(2 / np.pi * np.arcsin(flatness**2 / (1 + flatness**2)))
+    values = np.expm1(skew * values) / skew
+    values -= (values[:, : len(_NODES)] @ _MASS)[:, None]
+    return values[:, len(_NODES) :] / np.sqrt(values[:, : len(_NODES)] ** 2 @ _MASS)[:, None]
+
+
+def skewness(shapes: Floats) -> Floats:
+    """For a stack (..., 2) of shapes."""
+    flat = shapes.reshape(-1, 2)
+    values = shaped(np.broadcast_to(_NODES, (len(flat), len(_NODES))), flat)
+    return (values**3 @ _MASS).reshape(shapes.shape[:-1])
+
+
+def trait_values(roots: Floats, shapes: Floats, is_shaped: Bools, points: Floats) -> Floats:
+    """(traits, points) in standard deviations, for rows of `correlation_root`."""
+    values = roots @ points.T
+    if is_shaped.any():
+        values[is_shaped] = shaped(values[is_shaped], shapes[is_shaped])
+    return values
