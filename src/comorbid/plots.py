@@ -18,7 +18,16 @@ from comorbid.report.features import Profiles
 if TYPE_CHECKING:
     from comorbid.estimator import LatentFeatures
 
-__all__ = ["cooccurrence", "covariates", "heat_map", "outcome", "profile", "selection", "trace"]
+__all__ = [
+    "cooccurrence",
+    "covariates",
+    "heat_map",
+    "outcome",
+    "profile",
+    "selection",
+    "spread",
+    "trace",
+]
 
 
 def heat_map(model: "LatentFeatures", ax: Axes | None = None, *, max_rows: int = 50) -> Axes:
@@ -74,18 +83,33 @@ def selection(model: "LatentFeatures", ax: Axes | None = None) -> Axes:
     return ax
 
 
-def covariates(model: "LatentFeatures", feature: int, ax: Axes | None = None) -> Axes:
-    """A forest plot of one feature's (numbered from 1) odds ratios for the covariates."""
-    fit, labels = _fit(model, least_features=1), model._coding.get("labels", {})
-    _check_feature(fit, feature)
-    if fit.covariates.empty:
+def spread(model: "LatentFeatures", feature: int | str, ax: Axes | None = None) -> Axes:
+    """People's spread along a feature (from 1) or a trait ("t1"): one peak, or two?"""
+    profiles = _profiles(model)
+    latent = _latent(profiles, feature)
+    if profiles.fit.spread.empty:
+        raise InputError(
+            "This model has no record of people's spread. Fit with the default method."
+        )
+    ax = _axes(model, ax, n_rows=10)
+    figures.draw_spread(ax, profiles, latent)
+    ax.set(title=profiles.headings[latent], ylabel="People (%)")
+    return ax
+
+
+def covariates(model: "LatentFeatures", feature: int | str, ax: Axes | None = None) -> Axes:
+    """A forest plot of the covariates of one feature (numbered from 1) or trait ("t1")."""
+    profiles = _profiles(model)
+    latent = _latent(profiles, feature)
+    if profiles.fit.covariates.empty:
         raise InputError("The model has no covariates. Name them with `covariates`, and fit again.")
-    return _forest(model, forest.covariate_panels(Profiles(fit, labels), labels)[feature - 1], ax)
+    panels = forest.covariate_panels(profiles, model._coding.get("labels", {}))
+    return _forest(model, panels[latent], ax)
 
 
 def outcome(model: "LatentFeatures", name: Any, ax: Axes | None = None) -> Axes:
     """A forest plot of the features' effects on one outcome."""
-    fit, labels = _fit(model, least_features=1), model._coding.get("labels", {})
+    fit, labels = _profiles(model).fit, model._coding.get("labels", {})
     names = list(dict.fromkeys(fit.outcomes.get("outcome", ())))
     if str(name) not in names:
         known = f"Choose from {names}." if names else "Name it with `outcomes`, and fit again."
@@ -102,9 +126,18 @@ def _forest(model: "LatentFeatures", panel: forest.Panel, ax: Axes | None) -> Ax
 
 def _profiles(model: "LatentFeatures") -> Profiles:
     """In the order of their numbers, as the estimator's arrays are."""
-    profiles = Profiles(_fit(model, least_features=1), model._coding.get("labels"))
+    fit = _fit(model, least_features=not _fit(model).model.n_traits)
+    profiles = Profiles(fit, model._coding.get("labels"))
     profiles.order = sorted(profiles.order)
     return profiles
+
+
+def _latent(profiles: Profiles, key: int | str) -> int:
+    if not isinstance(key, str):
+        _check_feature(profiles.fit, key)
+    if str(key).upper() not in profiles.keys:
+        raise InputError(f"There is no feature or trait {key!r}. Choose from {profiles.keys}.")
+    return profiles.keys.index(str(key).upper())
 
 
 def _check_feature(fit: Fit, feature: int) -> None:

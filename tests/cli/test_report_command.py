@@ -73,7 +73,7 @@ def test_names_reach_everything_and_stay_until_they_are_taken_away(folder):
         (["mood"], "NUMBER=NAME"),
         (["3=mood"], "no feature 3"),
         (["1=a", "1=b"], "twice"),
-        (["1=a", "2=a"], "Two features"),
+        (["1=a", "2=a"], "Two features or traits"),
     ],
 )
 def test_bad_names_change_nothing(folder, capsys, names, said):
@@ -114,4 +114,4 @@ def test_a_result_of_the_first_release_gets_names(tmp_path):
     assert set(after) >= set(before) and "1. Low mood" in words(folder)
     for name in ("people.csv", "weights.csv", "tables/patterns.csv", "tables/cooccurrence.csv"):
         assert after[name] == before[name]
-    pd.testing.assert_frame_equal(new.drop(columns="name"), old)
+    pd.testing.assert_frame_equal(new.drop(columns=["name", "nature"]), old)

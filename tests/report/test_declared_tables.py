@@ -7,6 +7,7 @@ import pytest
 
 from comorbid.analysis.fit import TABLES, Table
 from comorbid.report.exhibits import declared_tables
+from comorbid.report.features import Profiles
 from comorbid.report.results import write_results
 from comorbid.storage.model_file import load_model
 
@@ -29,4 +30,4 @@ def test_a_declared_table_is_written_stored_and_shown(
         [["2. Worry", "4.00 (1.50 to 12.0)", "<0.001"]],
         "",
     )
-    assert declared_tables(fit).get("trait") == (None if personal else shown)
+    assert declared_tables(Profiles(fit), {}).get("trait") == (None if personal else (*shown, ()))

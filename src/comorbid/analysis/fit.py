@@ -139,10 +139,11 @@ class Fit:
 
     natures: pd.DataFrame = _table(
         "feature nature n_items lead error trait_gain twins link_gain links beside_trait",
-        "What each feature is",
-        "The lead is that of the feature's log-likelihood over a continuous trait in its place, "
-        "with its standard error. A gain is the fall in BIC with a trait, which may replace the "
-        "feature's twins too, or with links between its items.",
+        "The evidence on each feature's nature",
+        "The lead is the feature's log-likelihood less that of a continuous trait in its place: "
+        "above 0 favours a category. BIC saved above 0 favours the rival: a trait, which may "
+        "replace other features with it, or direct links between the feature's items.",
+        has_template=True,
     )
     spread: pd.DataFrame = _table(
         "latent score share", "People's spread along each latent", has_template=True
@@ -151,18 +152,23 @@ class Fit:
         "model log_likelihood n_parameters bic held_out error behind behind_error n_features "
         "n_traits n_links reported free_choice",
         "The models compared",
-        "Lower BIC is better. So is a higher mean log-likelihood of held-out people.",
+        has_template=True,
     )
     resamples: pd.DataFrame = _table(
         "feature returned resamples lowest highest standard_deviation",
         "How often each feature returns in resamples, and its prevalence there",
+        "The model was fitted afresh to each resample of the people, or of their clusters.",
+        has_template=True,
     )
     n_divergent: int | None = None  # transitions of the sampler after its warm-up
     is_approximate: bool = False  # The sampler had the likelihood's quadratic expansion.
 
     # From a hybrid or a stated model. Their draws also have those of `Quantities.further`.
     traits: pd.DataFrame = _table(
-        "trait name general normal skewness low high reliability", "The traits", has_file=False
+        "trait name general normal skewness low high reliability",
+        "The traits",
+        has_file=False,
+        has_template=True,
     )
     slopes: pd.DataFrame = _table(
         "trait item category slope low high",
@@ -170,7 +176,9 @@ class Fit:
         has_template=True,
     )
     associations: pd.DataFrame = _table(
-        "latent_a latent_b measure estimate low high", "How the features and traits go together"
+        "latent_a latent_b measure estimate low high",
+        "Associations between the latents",
+        "A difference in means is a trait's, in standard deviations, with a feature or without.",
     )
     links: pd.DataFrame = _table(
         "item_a item_b odds_ratio low high category_a category_b",
@@ -184,7 +192,7 @@ class Fit:
     )
     fixed_zeros: pd.DataFrame = _table(
         "feature item statistic df p category odds_ratio p_adjusted",
-        "The effects that the structure fixes at zero, the most rejected first",
+        "The structure's fixed zeros, the most rejected first",
         "Score tests, with Holm's adjustment. The odds ratio is about what the effect would be, "
         "were it alone set free.",
     )

@@ -1,7 +1,6 @@
 """What a fit found, for the terminal. None of it is about any single person."""
 
 from collections.abc import Mapping
-from math import isnan, nan
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +8,13 @@ import pandas as pd
 
 from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.study.tables import ODDS_RATIO
 from comorbid.cli.understood import counted
 from comorbid.data.survey import Survey
+from comorbid.inference.structured.nature import UNCLEAR
+from comorbid.report import latents
 from comorbid.report.description import analysed
-from comorbid.report.exhibits import (
-    covariate_rows,
-    found_by,
-    outcome_label,
-    share_with_interval,
-    with_interval,
-)
+from comorbid.report.exhibits import covariate_rows, outcome_label, with_interval, with_latents
 from comorbid.report.features import Profiles
 from comorbid.report.privacy import without_write_ins, write_ins
 from comorbid.report.text import one_line
@@ -33,7 +29,7 @@ def describe_fit(fit: Fit, survey: Survey, folder: Path | None = None) -> str:
     if folder and inside.weights is not None and not fit.is_weighted:
         table = table.join(pd.read_csv(folder / "features.csv")["weighted_prevalence"])
     synthetic = " in these synthetic data" if survey.source.kind == "synthetic" else ""
-    lines = [f"Found {counted(fit.model.n_features, 'feature')}{synthetic}."]
+    lines = [f"{'Fitted' if fit.settings.structure else 'Found'} {latents.found(fit)}{synthetic}."]
     if inside is not survey:
         n_rows = len(survey.answers.codes)
         lines.insert(0, f"{fit.n_people:,} people were analysed, of {n_rows:,} in the design.")
@@ -42,33 +38,54 @@ def describe_fit(fit: Fit, survey: Survey, folder: Path | None = None) -> str:
         profiles.order = profiles.ordered_by(table["weighted_prevalence"].tolist())
     lines += _describe_latents(profiles, table)
     if fit.settings.kind.searches:
-        lines += _describe_checks(fit) + _describe_study(fit, survey.labels)
+        lines += _describe_checks(fit) + _describe_study(profiles, survey.labels)
     elif len(fit.set_aside):
         lines.append(f"Set aside as unstable or tiny: {len(fit.set_aside)}.")
     return "\n".join(lines)
 
 
 def _describe_latents(profiles: Profiles, table: pd.DataFrame) -> list[str]:
-    fit, rows, lines = profiles.fit, table.to_dict("records"), []
+    fit, lines = profiles.fit, []
+    facts = [_facts(fit, row) for row in table.to_dict("records")]
+    facts += [
+        f"a continuous trait, {latents.shape(trait)}, reliability {trait.reliability:.2f}"
+        for trait in list[Any](fit.traits.itertuples())
+    ]
     for latent in profiles.order:
-        row = rows[latent]
-        facts = [share_with_interval(row).replace("%", "% of people", 1)]
-        if "weighted_prevalence" in row:
-            facts = [share_with_interval(row, "weighted_").replace("%", "% weighted", 1)]
-            facts.append(f"{row['prevalence']:.1%} of the sample")
-        if not isnan(row.get("stability", nan)):
-            facts.append(f"found in {found_by(fit, row['stability'])}")
-        lines += [
-            f"  {latent + 1:2}  {one_line(profiles.names[latent])}",
-            " " * 6 + ", ".join(facts),
-        ]
-    return lines + [profiles.implied_note] * bool(lines and profiles.implied_note)
+        lines.append(f"  {profiles.keys[latent]:>2}  {one_line(profiles.names[latent])}")
+        lines.append(" " * 6 + facts[latent].replace("−", "-"))
+    for link in fit.links[:_MOST_ESTIMATES].to_dict("records"):
+        pair = " with ".join(profiles.labels.get(link[n], link[n]) for n in ("item_a", "item_b"))
+        size = with_interval(link["odds_ratio"], link["low"], link["high"])
+        lines.append(f"  Linked: {one_line(pair)}, odds ratio {size}")
+    lines += [profiles.implied_note] * bool(lines and profiles.implied_note)
+    if UNCLEAR in latents.natures(fit):  # The graver natures have warnings of their own.
+        lines.append(f"Unclear: {latents.MEANINGS[UNCLEAR]}")
+    return lines + list(latents.comparisons(fit))
+
+
+def _facts(fit: Fit, row: dict[Any, Any]) -> str:
+    facts = [latents.share_with_interval(row).replace("%", "% of people", 1)]
+    if "weighted_prevalence" in row:
+        facts = [latents.share_with_interval(row, "weighted_").replace("%", "% weighted", 1)]
+        facts.append(f"{row['prevalence']:.1%} of the sample")
+    nature, found = row["nature"], latents.found_in(fit, row["feature"] - 1)
+    return ", ".join(
+        filter(None, [*facts, nature and f"nature: {nature}", found and f"in {found}"])
+    )
 
 
 def _describe_checks(fit: Fit) -> list[str]:
     lines, table = [], fit.convergence
-    if fit.settings.n_chains == 1:
+    if fit.settings.n_chains == 1 and not fit.settings.validate:
         lines.append("One chain makes one search, so nothing shows how stable the features are.")
+    if "behind" in fit.models:
+        best = fit.models.loc[fit.models["held_out"].idxmax()]
+        own = fit.models[fit.models["reported"]].iloc[0]
+        lines.append(f"Best on held-out people: {latents.model_name(best)}.")
+        if own["behind"] > 0:
+            gap = "{behind:.4f} a person behind (standard error {behind_error:.4f})".format(**own)
+            lines.append(f"The reported model is {gap}.")
     if len(fit.rivals):
         behind = fit.rivals["behind"].min()
         lines.append(f"The nearest rival solution is {behind:,.1f} behind in log posterior.")
@@ -81,7 +98,8 @@ def _describe_checks(fit: Fit) -> list[str]:
     return lines
 
 
-def _describe_study(fit: Fit, labels: Mapping[str, str]) -> list[str]:
+def _describe_study(profiles: Profiles, labels: Mapping[str, str]) -> list[str]:
+    fit = profiles.fit
     lines = [
         f"All intervals allow for the survey's design, with "
         f"{counted(row['degrees_of_freedom'], 'degree')} of freedom. "
@@ -92,21 +110,31 @@ def _describe_study(fit: Fit, labels: Mapping[str, str]) -> list[str]:
         zip(*(fit.regressions.get(name, ()) for name in ("outcome", "people")), strict=True)
     )
     if len(fit.covariates):
-        lines.append(f"\nAdjusted odds ratios of each feature, from {people['']:,} people:")
-        lines += _estimates(covariate_rows(fit, labels), "covariates")
+        for measure, rows in covariate_rows(fit, labels).groupby("measure", sort=False):
+            what = (
+                "odds ratios of each feature"
+                if measure == ODDS_RATIO
+                else "differences in each trait (SD)"
+            )
+            lines.append(f"\nAdjusted {what}, from {people['']:,} people:")
+            lines += _estimates(profiles, rows, "covariates")
     for name in dict.fromkeys(fit.outcomes.get("outcome", ())):
         rows = fit.outcomes[fit.outcomes["outcome"] == name]
         label = one_line(outcome_label(rows.iloc[0], labels))
-        lines.append(f"\nEach feature's adjusted effect on {label}, from {people[name]:,} people:")
-        lines += _estimates(rows.assign(label=rows["measure"]), "outcomes")
+        lines.append(
+            f"\nEach {profiles.kinds}'s adjusted effect on {label}, from {people[name]:,} people:"
+        )
+        lines += _estimates(
+            profiles, with_latents(fit, rows).assign(label=rows["measure"]), "outcomes"
+        )
     return lines
 
 
-def _estimates(table: pd.DataFrame, name: str) -> list[str]:
+def _estimates(profiles: Profiles, table: pd.DataFrame, name: str) -> list[str]:
     rows: list[Any] = list(table[:_MOST_ESTIMATES].itertuples())
     width = max(len(one_line(row.label)) for row in rows)
     lines = [
-        f"  {row.feature:2}  {one_line(row.label):{width}}  "
+        f"  {profiles.keys[row.latent]:>2}  {one_line(row.label):{width}}  "
         + with_interval(row.estimate, row.low, row.high, row.measure).replace("−", "-")
         for row in rows
     ]

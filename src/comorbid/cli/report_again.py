@@ -39,7 +39,7 @@ def report(args: Namespace) -> None:
         if (manifest := read_manifest(folder)) is None:
             raise InputError(no_result)
         fit = load_model(folder / "model.npz").fit
-        fit = replace(fit, names=_names(fit, args.names or ()))
+        fit = _named(fit, args.names or ())
 
         def check(coming: Iterable[str]) -> None:
             _check_unedited(folder, {*manifest.files, *coming}, manifest.files)
@@ -57,29 +57,41 @@ def report(args: Namespace) -> None:
                 draft_from_record(draft, fit, record, record["description"]["write_ins"])
 
         swap.publish(write, check)
-    for number, name in enumerate(fit.given_names, 1):
-        say(f"  {number:2}  {one_line(name) or '(named by its leading items)'}")
+    for key, name in _names(fit).items():
+        say(f"  {key:>2}  {one_line(name) or '(named by its items)'}")
     say(f"Open {folder / 'report.html'} to read the results.")
 
 
-def _names(fit: Fit, words: Iterable[str]) -> tuple[str, ...]:
-    """The stored names, changed by each NUMBER=NAME. No name after the sign drops the old one."""
-    names, seen = fit.given_names, set()
+def _names(fit: Fit) -> dict[str, str]:
+    traits = {f"T{t}": name for t, name in enumerate(fit.traits.get("name", ()), 1)}
+    return {str(k): name for k, name in enumerate(fit.given_names, 1)} | traits
+
+
+def _named(fit: Fit, words: Iterable[str]) -> Fit:
+    """With its names changed by each NUMBER=NAME. No name after the sign drops the old one."""
+    names, seen = _names(fit), set()
     for word in words:
-        number, sign, name = (one_line(part) for part in word.partition("="))
+        key, sign, name = (one_line(part) for part in word.partition("="))
+        kind, number = ("trait", key[1:]) if key[:1] in ("t", "T") else ("feature", key)
         if not (sign and number.isdecimal()):
-            raise InputError(f"--names has {word!r}. Give NUMBER=NAME, such as '1=Low mood'.")
-        if not 1 <= int(number) <= len(names):
-            known = f"Give a number from 1 to {len(names)}." if names else "This result has none."
-            raise InputError(f"There is no feature {number}. {known}")
-        if int(number) in seen:
-            raise InputError(f"--names names feature {number} twice. Give it one name.")
-        seen.add(int(number))
-        names[int(number) - 1] = name
-    for name in filter(None, names):
-        if names.count(name) > 1:
-            raise InputError(f"Two features would be named {name!r}. Give each its own name.")
-    return tuple(names) if any(names) else ()
+            raise InputError(
+                f"--names has {word!r}. Give NUMBER=NAME, such as '1=Low mood', or for a trait "
+                "'t1=Severity'."
+            )
+        if (key := "T" * (kind == "trait") + str(int(number))) not in names:
+            known = f"Choose from {', '.join(names)}." if names else "This result has none."
+            raise InputError(f"There is no {kind} {number}. {known}")
+        if key in seen:
+            raise InputError(f"--names names {kind} {number} twice. Give it one name.")
+        seen.add(key)
+        names[key] = name
+    given, n_features = list(names.values()), fit.model.n_features
+    for name in filter(None, given):
+        if given.count(name) > 1:
+            raise InputError(f"Two features or traits would be named {name!r}. Give each its own.")
+    traits = fit.traits.assign(name=given[n_features:]) if len(fit.traits) else fit.traits
+    features = tuple(given[:n_features])
+    return replace(fit, names=features if any(features) else (), traits=traits)
 
 
 def _check_unedited(folder: Path, names: set[str], written: dict[str, str]) -> None:

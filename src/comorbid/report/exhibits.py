@@ -1,32 +1,29 @@
-"""The main tables as a journal prints them. The page and the Word file show the same ones."""
+"""The main tables of the page and the Word file."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from comorbid.analysis.fit import TABLES, Fit
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
-from comorbid.analysis.study.tables import ODDS_RATIO
-from comorbid.data.answers import level_offsets
+from comorbid.analysis.study.tables import DIFFERENCE, ODDS_RATIO
+from comorbid.report import latents
 from comorbid.report.description import Description
 from comorbid.report.features import Profiles
-from comorbid.report.page import decimals, number, percent, ratio
+from comorbid.report.page import Exhibit, decimals, number, percent, ratio
 
 MOST_EFFECTS = 8  # for each latent
 _FEATURES_ABREAST = 4
+_PER_DEVIATION = " A trait's is for one standard deviation."
+_PER_STEP = " For a scale it is the odds of each step up."
 NOT_GIVEN = "not estimable"
-_MOST_ROWS = 60  # of a table with no template
+_MOST_ROWS = 30  # of a table with no template
 _SHARES = {"prevalence", "share", "stability", "sensitivity", "specificity"}
-_HEADINGS = {"bic": "BIC", "df": "df", "p": "p", "z": "z"}
-
-
-class Exhibit(NamedTuple):
-    title: str
-    headings: list[str]  # One that starts with ">" is over numbers.
-    rows: list[list[str]]
-    note: str = ""
+_HEADINGS = {"bic": "BIC", "df": "df", "p": "p", "z": "z", "p_adjusted": "Adjusted p"}
+_HEADINGS |= {"item_a": "Item", "item_b": "With", "latent_a": "Between", "latent_b": "And"}
+_JOINED = {"item": "category", "item_a": "category_a", "item_b": "category_b", "covariate": "level"}
 
 
 def main_tables(
@@ -36,54 +33,68 @@ def main_tables(
     fit, labels = profiles.fit, survey.labels
     tables = {
         "sample": [_sample(fit, survey)],
-        "features": [_features(profiles, features)],
+        "features": [latents.features_exhibit(profiles, features)],
+        "traits": [latents.traits_exhibit(profiles)],
+        "natures": [latents.natures_exhibit(fit)],
         "effects": [_effects(profiles)],
-        **{name: [exhibit] for name, exhibit in declared_tables(fit).items()},
-        "pairs": [_pairs(fit)],
+        **{name: [exhibit] for name, exhibit in declared_tables(profiles, labels).items()},
+        "pairs": [_pairs(fit)] * (not fit.model.n_traits),
         "covariates": list(_covariates(profiles, labels)),
         "outcomes": [_outcomes(profiles, labels)],
         "regressions": [_regressions(fit, labels)],
-        "selection": [_selection(fit)],
+        "selection": [_selection(fit)]
+        * (not fit.settings.kind.has_traits and len(fit.selection) > 1),
+        "models": [latents.models_exhibit(fit)],
+        "resamples": [latents.resamples_exhibit(fit)],
     }
     return {name: [table for table in own if table.rows] for name, own in tables.items()}
 
 
-def declared_tables(fit: Fit) -> dict[str, Exhibit]:
-    """The tables with rows and no template. `low` and `high` join the column before them."""
+def declared_tables(profiles: Profiles, labels: Mapping[str, str]) -> dict[str, Exhibit]:
+    """The tables with rows and no template. Each column takes the form that its name calls for."""
     exhibits = {}
-    for name, table in fit.tables().items():
+    for name, whole in profiles.fit.tables().items():
         declared = TABLES[name]
-        if declared.has_template or declared.personal or table.empty:
+        if declared.has_template or declared.personal or whole.empty:
             continue
-        headings, columns, names = [], [], list(table)
+        table, columns, names = whole[:_MOST_ROWS], {}, list(whole)
         for at, column in enumerate(names):
-            if column in ("low", "high"):
+            if column in ("low", "high", *_JOINED.values()):
                 continue
             heading = _HEADINGS.get(column, column.replace("_", " ").capitalize())
-            values = table[column][:_MOST_ROWS]
-            cells = [_cell(fit, column, value) for value in values]
+            cells = [_cell(profiles, column, value) for value in table[column]]
+            if _JOINED.get(column) in table:
+                pairs = zip(cells, table[_JOINED[column]], strict=True)
+                cells = [
+                    labels.get(cell, cell) + f": {level}" * bool(level)
+                    if column == "covariate"
+                    else profiles.answer(cell, level)
+                    for cell, level in pairs
+                ]
             if names[at + 1 : at + 3] == ["low", "high"]:
                 heading += " (95% interval)"
-                low, high = ([_cell(fit, column, v) for v in table[e]] for e in ("low", "high"))
-                cells = list(map("{} ({} to {})".format, cells, low, high))
-            is_title = column.startswith("feature") and any(fit.names)
-            headings.append(">" * (values.dtype.kind in "iuf" and not is_title) + heading)
-            columns.append(cells)
-        rest = f" The rest is in tables/{name}.csv." * (len(table) > _MOST_ROWS)
-        rows = [list(row) for row in zip(*columns, strict=True)]
-        exhibits[name] = Exhibit(declared.caption, headings, rows, (declared.note + rest).strip())
+                ends = ([_cell(profiles, column, v) for v in table[e]] for e in ("low", "high"))
+                cells = list(map("{} ({} to {})".format, cells, *ends))
+            is_number = table[column].dtype.kind in "iuf" and column not in ("feature", "trait")
+            columns[">" * is_number + heading] = cells
+        rest = f"The rest is in tables/{name}.csv." * (len(whole) > _MOST_ROWS)
+        scales = _PER_STEP * bool(profiles.is_scale.any() and {"category", "category_a"} & {*names})
+        exhibits[name] = Exhibit.of(declared.caption, columns, declared.note + scales, rest)
     return exhibits
 
 
-def _cell(fit: Fit, column: str, value: Any) -> str:
-    """A value in the form that its column's name calls for."""
+def _cell(profiles: Profiles, column: str, value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if isinstance(value, int | np.integer) and column.startswith("feature"):
-        return fit.titles[value - 1] if value else "none"
+    if column in ("feature", "trait"):
+        first = profiles.fit.model.n_features * (column == "trait")
+        return profiles.titles[first + value - 1] if value else ""
+    if column.startswith("latent"):
+        latent = profiles.headings.index(value.capitalize())
+        return ": ".join(filter(None, [value.capitalize(), profiles.given_names[latent]]))
     if not isinstance(value, float):
         return "" if pd.isna(value) else str(value)
-    if column == "p":
+    if column in ("p", "p_adjusted"):
         return "<0.001" if value < 0.001 else number(value, 3)
     if column in _SHARES:
         return percent(value)
@@ -102,14 +113,20 @@ def covariate_rows(fit: Fit, labels: Mapping[str, str]) -> pd.DataFrame:
         return f"{name}, per {row.shown_per:,.12g}"
 
     table, step = fit.covariates, fit.covariates["shown_per"].fillna(1)
-    return table.assign(
+    is_trait = table["feature"] == 0
+    sizes = {"estimate": table["odds_ratio"].fillna(table.get("difference", np.nan))}
+    sizes |= {end: table[end] for end in ("low", "high")}
+    return with_latents(fit, table).assign(
         label=[label(row) for row in table.itertuples()],
-        latent=table["feature"] - 1,
-        measure=ODDS_RATIO,
-        estimate=table["odds_ratio"] ** step,
-        low=table["low"] ** step,
-        high=table["high"] ** step,
+        measure=np.where(is_trait, DIFFERENCE, ODDS_RATIO),
+        **{name: (own.mask(is_trait) ** step).fillna(own * step) for name, own in sizes.items()},
     )
+
+
+def with_latents(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """With each row's `latent`, counted from 0 through the features and then the traits."""
+    traits = table.get("trait", 0) + fit.model.n_features
+    return table.assign(latent=table["feature"].where(table["feature"] > 0, traits) - 1)
 
 
 def outcome_label(row: Any, labels: Mapping[str, str]) -> str:
@@ -123,7 +140,7 @@ def with_interval(estimate: float, low: float, high: float, measure: str = ODDS_
     if measure == ODDS_RATIO:
         shown = [ratio(value) for value in values]
     else:
-        shown = [number(value, decimals(high - low)) for value in values]
+        shown = [number(value, decimals(max(high - low, abs(estimate) / 4))) for value in values]
     return "{} ({} to {})".format(*shown)
 
 
@@ -146,76 +163,27 @@ def _sample(fit: Fit, survey: Description) -> Exhibit:
     )
 
 
-def share_with_interval(row: Mapping[Any, Any], kind: str = "") -> str:
-    """A prevalence from a row of `features.csv`. `kind` may be "weighted_"."""
-    if kind + "low" not in row:
-        return percent(row[kind + "prevalence"])
-    shares = (percent(row[kind + part]) for part in ("prevalence", "low", "high"))
-    return "{} ({} to {})".format(*shares)
-
-
-def found_by(fit: Fit, stability: float) -> str:
-    """What stability is a share of. It is no replication: all searches see the same people."""
-    n_chains = fit.settings.n_chains
-    if not fit.settings.kind.searches:
-        return f"{stability:.0%} of draws"
-    if n_chains == 1 or np.isnan(stability):
-        return "not measured"
-    return f"{stability * n_chains:.0f} of {n_chains} searches"
-
-
-def _features(profiles: Profiles, features: pd.DataFrame) -> Exhibit:
-    fit, records = profiles.fit, features.to_dict("records")
-    order = profiles.order[: len(records)]
-    kinds = {"": "Prevalence"}
-    if "weighted_prevalence" in features:
-        kinds = {"weighted_": "Weighted prevalence", "": "Share of the sample"}
-    columns = {
-        ">Feature": [str(k + 1) for k in order],
-        "Name" if any(fit.names) else "Named by its items": [profiles.names[k] for k in order],
-    }
-    for kind, heading in kinds.items():
-        heading += " (95%\xa0interval)" * (kind + "low" in features)
-        columns[f">{heading}"] = [share_with_interval(records[k], kind) for k in order]
-    notes = [profiles.implied_note]
-    if fit.uncertainty is None:
-        notes.append("This method gives one best estimate, with no intervals or stability.")
-    else:
-        columns[">Found in"] = [found_by(fit, records[k]["stability"]) for k in order]
-        if fit.settings.kind.searches:
-            notes.append("Searches use the same people, so their agreement is not a replication.")
-    notes.append("Intervals allow for the survey's design." * len(fit.design))
-    return _exhibit(f"The features, among {fit.n_people:,} people", columns, *notes)
-
-
-def _exhibit(title: str, columns: Mapping[str, list[str]], *notes: str) -> Exhibit:
-    rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    return Exhibit(title, list(columns), rows, " ".join(filter(None, notes)))
-
-
 def _effects(profiles: Profiles) -> Exhibit:
     """Each latent's surest large effects, listed by size."""
     model, rows = profiles.fit.model, []
     answers = [level for levels in model.levels for level in levels]
-    listed, labels = profiles.shown(len(answers)), profiles.item_labels
-    firsts = level_offsets(model.n_levels)
+    listed = profiles.shown(len(answers))
     for latent in profiles.order if profiles.is_adjusted else ():
         clear = listed[profiles.is_clear[latent, listed]]
         estimate, low, high = profiles.effects[:, latent]
         clear = clear[np.argsort(-np.maximum(low, 1 / high)[clear], kind="stable")[:MOST_EFFECTS]]
         title = profiles.titles[latent]
         for at in clear[np.argsort(-np.abs(np.log(estimate[clear])), kind="stable")]:
-            item = profiles.item_of[at]
-            is_plain = profiles.is_scale[item] or at - firsts[item] == profiles.implied[item]
-            answer = labels[item] + f": {answers[at]}" * (not is_plain)
+            answer = profiles.answer(model.items[profiles.item_of[at]], answers[at])
             rows.append([title, answer, with_interval(estimate[at], low[at], high[at])])
             title = ""
     return Exhibit(
         "The largest clear effects on the answers",
-        ["Feature", "Answer", ">Odds ratio (95% interval)"],
+        [profiles.kinds.capitalize(), "Answer", ">Odds ratio (95% interval)"],
         rows,
-        "Adjusted for the other features."
-        + " For a scale it is the odds of each step up." * bool(profiles.is_scale.any())
+        f"Each is adjusted for every other {profiles.kinds}."
+        + _PER_DEVIATION * bool(model.n_traits)
+        + _PER_STEP * bool(profiles.is_scale.any())
         + f" {profiles.implied_note}".rstrip(),
     )
 
@@ -240,30 +208,35 @@ def _covariates(profiles: Profiles, labels: Mapping[str, str]) -> Iterator[Exhib
     if fit.covariates.empty:
         return
     table = covariate_rows(fit, labels)
-    cells = [with_interval(row.estimate, row.low, row.high) for row in _rows(table)]
-    by_feature = np.reshape(cells, (fit.model.n_features, -1))
-    for first in range(0, len(by_feature), _FEATURES_ABREAST):
-        latents = profiles.order[first : first + _FEATURES_ABREAST]
-        own = by_feature[latents]
-        yield Exhibit(
-            TABLES["covariates"].caption + " (95% interval)" + ", continued" * bool(first),
-            ["Covariate", *(f">Feature {profiles.titles[latent]}" for latent in latents)],
-            [[label, *row] for label, row in zip(table["label"], own.T.tolist(), strict=False)],
-            f"From {fit.regressions['people'][0]:,} people. Adjusted for the other covariates, "
-            "and not for the other features." + _design_note(fit) + _blanks_note(table),
-        )
+    cells = [with_interval(r.estimate, r.low, r.high, r.measure) for r in _rows(table)]
+    by_latent, n_features = np.reshape(cells, (len(profiles.order), -1)), fit.model.n_features
+    for caption, order in (
+        (TABLES["covariates"].caption, profiles.order[:n_features]),
+        ("Differences in each trait, in standard deviations", profiles.order[n_features:]),
+    ):
+        for first in range(0, len(order), _FEATURES_ABREAST):
+            columns = {"Covariate": table["label"][: by_latent.shape[1]].tolist()}
+            for latent in order[first : first + _FEATURES_ABREAST]:
+                heading = [profiles.headings[latent], profiles.given_names[latent]]
+                columns[">" + ": ".join(filter(None, heading))] = by_latent[latent].tolist()
+            yield Exhibit.of(
+                caption + " (95% interval)" + ", continued" * bool(first),
+                columns,
+                f"From {fit.regressions['people'][0]:,} people. Adjusted for the other covariates, "
+                f"and for no other {profiles.kinds}." + _design_note(fit) + _blanks_note(table),
+            )
 
 
 def _outcomes(profiles: Profiles, labels: Mapping[str, str]) -> Exhibit:
     fit = profiles.fit
     adjusted = " and the covariates" * bool(len(fit.covariates))
     return Exhibit(
-        TABLES["outcomes"].caption,
-        ["Outcome", "Feature", "Measure", ">Estimate (95% interval)"],
+        "Associations with the outcomes",
+        ["Outcome", profiles.kinds.capitalize(), "Measure", ">Estimate (95% interval)"],
         [
             [
                 outcome_label(row, labels) if latent == profiles.order[0] else "",
-                f"{latent + 1}. {profiles.names[latent]}",
+                f"{profiles.keys[latent]}. {profiles.names[latent]}",
                 row.measure,
                 with_interval(row.estimate, row.low, row.high, row.measure),
             ]
@@ -271,7 +244,9 @@ def _outcomes(profiles: Profiles, labels: Mapping[str, str]) -> Exhibit:
             for latent in profiles.order
             for row in [fit.outcomes.iloc[first + latent]]
         ],
-        f"With the feature against without, adjusted for the other features{adjusted}."
+        f"Each is adjusted for every other {profiles.kinds}{adjusted}."
+        + " A feature's compares people with it and without." * bool(fit.model.n_features)
+        + _PER_DEVIATION * bool(fit.model.n_traits)
         + _design_note(fit)
         + _blanks_note(fit.outcomes),
     )
@@ -296,9 +271,9 @@ def _regressions(fit: Fit, labels: Mapping[str, str]) -> Exhibit:
         ["Regression", *(f">{text}" for text in counts.values())],
         [
             [
-                f"{labels.get(row.outcome, row.outcome)} on the features"
+                f"Of {labels.get(row.outcome, row.outcome)}"
                 if row.outcome
-                else "The features on the covariates",
+                else "On the covariates",
                 *(f"{getattr(row, name):,}" for name in counts),
             ]
             for row in _rows(fit.regressions)
@@ -324,21 +299,7 @@ def _selection(fit: Fit) -> Exhibit:
         "Entropy runs from 0, when the answers say nothing about who has a feature, to 1, when "
         "they leave no doubt."
     )
-    return _exhibit(TABLES["selection"].caption, columns, _bic_note(fit), entropy)
-
-
-def _bic_note(fit: Fit) -> str:
-    people = f"{fit.n_searched or fit.n_people:,}"
-    formula = f"ln({people}) − 2 × log-likelihood."
-    for effect in fit.design.get("design_effect", ()):
-        formula = (
-            f"ln({people} ÷ {effect:.2f}) − 2 × log-likelihood ÷ {effect:.2f}, "
-            f"where {effect:.2f} is the design effect."
-        )
-    return (
-        f"The Bayesian information criterion (BIC) is parameters × {formula} "
-        "A small effect counts as a fraction of a parameter."
-    )
+    return Exhibit.of(TABLES["selection"].caption, columns, latents.bic_note(fit), entropy)
 
 
 def _rows(table: pd.DataFrame) -> list[Any]:

@@ -64,26 +64,46 @@ class Profiles:
         return self.ordered_by(shares)
 
     def ordered_by(self, shares: Sequence[float] | Floats) -> list[int]:
-        return np.argsort(-np.array(shares), kind="stable").tolist()
+        """Features by these shares, and then the traits."""
+        traits = range(len(shares), len(self.keys))
+        return [*np.argsort(-np.array(shares), kind="stable").tolist(), *traits]
 
-    @property
-    def titles(self) -> list[str]:
-        return self.fit.titles
-
-    @property
-    def headings(self) -> list[str]:
-        return [f"Feature {k + 1}" for k in range(len(self.having))]
+    @cached_property
+    def keys(self) -> list[str]:
+        """The latents' numbers: 1, 2, … for the features, and then T1, T2, … for the traits."""
+        model = self.fit.model
+        counts = {"": model.n_features, "T": model.n_traits}
+        return [f"{kind}{k + 1}" for kind, count in counts.items() for k in range(count)]
 
     @property
     def given_names(self) -> list[str]:
-        return self.fit.given_names
+        return [*self.fit.given_names, *self.fit.traits.get("name", ())]
+
+    @property
+    def titles(self) -> list[str]:
+        return [
+            ". ".join(filter(None, own)) for own in zip(self.keys, self.given_names, strict=True)
+        ]
+
+    @property
+    def headings(self) -> list[str]:
+        return [f"Trait {key[1:]}" if key[0] == "T" else f"Feature {key}" for key in self.keys]
+
+    @property
+    def kinds(self) -> str:
+        """What to call any one of the latents."""
+        if not self.fit.model.n_traits:
+            return "feature"
+        return "feature or trait" if self.fit.model.n_features else "trait"
 
     @cached_property
     def _weights(self) -> Floats:
         """(3, latents, categories): the estimates, and then the ends of their intervals."""
         weights, sampled = self.fit.model.weights, self.fit.uncertainty
         ends = np.full((2, *weights.shape), np.nan) if sampled is None else sampled.weights
-        return np.concatenate([weights[None], ends])[:, 1:]
+        slopes = self.fit.slopes.reindex(columns=["slope", "low", "high"]).to_numpy(float).T
+        slopes = slopes.reshape(3, self.fit.model.n_traits, len(self.item_of))
+        return np.concatenate([np.concatenate([weights[None], ends])[:, 1:], slopes], axis=1)
 
     @cached_property
     def effects(self) -> Floats:
@@ -117,7 +137,11 @@ class Profiles:
 
     @cached_property
     def _shifts(self) -> Floats:
-        return self.plotted(self.having) - self.plotted(self._undone)
+        """(latents, categories). A trait's are from one standard deviation below to one above."""
+        slopes, n_levels = self._weights[0, len(self.having) :], self.fit.model.n_levels
+        logits = np.log(self.fit.answer_rates.clip(_LEAST_PROBABILITY))
+        rises = softmax(logits + slopes, n_levels) - softmax(logits - slopes, n_levels)
+        return self.plotted(np.vstack([self.having - self._undone, rises]))
 
     @cached_property
     def _clear_shifts(self) -> Floats:
@@ -183,7 +207,24 @@ class Profiles:
         scores = telling(np.abs(self._clear_shifts), self.is_scale[self.item_of])[self.order]
         firsts = level_offsets(self.fit.model.n_levels)[:-1]
         scores = np.maximum.reduceat(scores, firsts, axis=1)[:, self.item_of[categories]]
-        return categories[np.lexsort((-scores.max(axis=0), scores.argmax(axis=0)))]
+        best = scores.max(axis=0)
+        return categories[np.lexsort((-best, scores.argmax(axis=0), best == 0))]
+
+    def n_steps(self, latent: int) -> float:
+        """The effective number of equal steps from a latent's lowest score to its highest."""
+        n_levels, weights = self.fit.model.n_levels, self._weights[0, latent]
+        firsts = level_offsets(n_levels)[:-1]
+        spans = np.maximum.reduceat(weights, firsts) - np.minimum.reduceat(weights, firsts)
+        squares = (spans**2 / np.where(self.is_scale, n_levels - 1, 1).clip(1)).sum()
+        return max(float(spans.sum() ** 2 / (squares + 1e-300)), 1.0)
+
+    def answer(self, item: str, level: str) -> str:
+        """The item's label, and the level unless it goes without saying."""
+        model = self.fit.model
+        at, label = model.items.index(item), self.labels.get(item, item)
+        implied = self.implied[at]
+        is_plain = self.is_scale[at] or (implied is not None and level == model.levels[at][implied])
+        return label if is_plain or not level else f"{label}: {level}"
 
     def interval(self, feature: int, categories: Ints) -> Floats | None:
         """(2, categories): the 95% interval of `having[feature]`, if the fit has draws."""

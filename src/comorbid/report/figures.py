@@ -22,7 +22,7 @@ from comorbid.report.text import one_line, shorten_apart
 
 # A heat map has rows enough for a questionnaire, or else for each latent's leading answers.
 _ROWS, _ROWS_A_LATENT = 60, 6
-PROFILES_ABREAST = 4
+_ABREAST = 4
 TRACE_NAMES = {
     "log_likelihood": "Log-likelihood",
     "bound": "Variational bound",
@@ -31,7 +31,7 @@ TRACE_NAMES = {
 # In inches.
 _TALLEST_HEAT_MAP = 7.0
 _TALLEST_PROFILE = 5.5
-_KEY_WIDTH = 0.95
+_KEY_WIDTH = 1.1
 _TITLE_ROOM = 1.5
 _ITEM_LETTERS = 90
 
@@ -79,13 +79,14 @@ def draw_heat_map(
     key: Axes | None = None,
 ) -> QuadMesh:
     rows = answer_rows(profiles, categories, effects=True)
-    ax.set_xlabel("Feature")
+    ax.set_xlabel(profiles.kinds.capitalize())
     return plots.heat_map(
         ax,
         profiles.odds_ratios[profiles.order][:, categories].T,
         rows.labels,
         [_titles(profiles.titles)[latent] for latent in profiles.order],
         label=("Adjusted odds ratio" if profiles.is_adjusted else "Odds ratio")
+        + "\n(traits: per SD)" * bool(profiles.fit.model.n_traits)
         + "\n(scales: a step up)" * bool(profiles.is_scale.any()),
         groups=rows.groups,
         limit=limit,
@@ -160,8 +161,11 @@ def most_profile_rows(profiles: Profiles) -> int:
 
 def profile_blocks(profiles: Profiles) -> list[list[int]]:
     """The features (from 0) that share each figure of profiles."""
-    features = profiles.order[: len(profiles.having)]
-    return [own.tolist() for own in np.array_split(features, -(-len(features) // PROFILES_ABREAST))]
+    return _blocks(profiles.order[: len(profiles.having)], _ABREAST)
+
+
+def _blocks(latents: list[int], most: int) -> list[list[int]]:
+    return [own.tolist() for own in np.array_split(latents, -(-len(latents) // most))]
 
 
 def profile_panels(profiles: Profiles, block: list[int], most_rows: int) -> Figure:
@@ -218,6 +222,48 @@ def cooccurrence(fit: Fit, table: pd.DataFrame) -> Figure:
     return figure
 
 
+def draw_spread(ax: Axes, profiles: Profiles, latent: int) -> None:
+    """Shares are on a square-root scale, or a rare feature's peak would not be seen."""
+    table = profiles.fit.spread
+    own = table[table["latent"] == profiles.headings[latent].lower()]
+    scores, shares = own["score"].to_numpy(), own["share"].to_numpy()
+    step = scores[1] - scores[0]
+    edges = np.append(scores - step / 2, scores[-1] + step / 2)
+    ax.stairs(np.sqrt(shares), edges, fill=True, color=style.COLOURS[0], alpha=0.25, linewidth=0)
+    # Few items allow few scores. Smoothing over half the step between them hides those false peaks.
+    widest_gap = np.diff(scores[shares > 0]).max(initial=step)
+    width = max(np.ptp(edges) / profiles.n_steps(latent), widest_gap, 2 * step) / 2
+    grid = np.linspace(edges[0] - width, edges[-1] + width, 120)
+    kernel = np.exp(-(((grid[:, None] - scores) / width) ** 2) / 2) / np.sqrt(2 * np.pi)
+    ax.plot(grid, np.sqrt(kernel @ shares * step / width), color=style.COLOURS[0], linewidth=1.4)
+    ticks = np.array([0, 1, 5, 20, 50, 100] if shares.max() < 0.6 else [0, 5, 20, 50, 100])
+    ax.set_yticks(np.sqrt(ticks / 100), map(str, ticks))
+    ax.set_ylim(0, max(shares.max(), 0.05) ** 0.5 * 1.05)
+    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    ax.set_xlabel("Score (SD)", size=style.SMALL_FONT_SIZE)
+
+
+def spread(profiles: Profiles) -> Iterator[Figure]:
+    """A panel for each latent, in rows of up to four."""
+    titles = panel_names(profiles)
+    for k, nature in enumerate(profiles.fit.natures.get("nature", ())):
+        head, *name = titles[k].partition("\n")
+        titles[k] = "".join([f"{head}: {nature}", *name])
+    for part in _blocks(profiles.order, 3 * _ABREAST):
+        rows = _blocks(part, _ABREAST)
+        step = min((style.PAGE_WIDTH - 0.3) / len(rows[0]), 3.0)
+        shown, above = panel_titles(titles, step - 0.3)
+        figure = style.new_figure(FOOT - 0.4 + len(rows) * (1.45 + above), layout=None)
+        for row, latents in enumerate(reversed(rows)):
+            for column, latent in enumerate(latents):
+                left = (style.PAGE_WIDTH + 0.6 - step * len(rows[0])) / 2 + column * step
+                ax = place(figure, left + 0.1, step - 0.4, 1.0, row * (1.45 + above))
+                draw_spread(ax, profiles, latent)
+                ax.set_ylabel("People (%)" * (column == 0), size=style.SMALL_FONT_SIZE, labelpad=2)
+                set_title(ax, shown[latent])
+        yield figure
+
+
 def traces(fit: Fit) -> Figure:
     names = [name for name in TRACE_NAMES if name in fit.traces]
     legend_rows = min(len(fit.traces[names[0]]), len(style.COLOURS)) // 5 + 1
@@ -234,9 +280,10 @@ def traces(fit: Fit) -> Figure:
 
 def draw_selection(ax: Axes, fit: Fit) -> None:
     """BIC by the number of features. No features at all would squash the rest, so it may go."""
-    table, chosen = fit.selection, fit.model.n_features
+    table = fit.selection
+    chosen, least = table.loc[table["chosen"], ["n_features", "bic"]].iloc[0]
     table = table[table["n_features"] >= min(1, max(chosen - 1, 0))]
-    size, above = table["n_features"], table["bic"] - table["bic"][chosen]
+    size, above = table["n_features"], table["bic"] - least
     ax.plot(size, above, color=style.GREY, linewidth=0.8)
     for label, rows, marks in (
         ("accepted", table["accepted"] & ~table["chosen"], {"marker": "o"}),

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import chain
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,16 @@ from comorbid.analysis.study.conditioning import RIDGE_VARIANCE
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.inference.correlated import enumerated, selection
 from comorbid.inference.exact import objective
+from comorbid.inference.hybrid import search
+from comorbid.inference.structured import nature
 from comorbid.model import parameters
-from comorbid.report import figures, fonts, forest, page, style, verdicts
+from comorbid.report import figures, fonts, forest, latents, page, style, verdicts
 from comorbid.report.description import Description
 from comorbid.report.exhibits import declared_tables, main_tables
 from comorbid.report.features import Profiles
 from comorbid.report.tables import cooccurrence_table
 from comorbid.report.word import word_tables
+from comorbid.settings import N_FOLDS
 
 MOST_PAIRS = 21
 MOST_ITEMS = 600  # in the table of what was read
@@ -45,7 +48,7 @@ def fit_report(
     hidden = figures.too_few(pair_table["observed"], pair_table["independent"], fit.n_people)
     return page.render(
         "fit.html",
-        title=_title(survey),
+        title=_title(survey, profiles),
         synthetic=synthetic,
         survey=survey,
         fit=fit,
@@ -53,6 +56,14 @@ def fit_report(
         sampled=fit.uncertainty is not None,
         features=features.to_dict("records"),
         profiles=profiles,
+        found=latents.found(fit),
+        natures=latents.natures(fit),
+        comparisons=list(latents.comparisons(fit)),
+        hybrid=fit.settings.kind.has_traits,
+        stated=bool(fit.settings.structure),
+        judging=nature,
+        searching=search,
+        n_folds=N_FOLDS,
         leading=profiles.leading_items(profiles.item_labels),
         warnings=list(map(verdicts.headed, warnings)),
         most_items=MOST_ITEMS,
@@ -84,7 +95,7 @@ def fit_report(
         priors=parameters,
         most_summed=enumerated.MOST_FEATURES,
         exhibits=main_tables(survey, profiles, features),
-        declared=declared_tables(fit),
+        declared=declared_tables(profiles, survey.labels),
         design=next(iter(fit.design.to_dict("records")), None),
         references={
             row["covariate"]: row["reference"] for row in fit.covariates.to_dict("records")
@@ -96,11 +107,11 @@ def fit_report(
 
 def word_file(survey: Description, profiles: Profiles, features: pd.DataFrame) -> bytes:
     tables = list(chain(*main_tables(survey, profiles, features).values()))
-    return word_tables(tables, _title(survey), survey.source.kind == "synthetic")
+    return word_tables(tables, _title(survey, profiles), survey.source.kind == "synthetic")
 
 
-def _title(survey: Description) -> str:
-    return f"Hidden features in {survey.source.name}"
+def _title(survey: Description, profiles: Profiles) -> str:
+    return f"Hidden {profiles.kinds.replace(' or', 's and')}s in {survey.source.name}"
 
 
 def _figures(survey: Description, profiles: Profiles) -> dict[str, Iterable[Figure]]:
@@ -108,6 +119,8 @@ def _figures(survey: Description, profiles: Profiles) -> dict[str, Iterable[Figu
     fit, drawn = profiles.fit, dict[str, Iterable[Figure]]()
     if profiles.order:
         drawn["heat_map"] = figures.heat_maps(profiles)
+    if len(fit.spread):
+        drawn["spread"] = figures.spread(profiles)
     if fit.model.n_features > 0:
         blocks, most_rows = figures.profile_blocks(profiles), figures.most_profile_rows(profiles)
         drawn["profiles"] = (figures.profile_panels(profiles, b, most_rows) for b in blocks)
@@ -115,10 +128,11 @@ def _figures(survey: Description, profiles: Profiles) -> dict[str, Iterable[Figu
         drawn["cooccurrence"] = [figures.cooccurrence(fit, survey.pairs)]
     if fit.traces.keys() & figures.TRACE_NAMES.keys():
         drawn["traces"] = [figures.traces(fit)]
-    if len(fit.selection) > 1:
+    if len(fit.selection) > 1 and not fit.settings.kind.has_traits:
         drawn["selection"] = [figures.selection(fit)]
     if panels := forest.covariate_panels(profiles, survey.labels):
-        drawn["covariates"] = forest.forests([panels[k] for k in profiles.order], same_scale=True)
+        kinds = groupby((panels[k] for k in profiles.order), lambda panel: panel.measure)
+        drawn["covariates"] = chain(*(forest.forests([*own], same_scale=True) for _, own in kinds))
     if panels := forest.outcome_panels(profiles, survey.labels):
         drawn["outcomes"] = forest.forests(panels, same_scale=False)
     return drawn

@@ -32,7 +32,7 @@ class Panel(NamedTuple):
 
 
 def covariate_panels(profiles: Profiles, labels: Mapping[str, str]) -> list[Panel]:
-    """One for each feature."""
+    """One for each latent."""
     if profiles.fit.covariates.empty:
         return []
     table, titles = covariate_rows(profiles.fit, labels), panel_names(profiles)
@@ -42,7 +42,7 @@ def covariate_panels(profiles: Profiles, labels: Mapping[str, str]) -> list[Pane
             title,
             [*map(_covariate_label, _drawable(rows["label"], "row"))],
             _limits(rows),
-            ODDS_RATIO,
+            rows["measure"].iloc[0],
         )
         for title, rows in zip(titles, by_latent, strict=True)
     ]

@@ -6,9 +6,10 @@ escaped.
 
 import base64
 import io
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
@@ -19,6 +20,25 @@ CITATION = (
     "Ruiz FJR, Valera I, Blanco C, Perez-Cruz F. Bayesian nonparametric comorbidity analysis of "
     "psychiatric disorders. Journal of Machine Learning Research 15, 2014."
 )
+
+
+class Exhibit(NamedTuple):
+    """A table as a journal prints it. The page and the Word file show the same ones."""
+
+    title: str
+    headings: list[str]  # One that starts with ">" is over numbers.
+    rows: list[list[str]]
+    note: str = ""
+    legend: Sequence[str] = ()  # lines that can't be skipped, as a note can
+
+    @classmethod
+    def of(
+        cls, title: str, columns: Mapping[str, list[str]], *notes: str, legend: Sequence[str] = ()
+    ) -> "Exhibit":
+        """Without the columns that are blank."""
+        columns = {heading: cells for heading, cells in columns.items() if any(cells)}
+        rows = [list(row) for row in zip(*columns.values(), strict=True)]
+        return cls(title, list(columns), rows, " ".join(filter(None, notes)), legend)
 
 
 def render(template: str, *, title: str, synthetic: bool, **values: Any) -> str:
@@ -68,6 +88,11 @@ def counted(count: int, one: str, several: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else several or one + 's'}"
 
 
+def listing(parts: Iterable[object]) -> str:
+    *others, last = map(str, parts)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 @cache
 def _environment() -> jinja2.Environment:
     here = Path(__file__).parent
@@ -78,6 +103,6 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(percent=percent, number=number, ratio=ratio, counted=counted)
+    environment.filters.update({f.__name__: f for f in (percent, number, ratio, counted, listing)})
     environment.globals.update(version=__version__, citation=CITATION)
     return environment

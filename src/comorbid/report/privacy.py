@@ -40,15 +40,13 @@ def without_write_ins(fit: Fit, categories: Sequence[int]) -> Fit:
         tuple(names.get((item, level), level) for level in own)
         for item, own in zip(model.items, model.levels, strict=True)
     )
-    tables = {
-        name: table.assign(
-            category=[
-                names.get(key, key[1]) for key in zip(table["item"], table["category"], strict=True)
-            ]
-        )
-        for name, table in fit.tables().items()
-        if {"item", "category"} <= set(table)
-    }
+    tables = {}
+    for name, table in fit.tables().items():
+        for end in ("", "_a", "_b"):
+            if {f"item{end}", f"category{end}"} <= set(table):
+                keys = zip(table[f"item{end}"], table[f"category{end}"], strict=True)
+                shown = {f"category{end}": [names.get(key, key[1]) for key in keys]}
+                tables[name] = table = table.assign(**shown)
     if len(fit.convergence):  # It names a weight as "weight[feature, item=level]".
         ends = {f"{item}={level}]": f"{item}={name}]" for (item, level), name in names.items()}
         parts = (quantity.partition(", ") for quantity in fit.convergence["quantity"])

@@ -12,18 +12,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from comorbid import __version__
-from comorbid.analysis.fit import TABLES, Fit
+from comorbid.analysis.fit import Fit
 from comorbid.arrays import Floats
 from comorbid.data.survey import Source, Survey
 from comorbid.model.scoring import Scores, score
 from comorbid.report.description import Description, analysed, describe
 from comorbid.report.features import Profiles
 from comorbid.report.privacy import without_write_ins, write_ins
-from comorbid.report.tables import features_table, further_tables
+from comorbid.report.tables import features_table, further_tables, traits_table
 from comorbid.report.text import csv_field, csv_text
 from comorbid.settings import settings_record
 from comorbid.storage.archive import plain_value
@@ -93,14 +92,7 @@ def draft_from_record(
     features = features_table(shown, record.get("weighted_prevalence"))
     _write(folder / "features.csv", csv_text(features))
     if fit.settings.kind.has_traits:
-        _write(
-            folder / "traits.csv",
-            csv_text(
-                fit.traits
-                if len(fit.traits)
-                else pd.DataFrame(columns=TABLES["traits"].columns.split())
-            ),
-        )
+        _write(folder / "traits.csv", csv_text(traits_table(shown)))
     _write(folder / "weights.csv", csv_text(fit.weights_table()))
     source = Source(read["name"], read["sha256"], read["kind"])
     save_model(folder / "model.npz", fit, read["coding"], source)

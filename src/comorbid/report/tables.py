@@ -13,8 +13,15 @@ def features_table(profiles: Profiles, weighted_prevalence: list[float] | None) 
     table = profiles.fit.features_table()
     if weighted_prevalence is not None:
         table["weighted_prevalence"] = weighted_prevalence
-    nature = table.pop("nature")
-    return table.assign(name=profiles.names_from(profiles.fit.model.items), nature=nature)
+    names = profiles.names_from(profiles.fit.model.items)
+    return table.drop(columns="nature").assign(name=names[: len(table)], nature=table["nature"])
+
+
+def traits_table(profiles: Profiles) -> pd.DataFrame:
+    """`traits.csv`."""
+    model = profiles.fit.model
+    table = profiles.fit.traits.reindex(columns=TABLES["traits"].columns.split())
+    return table.assign(name=profiles.names_from(model.items)[model.n_features :])
 
 
 def cooccurrence_table(fit: Fit, described: Description) -> pd.DataFrame:
@@ -27,8 +34,9 @@ def effects_table(profiles: Profiles) -> pd.DataFrame:
     if not profiles.is_adjusted or fit.uncertainty is None:
         return pd.DataFrame()
     table = fit.weights_table().query("feature > 0")[["feature", "item", "category"]]
-    table["odds_ratio"], table["low"], table["high"] = profiles.effects.reshape(3, -1)
-    table["clear"] = profiles.is_clear.ravel()
+    effects = profiles.effects[:, : model.n_features]
+    table["odds_ratio"], table["low"], table["high"] = effects.reshape(3, -1)
+    table["clear"] = profiles.is_clear[: model.n_features].ravel()
     is_scale = profiles.is_scale[profiles.item_of]
     listed = (model.n_levels > 2)[profiles.item_of] & ~is_scale
     listed[profiles.shown(len(listed))] = True
@@ -52,13 +60,16 @@ def further_tables(fit: Fit, described: Description, shown: Profiles) -> dict[st
 
 def _names_table(profiles: Profiles) -> pd.DataFrame:
     model = profiles.fit.model
-    numbers = np.arange(1, model.n_features + 1)
-    table = pd.DataFrame({"feature": numbers, "name": profiles.names_from(model.items)})
-    return table.assign(label=profiles.names) if profiles.labels else table
+    own = slice(model.n_features)
+    numbers, names = np.arange(1, model.n_features + 1), profiles.names_from(model.items)
+    table = pd.DataFrame({"feature": numbers, "name": names[own]})
+    return table.assign(label=profiles.names[own]) if profiles.labels else table
 
 
 def _profiles_table(profiles: Profiles) -> pd.DataFrame:
     model, table = profiles.fit.model, profiles.fit.weights_table()
+    if not model.n_features:
+        return pd.DataFrame()
     return table.loc[table["feature"] > 0, ["feature", "item", "category"]].assign(
         with_feature=profiles.having.ravel(),
         without_feature=profiles.lacking.ravel(),

@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Sequence
 
 from comorbid.report import page
-from comorbid.report.exhibits import Exhibit
+from comorbid.report.page import Exhibit
 
 _TEXT_WIDTH = 9000  # twentieths of a point, within the margins of both A4 and US Letter
 _LETTER = 125  # likewise, in a wide font

@@ -21,7 +21,7 @@
 </w:tr>
 {% endfor %}
 </w:tbl>
-{{ paragraph(table.note, size=18, keep=false) }}
+{{ paragraph((table.legend | list + [table.note]) | join(" "), size=18, keep=false) }}
 {% endfor %}
 <w:sectPr><w:pgSz w:w="11906" w:h="16838"/><w:pgMar w:top="1440" w:right="1440" w:bottom="1440" w:left="1440" w:header="720" w:footer="720" w:gutter="0"/></w:sectPr>
 </w:body></w:document>
