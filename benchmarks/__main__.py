@@ -16,6 +16,8 @@ BENCHMARKS = (
     "cores",
     "nesarc_memory",
     "recovery",
+    "natures",
+    "stated",
     "seeds",
     "held_out",
     "growth",

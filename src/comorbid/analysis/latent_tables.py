@@ -39,7 +39,7 @@ def natures_table(
             "twins": " and ".join(map(str, sorted(number[twin] for twin in found.twins))),
             "link_gain": found.link_gain,
             "links": ""
-            if np.isnan(found.link_gain)
+            if not found.link_gain > 0
             else "; ".join(f"{items[a]}:{items[b]}" for a, b in found.links),
             "beside_trait": found.beside_trait,
         }

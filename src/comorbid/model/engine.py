@@ -78,7 +78,13 @@ class Engine:
             sums = self._summed(terms)
         else:
             sums = sum_over_states(
-                terms.evidence, terms.design, self._uses, terms.table, self.weights, first_trait
+                terms.evidence,
+                terms.design,
+                self._uses,
+                terms.table,
+                self.weights,
+                first_trait,
+                len(terms.totals),
             )
         people = sums.counts[len(terms.totals) :].sum(axis=0)
         total = float(self.weights @ sums.by_row)

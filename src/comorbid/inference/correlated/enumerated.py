@@ -15,9 +15,10 @@ from comorbid.inference.correlated.joint import (
     sum_other_rows,
     workspace,
 )
-from comorbid.inference.correlated.terms import Terms, aligned, fold, terms_of
+from comorbid.inference.correlated.terms import Terms, fold, terms_of
 from comorbid.numerics import simd
 from comorbid.numerics.jit import jit_inline, jit_template
+from comorbid.numerics.memory import aligned
 from comorbid.numerics.simd import LANES
 
 MOST_FEATURES = 12

@@ -12,9 +12,10 @@ import numpy as np
 
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.correlated.blocks import BLOCK, Blocks
-from comorbid.inference.correlated.terms import ACROSS, LANE_BITS, Terms, aligned, fold
+from comorbid.inference.correlated.terms import ACROSS, LANE_BITS, Terms, fold
 from comorbid.numerics import simd
 from comorbid.numerics.jit import jit_callee, jit_inline, jit_template
+from comorbid.numerics.memory import aligned
 from comorbid.numerics.simd import LANES
 
 _SMALLEST_TOTAL = 1e-250  # Below this, terms that matter may have underflowed.

@@ -10,6 +10,7 @@ import numpy as np
 from comorbid.arrays import Floats, Ints
 from comorbid.numerics import simd
 from comorbid.numerics.jit import jit_callee, jit_inline
+from comorbid.numerics.memory import aligned
 from comorbid.numerics.simd import LANES, padded
 
 # Each half of the grid of patterns is read four at a time, so idle features make up this many.
@@ -36,14 +37,6 @@ class Terms(NamedTuple):
     offsets: Floats  # (1 + items,)
     slopes: Floats  # (1 + items, padded features)
     factors: Floats  # (1 + items, patterns)
-
-
-@jit_callee
-def aligned(n_rows: int, width: int) -> Floats:
-    """Zeros whose vectors don't straddle cache lines, which would halve their speed."""
-    flat = np.zeros(n_rows * width + LANES)
-    first = -(np.int64(flat.ctypes.data) // 8) % LANES
-    return flat[first : first + n_rows * width].reshape(n_rows, width)
 
 
 @jit_inline

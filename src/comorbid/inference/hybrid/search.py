@@ -26,6 +26,7 @@ MOST_CORRELATION = 0.95  # of two traits
 LEAST_PEOPLE = 10  # with, and without, a feature
 _LEAST_GAIN = 1.0  # of BIC, which is more than the error of a rough fit
 _BUDGET = 4e10  # in `Engine.cost` units, which are roughly nanoseconds
+_COSTLY = 5e6  # for an evaluation, from which fewer shapes and conversions are tried
 _MOST_MOVES = 120
 
 
@@ -109,7 +110,8 @@ class Search:
         if not structure.traits:
             return
         free = self._fitted([moves.with_shapes(self.best, range(structure.n_traits))])[0]
-        if self._try(moves.to_features(free, only_extreme=True), also=[free]):
+        is_cheap = free.posterior.engine.cost < _COSTLY
+        if self._try(moves.to_features(free, only_extreme=not is_cheap), also=[free]):
             if self._best is not free:
                 return
         elif free.log_likelihood - self.best.log_likelihood < np.log(free.rows.n_people):
@@ -117,7 +119,10 @@ class Search:
         # The least normal traits first.
         skew, flatness = free.values.shapes.T
         order = np.argsort(-np.abs(skew) - flatness.clip(0), kind="stable").tolist()
-        self._try(moves.with_shapes(free, order[:n]) for n in range(len(order)))
+        self._try(
+            moves.with_shapes(free, order[:n])
+            for n in (range(len(order)) if is_cheap else [len(order) // 2])
+        )
 
     def _convert(self) -> None:
         self._try([*moves.to_traits(self.best), self._features])
@@ -170,11 +175,8 @@ class Search:
             work = found.posterior.work
             is_new = rival is None or found.structure.n_traits != rival.structure.n_traits
             if is_new and (turned := rotated(Sketch.of(found))):
-                other = turned.fit(self.fitter, ROUGH, rival, FINENESS)
-                found, work = (
-                    min(found, other, key=lambda own: own.bic),
-                    work + other.posterior.work,
-                )
+                found = turned.fit(self.fitter, ROUGH, rival, FINENESS)
+                work += found.posterior.work
             return found, work
 
         results = list(self._map(fit, range(len(sketches))))

@@ -25,6 +25,7 @@ _RENEWAL = 15  # steps between estimates of the curvature
 _SLACK = 60.0  # of BIC. The count of parameters can fall this far as the effects settle.
 _MOST_LATTICES, _LATTICE_SETTLED = 3, 0.5  # the change in a log precision that needs no new one
 _FIRST_TOLERANCE = 4.0
+_FULL_PRECISION_COST, _MOST_LOOSENED = 2e6, 15  # Costlier models differ by more from their rivals.
 _LEAST_SHARE = 1 / 24  # of a row, below which states are sampled for its score
 _ROWS_FOR_CURVATURE = 1500
 _FLOOR = 0.1  # of the curvature. A parameter whose likelihood is flat here has a wall nearby.
@@ -66,6 +67,8 @@ class Fitter:
         posterior = Posterior(self, parameters, States.of(structure, start, fineness))
         while posterior.evaluate(position)[0] == -np.inf:
             position = position / 2
+        if tolerance > FINE:
+            tolerance *= np.clip(posterior.engine.cost / _FULL_PRECISION_COST, 1, _MOST_LOOSENED)
         if rival is not None:
             here = posterior.at(position)
             to_beat = (
