@@ -78,6 +78,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     direct : Pairs of a covariate and an item on which it has an effect of its own.
     structure : The features and the items that each may move: a mapping, or a DataFrame or file
         with the column `item` and a 0/1 column for each feature.
+    turn, solution : Features to turn over, and a rival solution to report, by their numbers.
     levels : Scales' answers from low to high, by item: {"pain": ["none", "dull", "sharp"]}.
     gate : By gate, the items that are asked only after a yes to it.
     subpopulation : Conditions on the people to analyse: "age>=65", or {"sex": "female"}.
@@ -144,6 +145,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         codes: Any = None,
         code_length: int | None = None,
         min_people: int | None = None,
+        turn: Any = (),
+        solution: int = 1,
     ) -> None:
         for name, value in dict(locals()).items():
             if value is not self:

@@ -1,6 +1,7 @@
 """The options of fitting. `options.py` says what follows from a field here."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import inf
 from numbers import Integral, Real
@@ -81,6 +82,14 @@ class Settings:
         (), MODEL, Takes.FILE, "a table of `item`, then a 0/1 column for each named feature",
         noun="A given structure", needs="searches",
     )  # fmt: skip
+    turn: tuple[int, ...] = option(
+        (), FITTING, Takes.COUNTS, "turn these features over: lacking one becomes having it",
+        metavar="NUMBER", noun="Features to turn over", limits=(1, MOST_SEARCHED), needs="searches",
+    )  # fmt: skip
+    solution: int = option(
+        1, FITTING, Takes.COUNT, "report this rival of tables/rivals.csv (default: 1, the best)",
+        noun="The solution to report", limits=(1, inf), needs="searches",
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in METHODS:
@@ -93,6 +102,10 @@ class Settings:
                 object.__setattr__(self, name, _checked(name, own, value))
         check_method(self.method, {name: options[name] for name in changed(self)})
         self._check_structure()
+        if self.solution > 1 and (
+            self.kind.has_traits or self.structure or self.linked or self.direct
+        ):
+            raise InputError("A stated or hybrid model lists no rivals. Leave the solution out.")
         for first, second in self.linked:
             if first == second:
                 raise InputError(f"The item {first!r} is linked to itself. Name two items.")
@@ -187,6 +200,10 @@ def _checked(name: str, own: Option, value: Any) -> Any:
         if int(value) > high:
             raise InputError(f"{own.noun} is {value}. The limit is {high}.")
         return int(value)
+    if own.takes is Takes.COUNTS:
+        one = replace(own, takes=Takes.COUNT, noun=f"An entry of {name}")
+        entries = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        return tuple(sorted({_checked(name, one, entry) for entry in entries}))
     if own.takes is Takes.SWITCH:
         if value not in (True, False):
             raise InputError(f"{name} is {value!r}. Give True or False.")

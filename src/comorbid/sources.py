@@ -5,7 +5,7 @@ The kernel cache, checkpoints and the workflow all ask whether the code has chan
 
 import ast
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -47,9 +47,17 @@ def _imports(path: Path) -> tuple[Path, ...]:
     if path == PACKAGE / "__init__.py":
         return ()
     names = []
-    for node in ast.walk(ast.parse(path.read_bytes())):
+    for node in _statements(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module:
             names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
     return tuple(filter(None, map(source_of, names)))
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """At any depth. Leaving out the expressions makes a walk several times as fast."""
+    for name in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for child in getattr(node, name, ()):
+            yield child
+            yield from _statements(child)

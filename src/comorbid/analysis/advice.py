@@ -129,7 +129,12 @@ def _on_solution(fit: Fit) -> Iterator[str]:
             "search more widely, and fewer features are usually steadier."
         )
     tied = fit.rivals[fit.rivals["behind"] < NEAR_TIE] if len(fit.rivals) else fit.rivals
-    if len(tied):
+    if fit.settings.solution > 1:
+        yield (
+            f"This is the rival solution {fit.settings.solution}, as was asked. The best one is "
+            f"{-fit.rivals['behind'].min():.1f} ahead in log posterior. Say so if you report it."
+        )
+    elif len(tied):
         yield (
             f"A rival solution without feature {tied['lacks'].iloc[0]} fits almost as well (its "
             f"log posterior is {tied['behind'].iloc[0]:.1f} behind). The data hardly choose "

@@ -125,6 +125,9 @@ class Choice:
             refitted = stated.refitted_path(path, self._fitter, structure, map_)
             self.selection = Selection([*map(self._finished, refitted)], settings.for_searches)
             self.candidates = self.selection.candidates
+        if settings.solution > 1:
+            self.free = self._rival(settings.solution)
+            self.candidates = [self.free]
         self.features_only = self.candidates[0]
         if settings.kind.has_traits:
             self.candidates = [self.hybrid(settings, monitor)]
@@ -177,6 +180,15 @@ class Choice:
                 axis=1
             )
         ]
+
+    def _rival(self, number: int) -> Mode:
+        solutions = self.starts.solutions(self.free)
+        if number > len(solutions):
+            raise InputError(
+                f"There is no solution {number}: the searches found {len(solutions)}. Give a "
+                "number from tables/rivals.csv of a fit with the same options and seed."
+            )
+        return solutions[number - 1][0]
 
     def _finished(self, solution: Solution) -> Solution:
         return finished(solution, self._fitter, self._up)

@@ -17,15 +17,17 @@ from comorbid.analysis.study.classification import classification_table, some_sc
 from comorbid.analysis.study.estimates import Estimator
 from comorbid.analysis.study.sample import Sample
 from comorbid.analysis.validation import models_table, validated
-from comorbid.arrays import Floats, Ints
+from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Answers, Rows
+from comorbid.errors import InputError
 from comorbid.inference.chain import Chain, Monitor, Settings
 from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.driver import drive
 from comorbid.inference.orient import answer_rates
-from comorbid.inference.sampling.densities import Optimum
+from comorbid.inference.sampling.densities import Optimum, density_of
 from comorbid.inference.sampling.quantities import Quantities
 from comorbid.inference.sampling.sampler import Sampling
+from comorbid.inference.sampling.turning import turned, turned_positions
 from comorbid.inference.structured.posterior import Solution
 from comorbid.inference.structured.stated import zero_tests
 from comorbid.inference.threads import Map
@@ -55,18 +57,24 @@ def sample_and_summarise(
     # The searches have the streams [seed, 0], [seed, 1], …, however many there are.
     rng = np.random.default_rng([settings.seed, 0, 1])
     sampled = drive(sampling, rows, settings, rng, monitors["sampling"]).extra
-    reported, (density, quantities) = (
-        choice.candidates[sampled["solution"]],
-        sampling.outcome(sampled),
-    )
+    reported, positions = choice.candidates[sampled["solution"]], sampled["draws"]
+    density, quantities = sampling.outcome(sampled)
 
-    model = _mean_model(answers, density.optimum, sampled["draws"], quantities, columns)
-    study = Estimator(sample, density, sampled["draws"], map_) if sample is not None else None
+    def summed_up() -> tuple[FeatureModel, Estimator | None]:
+        study = Estimator(sample, density, positions, map_) if sample is not None else None
+        return _mean_model(answers, density.optimum, positions, quantities, columns), study
+
+    model, study = summed_up()
     order = np.arange(model.n_features)
     if structure.moves is None:
-        order = np.argsort(
-            -(study.shares(model.prevalence) if study else model.prevalence), kind="stable"
-        )
+        shares = study.shares(model.prevalence) if study else model.prevalence
+        order = np.argsort(-shares, kind="stable")
+    is_turned = _to_turn(settings, order)
+    if is_turned.any():  # Only now are the features' numbers known, and they stay.
+        density = density_of(turned(density.optimum, is_turned), map_)
+        positions = turned_positions(reported.parameters, positions, is_turned)
+        quantities = Quantities.of(density.optimum, positions, map_)
+        model, study = summed_up()
     model, quantities = _renumbered(model, order), quantities.renumbered(order)
     draws = study.widened(quantities.named(), order) if study else quantities.named()
     names = [name for name, _ in settings.structure] + [""] * reported.structure.n_latents
@@ -82,7 +90,9 @@ def sample_and_summarise(
         lambda index: tasks[index](), range(len(tasks))
     )
     findings = natures_of(reported, settings.weight_variance, map_)
-    tests = zero_tests(reported) if isinstance(reported, Solution) and structure.moves else []
+    tests = []
+    if structure.moves and isinstance(stated := turned(reported, is_turned), Solution):
+        tests = zero_tests(stated)
     models = models_table(choice, reported, one_trait, settings)
     fit = Fit(
         model,
@@ -128,6 +138,15 @@ def sample_and_summarise(
     if settings.validate:
         fit = validated(fit, answers, structure, sample, monitors["validation"], map_)
     return replace(fit, warnings=tuple(advise(fit)))
+
+
+def _to_turn(settings: Settings, order: Ints) -> Bools:
+    if max(settings.turn, default=0) > len(order):
+        raise InputError(
+            f"Feature {max(settings.turn)} can't be turned over, as the fit has {len(order)}. Give "
+            "the numbers from a fit with the same options and seed."
+        )
+    return np.isin(np.arange(len(order)), [order[number - 1] for number in settings.turn])
 
 
 def _mean_model(

@@ -42,6 +42,8 @@ def models_table(
     choice: Choice, reported: Optimum, one_trait: Solution | None, settings: Settings
 ) -> pd.DataFrame:
     models = _models(choice, one_trait) | ({HYBRID: reported} if settings.kind.has_traits else {})
+    if settings.solution > 1:
+        models[f"solution {settings.solution}"] = reported
     return pd.DataFrame(
         _row(name, own) | {"reported": own is reported, "free_choice": own is choice.free}
         for name, own in models.items()
@@ -144,7 +146,10 @@ class _Validation:
             found = _as_model(choice.candidates[0], self._fit.model)
             own, theirs = paired_features(self._fit.model, found)
             shares = np.full(self._fit.model.n_features, np.nan)
-            shares[own] = found.prevalence[theirs]
+            is_turned = (self._fit.model.weights[1 + own] * found.weights[1 + theirs]).sum(
+                axis=1
+            ) < 0
+            shares[own] = np.abs(is_turned - found.prevalence[theirs])
             return {f"resample.{index}": shares}
         is_held = self._fold == index - 1
         rows = sample.rows_of(1.0 * ~is_held)
@@ -179,7 +184,7 @@ class _Validation:
 
     def _choice(self, rows: Rows, rng: np.random.Generator) -> Choice:
         settings, monitor = (
-            replace(self._fit.settings, seed=int(rng.integers(2**31))),
+            replace(self._fit.settings, seed=int(rng.integers(2**31)), solution=1),
             _Ticking(self._tick),
         )
         searched = without_covariates(rows)
