@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.designs import Design
+from comorbid.model.scoring import score
 from comorbid.report import figures, fonts
 from comorbid.report.features import Profiles
 from comorbid.report.results import write_results
@@ -99,6 +100,16 @@ def test_weighted_figures_stand_beside_unweighted_ones(folder):
     assert pair.weighted_observed != pair.observed
     pattern = pd.read_csv(folder / "tables/patterns.csv").iloc[0]
     assert f"{pattern.share:.1%} {pattern.weighted_share:.1%}" in said
+
+
+def test_features_are_shown_by_their_weighted_shares_and_keep_their_numbers(tmp_path):
+    survey, fit = planted_fit(weighted=True)
+    rarer = score(fit.model, survey.answers.codes).membership[:, 1]
+    write_results(tmp_path, replace(survey, weights=0.01 + rarer), fit)
+    features = pd.read_csv(tmp_path / "features.csv")
+    assert features["feature"].tolist() == [1, 2] and features["weighted_prevalence"].argmax() == 1
+    first, second = (words(tmp_path).index(f"{k} {n}") for k, n in enumerate(features["name"], 1))
+    assert second < first
 
 
 def test_nothing_points_at_one_person(folder):

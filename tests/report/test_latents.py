@@ -29,6 +29,7 @@ def fitted(tmp_path_factory):
     table = pd.DataFrame(planted.answers.codes, columns=planted.answers.items)
     table["age"] = (45 + 8 * planted.latents[:, 1] + rng.normal(0, 10, 2000)).round(1)
     table["admitted"] = np.where(rng.random(2000) < 0.3, "yes", "no")
+    table["weight"] = rng.lognormal(0, 0.7, 2000)
     table.to_csv(place / "table.csv", index=False)
     save = style.save_figure
 
@@ -72,6 +73,17 @@ def test_natures_stand_beside_the_prevalence_everywhere(fitted):
     assert "--method hybrid" in screen and "--linked" in screen and "4 of 4 searches" in screen
     assert "no count of people" in screen and "no count of people" in word
     assert len(paragraph.split()) <= 200 and "fits worse" not in words(folder)
+
+
+def test_bic_can_be_recomputed_from_the_page_under_a_design(fitted):
+    columns = [f"item_{n}" for n in range(1, 7)]
+    said = words(fitted("weighted", "--weights", "weight", "--columns", *columns)[0])
+    said = said.replace(",", "").replace("−", "-")
+    people, effect = map(float, re.search(r"ln\((\d+) ÷ ([\d.]+)\)", said).groups())
+    rows = np.array(re.findall(r"(-\d+\.\d) ?(\d+\.\d\d) ?(\d{4}\.\d)", said), float)
+    assert effect > 1.1 and len(rows) > 1
+    again = rows[:, 1] * np.log(people / effect) - 2 * rows[:, 0] / effect
+    np.testing.assert_allclose(again, rows[:, 2], atol=0.25)
 
 
 def test_a_hybrid_shows_its_trait_beside_its_feature(hybrid):
@@ -118,4 +130,4 @@ def test_a_stated_model_is_set_against_the_free_fit(fitted, tmp_path):
     folder, said = fitted("stated", "--structure", str(structure), "--columns", *columns)
     for text in (said, parts(folder)[0]):
         assert re.search("fits worse than a free fit.*The data reject [1-9]", text, re.DOTALL)
-    assert re.search(r"most rejected first.*?Adjusted p 1\. Mood item_6 ", words(folder))
+    assert re.search(r"most rejected first.*?Adjusted p 1\. Mood ?item_6", words(folder))

@@ -79,13 +79,6 @@ def _describe_checks(fit: Fit) -> list[str]:
     lines, table = [], fit.convergence
     if fit.settings.n_chains == 1 and not fit.settings.validate:
         lines.append("One chain makes one search, so nothing shows how stable the features are.")
-    if "behind" in fit.models:
-        best = fit.models.loc[fit.models["held_out"].idxmax()]
-        own = fit.models[fit.models["reported"]].iloc[0]
-        lines.append(f"Best on held-out people: {latents.model_name(best)}.")
-        if own["behind"] > 0:
-            gap = "{behind:.4f} a person behind (standard error {behind_error:.4f})".format(**own)
-            lines.append(f"The reported model is {gap}.")
     if len(fit.rivals):
         behind = fit.rivals["behind"].min()
         lines.append(f"The nearest rival solution is {behind:,.1f} behind in log posterior.")

@@ -17,7 +17,16 @@ from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import level_offsets
 from comorbid.report import fonts, plots, style
 from comorbid.report.features import Profiles
-from comorbid.report.layout import FOOT, fitted, measure, panel_titles, place, row_label, set_title
+from comorbid.report.layout import (
+    FOOT,
+    across,
+    fitted,
+    measure,
+    panel_titles,
+    place,
+    row_label,
+    set_title,
+)
 from comorbid.report.text import one_line, shorten_apart
 
 # A heat map has rows enough for a questionnaire, or else for each latent's leading answers.
@@ -142,9 +151,12 @@ def heat_maps(profiles: Profiles) -> Iterator[Figure]:
     shown, n_columns = heat_map_rows(profiles), len(profiles.order)
     limit = plots.ratio_limit(profiles.odds_ratios[:, shown])
     margin, row_height = measure(answer_rows(profiles, shown, effects=True).labels)
-    width = min(0.6 * n_columns, style.PAGE_WIDTH - margin - _KEY_WIDTH)
+    cell = 1.1 if any(profiles.given_names) else 0.6
+    width = min(cell * n_columns, style.PAGE_WIDTH - margin - _KEY_WIDTH)
     left = margin + (style.PAGE_WIDTH - margin - width - _KEY_WIDTH) / 2
     room = _title_room(profiles.titles)
+    if level := across(_titles(profiles.titles), width / n_columns):
+        room = measure(level)[1] - 0.16
     for part in _pages(shown, profiles.item_of[shown], int(_TALLEST_HEAT_MAP / row_height)):
         height = max(len(part) * row_height, 1.2)
         figure = style.new_figure(FOOT + room + height + 0.12, layout=None)
@@ -232,7 +244,7 @@ def draw_spread(ax: Axes, profiles: Profiles, latent: int) -> None:
     ax.stairs(np.sqrt(shares), edges, fill=True, color=style.COLOURS[0], alpha=0.25, linewidth=0)
     # Few items allow few scores. Smoothing over half the step between them hides those false peaks.
     widest_gap = np.diff(scores[shares > 0]).max(initial=step)
-    width = max(np.ptp(edges) / profiles.n_steps(latent), widest_gap, 2 * step) / 2
+    width = max(np.ptp(edges) / profiles.n_steps(latent), widest_gap, 3 * step) / 2
     grid = np.linspace(edges[0] - width, edges[-1] + width, 120)
     kernel = np.exp(-(((grid[:, None] - scores) / width) ** 2) / 2) / np.sqrt(2 * np.pi)
     ax.plot(grid, np.sqrt(kernel @ shares * step / width), color=style.COLOURS[0], linewidth=1.4)
@@ -321,7 +333,6 @@ def _title_room(titles: Sequence[str]) -> float:
 def _thin_ticks(ax: Axes, axis: Literal["x", "both"], cell: float) -> None:
     if cell < 0.16:
         ax.tick_params(axis=axis, labelsize=min(5.5, 62 * cell))
-        ax.tick_params(axis="x", labelrotation=90)
 
 
 def _pages(categories: Ints, items: Ints, most: int) -> list[Ints]:

@@ -70,7 +70,7 @@ def shape(trait: Any) -> str:
 
 
 def comparisons(fit: Fit) -> Iterator[str]:
-    """How a stated or hybrid model stands against the free fit, in sentences."""
+    """How the reported model stands against its rivals, in sentences."""
     models = fit.models
     if len(models) and len(own := models[models["reported"] & ~models["free_choice"]]):
         own, free = own.iloc[0], models[models["free_choice"]].iloc[0]
@@ -80,6 +80,16 @@ def comparisons(fit: Fit) -> Iterator[str]:
             yield (
                 f"This model fits {fits} than a free fit with {free['model']} alone: "
                 f"its BIC is {abs(gap):,.0f} {bic}."
+            )
+    if "behind" in models and models["held_out"].notna().any():
+        best, own = models.loc[models["held_out"].idxmax()], models[models["reported"]].iloc[0]
+        if best["reported"]:
+            yield "No other model predicts held-out people better."
+        elif own["behind"] > 0:
+            is_clear = own["behind"] > 2 * own["behind_error"]
+            yield (
+                f"The model “{_model(best)}” predicts held-out people better, "
+                f"{'by more' if is_clear else 'but by less'} than two standard errors."
             )
     if len(zeros := fit.fixed_zeros):
         n_rejected = int((zeros["p_adjusted"] < REJECTED_P).sum())
@@ -118,6 +128,10 @@ def traits_exhibit(profiles: Profiles) -> Exhibit:
     columns = {
         ">Trait": [f"T{trait.trait}" for trait in traits],
         **_names(profiles, profiles.order[fit.model.n_features :]),
+        ">Items clearly moved": [
+            str(len(set(profiles.item_of[own])))
+            for own in profiles.is_clear[fit.model.n_features :]
+        ],
         "Shape": [shape(trait) for trait in traits],
         ">Reliability": [number(trait.reliability, 2) for trait in traits],
     }
@@ -163,7 +177,12 @@ def models_exhibit(fit: Fit) -> Exhibit:
     if not {row.model for row in rows} & {STATED, HYBRID, TRAITS, CLASSES}:
         rows = []
     columns = {
-        "Model": [model_name(row).capitalize() for row in rows],
+        "Model": [
+            (
+                _model(row) + (" (reported)" if row.reported else " (free fit)" * row.free_choice)
+            ).capitalize()
+            for row in rows
+        ],
         ">Log-likelihood": [number(row.log_likelihood, 1) for row in rows],
         ">Parameters": [number(row.n_parameters, 2) for row in rows],
         ">BIC": [number(row.bic, 1) for row in rows],
@@ -205,7 +224,7 @@ def _names(profiles: Profiles, latents: list[int]) -> dict[str, list[str]]:
     return {"Name" if is_given else "Named by its items": [profiles.names[k] for k in latents]}
 
 
-def model_name(row: Any) -> str:
+def _model(row: Any) -> str:
     counts = {"feature": row.n_features, "trait": row.n_traits, "link": row.n_links}
     parts = listing([counted(n, name) for name, n in counts.items() if n] or ["independent items"])
     name = f"{row.model}: {parts}" if row.model in (STATED, HYBRID) else parts
@@ -213,4 +232,4 @@ def model_name(row: Any) -> str:
         name = counted(int(row.n_classes), "latent class", CLASSES)
     elif row.model == ONE_TRAIT:
         name = "1 normal trait"
-    return name + (" (reported)" if row.reported else " (free fit)" * row.free_choice)
+    return name

@@ -58,6 +58,12 @@ def measure(labels: Sequence[str]) -> tuple[float, float]:
     return widest + 0.15, _ROW_HEIGHTS[max(map(len, lines))]
 
 
+def across(titles: Sequence[str], room: float) -> list[str] | None:
+    """Titles for columns of this width, if all fit with no word broken or lost."""
+    lines = [fitted(title, room - 0.05) for title in titles]
+    return lines if " ".join(lines).split() == " ".join(titles).split() else None
+
+
 def panel_titles(titles: Sequence[str], room: float) -> tuple[list[str], float]:
     """Each fitted to a panel, with the height of the tallest. A line break in a title is kept."""
     parts = (title.partition("\n") for title in titles)

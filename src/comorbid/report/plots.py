@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from comorbid.arrays import Floats
 from comorbid.report import fonts, style
-from comorbid.report.layout import width_of
+from comorbid.report.layout import across, width_of
 from comorbid.report.text import for_matplotlib
 
 _LEAST_FONT_SIZE = 5
@@ -54,7 +54,8 @@ def heat_map(
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     name_ticks(ax.yaxis, rows)
-    name_ticks(ax.xaxis, columns, rotation=90 if max(map(len, columns), default=0) > 4 else 0)
+    level = across(columns, ax.bbox.width / ax.figure.dpi / max(len(columns), 1))
+    name_ticks(ax.xaxis, level or columns, rotation=0 if level else 90)
     _rule_off(ax, groups)
 
     key = ax.figure.colorbar(mesh, ax=ax, cax=colour_ax, label=label)
