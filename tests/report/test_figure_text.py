@@ -70,8 +70,13 @@ def test_no_text_overlaps_or_is_cut(tmp_path, monkeypatch, design, items, named,
 def test_text_is_fitted_between_words_and_says_if_it_was_cut(words):
     text = fitted(" ".join(words), 1.0)
     kept = text.removesuffix("…").split()
-    assert max(map(width_of, text.split("\n"))) <= 1.0 and text.count("\n") < 3
+    assert max(map(width_of, text.split("\n"))) <= 1.0 + 1e-9 and text.count("\n") < 3
     assert kept == words[: len(kept)] and text.endswith("…") == (kept != words)
+
+
+@pytest.mark.parametrize("room", [-0.01, 0.02])
+def test_text_with_no_room_keeps_a_letter_a_line(room):
+    assert (fitted("1", room), fitted("1234", room)) == ("1", "1\n2\n3…")
 
 
 def test_a_report_on_hundreds_of_items_stays_under_5_mb(tmp_path):

@@ -112,7 +112,7 @@ def test_a_trait_takes_a_name(hybrid, capsys):
     assert "no trait 2" in capsys.readouterr().err
     assert main(["report", str(folder), "--names", "t1=Worry"]) == 0
     assert pd.read_csv(folder / "traits.csv")["name"].tolist() == ["Worry"]
-    assert "T1. Worry" in words(folder) and "Trait 1: Worry" in parts(folder)[2]
+    assert "T1. Worry" in words(folder) and "Trait 1. Worry" in parts(folder)[2]
 
 
 def test_traits_alone_are_a_result(fitted):

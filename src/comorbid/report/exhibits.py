@@ -91,7 +91,7 @@ def _cell(profiles: Profiles, column: str, value: Any) -> str:
         return profiles.titles[first + value - 1] if value else ""
     if column.startswith("latent"):
         latent = profiles.headings.index(value.capitalize())
-        return ": ".join(filter(None, [value.capitalize(), profiles.given_names[latent]]))
+        return ". ".join(filter(None, [value.capitalize(), profiles.given_names[latent]]))
     if not isinstance(value, float):
         return "" if pd.isna(value) else str(value)
     if column in ("p", "p_adjusted"):
@@ -218,7 +218,7 @@ def _covariates(profiles: Profiles, labels: Mapping[str, str]) -> Iterator[Exhib
             columns = {"Covariate": table["label"][: by_latent.shape[1]].tolist()}
             for latent in order[first : first + _FEATURES_ABREAST]:
                 heading = [profiles.headings[latent], profiles.given_names[latent]]
-                columns[">" + ": ".join(filter(None, heading))] = by_latent[latent].tolist()
+                columns[">" + ". ".join(filter(None, heading))] = by_latent[latent].tolist()
             yield Exhibit.of(
                 caption + " (95% interval)" + ", continued" * bool(first),
                 columns,

@@ -5,6 +5,8 @@ twice more, and the report has to be quick.
 """
 
 from collections.abc import Sequence
+from functools import cache
+from itertools import accumulate
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,18 +24,28 @@ _ROW_HEIGHTS = {1: 0.16, 2: 0.27, 3: 0.39}  # by the lines in a label
 
 
 def width_of(line: str) -> float:
-    font = FontProperties(family=fonts.families([line]), size=style.SMALL_FONT_SIZE)
-    return text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] / 72 * 1.04
+    """Summed letter by letter, which is quick. A little is added for the rounding to pixels."""
+    return 1.04 * sum(map(_advance, line))
+
+
+@cache
+def _advance(letter: str) -> float:
+    font = FontProperties(family=fonts.families([letter]), size=style.SMALL_FONT_SIZE)
+    # Ink is what is measured, so a space has a width only between other letters.
+    around, alone = (
+        text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]
+        for text in (f"|{letter}|", "||")
+    )
+    return (around - alone) / 72
 
 
 def fitted(text: str, room: float, most_lines: int = 3) -> str:
     """Small text on lines no wider than `room`. Only a word that is wider than that is broken."""
     rest, lines = one_line(text), list[str]()
-    while (width := width_of(rest)) > room:
-        end = int(len(rest) * room / width) + 2
+    while len(rest) > 1 and width_of(rest) > room:
         is_last = len(lines) == most_lines - 1
-        while end > 1 and width_of(rest[:end] + "…" * is_last) > room:
-            end -= 1
+        widths = accumulate(map(width_of, rest[:-1]), initial=width_of("…" * is_last))
+        end = max(sum(width <= room for width in widths) - 1, 1)
         breaks = [at for at in range(1, end + 1) if rest[at] == " " or rest[at - 1] in "_-/"]
         end = breaks[-1] if breaks else end
         if is_last:
