@@ -18,6 +18,7 @@ BENCHMARKS = (
     "recovery",
     "natures",
     "stated",
+    "measurements",
     "seeds",
     "held_out",
     "growth",

@@ -20,6 +20,7 @@ from comorbid.analysis.export import to_arviz
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import available_cores, fit_answers
 from comorbid.arrays import Floats
+from comorbid.data.measure import Measure
 from comorbid.data.survey import Source
 from comorbid.errors import ConvergenceWarning, DataWarning, InputError
 from comorbid.inference.chain import Monitor
@@ -83,6 +84,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     gate : By gate, the items that are asked only after a yes to it.
     subpopulation : Conditions on the people to analyse: "age>=65", or {"sex": "female"}.
     codes : Columns of diagnosis codes, or of first-diagnosis dates. Each code is a 0/1 item.
+    continuous, counts : Columns of measurements, and of counts, to take as items.
     code_length, min_people : Group codes by their first characters, and leave out rare ones.
 
     Attributes
@@ -145,6 +147,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         codes: Any = None,
         code_length: int | None = None,
         min_people: int | None = None,
+        continuous: Any = None,
+        counts: Any = None,
         turn: Any = (),
         solution: int = 1,
     ) -> None:
@@ -165,6 +169,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
             )
         unasked = [f"{quoted(n)}: {why}" for n, why in survey.left_out.items() if why not in ASKED]
         left_out = [f"Columns were left out. {'; '.join(unasked)}."] if unasked else []
+        if any(why.startswith("continuous") for why in survey.left_out.values()):
+            left_out[0] += " To make an item of a number, name it in `continuous` or `counts`."
         _warn([*left_out, *survey.notes], DataWarning)
         with progress_bars([Monitor()] * settings.n_monitors, settings) as monitors:
             fit = fit_answers(survey.answers, settings, n_threads, monitors, study=survey.study)
@@ -207,8 +213,13 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         if not isinstance(n, Integral) or n < 1:
             raise InputError(f"The number of people is {n!r}. Give a whole number, 1 or more.")
         seed = fit.settings.seed if random_state is None else _seed(random_state)
-        codes = fit.model.sample(n, np.random.default_rng(seed))[0]
-        return labelled_answers(codes, self._levels)
+        rng = np.random.default_rng(seed)
+        codes = fit.model.sample(n, rng)[0]
+        table = labelled_answers(codes, self._levels)
+        for measure in map(Measure.from_json, self._coding.get("measures", ())):
+            values = measure.quantiles(codes[:, fit.model.items.index(measure.item)], rng.random(n))
+            table[measure.item] = values.astype(np.int64) if measure.is_count else values
+        return table
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The columns of `transform`: feature_1, feature_2, …, then trait_1, …"""
@@ -289,7 +300,10 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     def _scores(self, table: Any) -> Scores:
         survey = survey_like(table, self._levels, self._coding, self._is_strict())
         _warn(survey.notes, DataWarning, depth=4)
-        return score(self._fitted.model, survey.answers.codes, covariates=survey.covariates)
+        scores = score(self._fitted.model, survey.answers.codes, covariates=survey.covariates)
+        return scores._replace(
+            log_likelihood=scores.log_likelihood + np.asarray(survey.log_density)
+        )
 
     def _adopt(self, fit: Fit, coding: dict[str, Any], source: Source | None) -> None:
         self.fit_, self._coding, self._source = fit, coding, source

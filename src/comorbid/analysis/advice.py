@@ -24,6 +24,7 @@ MISFIT_Z = 4.0
 MISFIT_RATIO = 0.2
 FALSE_ALARMS = 0.01  # Among many checks, the limit on z rises to keep to this chance of any.
 _MOST_FLAGS = 3
+DISTINCT_TRAITS = 0.8  # the correlation past which two scales are usually taken for one
 TOLERATED_DIVERGENCES = 0.01  # of the transitions: too few to move a 95% interval
 FEW_DEGREES = 8  # of freedom, below which the design's variances are themselves unreliable
 _MOST_BLANKS = 4
@@ -84,6 +85,7 @@ def _on_solution(fit: Fit) -> Iterator[str]:
     assert fit.uncertainty is not None
     n_features, chosen = fit.model.n_features, fit.selection[fit.selection["chosen"]].iloc[0]
     yield from _on_natures(fit)
+    yield from _on_traits(fit)
     if not chosen["accepted"] and not fit.settings.kind.has_traits:
         yield (
             f"The data don't identify the given structure: {chosen['reason']}. Give the weak "
@@ -96,11 +98,6 @@ def _on_solution(fit: Fit) -> Iterator[str]:
         yield (
             f"The search reached its cap of {MOST_SEARCHED} features, so some may be missing. "
             "Fit fewer items at a time."
-        )
-    if fit.model.n_traits == MOST_TRAITS and fit.settings.n_traits is None:
-        yield (
-            f"The search reached its cap of {MOST_TRAITS} traits, so some may be missing or "
-            "merged. Fit fewer items at a time."
         )
     for name, own in (("features", n_features), ("traits", fit.model.n_traits)):
         if (wanted := getattr(fit.settings, f"n_{name}")) not in (None, own):
@@ -150,8 +147,9 @@ def _on_natures(fit: Fit) -> Iterator[str]:
         remedy = "with fewer --features" if fit.settings.kind.has_traits else "with --method hybrid"
         yield (
             f"A continuous trait fits better than {_features(cuts)}. The prevalence of such a "
-            "feature is only the share of people above a cut that the model chose on a scale, and "
-            f"no count of people with a condition. Fit again {remedy}."
+            "feature is only the share of people above a cut that the model chose on a scale. It "
+            "is no count of people with a condition, and would change with other items. Fit again "
+            f"{remedy}."
         )
     elif lead is not None and lead > NEAR_TIE:
         yield (
@@ -159,12 +157,35 @@ def _on_natures(fit: Fit) -> Iterator[str]:
             f"{lead:,.0f} lower). They may be only cuts along one scale. Fit again with --method "
             "hybrid."
         )
-    if len(linked := table[table["nature"] == LINKED]):
+    for gate, behind in table[table["gate"] != ""].groupby("gate", sort=False):
+        yield (
+            f"Hardly anyone gives the answers of {_features(behind)} without {gate!r}. If those "
+            "questions were skipped after a no, such a feature is only the people who were asked. "
+            "Name the skip with --gate."
+        )
+    if len(linked := table[(table["nature"] == LINKED) & (table["gate"] == "")]):
         flags = shlex.join(pair for own in linked["links"] for pair in own.split("; "))
         yield (
             f"Direct links between a few items explain {_features(linked)} better than anything "
             "hidden does. Often one of them repeats another, or is asked only after it. Fit again "
             f"with --linked {flags}, or with --gate for a skip."
+        )
+
+
+def _on_traits(fit: Fit) -> Iterator[str]:
+    if fit.model.n_traits == MOST_TRAITS and fit.settings.n_traits is None:
+        yield (
+            f"The search reached its cap of {MOST_TRAITS} traits, so some may be missing or "
+            "merged. Fit fewer items at a time."
+        )
+    pairs = [row for row in fit.associations.to_dict("records") if row["measure"] == "correlation"]
+    closest = max(pairs, key=lambda row: abs(row["estimate"]), default=None)
+    if closest and abs(closest["estimate"]) > DISTINCT_TRAITS:
+        yield (
+            f"{closest['latent_a'].capitalize()} and {closest['latent_b']} correlate at "
+            f"{closest['estimate']:.2f}. They fit better than one trait would, but may be facets "
+            "of one, and which items belong to which is uncertain. Compare a fit with --traits "
+            f"{fit.model.n_traits - 1} or fewer."
         )
 
 

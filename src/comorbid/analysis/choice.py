@@ -51,6 +51,7 @@ def stated_structure(
             )
         ),
         n_covariates=len(columns),
+        measured=answers.measured,
         direct=tuple(
             (at, 0, place(item))
             for name, item in settings.direct
@@ -94,7 +95,11 @@ class Choice:
         map_: Map = map,
         monitor: Monitor | None = None,
     ) -> None:
-        self._settings, self._map, self._up = settings, map_, upward(levels, rows.ordered)
+        self._settings, self._map, self._up = (
+            settings,
+            map_,
+            upward(levels, (*rows.ordered, *dict(rows.measured))),
+        )
         self._fitter = Fitter(finishing_rows(rows, settings.seed), settings.weight_variance)
         self.starts = Starts(
             without_covariates(self._fitter.rows), settings.for_searches, searches, map_
@@ -141,9 +146,7 @@ class Choice:
         def judge() -> list[Finding]:
             return natures_of(self.features_only, settings.weight_variance, self._map)
 
-        search = hybrid.Search(
-            fitter, Sketch.of(self.features_only), judge, settings, self._map, links
-        )
+        search = hybrid.Search(fitter, self.features_only, judge, settings, self._map, links)
         ended = drive(hybrid.Searching(search), fitter.rows, settings, rng, monitor or Monitor())
         return self._finished(hybrid.solution_in(ended.extra, fitter))
 

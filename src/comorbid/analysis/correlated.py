@@ -13,6 +13,7 @@ from comorbid.analysis.checks import check_rates
 from comorbid.analysis.choice import Choice, natures_of, on_everyone, stated_structure
 from comorbid.analysis.combine import central_interval
 from comorbid.analysis.fit import Fit, Uncertainty
+from comorbid.analysis.measurements import measurement_tables
 from comorbid.analysis.study.classification import classification_table, some_scored
 from comorbid.analysis.study.estimates import Estimator
 from comorbid.analysis.study.sample import Sample
@@ -132,6 +133,7 @@ def sample_and_summarise(
         fixed_zeros=latent_tables.fixed_zeros_table(tests, model, reported.structure),
         models=models,
         **rivals,
+        **measurement_tables(answers, model, draws, some, scores.membership),
         **latent_tables.tables_of_draws(model, draws),
     )
     fit = study.completed(fit, order) if study else fit

@@ -138,7 +138,7 @@ class Fit:
     )
 
     natures: pd.DataFrame = _table(
-        "feature nature n_items lead error trait_gain twins link_gain links beside_trait",
+        "feature nature n_items lead error trait_gain twins link_gain links beside_trait gate",
         "The evidence on each feature's nature",
         "The lead is the feature's log-likelihood less that of a continuous trait in its place: "
         "above 0 favours a category. BIC saved above 0 favours the rival: a trait, which may "
@@ -195,6 +195,24 @@ class Fit:
         "The structure's fixed zeros, the most rejected first",
         "Score tests, with Holm's adjustment. The odds ratio is about what the effect would be, "
         "were it alone set free.",
+    )
+
+    # With measurements or counts among the items.
+    measurements: pd.DataFrame = _table(
+        "feature item measure estimate low high",
+        "Measurements and counts, in their own units",
+        has_template=True,
+    )
+    measurement_slopes: pd.DataFrame = _table(
+        "feature item estimate low high",
+        "Odds ratios for one standard deviation of a measurement's normal scores",
+        has_file=False,
+        has_template=True,
+    )
+    distributions: pd.DataFrame = _table(
+        "feature item category with_feature without_feature",
+        "The observed shares of a measurement's ranges, by people's probabilities of a feature",
+        has_template=True,
     )
 
     names: tuple[str, ...] = ()  # the user's, by feature; "" or none at all means automatic

@@ -42,6 +42,7 @@ def natures_table(
             if not found.link_gain > 0
             else "; ".join(f"{items[a]}:{items[b]}" for a, b in found.links),
             "beside_trait": found.beside_trait,
+            "gate": "" if found.gate is None else items[found.gate],
         }
         for k, found in ((k, findings[k]) for k in order)
     )

@@ -11,6 +11,7 @@ from comorbid.inference.progress import progress_bars
 from comorbid.reading.coding.scales import scale_hint
 from comorbid.reading.load import prepare_file
 from comorbid.report.results import draft_results
+from comorbid.report.verdicts import worded
 from comorbid.storage.manifest import FOR_EXCEL
 from comorbid.storage.model_file import load_model
 from comorbid.storage.run_folder import RunFolder
@@ -46,7 +47,7 @@ def fit(args: Namespace) -> None:
             say("Scoring the people and writing the report.")
             folder.publish(lambda draft: draft_results(draft, survey, result))
     say("\n" + describe_fit(result, survey, args.out))
-    warn(result.warnings)
+    warn(worded(result.warnings, result, survey.labels))
     say(f"\nOpen {args.out / 'report.html'} to read the results.")
     if any((args.out / FOR_EXCEL).glob("*.csv")):
         say(f"Excel shows accents only in the copies of the CSV files in {args.out / FOR_EXCEL}.")

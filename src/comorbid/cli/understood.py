@@ -125,5 +125,7 @@ def _describe_left_out(survey: Survey) -> list[str]:
         most = _MOST_LISTED if reason == NOT_CHOSEN else len(names)
         hint = " (--id puts it in people.csv)" if reason == AN_ID and not survey.ids else ""
         hint = " (--tick-boxes reads it so)" if reason == ONE_OR_BLANK else hint
+        if reason.startswith("continuous"):
+            hint = ". To make an item of a number, name it with --continuous or --counts"
         lines.append(f"Left out {listed(names, most)}: {reason}{hint}.")
     return lines

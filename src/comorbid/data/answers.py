@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from comorbid.arrays import Bools, Codes, Floats, Ints
+from comorbid.data.measure import Measure, Tilts
 
 MISSING = -1
 _AFFIRMATIVE = {"yes", "y", "true", "present", "ticked", "checked", "selected"}
@@ -38,6 +39,7 @@ class Rows:
     ordered: tuple[int, ...] = ()  # the items that are scales
     squared_weights: Floats | None = None  # (rows,) the total of its people's squared weights
     covariates: Floats | None = None  # (rows, columns), where the model has any
+    measured: tuple[tuple[int, Tilts], ...] = ()  # the items that are numbers, with their tilts
 
     @property
     def weights(self) -> Floats:
@@ -70,10 +72,15 @@ class Rows:
             own if own is None else np.bincount(row_of, own).astype(np.float64)
             for own in (self.survey_weights, self.squared_weights)
         )
-        ordered = tuple(new for new, old in enumerate(items) if old in self.ordered)
-        counts = np.bincount(row_of, self.counts).astype(np.int64)
-        return Rows(
-            rows.codes, counts, rows.n_levels, weights, self.design_effect, ordered, squares
+        place = {old: new for new, old in enumerate(items)}
+        return replace(
+            rows,
+            counts=np.bincount(row_of, self.counts).astype(np.int64),
+            survey_weights=weights,
+            squared_weights=squares,
+            design_effect=self.design_effect,
+            ordered=tuple(place[d] for d in items if d in self.ordered),
+            measured=tuple((place[d], tilts) for d, tilts in self.measured if d in place),
         )
 
     @cached_property
@@ -110,6 +117,11 @@ class Answers:
     codes: Codes
     items: tuple[str, ...]
     levels: tuple[tuple[str, ...], ...]
+    measures: tuple[Measure, ...] = ()  # of the items whose levels are ranges of a number
+
+    @property
+    def measured(self) -> tuple[tuple[int, Tilts], ...]:
+        return tuple((self.items.index(own.item), own.tilts) for own in self.measures)
 
     @property
     def n_levels(self) -> Ints:
@@ -118,10 +130,10 @@ class Answers:
     @cached_property
     def rows(self) -> Rows:
         """What a fit sees. People who answered nothing tell it nothing, so they can't move it."""
-        rows = distinct_rows(self.codes, self.n_levels)[0]
+        rows = replace(distinct_rows(self.codes, self.n_levels)[0], measured=self.measured)
         # Codes sort as unsigned bytes, so a row of gaps comes last.
         if len(rows.counts) > 1 and (rows.codes[-1] == MISSING).all():
-            return Rows(rows.codes[:-1], rows.counts[:-1], rows.n_levels)
+            return rows.take(slice(-1))
         return rows
 
 

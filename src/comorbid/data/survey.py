@@ -37,6 +37,8 @@ class Survey:
     advice: tuple[str, ...] = ()  # the options that the notes advise, as the user would type them
     # By item, the categories that R or pandas lists for it, and whether it calls them ordered.
     categories: dict[str, tuple[tuple[str, ...], bool]] = field(default_factory=dict)
+    # For new people: the log density of their numbers within the ranges that `answers` holds.
+    log_density: Floats | None = None
 
     @property
     def labels(self) -> dict[str, str]:

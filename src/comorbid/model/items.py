@@ -12,6 +12,9 @@ import numpy as np
 from scipy.linalg import helmert
 
 from comorbid.arrays import Floats, Ints
+from comorbid.data.measure import Tilts
+
+_TILT_SCALE = 1.5
 
 
 class Nominal(NamedTuple):
@@ -37,12 +40,34 @@ class Ordered(NamedTuple):
         return ranks[:, None] * np.sqrt((self.n_levels - 1) / (ranks @ ranks))
 
 
-Kind = Nominal | Ordered
+class Measured(NamedTuple):
+    """The levels are ranges of a number. A feature tilts their odds by a mix of some functions."""
+
+    n_levels: int
+    tilts: Tilts
+
+    @property
+    def basis(self) -> Floats:
+        """Scaled so that a shift by one standard deviation is an effect of about 1."""
+        tilts = np.transpose(self.tilts)
+        return (
+            np.linalg.qr(tilts - tilts.mean(axis=0))[0] * _TILT_SCALE * np.sqrt(self.n_levels - 1)
+        )
 
 
-def kinds_of(n_levels: Ints, ordered: Collection[int]) -> list[Kind]:
-    """Each item's kind. `ordered` holds the positions of the items that are scales."""
-    return [(Ordered if d in ordered else Nominal)(int(n)) for d, n in enumerate(n_levels)]
+Kind = Nominal | Ordered | Measured
+
+
+def kinds_of(
+    n_levels: Ints, ordered: Collection[int], measured: Collection[tuple[int, Tilts]] = ()
+) -> list[Kind]:
+    """Each item's kind. The items that are scales or numbers are given by their positions."""
+    kinds: list[Kind] = [
+        (Ordered if d in ordered else Nominal)(int(n)) for d, n in enumerate(n_levels)
+    ]
+    for item, tilts in measured:
+        kinds[item] = Measured(int(n_levels[item]), tilts)
+    return kinds
 
 
 @cache

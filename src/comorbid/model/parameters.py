@@ -12,7 +12,7 @@ from scipy import sparse
 
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import level_offsets
-from comorbid.model.items import Nominal
+from comorbid.model.items import Kind, Nominal
 from comorbid.model.structure import Structure, Values
 from comorbid.numerics.jit import jit
 from comorbid.numerics.simd import log
@@ -194,11 +194,9 @@ def least_count(n_items: int) -> float:
 def _batches(structure: Structure) -> list[Batch]:
     offsets, kinds = level_offsets(np.array(structure.n_levels)), structure.kinds
     free = structure.free_weights.reshape(-1, structure.n_items).T
-    alike: dict[tuple[str, int, bytes], list[int]] = {}
+    alike: dict[tuple[str, Kind, bytes], list[int]] = {}
     for item, kind in enumerate(kinds):
-        alike.setdefault((type(kind).__name__, kind.n_levels, free[item].tobytes()), []).append(
-            item
-        )
+        alike.setdefault((type(kind).__name__, kind, free[item].tobytes()), []).append(item)
     batches, size = [], 0
     for label in sorted(alike):
         items = np.array(alike[label])

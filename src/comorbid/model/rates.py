@@ -1,5 +1,7 @@
 """The probabilities of answers once the latents are known, where items may be linked."""
 
+from math import prod
+
 import numpy as np
 from scipy import special
 
@@ -27,7 +29,7 @@ def cell_rates(
 
     def spread(part: Floats, *items: int) -> Floats:
         shape = [structure.n_levels[d] if d in items else 1 for d in block]
-        return part.reshape(-1, *shape)
+        return part.reshape(part.size // prod(shape), *shape)
 
     cells = np.zeros(1)
     for item in block:
@@ -35,7 +37,7 @@ def cell_rates(
     for (a, b), table in zip(structure.links, structure.link_tables(links), strict=True):
         if a in block:
             cells = cells + spread(table if a < b else table.T, a, b)
-    return special.softmax(cells.reshape(len(cells), -1), axis=1).reshape(cells.shape)
+    return special.softmax(cells, axis=tuple(range(1, cells.ndim)))
 
 
 def item_rates(structure: Structure, logits: Floats, links: Floats) -> Floats:

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from comorbid.arrays import Bools, Floats, Ints
+from comorbid.data.answers import Rows
+from comorbid.data.measure import Tilts
 from comorbid.model.items import Kind, kinds_of
 
 MOST_CELLS = 256  # combinations of answers in a block of linked items
@@ -56,6 +58,12 @@ class Structure:
     n_covariates: int = 0  # columns, on which all latents are regressed
     # (column, row, item): the column changes the item's intercept (row 0) or a latent's effect.
     direct: tuple[tuple[int, int, int], ...] = ()
+    measured: tuple[tuple[int, Tilts], ...] = ()  # the items that are numbers, with their tilts
+
+    @classmethod
+    def of(cls, rows: Rows, **fields: Any) -> "Structure":
+        """For the items of `rows`."""
+        return cls(tuple(rows.n_levels.tolist()), rows.ordered, measured=rows.measured, **fields)
 
     @property
     def n_items(self) -> int:
@@ -71,7 +79,7 @@ class Structure:
 
     @property
     def kinds(self) -> list[Kind]:
-        return kinds_of(np.array(self.n_levels), self.ordered)
+        return kinds_of(np.array(self.n_levels), self.ordered, self.measured)
 
     @property
     def is_plain(self) -> bool:

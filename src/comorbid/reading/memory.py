@@ -123,7 +123,8 @@ def survey_like(table: Any, levels: Levels, coding: dict[str, Any], strict: bool
         codes = np.pad(codes, ((n_skipped, 0), (0, 0)), constant_values=MISSING)
         gaps = np.full(n_skipped, np.nan)
         padded = (replace(own, values=np.append(gaps, own.values)) for own in survey.covariates)
-        survey = replace(survey, covariates=tuple(padded))
+        within = np.pad(np.asarray(survey.log_density), (n_skipped, 0))
+        survey = replace(survey, covariates=tuple(padded), log_density=within)
     return replace(survey, answers=replace(survey.answers, codes=codes))
 
 

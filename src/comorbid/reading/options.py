@@ -59,6 +59,14 @@ class ReadingOptions:
     multiple_choice: Sequence[str] = option(
         (), ITEMS, Takes.COLUMNS, "columns with several options in a cell"
     )
+    continuous: Sequence[str] = option(
+        (), ITEMS, Takes.COLUMNS, "measurements to take as items, in any units",
+        noun="Measurements", needs="searches", recorded=True,
+    )  # fmt: skip
+    counts: Sequence[str] = option(
+        (), ITEMS, Takes.COLUMNS, "counts to take as items, such as numbers of visits",
+        noun="Counts", needs="searches", recorded=True,
+    )  # fmt: skip
     code_length: int | None = option(
         None, ITEMS, Takes.COUNT, "group the codes by their first characters", recorded=True
     )

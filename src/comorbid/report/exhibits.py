@@ -9,6 +9,7 @@ import pandas as pd
 from comorbid.analysis.fit import TABLES, Fit
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.analysis.study.tables import DIFFERENCE, ODDS_RATIO
+from comorbid.data.answers import level_offsets
 from comorbid.report import latents
 from comorbid.report.description import Description
 from comorbid.report.features import Profiles
@@ -37,6 +38,7 @@ def main_tables(
         "traits": [latents.traits_exhibit(profiles)],
         "natures": [latents.natures_exhibit(fit)],
         "effects": [_effects(profiles)],
+        "measurements": [_measurements(profiles)] if len(fit.measurements) else [],
         **{name: [exhibit] for name, exhibit in declared_tables(profiles, labels).items()},
         "pairs": [_pairs(fit)] * (not fit.model.n_traits),
         "covariates": list(_covariates(profiles, labels)),
@@ -125,7 +127,7 @@ def covariate_rows(fit: Fit, labels: Mapping[str, str]) -> pd.DataFrame:
 
 def with_latents(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     """With each row's `latent`, counted from 0 through the features and then the traits."""
-    traits = table.get("trait", 0) + fit.model.n_features
+    traits = table.get("trait", 0 * table["feature"]) + fit.model.n_features
     return table.assign(latent=table["feature"].where(table["feature"] > 0, traits) - 1)
 
 
@@ -183,8 +185,36 @@ def _effects(profiles: Profiles) -> Exhibit:
         rows,
         f"Each is adjusted for every other {profiles.kinds}."
         + _PER_DEVIATION * bool(model.n_traits)
-        + _PER_STEP * bool(profiles.is_scale.any())
+        + _PER_STEP * bool(profiles.fit.settings.ordered)
+        + " A number's is for one standard deviation of its normal scores."
+        * bool(profiles.is_measured.any())
         + f" {profiles.implied_note}".rstrip(),
+    )
+
+
+def _measurements(profiles: Profiles) -> Exhibit:
+    """With no feature, and then with each latent that clearly moves the item."""
+    model, table, rows = profiles.fit.model, profiles.fit.measurements, []
+    traits = table.get("trait", 0 * table["feature"])
+    table = table.assign(latent=table["feature"] + (traits + model.n_features) * (traits > 0))
+    for (item, latent), own in table.groupby(["item", "latent"], sort=False):
+        first = level_offsets(model.n_levels)[model.items.index(str(item))]
+        if not latent or profiles.is_clear[latent - 1, first]:
+            figures = own.set_index("measure")
+            cells = [
+                with_interval(row.estimate, row.low, row.high, DIFFERENCE)
+                for row in figures.loc[["median", "mean", "standard deviation"]].itertuples()
+            ]
+            who = profiles.titles[latent - 1] if latent else "none"
+            rows.append([profiles.labels.get(str(item), str(item)) * (not latent), who, *cells])
+    return Exhibit(
+        "Measurements and counts, in their own units",
+        ["Item", profiles.kinds.capitalize(), ">Median", ">Mean", ">Standard deviation"],
+        rows,
+        "With 95% intervals, for someone with no feature or with that one alone. Only clear "
+        "effects are listed."
+        + " Traits are at their means, or one standard deviation up."
+        * bool(model.n_traits),
     )
 
 

@@ -34,7 +34,8 @@ class Profiles:
         self.fit = fit
         self.labels = short_labels(model.items, labels or {})
         self.item_of = np.repeat(np.arange(len(model.items)), model.n_levels)
-        self.is_scale = np.isin(model.items, fit.settings.ordered)
+        self.is_measured = np.isin(model.items, list(fit.measurements.get("item", ())))
+        self.is_scale = np.isin(model.items, fit.settings.ordered) | self.is_measured
         self.is_adjusted = model.dependence is not None
         if model.full is not None:
             self.having, self.lacking, self._undone = profiles_of(model.full)
@@ -109,13 +110,19 @@ class Profiles:
     def effects(self) -> Floats:
         """Like `_weights`: odds ratios with the other latents held fixed.
 
-        They are of an answer against the item's others, or for a scale, of each step up it.
+        They are of an answer against the item's others, or for a scale, of each step up it. A
+        number's is for one standard deviation of its normal scores.
         """
         n_levels, offsets = self.fit.model.n_levels, level_offsets(self.fit.model.n_levels)
         is_scale, own = self.is_scale[self.item_of], np.arange(len(self.item_of))
         factor = np.where(self.is_scale, 2, n_levels) / np.maximum(n_levels - 1, 1)
         category = np.where(is_scale, offsets[1:][self.item_of] - 1, own)
-        return np.exp(self._weights[..., category] * factor[self.item_of])
+        effects = np.exp(self._weights[..., category] * factor[self.item_of])
+        for row in self.fit.measurement_slopes.to_dict("records"):
+            latent = row["feature"] or self.fit.model.n_features + row["trait"]
+            its = self.item_of == self.fit.model.items.index(row["item"])
+            effects[:, latent - 1, its] = [[row["estimate"]], [row["low"]], [row["high"]]]
+        return effects
 
     @property
     def is_clear(self) -> Bools:

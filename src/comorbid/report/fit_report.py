@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from comorbid.analysis import advice
 from comorbid.analysis.study.conditioning import RIDGE_VARIANCE
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
+from comorbid.data.measure import MOST_RANGES
 from comorbid.inference.correlated import enumerated, selection
 from comorbid.inference.exact import objective
 from comorbid.inference.hybrid import search
@@ -20,6 +21,7 @@ from comorbid.inference.structured import nature
 from comorbid.model import parameters
 from comorbid.report import figures, fonts, forest, latents, page, style, verdicts
 from comorbid.report.description import Description
+from comorbid.report.distributions import distributions
 from comorbid.report.exhibits import declared_tables, main_tables
 from comorbid.report.features import Profiles
 from comorbid.report.tables import cooccurrence_table
@@ -93,6 +95,7 @@ def fit_report(
         rule=selection,
         exact=objective,
         priors=parameters,
+        most_ranges=MOST_RANGES,
         most_summed=enumerated.MOST_FEATURES,
         exhibits=main_tables(survey, profiles, features),
         declared=declared_tables(profiles, survey.labels),
@@ -124,6 +127,8 @@ def _figures(survey: Description, profiles: Profiles) -> dict[str, Iterable[Figu
     if fit.model.n_features > 0:
         blocks, most_rows = figures.profile_blocks(profiles), figures.most_profile_rows(profiles)
         drawn["profiles"] = (figures.profile_panels(profiles, b, most_rows) for b in blocks)
+    if len(fit.distributions):
+        drawn["distributions"] = distributions(profiles)
     if fit.model.n_features > 1:
         drawn["cooccurrence"] = [figures.cooccurrence(fit, survey.pairs)]
     if fit.traces.keys() & figures.TRACE_NAMES.keys():

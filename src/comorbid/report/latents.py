@@ -151,7 +151,15 @@ def natures_exhibit(fit: Fit) -> Exhibit:
     rows = list[Any](fit.natures.itertuples())
     columns = {
         "Feature": [fit.titles[row.feature - 1] for row in rows],
-        "Nature": [row.nature + ", beside a trait" * row.beside_trait for row in rows],
+        "Nature": [
+            row.nature
+            + (
+                f", behind the gate {row.gate}"
+                if row.gate
+                else ", beside a trait" * row.beside_trait
+            )
+            for row in rows
+        ],
         ">Items that it moves": [str(row.n_items) for row in rows],
         ">Lead over a trait (standard error)": [gain(r.lead, number(r.error)) for r in rows],
         ">BIC saved by a trait": [gain(r.trait_gain, r.twins and f"with {r.twins}") for r in rows],

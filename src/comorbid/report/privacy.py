@@ -21,12 +21,15 @@ def write_ins(answers: Answers, fit: Fit) -> list[int]:
 
 def write_ins_among(is_rare: Sequence[bool] | np.ndarray, fit: Fit) -> list[int]:
     """A digit, a yes or no, a step of a scale and another item's common answer are not."""
-    answers = _answers(fit.model)
+    answers, scales = (
+        _answers(fit.model),
+        {*fit.settings.ordered, *fit.measurements.get("item", ())},
+    )
     common = {level for (_, level), rare in zip(answers, is_rare, strict=True) if not rare}
     return [
         category
         for category, (item, level) in enumerate(answers)
-        if not (level in common or level.casefold() in _STOCK or item in fit.settings.ordered)
+        if not (level in common or level.casefold() in _STOCK or item in scales)
     ]
 
 

@@ -36,6 +36,22 @@ def test_each_feature_is_called_what_was_planted(design):
     assert ("--linked item_1" in warnings) == ("link" in kinds)
 
 
+def test_many_follow_ups_behind_a_gate_are_no_category():
+    planted = Mixed(3000, (0.3, "normal"), n_items=8, correlation=0).plant(0)
+    codes = planted.answers.codes.copy()
+    codes[:, 0] = planted.latents[:, 0]
+    codes[:, 1:8] *= codes[:, :1]
+    fit = fit_answers(replace(planted.answers, codes=codes), QUICK)
+    (gated,) = fit.natures[fit.natures["gate"] != ""].itertuples()
+    assert (gated.nature, gated.gate) == ("linked items", "item_1")
+    assert "category" not in set(fit.natures["nature"]) and "--gate" in " ".join(fit.warnings)
+
+
+def test_ncsrs_skips_make_no_category(real_data):
+    natures = fit_answers(real_answers("ncsr.csv"), QUICK).natures
+    assert len(natures) >= 3 and "category" not in set(natures["nature"])
+
+
 def test_three_items_never_make_a_category():
     fit = fit_answers(Mixed(3000, (0.35, 0.25), n_items=3).plant(0).answers, QUICK)
     assert list(fit.natures["nature"]) == ["unclear"] * 2

@@ -38,7 +38,7 @@ class Sample:
         structure = stated_structure(answers, settings, self.columns)
         codes, x = with_covariates(structure, self.columns, answers.codes, study.covariates)
         distinct, row = distinct_rows(codes, self.n_levels, x)
-        self.distinct = replace(distinct, ordered=structure.ordered)
+        self.distinct = replace(distinct, ordered=structure.ordered, measured=structure.measured)
         measured = [variable.values for variable in study.covariates + study.outcomes]
         keys = [*measured, weights, study.clusters, study.strata, row]
         self._order = np.lexsort([key for key in keys if key is not None])

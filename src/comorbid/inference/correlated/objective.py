@@ -22,7 +22,6 @@ from comorbid.inference.orient import points_down
 from comorbid.inference.threads import unlocked_property
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.enumeration import enumerate_patterns
-from comorbid.model.items import kinds_of
 from comorbid.model.layout import tabulate
 from comorbid.model.listed import Groups, evaluation_cost, groups_of
 from comorbid.model.logits import softmax
@@ -129,7 +128,7 @@ class Objective:
     ) -> None:
         self.moves = moves  # as in `Structure`
         self.rows, self.variance, self.weights, self.tick = rows, variance, rows.weights, tick
-        self.kinds = kinds_of(rows.n_levels, rows.ordered)
+        self.kinds = Structure.of(rows).kinds
         self.layout, self.table = tabulate(rows)
         self.blocks = arrange(self.table, self.weights)
         answered = np.add.reduceat(rows.answer_counts, level_offsets(rows.n_levels)[:-1])
@@ -140,9 +139,7 @@ class Objective:
 
     def parameters(self, n_features: int) -> KernelParameters:
         if n_features not in self._parameters:
-            structure = Structure(
-                tuple(self.rows.n_levels.tolist()), self.rows.ordered, n_features, moves=self.moves
-            )
+            structure = Structure.of(self.rows, n_features=n_features, moves=self.moves)
             made = KernelParameters(structure, self.layout, self.variance)
             self._parameters[n_features] = made
         return self._parameters[n_features]

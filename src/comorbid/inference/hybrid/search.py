@@ -8,7 +8,9 @@ import numpy as np
 
 from comorbid.arrays import Arrays
 from comorbid.inference.chain import Chain, Settings
+from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.hybrid import moves
+from comorbid.inference.orient import answer_rates
 from comorbid.inference.structured.nature import UNCLEAR, Finding, own_effects
 from comorbid.inference.structured.posterior import ROUGH, Fitter, Posterior, Solution
 from comorbid.inference.structured.rotation import rotated
@@ -24,6 +26,9 @@ FINENESS = 0.8
 LEAST_ITEMS = 3  # that a latent must clearly move. Two would be a link.
 MOST_CORRELATION = 0.95  # of two traits
 LEAST_PEOPLE = 10  # with, and without, a feature
+# In a large survey every slight misfit lowers BIC. So each trait after the first must also gain
+# this share of what the features gain over independent items.
+LEAST_SHARE = 0.005
 _LEAST_GAIN = 1.0  # of BIC, which is more than the error of a rough fit
 _BUDGET = 4e10  # in `Engine.cost` units, which are roughly nanoseconds
 _COSTLY = 5e6  # for an evaluation, from which fewer shapes and conversions are tried
@@ -36,17 +41,23 @@ class Search:
     def __init__(
         self,
         fitter: Fitter,
-        features: Sketch,
+        features: Mode | Solution,
         judge: Callable[[], Sequence[Finding]],
         settings: Settings,
         map_: Map,
         links: bool = True,
     ) -> None:
-        self.fitter, self._features, self._judge = fitter, features, judge
+        self.fitter, self._features, self._judge = fitter, Sketch.of(features), judge
         self._settings, self._map = settings, map_
         self._moves = [self._drop, self._reshape, self._add, self._convert]
         self._moves += [self._link, self._unlink] * links
         self._finds_links = links
+        rows = fitter.rows
+        independent = rows.answer_counts @ np.log(answer_rates(rows).clip(1e-300))
+        self._whole_gain = (
+            max(features.log_likelihood * rows.n_people / features.rows.n_people - independent, 0)
+            / rows.design_effect
+        )
         self._best: Solution | None = None
         self._given = features.structure.links  # the user's links, which stay
         self.done = self._turn = self._failures = self._work = 0
@@ -186,6 +197,8 @@ class Search:
     def _rank(self, solution: Solution, handicap: float = 0.0) -> tuple[int, int, float]:
         n_found = len(set(solution.structure.links) - set(self._given))
         price = n_found * moves.link_price(solution.structure, solution.rows)[1]
+        n_specific = sum(not trait.general for trait in solution.structure.traits)
+        price += 2 * max(n_specific - 1, 0) * LEAST_SHARE * self._whole_gain
         price -= 2 * solution.structure.n_latents * np.log(self._settings.alpha)
         return self._excess(solution), self._faults(solution), solution.bic + price + handicap
 

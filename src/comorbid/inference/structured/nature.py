@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from comorbid.arrays import Floats, Ints
-from comorbid.data.answers import Rows, thinned
+from comorbid.data.answers import MISSING, Rows, level_offsets, thinned
 from comorbid.inference.criteria import CLEAR_P
 from comorbid.inference.structured.posterior import Fitter, Solution
 from comorbid.inference.structured.sketch import Sketch
@@ -28,6 +28,8 @@ LEAST_Z_BESIDE_TRAIT = 2.33
 _SAME_EFFECTS = 0.7  # A refitted latent that keeps less of its effects has become another.
 _TWINS = 0.4  # the cosine from which two features' effects may be steps on one scale
 _MOST_LINKED = 5  # items
+# Behind a gate, an answer is this much rarer after a no than after a yes, even with a few more.
+_SKIPPED_RATIO, _FEW_EXCEPTIONS, _ROWS_FOR_GATES = 0.005, 1, 20_000
 # These bound the work: the items and people that a feature is judged on, and its neighbours.
 _MOST_OWN, _MOST_ITEMS, _MOST_OTHERS, MOST_ROWS = 10, 24, 3, 4000
 _OVERLAP_WEIGHT = 3.0  # In choosing neighbours, shared items count this much more than correlation.
@@ -42,6 +44,7 @@ class Finding(NamedTuple):
     twins: tuple[int, ...] = ()  # the other features that one trait might replace with it
     trait_gain: float = np.nan  # the fall in BIC with a trait, in the place of its twins too
     link_gain: float = np.nan  # the fall in BIC with links from its first item to the others
+    gate: int | None = None  # an item without which hardly anyone gives its items' answers
     beside_trait: bool = False  # whether the lead was measured with a further trait in both models
 
     @property
@@ -88,7 +91,32 @@ def judge_natures(
     ]
     found |= each(lambda contest, k: contest.judge_beside_general(k, found[k]), doubtful)
     found |= each(lambda contest, k: contest.judge_beside(k, found[k], unsure), beside)
-    return [found[k] for k in features]
+    return [_with_gate(found[k], rows) for k in features]
+
+
+def _with_gate(found: Finding, rows: Rows) -> Finding:
+    """Skipped questions that are coded no make a perfect category: the people who were asked."""
+    if found.nature != CATEGORY:
+        return found
+    usual = [
+        own.argmax() for own in np.split(rows.answer_counts, level_offsets(rows.n_levels)[1:-1])
+    ]
+    rows = thinned(rows, _ROWS_FOR_GATES, np.random.default_rng(0))
+    is_usual, own = rows.codes == usual, list(found.items)
+    is_unusual = ~is_usual & (rows.codes != MISSING)
+    gave = is_unusual[:, own] * rows.counts[:, None].astype(np.float32)
+    shut, opened = is_usual.T @ gave, is_unusual.T @ gave
+    expected = opened * ((rows.counts @ is_usual) / (rows.counts @ is_unusual).clip(1))[:, None]
+    is_behind = (shut + _FEW_EXCEPTIONS < _SKIPPED_RATIO * expected) & (
+        np.arange(len(usual))[:, None] != own
+    )
+    gate = int(is_behind.sum(axis=1).argmax())
+    if is_behind[gate].sum() < len(own) / 2:
+        return found
+    if gate not in own:
+        return found._replace(nature=UNCLEAR, gate=gate)
+    own.remove(gate)
+    return found._replace(nature=LINKED, items=(gate, *own), gate=gate)
 
 
 def twins_of(effects: Floats, feature: int) -> list[int]:

@@ -212,7 +212,10 @@ class Sketch:
 
         return Sketch(
             Structure(
-                tuple(base.n_levels[d] for d in items), among(base.ordered), moves=base.moves
+                tuple(base.n_levels[d] for d in items),
+                among(base.ordered),
+                moves=base.moves,
+                measured=tuple((place[d], own) for d, own in base.measured if d in place),
             ),
             self.mass,
             self.intercepts[:1, kept],

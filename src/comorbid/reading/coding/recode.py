@@ -7,6 +7,7 @@ import numpy as np
 
 from comorbid.arrays import Codes
 from comorbid.data.answers import MISSING, Answers
+from comorbid.data.measure import Measure
 from comorbid.data.study import Variable
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
@@ -18,9 +19,9 @@ from comorbid.reading.coding.indicators import merged_column
 from comorbid.reading.coding.long_tables import widen
 from comorbid.reading.coding.missing import Declared, MissingCodes, declared_codes
 from comorbid.reading.coding.multiple_choice import option_columns, with_codes_apart
+from comorbid.reading.coding.numbers import read_numbers
 from comorbid.reading.coding.people import read_ids, settle_empty_rows
 from comorbid.reading.coding.tick_boxes import as_tick_box
-from comorbid.reading.coding.variables import read_measure, real_levels
 from comorbid.reading.formats.cells import key, listed, quoted, tidy
 from comorbid.reading.formats.exports import REPEAT_INSTANCE, REPEAT_INSTRUMENT, named
 from comorbid.reading.formats.names import matching_name
@@ -42,7 +43,12 @@ def request_like(request: Request, levels: Levels, coding: dict[str, Any]) -> Re
         usual_header_rows=coding.get("header_rows", 1),
         whole=None
         if coding.get("codes")
-        else [*choices, *coding.get("long", ()), *coding.get("direct", ())],
+        else [
+            *choices,
+            *coding.get("long", ()),
+            *coding.get("direct", ()),
+            *(own[0] for own in coding.get("measures", ())),
+        ],
     )
 
 
@@ -62,7 +68,13 @@ def code_like(
     about = coding.get("code_items", {}) if code_names else {}
     diagnoses = {*about.get("items", ()), *about.get("dates", ())}  # Their 0 and 1 are no cells.
     _note_erased_levels(
-        table, {n: own for n, own in levels.items() if n not in diagnoses}, declared
+        table,
+        {
+            n: own
+            for n, own in levels.items()
+            if n not in {*diagnoses, *(own[0] for own in coding.get("measures", ()))}
+        },
+        declared,
     )
 
     def no_answer_to(name: str, column: Column) -> MissingCodes:
@@ -128,13 +140,18 @@ def code_like(
         columns[name] = replace(column, labels=labels)
     columns |= only_asked(table, columns, gates)
 
-    codes = np.full((table.n_rows, len(levels)), MISSING, np.int8)
+    measures = {own[0]: Measure.from_json(own) for own in coding.get("measures", ())}
+    codes, within = np.full((table.n_rows, len(levels)), MISSING, np.int8), np.zeros(table.n_rows)
     for position, (item, names) in enumerate(levels.items()):
-        if item in matches:
+        if item in matches and item in measures:
+            column, measure = table.columns[matches[item]], measures[item]
+            values = read_numbers(table, column, no_answers[item], measure.is_count)
+            codes[:, position], within = measure.codes(values), within + measure.log_density(values)
+        elif item in matches:
             column, no_answer = columns[item], no_answers[item]
             codes[:, position] = _recode(table, column, names, no_answer, unseen_as_missing)
     ids = read_ids(table, table.columns[id_name]) if id_name else None
-    answers = Answers(codes, tuple(levels), tuple(levels.values()))
+    answers = Answers(codes, tuple(levels), tuple(levels.values()), tuple(measures.values()))
 
     def covariate(name: str, names: list[str] | None) -> Variable:
         if not (found := matching_name(table.names, name)):
@@ -147,20 +164,18 @@ def code_like(
         if names is not None:
             own = _recode(table, column, tuple(names), no_answer, unseen_as_missing)
             return Variable(name, np.where(own == MISSING, np.nan, own), tuple(names))
-        as_fitted = [
-            *coding.get("missing", ()),
-            {found: coding.get("missing_by_column", {}).get(name, [])},
-        ]
-        gaps = declared_codes(table, [*as_fitted, *missing], table.names)
-        levels, n_notes = real_levels(table, column, gaps), len(table.notes)
-        measure = read_measure(table, column, levels, is_outcome=False)
-        del table.notes[n_notes:]  # The fit has settled that it is a scale.
-        return replace(measure, name=name)
+        return Variable(name, read_numbers(table, column, no_answer, is_count=False))
 
     covariates = tuple(covariate(*pair) for pair in coding.get("direct", {}).items())
     source = Source(table.source, "")
     return Survey(
-        answers, source, ids, notes=tuple(table.notes), coding=coding, covariates=covariates
+        answers,
+        source,
+        ids,
+        notes=tuple(table.notes),
+        coding=coding,
+        covariates=covariates,
+        log_density=within,
     )
 
 

@@ -42,10 +42,10 @@ def with_scales(
     answers, given = survey.answers, _stated_orders(survey, stated)
     is_named = asked is not None and not isinstance(asked, bool | np.bool_)
     chosen = {*given, *(_named_items(survey, asked) if is_named else answers.items * bool(asked))}
-    codes, levels = answers.codes, list(answers.levels)
+    codes, levels, measured = answers.codes, list(answers.levels), dict(answers.measured)
     scales, doubts = [], defaultdict(list)
     for position, (item, own) in enumerate(zip(answers.items, answers.levels, strict=True)):
-        if item not in chosen or len(own) < LEAST_LEVELS:
+        if item not in chosen or len(own) < LEAST_LEVELS or position in measured:
             continue
         order, doubt = (None, "") if item in given else _order(survey, item, own)
         # An order that the user states serves the other items that have those answers.
@@ -85,7 +85,7 @@ def with_scales(
 
 def scale_hint(survey: Survey, ordered: Iterable[str] = ()) -> str | None:
     """Advice for a battery of items on one scale that is being taken as unordered."""
-    answers, known = survey.answers, set(ordered)
+    answers, known = survey.answers, {*ordered, *(own.item for own in survey.answers.measures)}
     scales = Counter(
         levels
         for item, levels in zip(answers.items, answers.levels, strict=True)

@@ -52,6 +52,13 @@ from comorbid.reading.coding.levels import (
 )
 from comorbid.reading.coding.long_tables import widen
 from comorbid.reading.coding.missing import Declared, MissingCodes, declared_codes, unused_codes
+from comorbid.reading.coding.numbers import (
+    COUNT,
+    MEASUREMENT,
+    add_number_items,
+    number_roles,
+    spare_real_codes,
+)
 from comorbid.reading.coding.pairs import cross_tables
 from comorbid.reading.coding.people import read_ids, settle_empty_rows
 from comorbid.reading.coding.spellings import near_duplicates
@@ -116,7 +123,11 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
     labels = Labels(request.labels, request.encoding)
     labels.add_to_columns(table)
 
-    study = [n for n, role in roles.items() if role not in (THE_ID, CODES) and n != frequency_name]
+    study = [
+        n
+        for n, role in roles.items()
+        if role not in (THE_ID, CODES, MEASUREMENT, COUNT) and n != frequency_name
+    ]
     check_study_totals(table, study)
     ids = _expand(table, frequency_name, id_name, guessed) if frequency_name else None
     unused = unused_codes(table, declared)
@@ -130,33 +141,43 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
         ids = read_ids(table, table.columns[id_name]) if id_name else None
         if not request.codes:
             _hint_at_counts(table, request, selection)
-    if not request.codes:
+    numbers = number_roles(table, request)
+    if not (request.codes or numbers):
         check_selection(table, selection)
     table.notes += check_ends(table, selection.items) + unused
     weights = analysed_weights(table, request, declared)
-    remembered, diagnoses = {}, []
+    remembered, diagnoses = dict[str, Any](), []
+    analysed = np.ones(table.n_rows, bool) if weights is None else weights > 0
     if request.codes:
-        analysed = np.ones(table.n_rows, bool) if weights is None else weights > 0
         about = add_code_items(table, request, selection, declared, analysed)
         remembered, diagnoses = {"code_items": about}, about["items"] + about["dates"]
         labels.add_to_codes(table, about["items"])
     labels.check_used(diagnoses or table.names)
-    remembered |= _one_item_a_question(table, request, selection, declared, diagnoses)
+    measures = add_number_items(table, numbers, selection, declared, analysed)
+    remembered |= _one_item_a_question(table, request, selection, declared, [*diagnoses, *numbers])
     if weights is not None and not weights.all():
         _drop_constant(table, selection, weights > 0)
     check_selection(table, selection)
 
     items = selection.items
+    if measures := tuple(own for own in measures if own.item in items):
+        remembered["measures"] = [own.to_json() for own in measures]
+    answered = {name: levels for name, levels in items.items() if name not in numbers}
     codes = np.empty((table.n_rows, len(items)), np.int8)
     for position, (name, levels) in enumerate(items.items()):
         codes[:, position] = encode(table.columns[name], levels)
-    table.notes += codes_inside_scales(table, selection, declared) + doubtful_codes(table, items)
-    table.notes += near_duplicates(items)
+    table.notes += codes_inside_scales(
+        table, replace(selection, items=answered), declared
+    ) + doubtful_codes(table, answered)
+    table.notes += near_duplicates(answered)
     if cross := cross_tables(codes, [len(levels) for levels in items.values()]):
-        note_skips(table, items, cross, diagnoses)
+        note_skips(table, items, cross, [*diagnoses, *numbers])
         note_near_copies(table, items, cross)
     strata, clusters = read_design(table, strata_name, clusters_name, declared)
     covariates, outcomes = read_variables(table, request, declared)
+    for variable in covariates:
+        if variable.levels is None and matching_name(list(request.whole or ()), variable.name):
+            spare_real_codes(declared, variable.name, variable.values)
     distinct = [name for name, reason in left_out.items() if reason == AN_ID]
     unused_ids = named(PERSON_ID, distinct) + [n for n in table.index_names if n in distinct]
     if unused_ids and not id_name:
@@ -168,7 +189,7 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
         coding["labels"] = wordings
     names = tuple(tuple(level.name for level in levels) for levels in items.values())
     return Survey(
-        answers=Answers(codes, tuple(items), names),
+        answers=Answers(codes, tuple(items), names, measures),
         source=source,
         ids=ids,
         weights=weights,
@@ -255,11 +276,14 @@ def _roles(table: Table, request: Request, id_name: str | None) -> dict[str, str
                     "Choose one."
                 )
             roles[name] = role
-    if twice := [name for name in request.codes if name in roles]:
-        raise InputError(
-            f"The column {quoted(twice[0])} is named as {roles[twice[0]]} and as codes. Choose one."
-        )
-    return roles | dict.fromkeys(request.codes, CODES)
+    for further in (dict.fromkeys(request.codes, CODES), number_roles(table, request)):
+        for name in filter(roles.__contains__, further):
+            role = "codes" if further[name] == CODES else further[name]
+            raise InputError(
+                f"The column {quoted(name)} is named as {roles[name]} and as {role}. Choose one."
+            )
+        roles |= further
+    return roles
 
 
 def _expand(

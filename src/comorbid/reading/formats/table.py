@@ -143,7 +143,9 @@ class Request(ReadingOptions):
         single = (self.id_column, self.weights, self.strata, self.clusters, self.frequency)
         whole = [find_column(source, names, name) for name in single if name]
         whole += find_settings(source, names, [*self.covariates, *self.outcomes, *self.where])
-        whole += find_columns(source, names, self.multiple_choice)
+        whole += find_columns(
+            source, names, [*self.multiple_choice, *self.continuous, *self.counts]
+        )
         further = [*self.whole, *heads([*self.gate, *self.subpopulation])]
         whole += filter(None, (matching_name(names, name) for name in further))
         if self.known_names:
