@@ -11,12 +11,13 @@ from comorbid.storage.atomic import replacing
 __all__ = ["write_example"]
 
 
-def write_example(path: str | Path, *, study: bool = False) -> None:
+def write_example(path: str | Path, *, study: bool = False, trait: bool = False) -> None:
     """Write a synthetic example table as CSV. It never replaces a different file.
 
-    The one for a `study` also has covariates, outcomes and a survey's design.
+    The one for a `study` also has covariates, outcomes and a survey's design. In the one with a
+    `trait`, low mood is a matter of degree.
     """
-    path, table = Path(path), example_study.example_study_csv() if study else example_csv()
+    path, table = Path(path), example_study.example_study_csv() if study else example_csv(trait)
     if path.exists():
         if path.is_file() and path.stat().st_size == len(table) and path.read_bytes() == table:
             return
@@ -25,8 +26,8 @@ def write_example(path: str | Path, *, study: bool = False) -> None:
         temporary.write_bytes(table)
 
 
-def write_and_say(path: Path, study: bool = False) -> None:
-    write_example(path, study=study)
+def write_and_say(path: Path, study: bool = False, trait: bool = False) -> None:
+    write_example(path, study=study, trait=trait)
     n_people = example_study.N_PEOPLE if study else N_PEOPLE
     print(f"Wrote {path}: {n_people:,} synthetic people and {len(SYMPTOMS)} yes/no symptoms.")
 

@@ -83,7 +83,7 @@ def _run(args: argparse.Namespace, passed_on: list[str]) -> int:
     elif args.command == "example":
         from comorbid.example import write_and_say
 
-        write_and_say(args.file, args.study)
+        write_and_say(args.file, args.study, args.trait)
     else:
         from comorbid.cli.apply_model import apply
 
@@ -163,7 +163,9 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
 def _add_example(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="the CSV file to write")
     about = "with covariates, outcomes and a survey's design"
-    parser.add_argument("--study", action="store_true", help=about)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--study", action="store_true", help=about)
+    add("--trait", action="store_true", help="with a continuous trait in the place of one feature")
 
 
 def _add_apply(parser: argparse.ArgumentParser) -> None:

@@ -14,16 +14,19 @@ FEATURES = {
     "anxiety": (0.16, ("worry", "restlessness", "muscle_tension", "panic_attacks", "poor_sleep")),
     "drinking": (0.09, ("craving", "binge_drinking", "failed_to_cut_down", "shakes", "guilt")),
 }
+DEGREES = (0.5, 0.45)  # the mean and spread of low mood as a trait, in units of `EFFECT`
 UNRELATED = {"hay_fever": -1.4}  # a symptom of no feature, with its log-odds
 SYMPTOMS = (*dict.fromkeys(s for _, own in FEATURES.values() for s in own), *UNRELATED)
 
 
-def example_csv() -> bytes:
-    """The table, with the same bytes every time."""
+def example_csv(by_degree: bool = False) -> bytes:
+    """The table, with the same bytes every time. `by_degree` makes low mood a continuous trait."""
     rng = np.random.default_rng(0)
     prevalence = np.array([share for share, _ in FEATURES.values()])
     effects = EFFECT * np.array([[s in own for s in SYMPTOMS] for _, own in FEATURES.values()])
-    has = rng.random((N_PEOPLE, len(FEATURES))) < prevalence
+    has = 1.0 * (rng.random((N_PEOPLE, len(FEATURES))) < prevalence)
+    if by_degree:
+        has[:, 0] = rng.normal(*DEGREES, N_PEOPLE)
     log_odds = np.array([UNRELATED.get(s, BASE_LOG_ODDS) for s in SYMPTOMS]) + has @ effects
     answers = np.where(rng.random(log_odds.shape) < 1 / (1 + np.exp(-log_odds)), "yes", "no")
     answers[rng.random(answers.shape) < SHARE_MISSING] = ""
@@ -31,6 +34,6 @@ def example_csv() -> bytes:
     return "".join(",".join(row) + "\n" for row in [["id", *SYMPTOMS], *rows]).encode()
 
 
-def example_sha256() -> str:
-    """How a fit knows this table under any file name, and marks its results as synthetic."""
-    return hashlib.sha256(example_csv()).hexdigest()
+def example_hashes() -> set[str]:
+    """How a fit knows these tables under any file name, and marks its results as synthetic."""
+    return {hashlib.sha256(example_csv(by_degree)).hexdigest() for by_degree in (False, True)}

@@ -15,6 +15,8 @@ MOST_RANGES, LEAST_PEOPLE = 14, 8  # in all, and in the first and the last
 _FURTHEST = 2.6  # The edges are evenly spaced in normal scores, out to here if people allow.
 _TAIL_POWER = 4.0  # Past the outer edges the density falls as a power, so that outliers are cheap.
 
+OR_MORE = " or more"
+
 Tilts = tuple[tuple[float, ...], ...]
 
 
@@ -62,10 +64,10 @@ class Measure(NamedTuple):
         if self.is_count:
             ranges = zip((0, *self.edges), self.edges, strict=False)
             names = [f"{a:.0f}" if b == a + 1 else f"{a:.0f} to {b - 1:.0f}" for a, b in ranges]
-            return (*names, f"{self.edges[-1]:.0f} or more")
+            return (*names, f"{self.edges[-1]:.0f}{OR_MORE}")
         edges = [f"{edge:.15g}" for edge in self.edges]
         between = (f"{a} to {b}" for a, b in zip(edges, edges[1:], strict=False))
-        return (f"under {edges[0]}", *between, f"{edges[-1]} or more")
+        return (f"under {edges[0]}", *between, edges[-1] + OR_MORE)
 
     @property
     def scores(self) -> Floats:

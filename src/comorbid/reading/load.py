@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from comorbid.data.example import example_sha256
+from comorbid.data.example import example_hashes
 from comorbid.data.example_study import HEADER, example_study_csv
 from comorbid.data.survey import Source, Survey
 from comorbid.reading.coding.recode import code_like, request_like
@@ -44,5 +44,5 @@ def _source(path: Path) -> Source:
         digest = hashlib.file_digest(stream, "sha256").hexdigest()
         stream.seek(0)
         is_study = stream.read(len(HEADER)) == HEADER.encode()
-    known = hashlib.sha256(example_study_csv()).hexdigest() if is_study else example_sha256()
-    return Source(path.name, digest, "synthetic" if digest == known else "user")
+    known = {hashlib.sha256(example_study_csv()).hexdigest()} if is_study else example_hashes()
+    return Source(path.name, digest, "synthetic" if digest in known else "user")

@@ -96,7 +96,8 @@ def draw_heat_map(
         [_titles(profiles.titles)[latent] for latent in profiles.order],
         label=("Adjusted odds ratio" if profiles.is_adjusted else "Odds ratio")
         + "\n(traits: per SD)" * bool(profiles.fit.model.n_traits)
-        + "\n(scales: a step up)" * bool(profiles.is_scale.any()),
+        + "\n(scales: a step up)" * bool(profiles.fit.settings.ordered)
+        + "\n(numbers: 1 SD up)" * bool(profiles.is_measured.any()),
         groups=rows.groups,
         limit=limit,
         colour_ax=key,

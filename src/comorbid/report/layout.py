@@ -46,7 +46,7 @@ def fitted(text: str, room: float, most_lines: int = 3) -> str:
         is_last = len(lines) == most_lines - 1
         widths = accumulate(map(width_of, rest[:-1]), initial=width_of("…" * is_last))
         end = max(sum(width <= room for width in widths) - 1, 1)
-        breaks = [at for at in range(1, end + 1) if rest[at] == " " or rest[at - 1] in "_-/"]
+        breaks = [at for at in range(1, end + 1) if rest[at] == " " or rest[at - 1] in "_-/."]
         end = breaks[-1] if breaks else end
         if is_last:
             return "\n".join([*lines, rest[:end].rstrip(";,:") + "…"])

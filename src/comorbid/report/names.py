@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from comorbid.arrays import Bools, Floats
+from comorbid.data.measure import OR_MORE
 from comorbid.data.answers import level_offsets
 from comorbid.reading.formats.cells import number
 from comorbid.report.text import shorten, shorten_apart
@@ -83,7 +84,8 @@ def automatic_names(
 
 
 def _direction(levels: tuple[str, ...], rises: bool) -> str:
-    if all(number(level) is not None for level in levels):
+    # The last range of a measurement is "9 or more".
+    if all(number(level) is not None for level in levels) or levels[-1].endswith(OR_MORE):
         return "higher" if rises else "lower"
     return f"towards {shorten(levels[-1 if rises else 0], 40)}"
 

@@ -43,13 +43,10 @@ class Finding(NamedTuple):
     error: float = np.nan  # the lead's standard error (Vuong 1989)
     twins: tuple[int, ...] = ()  # the other features that one trait might replace with it
     trait_gain: float = np.nan  # the fall in BIC with a trait, in the place of its twins too
-    link_gain: float = np.nan  # the fall in BIC with links from its first item to the others
+    link_gain: float = np.nan  # the fall in BIC with `links` in its place
     gate: int | None = None  # an item without which hardly anyone gives its items' answers
     beside_trait: bool = False  # whether the lead was measured with a further trait in both models
-
-    @property
-    def links(self) -> list[tuple[int, int]]:
-        return [(self.items[0], other) for other in self.items[1:]]
+    links: tuple[tuple[int, int], ...] = ()  # those of its rival, from its first item to others
 
 
 def own_effects(sketch: Sketch, wald: Floats, rows: Rows, share: float = OWN_SHARE) -> Floats:
@@ -116,7 +113,7 @@ def _with_gate(found: Finding, rows: Rows) -> Finding:
     if gate not in own:
         return found._replace(nature=UNCLEAR, gate=gate)
     own.remove(gate)
-    return found._replace(nature=LINKED, items=(gate, *own), gate=gate)
+    return found._replace(nature=LINKED, gate=gate, links=tuple((gate, other) for other in own))
 
 
 def twins_of(effects: Floats, feature: int) -> list[int]:
@@ -195,10 +192,10 @@ class _Contest:
         found = found._replace(trait_gain=base.bic - trait.bic)
 
         if 2 <= len(items) <= _MOST_LINKED and set(items) <= set(self._items):
-            pairs = [(self._items.index(a), self._items.index(b)) for a, b in found.links]
-            linked = self._sketch.dropped(own).with_links(pairs)
-            if not linked.structure.oversized_blocks:
-                found = found._replace(link_gain=base.bic - self._fit(linked, rival=base).bic)
+            found = self._with_links(own, found, len(items))
+            if found.link_gain > 0 and len(items) > 2:  # Its leading pair may be enough.
+                pair = self._with_links(own, found, 2)
+                found = pair if pair.link_gain > found.link_gain else found
 
         if found.link_gain > max(LEAST_BIC, found.trait_gain):
             return found._replace(nature=LINKED)
@@ -208,6 +205,15 @@ class _Contest:
         if is_best and len(items) >= LEAST_ITEMS and _is_clear(found.lead, found.error):
             return found._replace(nature=CATEGORY)
         return found
+
+    def _with_links(self, own: int, found: Finding, n_items: int) -> Finding:
+        links = tuple((found.items[0], other) for other in found.items[1:n_items])
+        place = self._items.index
+        linked = self._sketch.dropped(own).with_links([(place(a), place(b)) for a, b in links])
+        if linked.structure.oversized_blocks:
+            return found if n_items == 2 else self._with_links(own, found, 2)
+        gain = self._base.bic - self._fit(linked, rival=self._base).bic
+        return found._replace(link_gain=gain, links=links)
 
     def add_general_trait(self) -> None:
         """A true feature's trait can win only by taking in a severity that moves all items."""
