@@ -23,6 +23,7 @@ BENCHMARKS = (
     "held_out",
     "growth",
     "study",
+    "comparisons",
 )
 
 failed = []

@@ -39,7 +39,8 @@ from comorbid.reading.memory import (
     survey_like,
 )
 from comorbid.reading.prepare import OPTIONS
-from comorbid.storage.model_file import load_model, model_bytes, save_model
+from comorbid.reading.saved import goes_with_saved
+from comorbid.storage.model_file import load_model, load_saved, model_bytes, save_model
 
 Seed = int | np.random.RandomState | np.random.Generator | None
 
@@ -85,6 +86,10 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     subpopulation : Conditions on the people to analyse: "age>=65", or {"sex": "female"}.
     codes : Columns of diagnosis codes, or of first-diagnosis dates. Each code is a 0/1 item.
     continuous, counts : Columns of measurements, and of counts, to take as items.
+    groups : The column of groups to compare.
+    waves, id_column : The columns of waves and of ids, to follow people. Where each item has a
+        column for each wave, `waves` is their marker: "w" for sad_w1 and sad_w2.
+    model : A model file or a fitted `LatentFeatures`, whose items are held fixed.
     code_length, min_people : Group codes by their first characters, and leave out rare ones.
 
     Attributes
@@ -103,6 +108,11 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     direct_effects_ : DataFrame of tests for answers that a covariate moves beyond the features.
     weighted_prevalence_, weighted_prevalence_interval_ : The population's, with `weights`.
     design_ : DataFrame of the design's size, degrees of freedom and design effect.
+    groups_, group_differences_, group_pairs_ : DataFrames that compare the groups.
+    waves_, transitions_, onsets_, courses_ : DataFrames of the waves. The last is of each person,
+        and is neither saved nor pickled.
+    new_sample_, invariance_ : DataFrames of the sample beside `model`'s, and of the tests that the
+        items work alike.
     left_out_ : Series of the reason why each unused column is not an item.
     """
 
@@ -151,6 +161,10 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         counts: Any = None,
         turn: Any = (),
         solution: int = 1,
+        groups: Any = None,
+        waves: Any = None,
+        id_column: Any = None,
+        model: Any = None,
     ) -> None:
         for name, value in dict(locals()).items():
             if value is not self:
@@ -161,7 +175,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         given = self._options() | {"seed": _seed(self.random_state)}
         n_threads = _threads(self.n_jobs)
         self._is_strict()
-        survey, settings = prepare_frame(as_frame(X), given)
+        saved, like = (None, None) if self.model is None else load_saved(_stored(self.model))
+        survey, settings = prepare_frame(as_frame(X), given, like)
         if survey.weights is not None and not settings.kind.searches:
             raise InputError(
                 f"Survey weights don't enter a fit by the method {settings.method!r}. Choose "
@@ -172,8 +187,11 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         if any(why.startswith("continuous") for why in survey.left_out.values()):
             left_out[0] += " To make an item of a number, name it in `continuous` or `counts`."
         _warn([*left_out, *survey.notes], DataWarning)
-        with progress_bars([Monitor()] * settings.n_monitors, settings) as monitors:
-            fit = fit_answers(survey.answers, settings, n_threads, monitors, study=survey.study)
+        if saved:
+            fit = fit_answers(survey.answers, settings, n_threads, study=survey.study, saved=saved)
+        else:
+            with progress_bars([Monitor()] * settings.n_monitors, settings) as monitors:
+                fit = fit_answers(survey.answers, settings, n_threads, monitors, study=survey.study)
         self._adopt(fit, survey.coding, survey.source)
         _warn(fit.warnings, ConvergenceWarning)
         return self
@@ -249,6 +267,13 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
                 name: {item: int(item in own) for item in fit.model.items}
                 for name, own in fit.settings.structure
             }
+        if coding.get("waves"):
+            options["id_column"] = coding.get("id")
+            if options["clusters"] == (coding.get("id") or "id"):  # They stood in for clusters.
+                options["clusters"] = None
+        if fit.settings.model:  # The file holds the same items as the model that it was fitted by.
+            options = {n: v for n, v in options.items() if n in OPTIONS and goes_with_saved(n)}
+            options["model"] = path
         model = cls(**{_PARAMETERS[name]: options[name] for name in options.keys() & _PARAMETERS})
         model._adopt(fit, coding, source)
         return model
@@ -346,6 +371,14 @@ _PARAMETERS = {
     for name, own in OPTIONS.items()
     if (own.parameter or name) in signature(LatentFeatures).parameters
 }
+
+
+def _stored(model: Any) -> Path | bytes:
+    if isinstance(model, str | PathLike):
+        return Path(model)
+    if not (isinstance(model, LatentFeatures) and hasattr(model, "fit_")):
+        raise InputError("model takes the path of a model file, or a fitted LatentFeatures.")
+    return model_bytes(model.fit_, model._coding, model._source)
 
 
 def _like(table: Any, values: Floats, columns: NDArray[np.object_]) -> Any:

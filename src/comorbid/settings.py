@@ -90,6 +90,11 @@ class Settings:
         1, FITTING, Takes.COUNT, "report this rival of tables/rivals.csv (default: 1, the best)",
         noun="The solution to report", limits=(1, inf), needs="searches",
     )  # fmt: skip
+    # Once the table is read, a hash of the saved model stands for its path.
+    model: str | None = option(
+        None, MODEL, Takes.FILE, "hold a saved model's items fixed, and describe this new sample",
+        noun="A saved model",
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in METHODS:

@@ -15,6 +15,7 @@ from comorbid.analysis.study.sample import is_dominated
 from comorbid.inference.correlated.selection import LEAST_HOLDERS
 from comorbid.inference.diagnostics import LEAST_ESS, LEAST_PREVALENCE_ESS, MOST_R_HAT
 from comorbid.inference.structured.nature import CONTINUUM, LINKED
+from comorbid.reading.formats.cells import listed
 from comorbid.settings import MOST_SEARCHED, MOST_TRAITS
 
 # Among hundreds of weights, a few fail those limits by chance.
@@ -32,6 +33,15 @@ NEAR_TIE = 2.0  # of BIC, or of the log posterior
 
 
 def advise(fit: Fit) -> Iterator[str]:
+    if not fit.settings.model:
+        yield from _on_fitting(fit)
+    yield from _on_invariance(fit)
+    yield from _on_misfit(fit)
+    yield from _on_design(fit)
+    yield from _on_regressions(fit)
+
+
+def _on_fitting(fit: Fit) -> Iterator[str]:
     settings, n_people = fit.settings, fit.n_searched or fit.n_people
     if n_people < 2 * LEAST_HOLDERS and not fit.model.n_features:
         yield (
@@ -57,9 +67,29 @@ def advise(fit: Fit) -> Iterator[str]:
         )
     if fit.uncertainty is not None:
         yield from _on_mixing(fit)
-    yield from _on_misfit(fit)
-    yield from _on_design(fit)
-    yield from _on_regressions(fit)
+
+
+def _on_invariance(fit: Fit) -> Iterator[str]:
+    if fit.invariance.empty:
+        return
+    items = fit.invariance[1:]
+    stuck = items[items["differs"] & ~items["freed"]].sort_values("gap", ascending=False)
+    where = "between the groups" if len(fit.groups) else "between the waves"
+    remedy = "Too few would be left to compare by, so they stay shared"
+    if fit.settings.model:
+        where, remedy = "than in the saved model", "They are held as they were saved"
+    if len(stuck):
+        yield (
+            f"Some items work differently {where}: {listed(stuck['item'].tolist())}, by up to "
+            f"{100 * stuck['gap'].max():.0f} points. {remedy}, and may distort the prevalences. "
+            "Check their wording and coding, or leave them out."
+        )
+    elif fit.invariance["differs"][0] and not items["differs"].any():
+        yield (
+            f"Taken together, the items work differently {where}, though no single one stands "
+            f"out. The largest gap in an answer's rate is {100 * items['gap'].max():.0f} points. "
+            "Treat a difference in prevalence of about that size with caution."
+        )
 
 
 def unsettled(fit: Fit) -> pd.Series:
@@ -262,14 +292,18 @@ def _on_misfit(fit: Fit) -> Iterator[str]:
             f"{'commoner' if worst['z'] > 0 else 'rarer'} than predicted. If one of the two "
             "repeats the other, leave it out."
             + f" To let items depend on each other directly, add: {flag}"
-            * fit.settings.kind.searches
+            * (fit.settings.kind.searches and not fit.settings.model)
         )
     n_checked, _, off = missed_direct_effects(fit)
     if len(off):
         yield (
             f"A covariate moves an answer beyond the features in {len(off)} of {n_checked:,} "
-            "pairs, which can distort its odds ratios. To give it an effect of its own on an "
-            f"item, add: {pair_flag('--direct', off, 'covariate', 'item')}"
+            "pairs, which can distort its odds ratios."
+            + (
+                " To give it an effect of its own on an item, add: "
+                + pair_flag("--direct", off, "covariate", "item")
+            )
+            * (not fit.settings.model)
         )
 
 

@@ -12,10 +12,13 @@ from comorbid.analysis.advice import advise
 from comorbid.analysis.checks import check_rates
 from comorbid.analysis.choice import Choice, natures_of, on_everyone, stated_structure
 from comorbid.analysis.combine import central_interval
+from comorbid.analysis.compare.comparison import compared
 from comorbid.analysis.fit import Fit, Uncertainty
 from comorbid.analysis.measurements import measurement_tables
 from comorbid.analysis.study.classification import classification_table, some_scored
 from comorbid.analysis.study.estimates import Estimator
+from comorbid.analysis.study.linearisation import Linearisation
+from comorbid.analysis.study.measurement import measurement_of
 from comorbid.analysis.study.sample import Sample
 from comorbid.analysis.validation import models_table, validated
 from comorbid.arrays import Bools, Floats, Ints
@@ -61,11 +64,15 @@ def sample_and_summarise(
     reported, positions = choice.candidates[sampled["solution"]], sampled["draws"]
     density, quantities = sampling.outcome(sampled)
 
-    def summed_up() -> tuple[FeatureModel, Estimator | None]:
-        study = Estimator(sample, density, positions, map_) if sample is not None else None
-        return _mean_model(answers, density.optimum, positions, quantities, columns), study
+    def summed_up() -> tuple[FeatureModel, Linearisation | None, Estimator | None]:
+        model = _mean_model(answers, density.optimum, positions, quantities, columns)
+        if not (sample and (sample.study.has_design or sample.study.has_regressions)):
+            return model, None, None
+        step_one = Linearisation(sample, density, positions, map_)
+        items = measurement_of(density.optimum, positions.mean(axis=(0, 1)))
+        return model, step_one, Estimator(sample, items, step_one, map_, positions)
 
-    model, study = summed_up()
+    model, step_one, study = summed_up()
     order = np.arange(model.n_features)
     if structure.moves is None:
         shares = study.shares(model.prevalence) if study else model.prevalence
@@ -75,9 +82,11 @@ def sample_and_summarise(
         density = density_of(turned(density.optimum, is_turned), map_)
         positions = turned_positions(reported.parameters, positions, is_turned)
         quantities = Quantities.of(density.optimum, positions, map_)
-        model, study = summed_up()
+        model, step_one, study = summed_up()
     model, quantities = _renumbered(model, order), quantities.renumbered(order)
-    draws = study.widened(quantities.named(), order) if study else quantities.named()
+    draws = quantities.named()
+    if sample and step_one and sample.study.has_design:
+        draws = step_one.widened(draws, order)
     names = [name for name, _ in settings.structure] + [""] * reported.structure.n_latents
     names = [names[min(place, len(names) - 1)] for place in reported.structure.places] or names
 
@@ -137,9 +146,10 @@ def sample_and_summarise(
         **latent_tables.tables_of_draws(model, draws),
     )
     fit = study.completed(fit, order) if study else fit
+    fit = compared(fit, sample, map_) if sample else fit
     if settings.validate:
         fit = validated(fit, answers, structure, sample, monitors["validation"], map_)
-    return replace(fit, warnings=tuple(advise(fit)))
+    return replace(fit, warnings=(*advise(fit), *fit.warnings))
 
 
 def _to_turn(settings: Settings, order: Ints) -> Bools:

@@ -116,12 +116,12 @@ class Fit:
         has_template=True,
     )
     covariates: pd.DataFrame = _table(
-        "feature covariate level odds_ratio low high reference note shown_per",
+        "feature covariate level odds_ratio low high reference note shown_per p joint_p",
         "Odds ratios of having each feature",
         has_template=True,
     )
     outcomes: pd.DataFrame = _table(
-        "outcome feature measure estimate low high event note",
+        "outcome feature measure estimate low high event note p",
         "Each feature's association with the outcomes",
         has_template=True,
     )
@@ -212,6 +212,51 @@ class Fit:
     distributions: pd.DataFrame = _table(
         "feature item category with_feature without_feature",
         "The observed shares of a measurement's ranges, by people's probabilities of a feature",
+        has_template=True,
+    )
+
+    # From groups, waves or a saved model. A trait's rows have feature 0, a `trait` and a `mean`.
+    groups: pd.DataFrame = _table(
+        "feature group prevalence low high people all_shared",
+        "Each group's prevalences",
+        has_template=True,
+    )
+    group_differences: pd.DataFrame = _table(
+        "feature group reference difference low high p",
+        "Differences between the groups",
+        has_template=True,
+    )
+    group_pairs: pd.DataFrame = _table(
+        "feature_a feature_b group odds_ratio low high ratio ratio_low ratio_high p",
+        "Odds ratios between the features in each group",
+        has_template=True,
+    )
+    invariance: pd.DataFrame = _table(
+        "item statistic df p differs p_adjusted gap freed",
+        "Tests that the items work alike",
+        has_template=True,
+    )
+    waves: pd.DataFrame = _table(
+        "feature wave prevalence low high people all_shared followed",
+        "Prevalences at each wave",
+        has_template=True,
+    )
+    transitions: pd.DataFrame = _table(
+        "feature from_wave to_wave measure estimate low high",
+        "Onset and persistence",
+        has_template=True,
+    )
+    onsets: pd.DataFrame = _table(
+        "feature earlier_feature covariate level odds_ratio low high p reference note shown_per",
+        "What predicts each feature's onset",
+        has_template=True,
+    )
+    courses: pd.DataFrame = _table(
+        "id wave", "Each person at each wave", personal=True, has_file=False
+    )
+    new_sample: pd.DataFrame = _table(
+        "feature prevalence low high saved if_freed people",
+        "This sample beside the saved model's",
         has_template=True,
     )
 

@@ -13,6 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from comorbid.analysis.choice import stated_structure, without_covariates
 from comorbid.analysis.combine import combine
+from comorbid.analysis.compare.comparison import check_comparison
+from comorbid.analysis.compare.new_sample import check_saved, fit_new_sample
 from comorbid.analysis.correlated import sample_and_summarise
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.study.estimates import checked_predictors
@@ -66,11 +68,17 @@ def fit_answers(
     monitors: Sequence[Monitor] | None = None,
     *,
     study: Study | None = None,
+    saved: Fit | None = None,
 ) -> Fit:
-    """Fit on `n_jobs` threads (None: every core), with `settings.n_monitors` monitors."""
+    """Fit on `n_jobs` threads (None: every core), with `settings.n_monitors` monitors.
+
+    The items of `saved` are held fixed.
+    """
     watching = monitors or [Monitor()] * settings.n_monitors
     with _threads(n_jobs) as (map_, stop):
-        sample = checked_sample(answers, settings, study)
+        sample = checked_sample(answers, settings, study, saved)
+        if saved and sample:
+            return fit_new_sample(saved, answers, sample, settings, map_)
         rows = _rows(answers, settings, sample)
         runs = [
             _chain_steps(rows, settings, index, _Stoppable(watching[index], stop))
@@ -86,13 +94,18 @@ def fit_answers(
         )
 
 
-def checked_sample(answers: Answers, settings: Settings, study: Study | None) -> Sample | None:
+def checked_sample(
+    answers: Answers, settings: Settings, study: Study | None, saved: Fit | None = None
+) -> Sample | None:
     """None if the study adds nothing to a plain fit. It raises if the fit can't be done."""
-    if study is None or not (study.has_design or study.has_regressions):
+    study = study or Study()
+    if not (saved or study.has_design or study.variables):
         stated_structure(answers, settings)
         return None
     if not settings.kind.searches:
-        given = [name for name in ("covariates", "outcomes") if getattr(study, name)]
+        given = [
+            name for name in ("covariates", "outcomes", "groups", "waves") if getattr(study, name)
+        ]
         given += [name for name in ("strata", "clusters") if getattr(study, name) is not None]
         if given:
             raise InputError(
@@ -100,7 +113,11 @@ def checked_sample(answers: Answers, settings: Settings, study: Study | None) ->
                 f"leave them out for {settings.method!r}."
             )
         return None  # These methods apply the weights to people's probabilities, after the fit.
-    sample = Sample(answers, study, settings)
+    full = saved and saved.model.full
+    sample = Sample(answers, study, settings, full.covariates if full else None)
+    check_comparison(sample)
+    if saved:
+        check_saved(saved, sample)
     if study.has_regressions:
         checked_predictors(sample)
     return sample

@@ -170,7 +170,7 @@ def _add_example(parser: argparse.ArgumentParser) -> None:
 
 def _add_apply(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", type=Path, metavar="MODEL", help="a fit's model.npz, or its folder")
+    add("fitted", type=Path, metavar="MODEL", help="a fit's model.npz, or its folder")
     add("table", type=Path, metavar="TABLE", help="the people to score")
     add("--out", type=Path, required=True, metavar="FILE", help="the CSV file to write")
     add("--for-excel", action="store_true", help="mark it as UTF-8, so that Excel shows accents")

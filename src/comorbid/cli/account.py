@@ -13,13 +13,14 @@ from comorbid.cli.understood import counted
 from comorbid.data.survey import Survey
 from comorbid.inference.structured.nature import UNCLEAR
 from comorbid.report import latents
+from comorbid.report.comparisons import comparison_tables, verdict
 from comorbid.report.description import analysed
 from comorbid.report.exhibits import covariate_rows, outcome_label, with_interval, with_latents
 from comorbid.report.features import Profiles
 from comorbid.report.privacy import without_write_ins, write_ins
-from comorbid.report.text import one_line
+from comorbid.report.text import one_line, shorten
 
-_MOST_ESTIMATES = 40
+_MOST_ESTIMATES, _WIDEST_CELL = 40, 34
 
 
 def describe_fit(fit: Fit, survey: Survey, folder: Path | None = None) -> str:
@@ -29,7 +30,10 @@ def describe_fit(fit: Fit, survey: Survey, folder: Path | None = None) -> str:
     if folder and inside.weights is not None and not fit.is_weighted:
         table = table.join(pd.read_csv(folder / "features.csv")["weighted_prevalence"])
     synthetic = " in these synthetic data" if survey.source.kind == "synthetic" else ""
-    lines = [f"{'Fitted' if fit.settings.structure else 'Found'} {latents.found(fit)}{synthetic}."]
+    is_given = fit.settings.structure or fit.settings.model
+    lines = [f"{'Fitted' if is_given else 'Found'} {latents.found(fit)}{synthetic}."]
+    if survey.waves:
+        lines.append("Until the tables of waves, all are pooled: a person counts once for each.")
     if inside is not survey:
         n_rows = len(survey.answers.codes)
         lines.insert(0, f"{fit.n_people:,} people were analysed, of {n_rows:,} in the design.")
@@ -39,6 +43,7 @@ def describe_fit(fit: Fit, survey: Survey, folder: Path | None = None) -> str:
     lines += _describe_latents(profiles, table)
     if fit.settings.kind.searches:
         lines += _describe_checks(fit) + _describe_study(profiles, survey.labels)
+        lines += _describe_comparisons(profiles, survey.labels)
     elif len(fit.set_aside):
         lines.append(f"Set aside as unstable or tiny: {len(fit.set_aside)}.")
     return "\n".join(lines)
@@ -82,7 +87,7 @@ def _describe_checks(fit: Fit) -> list[str]:
     if len(fit.rivals):
         behind = fit.rivals["behind"].min()
         lines.append(f"The nearest rival solution is {behind:,.1f} behind in log posterior.")
-    if table["r_hat"].notna().any() and mixed_well(fit):
+    if len(table) and table["r_hat"].notna().any() and mixed_well(fit):
         lines.append(
             f"Converged in {fit.n_iterations:,} iterations: the worst R-hat is "
             f"{table['r_hat'].max():.2f}, and the least effective sample size "
@@ -121,6 +126,18 @@ def _describe_study(profiles: Profiles, labels: Mapping[str, str]) -> list[str]:
             profiles, with_latents(fit, rows).assign(label=rows["measure"]), "outcomes"
         )
     return lines
+
+
+def _describe_comparisons(profiles: Profiles, labels: Mapping[str, str]) -> list[str]:
+    tables, lines = comparison_tables(profiles, labels), []
+    for name in ("new_sample", "groups", "waves", "transitions", "onsets"):
+        for exhibit in tables[name]:
+            rows = [[heading.lstrip(">") for heading in exhibit.headings], *exhibit.rows]
+            rows = [[shorten(cell.replace("−", "-"), _WIDEST_CELL) for cell in row] for row in rows]
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            lines.append(f"\n{exhibit.title}:")
+            lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return lines + [f"\n{one_line(verdict(profiles))}"] * bool(tables["invariance"])
 
 
 def _estimates(profiles: Profiles, table: pd.DataFrame, name: str) -> list[str]:

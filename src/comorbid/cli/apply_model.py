@@ -15,7 +15,7 @@ from comorbid.storage.model_file import load_model
 
 
 def apply(args: Namespace) -> None:
-    model_path = args.model / "model.npz" if args.model.is_dir() else args.model
+    model_path = args.fitted / "model.npz" if args.fitted.is_dir() else args.fitted
     stored = load_model(model_path)
     model = stored.fit.model
     request = request_of(given_options(args))

@@ -10,29 +10,39 @@ from comorbid.errors import InputError
 from comorbid.inference.progress import progress_bars
 from comorbid.reading.coding.scales import scale_hint
 from comorbid.reading.load import prepare_file
+from comorbid.report.features import with_settled_names
 from comorbid.report.results import draft_results
 from comorbid.report.verdicts import worded
 from comorbid.storage.manifest import FOR_EXCEL
-from comorbid.storage.model_file import load_model
+from comorbid.storage.model_file import load_model, load_saved
 from comorbid.storage.run_folder import RunFolder
 
 
 def fit(args: Namespace) -> None:
     if args.jobs is not None and args.jobs < 1:
         raise InputError(f"--jobs is {args.jobs}. Give a whole number, 1 or more.")
-    survey, settings = prepare_file(args.table, given_options(args))
-    checked_sample(survey.answers, settings, survey.study)
+    given = given_options(args)
+    saved, like = load_saved(given["model"]) if "model" in given else (None, None)
+    survey, settings = prepare_file(args.table, given, like)
+    checked_sample(survey.answers, settings, survey.study, saved)
     folder = RunFolder(args.out, survey, settings, input_path=args.table, overwrite=args.overwrite)
     with folder:
         say(describe_survey(survey, settings))
         if survey.weights_column and not settings.kind.searches:
             say("Prevalences are also reported survey-weighted. The fit is unweighted.")
-        if settings.kind.searches and (hint := scale_hint(survey, settings.ordered)):
+        if settings.kind.searches and not saved and (hint := scale_hint(survey, settings.ordered)):
             say(f"Hint: {hint}")
         warn(survey.notes)
         if folder.finished:
             say(f"\n{args.out} already holds this result, so there is nothing to do.")
             result = load_model(args.out / "model.npz").fit
+        elif saved:
+            say("\nFitting, with the saved model's items held fixed.")
+            saved = with_settled_names(saved)
+            result = fit_answers(
+                survey.answers, settings, args.jobs, study=survey.study, saved=saved
+            )
+            folder.publish(lambda draft: draft_results(draft, survey, result))
         else:
             is_open = settings.kind.searches and settings.n_iter is None
             length = "until converged" if is_open else f"iterations {settings.iterations:,}"

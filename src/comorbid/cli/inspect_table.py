@@ -8,7 +8,12 @@ from comorbid.reading.load import prepare_file
 
 
 def inspect(args: Namespace) -> None:
-    survey, settings = prepare_file(args.table, given_options(args))
+    like = None
+    if "model" in args:
+        from comorbid.storage.model_file import load_saved  # It waits for the compiler.
+
+        like = load_saved(args.model)[1]
+    survey, settings = prepare_file(args.table, given_options(args), like)
     say(describe_survey(survey, settings))
     warn(survey.notes)
     if survey.advice:

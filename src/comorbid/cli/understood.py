@@ -14,6 +14,7 @@ from comorbid.data.survey import Survey
 from comorbid.reading.coding.columns import NOT_CHOSEN
 from comorbid.reading.coding.levels import AN_ID
 from comorbid.reading.coding.tick_boxes import ONE_OR_BLANK
+from comorbid.reading.coding.waves import WAVES
 from comorbid.reading.formats.cells import listed, quoted
 from comorbid.reading.prepare import OPTIONS
 from comorbid.report.labels import short_labels
@@ -37,6 +38,8 @@ def _analysed(survey: Survey) -> Codes:
 def describe_size(survey: Survey) -> str:
     codes = _analysed(survey)
     people = "1 person" if len(codes) == 1 else f"{len(codes):,} people"
+    if survey.persons and survey.persons.levels:
+        people = f"{len(survey.persons.levels):,} people in {len(codes):,} rows"
     if n_outside := len(survey.answers.codes) - len(codes):
         people += (
             f" analysed ({len(survey.answers.codes):,} in the design, {n_outside:,} outside the "
@@ -92,6 +95,10 @@ def _describe_model(settings: Settings) -> list[str]:
 def _describe_study(survey: Survey) -> list[str]:
     lines = [_describe_variable("Covariate", variable) for variable in survey.covariates]
     lines += [_describe_variable("Outcome", variable) for variable in survey.outcomes]
+    for kind, variable in (("Groups", survey.groups), ("Waves, in order of time,", survey.waves)):
+        if variable:
+            levels = listed(list(variable.levels or ()), _MOST_LISTED)
+            lines.append(f"{kind} in {quoted(variable.name)}: {levels}.")
     for kind, name, groups in (
         ("Strata", survey.strata_column, survey.strata),
         ("Clusters", survey.clusters_column, survey.clusters),
@@ -115,10 +122,11 @@ def _describe_variable(role: str, variable: Variable) -> str:
 
 
 def _describe_left_out(survey: Survey) -> list[str]:
-    described = {variable.name for variable in survey.covariates + survey.outcomes}
+    described = {variable.name for variable in survey.study.variables}
     by_reason = defaultdict(list)
     for name, reason in survey.left_out.items():
-        if name not in (*described, survey.strata_column, survey.clusters_column):
+        is_design = name in (survey.strata_column, survey.clusters_column) or reason == WAVES
+        if name not in described and not is_design:
             by_reason[reason].append(name)
     lines = []
     for reason, names in by_reason.items():

@@ -32,6 +32,20 @@ class Study:
     weights_column: str | None = None
     strata_column: str | None = None
     clusters_column: str | None = None
+    groups: Variable | None = None  # to be compared
+    # With waves, an entry is one person at one wave. The levels are in order of time.
+    waves: Variable | None = None
+    persons: Variable | None = None  # Its levels are the ids.
+
+    def __post_init__(self) -> None:
+        if self.persons and self.clusters is None:  # A person's waves are not independent.
+            object.__setattr__(self, "clusters", self.persons.values.astype(np.int64))
+            object.__setattr__(self, "clusters_column", self.persons.name)
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        further = filter(None, (self.groups, self.waves, self.persons))
+        return (*self.covariates, *self.outcomes, *further)
 
     @property
     def has_design(self) -> bool:

@@ -39,6 +39,9 @@ class Survey:
     categories: dict[str, tuple[tuple[str, ...], bool]] = field(default_factory=dict)
     # For new people: the log density of their numbers within the ranges that `answers` holds.
     log_density: Floats | None = None
+    groups: Variable | None = None
+    waves: Variable | None = None
+    persons: Variable | None = None
 
     @property
     def labels(self) -> dict[str, str]:

@@ -13,6 +13,7 @@ from comorbid.data.answers import MISSING, Rows, distinct_rows
 from comorbid.data.study import Variable
 from comorbid.errors import InputError
 from comorbid.model.engine import Engine
+from comorbid.model.lattice import sharpness
 from comorbid.model.prior import FeaturePrior
 from comorbid.model.rates import answer_logits, draw_codes, item_rates
 from comorbid.model.states import States
@@ -64,10 +65,13 @@ class FullModel:
     structure: Structure
     values: Values
     covariates: tuple[Covariate, ...] = ()
+    centre: Floats | None = None  # of the traits' normal scores, in a new sample
 
     @cached_property
     def states(self) -> States:
-        return States.of(self.structure, self.values, _FINENESS)
+        return States(
+            self.structure, sharpness(self.structure, self.values), _FINENESS, centre=self.centre
+        )
 
     def rows(self, codes: Codes, variables: Sequence[Variable]) -> tuple[Rows, Ints]:
         codes, x = with_covariates(self.structure, self.covariates, codes, variables)
@@ -91,7 +95,9 @@ class FullModel:
     def sample(self, n_people: int, rng: np.random.Generator) -> tuple[Codes, Bools]:
         """People whose covariates are at their means."""
         structure, values, n_features = self.structure, self.values, self.structure.n_features
-        scores = rng.normal(size=(n_people, structure.n_traits))
+        scores = rng.normal(
+            0 if self.centre is None else self.centre, size=(n_people, structure.n_traits)
+        )
         design = np.column_stack([np.ones(n_people), np.zeros((n_people, n_features)), scores])
         for k in FeaturePrior(values.regressions[: 1 + n_features]).order():
             rates = expit(design @ values.regressions[: design.shape[1], k])

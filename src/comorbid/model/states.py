@@ -45,6 +45,7 @@ class States:
     """Every pattern of features, or those of `masks`, with every point of the traits' lattice.
 
     `precision` is as `lattice.sharpness` gives it, and `fineness` divides the points' spacing.
+    `centre` holds the means of the normal scores, if those are not zero.
     """
 
     def __init__(
@@ -53,10 +54,13 @@ class States:
         precision: Floats,
         fineness: float = 1.0,
         masks: Ints | None = None,
+        centre: Floats | None = None,
     ) -> None:
         self.structure, self.precision, n_features = structure, precision, structure.n_features
         most = round(_most_points(structure) * max(fineness, 1) ** structure.n_traits)
         self.points, self._log_mass = lattice(precision, most, fineness)
+        if centre is not None:
+            self._log_mass = self._log_mass + self.points @ centre
         masks = np.arange(1 << n_features) if masks is None else masks
         self.n_patterns, self.size = len(masks), len(masks) * len(self.points)
         self.has = to_bits(masks, n_features).repeat(len(self.points), axis=0).astype(np.float64)

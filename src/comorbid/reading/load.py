@@ -12,8 +12,9 @@ from comorbid.data.example_study import HEADER, example_study_csv
 from comorbid.data.survey import Source, Survey
 from comorbid.reading.coding.recode import code_like, request_like
 from comorbid.reading.formats.read import read_table
-from comorbid.reading.formats.table import Request
+from comorbid.reading.formats.table import Request, Table
 from comorbid.reading.prepare import prepare
+from comorbid.reading.saved import Saved, prepare_like
 from comorbid.settings import Settings
 
 
@@ -22,8 +23,13 @@ def load_survey(path: str | PathLike[str], **options: Any) -> Survey:
     return prepare_file(path, options)[0]
 
 
-def prepare_file(path: str | PathLike[str], options: Mapping[str, Any]) -> tuple[Survey, Settings]:
-    return prepare(lambda request: (read_table(Path(path), request), _source(Path(path))), options)
+def prepare_file(
+    path: str | PathLike[str], options: Mapping[str, Any], saved: Saved | None = None
+) -> tuple[Survey, Settings]:
+    def read(request: Request) -> tuple[Table, Source]:
+        return read_table(Path(path), request), _source(Path(path))
+
+    return prepare_like(read, options, saved) if saved else prepare(read, options)
 
 
 def load_like(

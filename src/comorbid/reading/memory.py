@@ -21,6 +21,7 @@ from comorbid.reading.formats.frames import read_frame
 from comorbid.reading.formats.names import column_names, find_column, heads, matching_name
 from comorbid.reading.formats.table import Request, Table
 from comorbid.reading.prepare import OPTIONS, prepare, request_of
+from comorbid.reading.saved import Saved, prepare_like
 from comorbid.settings import Settings
 
 _SOURCE = "The table"
@@ -56,13 +57,15 @@ def survey_of(frame: pd.DataFrame, columns: Any = None, missing: Any = None, **m
     return prepare_frame(frame, {"columns": columns, "missing": missing, **more})[0]
 
 
-def prepare_frame(frame: pd.DataFrame, options: Mapping[str, Any]) -> tuple[Survey, Settings]:
+def prepare_frame(
+    frame: pd.DataFrame, options: Mapping[str, Any], saved: Saved | None = None
+) -> tuple[Survey, Settings]:
     def read(request: Request) -> tuple[Table, Source]:
         named = any(name != f"x{position}" for position, name in enumerate(frame.columns))
         table = replace(read_frame(_SOURCE, frame, request), has_header=named)
         return table, Source("a table in Python", "")
 
-    return prepare(read, options)
+    return prepare_like(read, options, saved) if saved else prepare(read, options)
 
 
 def reading_parameters(coding: dict[str, Any]) -> dict[str, Any]:

@@ -98,6 +98,16 @@ class ReadingOptions:
     categorical: Sequence[str] = option(
         (), STUDY, Takes.COLUMNS, "covariates whose numbers are codes, not a scale"
     )
+    groups: str | None = option(
+        None, STUDY, Takes.COLUMN, "compare these groups, and test that the items work alike",
+        noun="Comparing groups", needs="searches", recorded=True,
+    )  # fmt: skip
+    waves: str | None = option(
+        None, STUDY, Takes.COLUMN,
+        "with --id, follow people through these waves; COLUMN=FIRST,...,LAST orders them; for "
+        "columns such as sad_w1 and sad_w2, give the marker w",
+        noun="Following waves", needs="searches", recorded=True,
+    )  # fmt: skip
     weights: str | None = option(
         None, STUDY, Takes.COLUMN, "survey weights, for estimates of the population"
     )

@@ -28,7 +28,9 @@ def prepare(
     fitting = {name: value for name, value in given.items() if name in declared(Settings)}
     request = request_of({name: value for name, value in given.items() if name not in fitting})
     stated = {name: fitting.pop(name) for name in [*fitting] if OPTIONS[name].group == MODEL}
-    stated = {name: value for name, value in stated.items() if _is_given(value)}
+    stated = {name: value for name, value in stated.items() if is_given(value)}
+    if "model" in stated:
+        raise InputError("A saved model is for `comorbid fit` and `LatentFeatures` alone.")
     settings = Settings(**fitting)
     check_method(settings.method, {name: OPTIONS[name] for name in (*stated, *changed(request))})
     linked, direct = (_pairs(name, stated.get(name, ())) for name in ("linked", "direct"))
@@ -100,7 +102,7 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str)
 
 
-def _is_given(value: Any) -> bool:
+def is_given(value: Any) -> bool:
     is_empty = isinstance(value, list | tuple) and not value
     return not (value is None or value is False or is_empty)
 

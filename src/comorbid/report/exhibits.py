@@ -13,10 +13,10 @@ from comorbid.data.answers import level_offsets
 from comorbid.report import latents
 from comorbid.report.description import Description
 from comorbid.report.features import Profiles
-from comorbid.report.page import Exhibit, decimals, number, percent, ratio
+from comorbid.report.page import Exhibit, decimals, number, p_value, percent, ratio
 
 MOST_EFFECTS = 8  # for each latent
-_FEATURES_ABREAST = 4
+_FEATURES_ABREAST = 3
 _PER_DEVIATION = " A trait's is for one standard deviation."
 _PER_STEP = " For a scale it is the odds of each step up."
 NOT_GIVEN = "not estimable"
@@ -97,14 +97,17 @@ def _cell(profiles: Profiles, column: str, value: Any) -> str:
     if not isinstance(value, float):
         return "" if pd.isna(value) else str(value)
     if column in ("p", "p_adjusted"):
-        return "<0.001" if value < 0.001 else number(value, 3)
+        return p_value(value)
     if column in _SHARES:
         return percent(value)
     return ratio(value) if column == "odds_ratio" else number(value, 2)
 
 
-def covariate_rows(fit: Fit, labels: Mapping[str, str]) -> pd.DataFrame:
-    """`Fit.covariates` with a `label`, and an `estimate` and its interval for the step it names."""
+def covariate_rows(
+    fit: Fit, labels: Mapping[str, str], table: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """`Fit.covariates`, or a table like it, with a `label`, and an `estimate` and its interval for
+    the step that the label names."""
 
     def label(row: Any) -> str:
         name = labels.get(row.covariate, row.covariate)
@@ -114,8 +117,8 @@ def covariate_rows(fit: Fit, labels: Mapping[str, str]) -> pd.DataFrame:
             return f"{name}: {int(row.reference) + 1} vs {row.reference}"
         return f"{name}, per {row.shown_per:,.12g}"
 
-    table, step = fit.covariates, fit.covariates["shown_per"].fillna(1)
-    is_trait = table["feature"] == 0
+    table = fit.covariates if table is None else table
+    step, is_trait = table["shown_per"].fillna(1), table["feature"] == 0
     sizes = {"estimate": table["odds_ratio"].fillna(table.get("difference", np.nan))}
     sizes |= {end: table[end] for end in ("low", "high")}
     return with_latents(fit, table).assign(
@@ -239,6 +242,7 @@ def _covariates(profiles: Profiles, labels: Mapping[str, str]) -> Iterator[Exhib
         return
     table = covariate_rows(fit, labels)
     cells = [with_interval(r.estimate, r.low, r.high, r.measure) for r in _rows(table)]
+    tests = np.reshape(list(map(_tests, _rows(table))), (len(profiles.order), -1))
     by_latent, n_features = np.reshape(cells, (len(profiles.order), -1)), fit.model.n_features
     for caption, order in (
         (TABLES["covariates"].caption, profiles.order[:n_features]),
@@ -249,12 +253,21 @@ def _covariates(profiles: Profiles, labels: Mapping[str, str]) -> Iterator[Exhib
             for latent in order[first : first + _FEATURES_ABREAST]:
                 heading = [profiles.headings[latent], profiles.given_names[latent]]
                 columns[">" + ". ".join(filter(None, heading))] = by_latent[latent].tolist()
+                columns[f">p ({profiles.keys[latent]})"] = tests[latent].tolist()
             yield Exhibit.of(
                 caption + " (95% interval)" + ", continued" * bool(first),
                 columns,
                 f"From {fit.regressions['people'][0]:,} people. Adjusted for the other covariates, "
                 f"and for no other {profiles.kinds}." + _design_note(fit) + _blanks_note(table),
+                "A p-value in brackets is the joint test of all of a covariate's levels."
+                * ("(" in "".join(tests.ravel())),
             )
+
+
+def _tests(row: Any) -> str:
+    """The release's tables have no p-values."""
+    own, joint = (getattr(row, name, np.nan) for name in ("p", "joint_p"))
+    return p_value(own) + f" ({p_value(joint)})" * bool(joint >= 0 and joint != own)
 
 
 def _outcomes(profiles: Profiles, labels: Mapping[str, str]) -> Exhibit:
@@ -262,13 +275,14 @@ def _outcomes(profiles: Profiles, labels: Mapping[str, str]) -> Exhibit:
     adjusted = " and the covariates" * bool(len(fit.covariates))
     return Exhibit(
         "Associations with the outcomes",
-        ["Outcome", profiles.kinds.capitalize(), "Measure", ">Estimate (95% interval)"],
+        ["Outcome", profiles.kinds.capitalize(), "Measure", ">Estimate (95% interval)", ">p"],
         [
             [
                 outcome_label(row, labels) if latent == profiles.order[0] else "",
                 f"{profiles.keys[latent]}. {profiles.names[latent]}",
                 row.measure,
                 with_interval(row.estimate, row.low, row.high, row.measure),
+                p_value(row.get("p", np.nan)),
             ]
             for first in range(0, len(fit.outcomes), len(profiles.order) or 1)
             for latent in profiles.order

@@ -5,6 +5,7 @@ compares the people who have it with those who don't, whatever other features th
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -133,7 +134,7 @@ class Profiles:
     def odds_ratios(self) -> Floats:
         """What a heat map shows. Features that go together would all look alike unadjusted."""
         if self.is_adjusted:
-            return np.where(self.is_clear, self.effects[0], np.nan)
+            return np.where(self.is_clear | np.isnan(self.effects[1]), self.effects[0], np.nan)
         return _odds(self.having) / _odds(self.lacking)
 
     def plotted(self, rates: Floats) -> Floats:
@@ -268,6 +269,13 @@ class Profiles:
         # Taking ratios to the estimate cancels the error that comes of using so few patterns.
         odds = odds[1:] / odds[0] * _odds(self.plotted(self.having[feature])[categories])
         return np.quantile(odds / (1 + odds), [0.025, 0.975], axis=0)
+
+
+def with_settled_names(fit: Fit) -> Fit:
+    """With its automatic names as given ones, since those would change in a new sample."""
+    names, n_features = Profiles(fit).names_from(fit.model.items), fit.model.n_features
+    traits = fit.traits.assign(name=names[n_features:]) if len(fit.traits) else fit.traits
+    return replace(fit, names=tuple(names[:n_features]), traits=traits)
 
 
 def _odds(probability: Floats) -> Floats:

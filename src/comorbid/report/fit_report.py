@@ -20,6 +20,8 @@ from comorbid.inference.hybrid import search
 from comorbid.inference.structured import nature
 from comorbid.model import parameters
 from comorbid.report import figures, fonts, forest, latents, page, style, verdicts
+from comorbid.report.comparison_figures import comparison_figures
+from comorbid.report.comparisons import comparison_tables, kind_of, verdict
 from comorbid.report.description import Description
 from comorbid.report.distributions import distributions
 from comorbid.report.exhibits import declared_tables, main_tables
@@ -97,7 +99,9 @@ def fit_report(
         priors=parameters,
         most_ranges=MOST_RANGES,
         most_summed=enumerated.MOST_FEATURES,
-        exhibits=main_tables(survey, profiles, features),
+        exhibits=_exhibits(survey, profiles, features),
+        compared=kind_of(fit),
+        invariance=verdict(profiles),
         declared=declared_tables(profiles, survey.labels),
         design=next(iter(fit.design.to_dict("records")), None),
         references={
@@ -109,8 +113,14 @@ def fit_report(
 
 
 def word_file(survey: Description, profiles: Profiles, features: pd.DataFrame) -> bytes:
-    tables = list(chain(*main_tables(survey, profiles, features).values()))
+    tables = list(chain(*_exhibits(survey, profiles, features).values()))
     return word_tables(tables, _title(survey, profiles), survey.source.kind == "synthetic")
+
+
+def _exhibits(
+    survey: Description, profiles: Profiles, features: pd.DataFrame
+) -> dict[str, list[page.Exhibit]]:
+    return main_tables(survey, profiles, features) | comparison_tables(profiles, survey.labels)
 
 
 def _title(survey: Description, profiles: Profiles) -> str:
@@ -131,6 +141,8 @@ def _figures(survey: Description, profiles: Profiles) -> dict[str, Iterable[Figu
         drawn["distributions"] = distributions(profiles)
     if fit.model.n_features > 1:
         drawn["cooccurrence"] = [figures.cooccurrence(fit, survey.pairs)]
+    if kind := kind_of(fit):
+        drawn[f"{kind}s"] = comparison_figures(profiles)
     if fit.traces.keys() & figures.TRACE_NAMES.keys():
         drawn["traces"] = [figures.traces(fit)]
     if len(fit.selection) > 1 and not fit.settings.kind.has_traits:

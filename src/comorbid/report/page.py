@@ -84,6 +84,13 @@ def ratio(value: float) -> str:
     return number(value, 2 if value < 10 else 1 if value < 100 else 0)
 
 
+def p_value(p: float, sign: str = "") -> str:
+    """In a sentence, `sign` is the "=" before it. Blank if there was no test."""
+    if np.isnan(p):
+        return ""
+    return (" " if sign else "").join(["<", "0.001"] if p < 0.001 else [sign, f"{p:.3f}"])
+
+
 def counted(count: int, one: str, several: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else several or one + 's'}"
 
@@ -103,6 +110,8 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update({f.__name__: f for f in (percent, number, ratio, counted, listing)})
+    environment.filters.update(
+        {f.__name__: f for f in (percent, number, ratio, p_value, counted, listing)}
+    )
     environment.globals.update(version=__version__, citation=CITATION)
     return environment

@@ -69,7 +69,10 @@ def draft_results(
                 else score(fit.model, survey.answers.codes, None, survey.covariates)
             )
             membership, traits = everyone.membership, trait_columns(everyone)
-        write_people(folder / "people.csv", survey.ids, membership, further=traits)
+        if len(fit.courses):
+            _write(folder / "people.csv", csv_text(fit.courses.round(DECIMALS)))
+        else:
+            write_people(folder / "people.csv", survey.ids, membership, further=traits)
         if inside.weights is not None and not fit.is_weighted:
             shares = inside.weights / inside.weights.sum()
             record["weighted_prevalence"] = np.einsum("n,nk->k", shares, membership).tolist()

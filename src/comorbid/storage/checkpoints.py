@@ -40,7 +40,7 @@ def fingerprint(answers: Answers, settings: Settings, study: Study | None = None
             digest.update(b"none" if part is None else np.ascontiguousarray(part).data)
     if study is not None and (settings.direct or settings.validate):
         digest.update(np.ascontiguousarray(answers.codes).data)
-        for variable in study.covariates + study.outcomes:
+        for variable in study.variables:
             digest.update(json.dumps([variable.name, variable.levels]).encode())
             digest.update(np.ascontiguousarray(variable.values).data)
     return digest.hexdigest()

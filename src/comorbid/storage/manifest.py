@@ -81,7 +81,7 @@ def result_id(survey: Survey, settings: Settings) -> str:
     digest.update(np.ascontiguousarray(answers.codes).data)
     if survey.weights is not None:
         digest.update(np.ascontiguousarray(survey.weights).data)
-    for variable in survey.covariates + survey.outcomes:
+    for variable in survey.study.variables:
         digest.update(json.dumps([variable.name, variable.levels]).encode())
         digest.update(np.ascontiguousarray(variable.values).data)
     for groups in (survey.strata, survey.clusters):

@@ -1,5 +1,6 @@
 """`model.npz`: a whole fit in one file. docs/files.md describes the format."""
 
+import hashlib
 import io
 from dataclasses import asdict
 from pathlib import Path
@@ -19,6 +20,7 @@ from comorbid.model.features import MAX_FEATURES, FeatureModel
 from comorbid.model.full import Covariate, FullModel
 from comorbid.model.states import can_sum
 from comorbid.model.structure import Structure, Values
+from comorbid.reading.saved import Saved
 from comorbid.storage.archive import FORMAT_VERSION, Damaged, TooNew, pack, unpack
 from comorbid.storage.atomic import replacing
 
@@ -44,6 +46,7 @@ def model_bytes(fit: Fit, coding: dict[str, Any], source: Source | None) -> byte
         arrays["dependence"] = fit.model.dependence
     if full := fit.model.full:
         arrays |= _prefixed("values", full.values._asdict())
+        arrays |= {} if full.centre is None else {"centre": full.centre}
     arrays |= _prefixed("uncertainty", vars(fit.uncertainty) if fit.uncertainty else {})
     arrays |= _prefixed("draws", fit.draws) | _prefixed("traces", fit.traces)
     tables = {}
@@ -103,6 +106,17 @@ def load_model(stored: Path | bytes) -> StoredModel:
         ) from error
 
 
+def load_saved(stored: Path | bytes) -> tuple[Fit, Saved]:
+    """A model for a new sample, and what reading that needs. A fit's folder will do."""
+    if isinstance(stored, Path) and stored.is_dir():
+        stored = stored / "model.npz"
+    fit, coding, source = load_model(stored)
+    digest = hashlib.sha256(stored if isinstance(stored, bytes) else stored.read_bytes())
+    levels = dict(zip(fit.model.items, fit.model.levels, strict=True))
+    is_synthetic = source is not None and source.kind == "synthetic"
+    return fit, Saved(levels, coding, fit.settings, digest.hexdigest(), is_synthetic)
+
+
 def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
     model = FeatureModel(
         tuple(header["items"]),
@@ -152,6 +166,7 @@ def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
 def _full(header: dict[str, Any], arrays: Arrays) -> FullModel:
     structure, values = Structure.from_json(header["structure"]), Values(**_under("values", arrays))
     columns = [Covariate(**own | {"levels": tuple(own["levels"])}) for own in header["covariates"]]
+    centre = arrays.get("centre")
     items = [item for pair in structure.links for item in pair] + [
         own[2] for own in structure.direct
     ]
@@ -164,9 +179,12 @@ def _full(header: dict[str, Any], arrays: Arrays) -> FullModel:
         or not can_sum(structure)
         or [part.shape for part in values] != [part.shape for part in structure.zeros()]
         or not np.isfinite(values.flat()).all()
+        or (
+            centre is not None and (centre.shape != (structure.n_traits,) or np.isnan(centre).any())
+        )
     ):
         raise Damaged("its structure doesn't match its numbers")
-    return FullModel(structure, values, tuple(columns))
+    return FullModel(structure, values, tuple(columns), centre)
 
 
 def _check(model: FeatureModel) -> None:

@@ -19,7 +19,7 @@ class Design:
         self.stratum = keys // n_people  # of each cluster, ascending
         self.sizes = np.bincount(self.stratum)  # clusters in each stratum
 
-    def degrees_of_freedom(self, inside: Bools | slice = slice(None)) -> int:
+    def degrees_of_freedom(self, inside: Bools | Ints | slice = slice(None)) -> int:
         """Clusters less strata, of those that hold anyone `inside` a subpopulation."""
         clusters = np.unique(self.cluster[inside])
         return len(clusters) - len(np.unique(self.stratum[clusters]))

@@ -13,8 +13,7 @@ from comorbid.analysis.fit import Fit
 from comorbid.analysis.study.conditioning import Conditioning
 from comorbid.analysis.study.direct_effects import direct_effects
 from comorbid.analysis.study.entries import Entries
-from comorbid.analysis.study.linearisation import Linearisation
-from comorbid.analysis.study.measurement import measurement_of
+from comorbid.analysis.study.measurement import Measurement
 from comorbid.analysis.study.predictors import Predictors
 from comorbid.analysis.study.regressions import (
     Estimate,
@@ -22,6 +21,7 @@ from comorbid.analysis.study.regressions import (
     LinearOutcome,
     LogisticOutcome,
     Regression,
+    StepOne,
     with_intervals,
 )
 from comorbid.analysis.study.sample import Sample
@@ -30,7 +30,6 @@ from comorbid.arrays import Floats, Ints
 from comorbid.data.study import Variable
 from comorbid.errors import InputError
 from comorbid.inference.diagnostics import diagnose
-from comorbid.inference.sampling.densities import Density
 from comorbid.model.features import FeatureModel
 from comorbid.reading.formats.cells import quoted
 
@@ -57,23 +56,26 @@ def checked_predictors(sample: Sample) -> Predictors:
 
 
 class Estimator:
-    """For one sampled solution. Arrays have its features in the mode's order."""
+    """For one model of the items, with its `draws` if it was sampled here.
+
+    Arrays have its features in the mode's order.
+    """
 
     def __init__(
-        self, sample: Sample, density: Density, draws: Floats, map_: Callable[..., Any]
+        self,
+        sample: Sample,
+        model: Measurement,
+        step_one: StepOne,
+        map_: Callable[..., Any],
+        draws: Floats | None = None,
     ) -> None:
-        mode = density.optimum
         self._sample, self._draws, self._map = sample, draws, map_
-        self._is_weighted = sample.is_weighted and mode.n_features > 0
-        self._step_one = Linearisation(sample, density, draws, map_)
-        self._model = measurement_of(mode, draws.mean(axis=(0, 1)))
+        self._is_weighted = sample.is_weighted and model.structure.n_features > 0
+        self._model, self._step_one = model, step_one
 
     def shares(self, population: Floats) -> Floats:
         """The sample's shares, by which the features are numbered."""
         return self._shares[0]["prevalence"].to_numpy() if self._is_weighted else population
-
-    def widened(self, draws: dict[str, Floats], order: Ints) -> dict[str, Floats]:
-        return self._step_one.widened(draws, order) if self._sample.study.has_design else draws
 
     def completed(self, fit: Fit, order: Ints) -> Fit:
         """`fit`, whose feature k is the mode's order[k], with the study's tables."""
@@ -86,8 +88,8 @@ class Estimator:
         if self._sample.study.has_regressions and self._model.structure.n_latents:
             regressions, named = self._regress(fit.model, order)
             tables, gradients = tables | regressions, gradients | named
-        if gradients:
-            parts = [fit.convergence, self._convergence(gradients)]
+        if gradients and self._draws is not None:
+            parts = [fit.convergence, _convergence(gradients, self._draws)]
             tables["convergence"] = pd.concat(parts, ignore_index=True)
         return replace(fit, n_people=self._sample.n_people, **tables)
 
@@ -133,13 +135,6 @@ class Estimator:
             "regressions": tables.head_counts(outcomes),
         }, tables.gradients
 
-    def _convergence(self, gradients: dict[str, Floats]) -> pd.DataFrame:
-        """These estimates aren't sampled, but rest on the mean of the draws. So each is diagnosed
-        by the value that it would take, to first order, at each draw."""
-        stacked = np.reshape(list(gradients.values()), (len(gradients), self._draws.shape[2]))
-        columns = diagnose(self._draws @ stacked.T)._asdict()
-        return pd.DataFrame({"quantity": pd.Series(list(gradients), dtype=str), **columns})
-
     @cached_property
     def _entries(self) -> Entries:
         return Entries(self._sample, self._model)
@@ -155,6 +150,14 @@ class Estimator:
         self, regressions: list[Regression], conditioning: Conditioning
     ) -> list[list[Estimate]]:
         return with_intervals(regressions, conditioning, self._sample, self._model, self._step_one)
+
+
+def _convergence(gradients: dict[str, Floats], draws: Floats) -> pd.DataFrame:
+    """These estimates aren't sampled, but rest on the mean of the draws. So each is diagnosed by
+    the value that it would take, to first order, at each draw."""
+    stacked = np.reshape(list(gradients.values()), (len(gradients), draws.shape[2]))
+    columns = diagnose(draws @ stacked.T)._asdict()
+    return pd.DataFrame({"quantity": pd.Series(list(gradients), dtype=str), **columns})
 
 
 def _regression(conditioning: Conditioning, outcome: Variable) -> Regression:

@@ -54,8 +54,8 @@ class Linearisation:
         totals, products = self._totals(sample, [] if self._blocks else places)
         self._blocks += map(self._inverted, places, products)
         # DᵀD = Σ V Σ
-        self.deviations = self.solve(self.groups.deviations(totals))
-        self.critical = float(stdtrit(max(sample.degrees_of_freedom, 1), 0.975))
+        self._deviations = self.solve(self.groups.deviations(totals))
+        self._critical = float(stdtrit(max(sample.degrees_of_freedom, 1), 0.975))
 
     def solve(self, gradients: Floats) -> Floats:
         """Each row times Σ."""
@@ -65,9 +65,10 @@ class Linearisation:
             solved[:, places] = (own @ root.swapaxes(1, 2) @ root).swapaxes(0, 1)
         return solved
 
-    def prior_variance(self, gradients: Floats) -> Floats:
-        """The part of each quantity's variance that is the prior's, whatever the design."""
-        return self.solve(gradients) ** 2 @ self._precision
+    def deviations(self, totals: Floats, gradients: Floats) -> Floats:
+        """As `StepOne` has it. The last rows are the prior's part, whatever the design."""
+        design = self.groups.deviations(totals) + self._deviations @ gradients.T
+        return np.vstack([design, (self.solve(gradients) * np.sqrt(self._precision)).T])
 
     def widened(self, draws: dict[str, Floats], order: Ints) -> dict[str, Floats]:
         """`Fit.draws`, each quantity's stretched about its centre to the design's variance.
@@ -90,11 +91,11 @@ class Linearisation:
             roots[1, : places.shape[1]][:, places] = prior.swapaxes(0, 1)
 
         for name, change in self._changes(order).items():
-            posterior, prior, design = (_variance(change, d) for d in (*roots, self.deviations))
+            posterior, prior, design = (_variance(change, d) for d in (*roots, self._deviations))
             effect = (design + prior) / posterior.clip(1e-300)
             if name == "links":  # A link that empties a cell has no scores to show its variance.
                 effect = effect.clip(1)
-            yield name, np.sqrt(effect) * self.critical / ndtri(0.975)
+            yield name, np.sqrt(effect) * self._critical / ndtri(0.975)
 
     def _changes(self, order: Ints) -> dict[str, Callable[[Floats], Floats]]:
         """For each of `Fit.draws`, its changes under rows of small moves of the position."""

@@ -1,7 +1,7 @@
 """Covariates as the columns of a regression, and the checks that they can be that."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,15 @@ class Column(NamedTuple):
     reference: int | None  # a level, or the lower of a number's two codes
     centre: float
     scale: float  # a number's standard deviation, and 1 for a level
+
+    @property
+    def described(self) -> dict[str, Any]:
+        """Its columns in a table. A number is shown for a power of ten near its spread."""
+        levels = self.variable.levels
+        level, reference = ("" if i is None else levels[i] if levels else str(i) for i in self[1:3])
+        step = np.nan if reference else 10.0 ** round(np.log10(self.scale))
+        names = {"covariate": self.variable.name, "level": level, "reference": reference}
+        return names | {"shown_per": step}
 
 
 class Predictors:

@@ -10,11 +10,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import expit
+from scipy.special import expit, fdtrc, stdtrit
 
 from comorbid.analysis.study.conditioning import RIDGE_VARIANCE, Conditioning
+from comorbid.analysis.study.design import Groups
 from comorbid.analysis.study.entries import Batch
-from comorbid.analysis.study.linearisation import Linearisation
 from comorbid.analysis.study.measurement import Measurement
 from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Floats
@@ -221,11 +221,36 @@ class LogisticOutcome:
         return newton.inverse(complete + np.eye(len(position)) / RIDGE_VARIANCE, missing)
 
 
+class StepOne(Protocol):
+    """What is uncertain about the items' model."""
+
+    groups: Groups
+
+    def deviations(self, totals: Floats, gradients: Floats) -> Floats:
+        """D, such that DᵀD is the covariance of some estimates.
+
+        `totals` has their influence by group, and `gradients` their slopes in the items' model.
+        """
+
+
 class Estimate(NamedTuple):
     limits: Floats  # itself, then the ends of its 95% interval
     error: float  # the larger of its two standard errors
     gradient: Floats  # in the position of step one
     converged: bool
+    deviations: Floats  # Two estimates' covariance is the product of theirs.
+
+
+def wald_p(estimates: Sequence[Estimate], degrees_of_freedom: int) -> float:
+    """That all are zero, by the adjusted Wald F test (Korn and Graubard, 1990)."""
+    n_tested, available = len(estimates), max(degrees_of_freedom, 1)
+    if n_tested > available:
+        return np.nan
+    values = np.array([own.limits[0] for own in estimates])
+    deviations = np.array([own.deviations for own in estimates])
+    wald = values @ np.linalg.pinv(deviations @ deviations.T, hermitian=True) @ values
+    left = available - n_tested + 1
+    return float(fdtrc(n_tested, left, wald * left / (available * n_tested)))
 
 
 def with_intervals(
@@ -233,7 +258,7 @@ def with_intervals(
     conditioning: Conditioning,
     sample: Sample,
     model: Measurement,
-    step_one: Linearisation,
+    step_one: StepOne,
 ) -> list[list[Estimate]]:
     """Each regression's estimates."""
 
@@ -264,10 +289,9 @@ def with_intervals(
         people, weights = conditioning.people[own], conditioning.weights[own]
         step_one.groups.add(totals, people, weights, values, profile[part] - first)
         first += len(values)
-    deviations = step_one.groups.deviations(totals) + step_one.deviations @ gradients.T
-    variance = (deviations**2).sum(axis=0) + step_one.prior_variance(gradients)
-    errors = zip(np.sqrt(variance), gradients, strict=True)
-    reach = step_one.critical * np.array([0, -1, 1])
+    deviations = step_one.deviations(totals, gradients).T
+    errors = zip(np.linalg.norm(deviations, axis=1), gradients, deviations, strict=True)
+    reach = stdtrit(max(sample.degrees_of_freedom, 1), 0.975) * np.array([0, -1, 1])
     return [
         [
             Estimate(
@@ -275,8 +299,9 @@ def with_intervals(
                 max(error, naive),
                 gradient,
                 own.converged and conditioning.converged,
+                spread,
             )
-            for value, naive, (error, gradient) in zip(
+            for value, naive, (error, gradient, spread) in zip(
                 own.estimates, own.naive_errors, errors, strict=False
             )
         ]

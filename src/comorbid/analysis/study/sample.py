@@ -31,15 +31,22 @@ def is_dominated(n_people: int, kish_effect: float) -> bool:
 class Sample:
     """People are sorted, first by their answers, so that the table's order leaves no trace."""
 
-    def __init__(self, answers: Answers, study: Study, settings: Settings | None = None) -> None:
+    def __init__(
+        self,
+        answers: Answers,
+        study: Study,
+        settings: Settings | None = None,
+        columns: tuple[Covariate, ...] | None = None,
+    ) -> None:
+        """`columns` are those of a saved model's direct effects."""
         self.study, self.n_levels, weights = study, answers.n_levels, study.relative_weights
         settings = settings or Settings()
-        self.columns = _direct_columns(answers, study, settings)
+        self.columns = _direct_columns(answers, study, settings) if columns is None else columns
         structure = stated_structure(answers, settings, self.columns)
         codes, x = with_covariates(structure, self.columns, answers.codes, study.covariates)
         distinct, row = distinct_rows(codes, self.n_levels, x)
         self.distinct = replace(distinct, ordered=structure.ordered, measured=structure.measured)
-        measured = [variable.values for variable in study.covariates + study.outcomes]
+        measured = [variable.values for variable in study.variables]
         keys = [*measured, weights, study.clusters, study.strata, row]
         self._order = np.lexsort([key for key in keys if key is not None])
         self.codes, self.row = distinct.codes, row[self._order]
@@ -65,6 +72,7 @@ class Sample:
                 "and the clusters are the right columns and the right way round, or leave one out."
             )
         inside = np.ones(len(row), bool) if weights is None else weights[self._order] > 0
+        self.inside = inside
         self.n_people = int(inside.sum())  # The others are in the design alone.
         self.degrees_of_freedom = self.design.degrees_of_freedom(inside)
         if clusters is not None and np.ptp(self.design.cluster[inside]) == 0:

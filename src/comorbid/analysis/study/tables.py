@@ -11,6 +11,7 @@ from comorbid.analysis.study.regressions import (
     Estimate,
     LogisticOutcome,
     Regression,
+    wald_p,
 )
 from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Floats, Ints
@@ -20,7 +21,7 @@ from comorbid.reading.formats.cells import listed
 ODDS_RATIO, DIFFERENCE = "odds ratio", "difference in means"
 LEAST_EXPECTED = 2.0  # people in each cell of a feature by a level or an event
 # For one level, one feature or one standard deviation: as log odds, or in the outcome's own.
-_MOST_ERROR, _MOST_EFFECT = 2.0, 10.0
+MOST_ERROR, _MOST_EFFECT = 2.0, 10.0
 _MOST_LOG = 600.0  # of an odds ratio that a number can hold
 
 
@@ -42,13 +43,11 @@ class Tables:
         columns, rows = self._predictors.columns, []
         notes = [self._level_notes(column) for column in columns]
         for k, number, latent in self._latents():
+            tested: dict[str, list[tuple[dict[str, Any], Estimate]]] = {}
             for at, (column, own) in enumerate(zip(columns, notes, strict=True), 1):
                 if own is None:
                     continue
-                name, levels = column.variable.name, column.variable.levels or ()
-                level, reference = (
-                    "" if i is None else levels[i] if levels else str(i) for i in column[1:3]
-                )
+                name, level = column.variable.name, column.described["level"]
                 estimate = estimates[k * self._predictors.n_columns + at]
                 note = own[k]
                 if np.abs(estimate.limits).max() > _MOST_LOG * column.scale:
@@ -60,11 +59,17 @@ class Tables:
                     limits, measure = np.exp(limits), "odds_ratio"
                 rows.append(
                     latent
-                    | {"covariate": name, "level": level, "odds_ratio": np.nan}
+                    | column.described
+                    | {"odds_ratio": np.nan}
                     | dict(zip((measure, "low", "high"), limits, strict=True))
-                    | {"reference": reference, "note": note}
-                    | {"shown_per": np.nan if reference else 10.0 ** round(np.log10(column.scale))}
+                    | {"note": note, "p": self._p([estimate], note), "joint_p": np.nan}
                 )
+                if column.level is not None:
+                    tested.setdefault(name, []).append((rows[-1], estimate))
+            for pairs in tested.values():
+                joint = self._p([e for _, e in pairs], "".join(row["note"] for row, _ in pairs))
+                for row, _ in pairs:
+                    row["joint_p"] = joint
         return pd.DataFrame(rows)
 
     def outcome(
@@ -80,6 +85,7 @@ class Tables:
                 | {"measure": ODDS_RATIO if outcome.levels else DIFFERENCE}
                 | dict(zip(("estimate", "low", "high"), limits, strict=True))
                 | {"event": outcome.levels[1] if outcome.levels else "", "note": note}
+                | {"p": self._p([estimates[k]], note)}
             )
 
     def head_counts(self, outcomes: list[Variable]) -> pd.DataFrame:
@@ -114,8 +120,11 @@ class Tables:
         for t in range(self._n_traits):
             yield len(self._order) + t, f"trait {t + 1}", {"feature": 0, "trait": t + 1}
 
+    def _p(self, estimates: Sequence[Estimate], note: str) -> float:
+        return np.nan if note else wald_p(estimates, self._sample.degrees_of_freedom)
+
     def _given(self, name: str, estimate: Estimate, note: str) -> tuple[Floats, str]:
-        if not (estimate.error < _MOST_ERROR and abs(estimate.limits[0]) < _MOST_EFFECT):
+        if not (estimate.error < MOST_ERROR and abs(estimate.limits[0]) < _MOST_EFFECT):
             note = note or "the data hardly determine it"
         if not estimate.converged:
             note = note or "the regression did not converge"

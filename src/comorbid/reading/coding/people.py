@@ -44,11 +44,11 @@ def settle_empty_rows(table: Table, identified: bool, blank_is_an_answer: bool =
         raise InputError(f"{table.source} has no people. Give it one row for each person.")
 
 
-def read_ids(table: Table, column: Column) -> tuple[str, ...]:
+def read_ids(table: Table, column: Column, may_repeat: bool = False) -> tuple[str, ...]:
     cells = np.array([cell.strip() for cell in column.cells], dtype=object)
     ids = tuple(cells[column.index])
     distinct = set(ids)
-    if "" in distinct or len(distinct) < len(ids):
+    if not may_repeat and ("" in distinct or len(distinct) < len(ids)):
         seen = {""}
         for row, person in enumerate(ids):
             if person in seen:

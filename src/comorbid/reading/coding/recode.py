@@ -59,9 +59,13 @@ def code_like(
     coding: dict[str, Any],
     missing: Any = (),
     unseen_as_missing: bool = False,
+    prepared: tuple[Table, bool] | None = None,
 ) -> Survey:
-    """Items are matched by name. Those that the table lacks are missing for everyone."""
-    table, rows_dropped = _with_one_row_each(table, request, coding)
+    """Items are matched by name. Those that the table lacks are missing for everyone.
+
+    A caller that goes on to read other columns gives what `with_one_row_each` made of the table.
+    """
+    table, rows_dropped = prepared or with_one_row_each(table, request, coding)
     if code_names := columns_like(table, request, coding):
         gather_people(table, request, code_names, levels.keys() - {*code_names})
     declared = declared_codes(table, missing, coding.get("columns", list(levels)))
@@ -150,7 +154,8 @@ def code_like(
         elif item in matches:
             column, no_answer = columns[item], no_answers[item]
             codes[:, position] = _recode(table, column, names, no_answer, unseen_as_missing)
-    ids = read_ids(table, table.columns[id_name]) if id_name else None
+    may_repeat = bool(request.waves or request.frequency or coding.get("waves"))
+    ids = read_ids(table, table.columns[id_name], may_repeat) if id_name else None
     answers = Answers(codes, tuple(levels), tuple(levels.values()), tuple(measures.values()))
 
     def covariate(name: str, names: list[str] | None) -> Variable:
@@ -179,9 +184,7 @@ def code_like(
     )
 
 
-def _with_one_row_each(
-    table: Table, request: Request, coding: dict[str, Any]
-) -> tuple[Table, bool]:
+def with_one_row_each(table: Table, request: Request, coding: dict[str, Any]) -> tuple[Table, bool]:
     """Also whether rows were dropped. In Python none are, since each row must get its scores."""
     if table.in_python:
         if (repeats := rows.repeated_rows(table)) is not None:

@@ -69,7 +69,8 @@ from comorbid.reading.coding.suspects import (
     codes_inside_scales,
     doubtful_codes,
 )
-from comorbid.reading.coding.variables import read_variables
+from comorbid.reading.coding.variables import read_groups, read_variables
+from comorbid.reading.coding.waves import ASKED_ONCE, WAVES, one_row_a_wave, wave_column, with_waves
 from comorbid.reading.formats.cells import quoted
 from comorbid.reading.formats.exports import PERSON_ID, named
 from comorbid.reading.formats.names import find_column, find_columns, find_settings, matching_name
@@ -80,13 +81,14 @@ _ROLES = {
     "clusters": "the clusters",
     "weights": "the survey weights",
     "frequency": "the counts of people",
+    "groups": "the groups",
     "covariates": "a covariate",
     "outcomes": "an outcome",
 }
 _SUBPOPULATION = "it defines the subpopulation"
 # Reasons for leaving a column out that are no surprise, or that a note gives already.
 ASKED = {NOT_CHOSEN, NOT_LISTED, SPLIT, COPY, MERGED, REPLICATES, CODES, _SUBPOPULATION}
-ASKED.update(_ROLES.values())
+ASKED.update(_ROLES.values(), (THE_ID, WAVES, ASKED_ONCE))
 _CLASHES = {
     ("a covariate", "an outcome"),
     ("the survey weights", "the counts of people"),
@@ -95,6 +97,7 @@ _CLASHES = {
 
 
 def code_table(table: Table, request: Request, source: Source) -> Survey:
+    table, request = one_row_a_wave(table, request)
     if request.long:
         rows.keep_rows(table, request)
         table = widen(table, request)
@@ -104,7 +107,7 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
         rows.keep_rows(table, request)
     if request.codes:
         request = replace(request, codes=code_columns(table, request.codes, request.exclude))
-        in_use = {*_roles(table, request, None), *(request.columns or ())}
+        in_use = {*roles_of(table, request, None), *(request.columns or ())}
         gather_people(table, request, list(request.codes), in_use)
     id_name = find_id_column(table, request, rows.drop_repeated_instruments(table))
     rows.note_trial_runs(table)
@@ -112,11 +115,11 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
         find_column(table.source, table.names, name) if name else None
         for name in (request.weights, request.strata, request.clusters, request.frequency)
     )
-    roles = _roles(table, request, id_name)
+    roles = roles_of(table, request, id_name)
     rows.refuse_imputations(table, roles)
     guessed = doubled_options(table, declared) | bookkeeping(table)
     guessed |= unread_codes(table, request, {*roles, *guessed})
-    guessed |= rows.check_one_row_each(table, request, id_name)
+    guessed |= {} if request.waves else rows.check_one_row_each(table, request, id_name)
     guessed |= {} if request.columns else replicate_weights(table, weights_name)
     if id_name and id_name not in roles:
         guessed[id_name] = THE_ID
@@ -138,7 +141,7 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
         has_ids = bool({AN_ID, ROW_LABELS, rows.REPEATED_ID} & set(left_out.values()))
         blank_is_an_answer = bool(selection.boxes or selection.choices or request.codes)
         settle_empty_rows(table, bool(identified) or has_ids, blank_is_an_answer)
-        ids = read_ids(table, table.columns[id_name]) if id_name else None
+        ids = read_ids(table, table.columns[id_name], bool(request.waves)) if id_name else None
         if not request.codes:
             _hint_at_counts(table, request, selection)
     numbers = number_roles(table, request)
@@ -178,6 +181,7 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
     for variable in covariates:
         if variable.levels is None and matching_name(list(request.whole or ()), variable.name):
             spare_real_codes(declared, variable.name, variable.values)
+    groups = read_groups(table, request, declared)
     distinct = [name for name, reason in left_out.items() if reason == AN_ID]
     unused_ids = named(PERSON_ID, distinct) + [n for n in table.index_names if n in distinct]
     if unused_ids and not id_name:
@@ -188,7 +192,7 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
     if wordings := {column.name: column.wording for column in used if column.wording}:
         coding["labels"] = wordings
     names = tuple(tuple(level.name for level in levels) for levels in items.values())
-    return Survey(
+    survey = Survey(
         answers=Answers(codes, tuple(items), names, measures),
         source=source,
         ids=ids,
@@ -205,7 +209,9 @@ def code_table(table: Table, request: Request, source: Source) -> Survey:
         clusters_column=clusters_name,
         advice=tuple(dict.fromkeys(table.advice)),
         categories={c.name: (c.categories, c.ordered) for c in used if c.categories},
+        groups=groups,
     )
+    return with_waves(survey, table, request, id_name)
 
 
 def _one_item_a_question(
@@ -235,6 +241,7 @@ def _coding(
     table: Table, request: Request, selection: Selection, declared: Declared, id_name: str | None
 ) -> dict[str, Any]:
     is_index = not request.id_column and id_name in table.index_names and is_unnamed(id_name)
+    is_index |= bool(request.waves) and id_name in table.added_names
     coding = {
         "columns": [name for name in table.names if name not in table.added_names],
         "header": table.has_header,
@@ -262,10 +269,12 @@ def _coding(
     return coding | {name: entry for name, entry in optional.items() if entry}
 
 
-def _roles(table: Table, request: Request, id_name: str | None) -> dict[str, str]:
+def roles_of(table: Table, request: Request, id_name: str | None) -> dict[str, str]:
     """What each column that the user named is, in place of an item."""
     roles = {id_name: THE_ID} if id_name and request.id_column else {}
     roles |= {name: _SUBPOPULATION for name, _, _ in conditions(table, request.subpopulation)}
+    if request.waves and (waves := wave_column(table, request)):
+        roles[waves] = WAVES
     for option, role in _ROLES.items():
         given = getattr(request, option) or ()
         entries = [given] if isinstance(given, str) else given

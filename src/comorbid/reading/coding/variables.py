@@ -14,7 +14,7 @@ from comorbid.reading.coding.spellings import near_duplicates
 from comorbid.reading.coding.suspects import doubtful_levels
 from comorbid.reading.formats.cells import key, listed, number, quoted, tidy
 from comorbid.reading.formats.limits import MAX_LEVELS
-from comorbid.reading.formats.names import find_settings
+from comorbid.reading.formats.names import find_column, find_settings
 from comorbid.reading.formats.table import Column, Request, Table
 from comorbid.reading.formats.words import NO, YES, means_no_answer
 
@@ -57,6 +57,14 @@ def read_variables(
         tuple(read(name, level, False) for name, level in covariates.items()),
         tuple(read(name, level, True) for name, level in outcomes.items()),
     )
+
+
+def read_groups(table: Table, request: Request, declared: Declared) -> Variable | None:
+    if not request.groups:
+        return None
+    column = table.columns[find_column(table.source, table.names, request.groups)]
+    levels = real_levels(table, column, declared)
+    return _category(table, column, levels, levels[0].name)
 
 
 def real_levels(table: Table, column: Column, declared: Declared) -> list[Level]:

@@ -137,11 +137,11 @@ class Request(ReadingOptions):
         """The columns to read, each with whether to keep it however many values it has."""
         limits.check_shape(source, n_rows, len(names))
         # With these, the other options may name columns that are yet to come.
-        if self.long or self.codes or self.whole is None:
+        if self.long or self.codes or self.waves or self.whole is None:
             limits.check_shape(source, n_rows, len(names), len(names))
             return dict.fromkeys(names, True)
         single = (self.id_column, self.weights, self.strata, self.clusters, self.frequency)
-        whole = [find_column(source, names, name) for name in single if name]
+        whole = [find_column(source, names, name) for name in (*single, self.groups) if name]
         whole += find_settings(source, names, [*self.covariates, *self.outcomes, *self.where])
         whole += find_columns(
             source, names, [*self.multiple_choice, *self.continuous, *self.counts]

@@ -1,0 +1,1 @@
+"""Groups, waves and new samples: parts of a study that share their items."""
