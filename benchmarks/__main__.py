@@ -24,6 +24,7 @@ BENCHMARKS = (
     "growth",
     "study",
     "comparisons",
+    "records",
 )
 
 failed = []

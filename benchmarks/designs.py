@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.special import logit
 from scipy.stats import norm
 
 from comorbid.analysis import matching
@@ -79,6 +80,24 @@ class Design:
         levels = tuple(tuple(str(level) for level in range(n)) for n in n_levels)
         truth = FeatureModel(items, levels, centred(weights, n_levels), prevalence)
         return Answers(codes, items, levels), truth
+
+
+def planted_codes(
+    n_people: int, n_codes: int, n_features: int, seed: int = 0
+) -> tuple[Answers, FeatureModel]:
+    """Rare codes, and features of 1 to 8% that each give eight of them to 20 to 60% of holders."""
+    rng = np.random.default_rng([seed, n_codes, n_features])
+    # A person has about three codes by chance, however many there are.
+    rates = np.exp(rng.uniform(np.log(0.1), np.log(3), n_codes)) * 3.5 / n_codes
+    weights = np.zeros((1 + n_features, n_codes, 2))
+    weights[0, :, 1] = logit(rates)
+    for effects in weights[1:]:
+        own = rng.choice(n_codes, 8, replace=False)
+        effects[own, 1] = logit(rng.uniform(0.2, 0.6, len(own))) - weights[0, own, 1]
+    items, levels = tuple(f"C{code:04}" for code in range(n_codes)), (("0", "1"),) * n_codes
+    weights = centred(weights.reshape(1 + n_features, -1), np.full(n_codes, 2))
+    truth = FeatureModel(items, levels, weights, np.geomspace(0.08, 0.01, n_features))
+    return Answers(truth.sample(n_people, rng)[0], items, levels), truth
 
 
 def sample_odds_ratios(has: Bools) -> Floats:

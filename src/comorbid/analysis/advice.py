@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 from scipy.special import ndtri
 
-from comorbid.analysis.checks import MOST_PAIRS
+from comorbid.analysis.checks import MOST_PAIRED, MOST_PAIRS
 from comorbid.analysis.fit import STABLE_SHARE, Fit
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.analysis.study.sample import is_dominated
@@ -236,7 +236,8 @@ def missed_answers(fit: Fit) -> Misfits:
 
 def missed_pairs(fit: Fit) -> Misfits:
     table = fit.pair_checks
-    return _misfits(table, len(table) if len(table) < MOST_PAIRS else comb(len(fit.model.items), 2))
+    n_pairs = comb(min(len(fit.model.items), MOST_PAIRED), 2)
+    return _misfits(table, len(table) if len(table) < MOST_PAIRS else n_pairs)
 
 
 def missed_direct_effects(fit: Fit) -> Misfits:

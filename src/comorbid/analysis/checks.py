@@ -15,8 +15,9 @@ from comorbid.model.scoring import posteriors
 from comorbid.numerics.bits import to_bits
 
 MOST_PAIRS = 5000  # Past this, the table keeps the worst.
+MOST_PAIRED = 1000  # items; past this, pairs are of those whose answers vary most
 _MOST_PATTERNS = 1 << 15
-_ROWS_AT_ONCE = 4096
+_MOST_ROWS_AT_ONCE, _NUMBERS_AT_ONCE = 4096, 1 << 22
 _MOST_SCORED, _MOST_SCORED_IF_MANY, _MANY_FEATURES = 20_000, 10_000, 8  # rows
 _NEGLIGIBLE = 1e-6  # a pattern's share of a row's posterior
 _PATTERNS_A_ROW = 8  # on average, drawn from its posterior
@@ -26,20 +27,22 @@ def check_rates(model: FeatureModel, rows: Rows) -> tuple[pd.DataFrame, pd.DataF
     """The tables `Fit.item_checks` and `Fit.pair_checks`."""
     observed, offsets = answer_rates(rows), level_offsets(rows.n_levels)
     usual = np.array([np.argmax(part) for part in np.split(observed, offsets[1:-1])])
+    paired = np.sort(np.argsort(observed[offsets[:-1] + usual], kind="stable")[:MOST_PAIRED])
+    places, step = (offsets[:-1] + usual)[paired], _rows_at_once(model)
     has, chance = model.prior.support(_MOST_PATTERNS)
-    predicted, together = np.zeros(len(observed)), np.zeros((len(usual), len(usual)))
-    for first in range(0, len(has), _ROWS_AT_ONCE):
-        part = slice(first, first + _ROWS_AT_ONCE)
+    predicted, together = np.zeros(len(observed)), np.zeros((len(paired), len(paired)))
+    for first in range(0, len(has), step):
+        part = slice(first, first + step)
         rates = model.probabilities(has[part])
-        unusual = 1 - rates[:, offsets[:-1] + usual]
+        unusual = 1 - rates[:, places]
         predicted += chance[part] @ rates
         together += (unusual.T * chance[part]) @ unusual
 
     both, asked = np.zeros(together.shape), np.zeros(together.shape)
-    for first in range(0, len(rows.counts), _ROWS_AT_ONCE):
-        codes, counts = (x[first : first + _ROWS_AT_ONCE] for x in (rows.codes, rows.weights))
-        answered = 1.0 * (codes != MISSING)
-        unusual = answered * (codes != usual)
+    for first in range(0, len(rows.counts), step):
+        codes, counts = (x[first : first + step] for x in (rows.codes, rows.weights))
+        answered = 1.0 * (codes[:, paired] != MISSING)
+        unusual = answered * (codes[:, paired] != usual[paired])
         both += (unusual.T * counts) @ unusual
         asked += (answered.T * counts) @ answered
 
@@ -48,63 +51,76 @@ def check_rates(model: FeatureModel, rows: Rows) -> tuple[pd.DataFrame, pd.DataF
     # features lies behind the answers.
     has_gaps = (rows.codes == MISSING).any(axis=0) | (model.full is not None)
     rates, people = both / asked.clip(1e-300), asked
+    by_item = np.add.reduceat(rows.answer_counts, offsets[:-1])
     if has_gaps.any():
-        errors, products, scored = _residuals(model, rows, usual)
+        errors, answering, products, scored = _residuals(model, rows, paired, places)
         predicted = np.where(has_gaps.repeat(rows.n_levels), observed - errors, predicted)
-        either = has_gaps[:, None] | has_gaps
+        either = has_gaps[paired, None] | has_gaps[paired]
         together = np.where(either, rates - products, together)
-        people = np.where(either, scored, asked)
+        people, by_item = np.where(either, scored, asked), np.where(has_gaps, answering, by_item)
 
     simulated = 0 if len(has) == 1 << model.n_features else 1 / _MOST_PATTERNS
-    people = people / rows.design_effect
+    people, by_item = people / rows.design_effect, by_item / rows.design_effect
     names = np.array(model.items, dtype=object)
     items = pd.DataFrame(
         {
             "item": np.repeat(names, rows.n_levels),
             "category": [level for levels in model.levels for level in levels],
-            **_compared(observed, predicted, people.diagonal().repeat(rows.n_levels), simulated),
+            **_compared(observed, predicted, by_item.repeat(rows.n_levels), simulated),
         }
     )
     for block in model.full.structure.linked_blocks if model.full else ():
-        asked[np.ix_(block, block)] = 0  # The model has their dependence in it.
+        inside = np.isin(paired, block)
+        asked[np.ix_(inside, inside)] = 0  # The model has their dependence in it.
     a, b = np.nonzero(np.triu(asked, 1))
     columns = _compared(rates[a, b], together[a, b], people[a, b], simulated)
     worst = np.sort(np.argsort(-np.abs(columns["z"]), kind="stable")[:MOST_PAIRS])
     kept = {name: values[worst] for name, values in columns.items()}
+    names = names[paired]
     return items, pd.DataFrame({"item_a": names[a[worst]], "item_b": names[b[worst]], **kept})
 
 
-def _residuals(model: FeatureModel, rows: Rows, usual: Ints) -> tuple[Floats, Floats, Floats]:
+def _rows_at_once(model: FeatureModel) -> int:
+    return min(_MOST_ROWS_AT_ONCE, _NUMBERS_AT_ONCE // int(model.n_levels.sum()))
+
+
+def _residuals(model: FeatureModel, rows: Rows, paired: Ints, places: Ints) -> tuple[Floats, ...]:
     """Means over people's posteriors of answers less their probabilities, among those who answered.
 
-    It returns each answer's mean residual; for each pair of items, the mean product of the `usual`
-    answers' residuals; and the people behind each pair. A right model leaves both means at 0, even
-    if one item is asked only after a yes to another.
+    It returns each answer's mean residual, and the people behind each item; then for each pair of
+    `paired` items, the mean product of the residuals at `places`, and the people behind it. A right
+    model leaves both means at 0, even if one item is asked only after a yes to another.
     """
     most = _MOST_SCORED if model.n_features < _MANY_FEATURES else _MOST_SCORED_IF_MANY
     rows = thinned(rows, most, np.random.default_rng(0))
-    item, offsets = np.arange(len(usual)).repeat(rows.n_levels), level_offsets(rows.n_levels)
+    item, offsets = (
+        np.arange(len(rows.n_levels)).repeat(rows.n_levels),
+        level_offsets(rows.n_levels),
+    )
     level = np.arange(len(item)) - offsets[item]
-    errors, (products, people) = np.zeros(len(item)), np.zeros((2, len(usual), len(usual)))
+    errors, (products, people) = np.zeros(len(item)), np.zeros((2, len(paired), len(paired)))
+    by_item = np.zeros(len(rows.n_levels))
     for row, weights, rates in _drawn_rates(model, rows):
         codes = rows.codes[row]
         answered = 1.0 * (codes != MISSING)
         residuals = (codes[:, item] == level) - rates * answered[:, item]
         errors += weights @ residuals
-        residuals = residuals[:, offsets[:-1] + usual]
+        by_item += weights @ answered
+        residuals, answered = residuals[:, places], answered[:, paired]
         products += (residuals.T * weights) @ residuals
         people += (answered.T * weights) @ answered
-    return errors / people.diagonal()[item].clip(1e-300), products / people.clip(1e-300), people
+    return errors / by_item[item].clip(1e-300), by_item, products / people.clip(1e-300), people
 
 
 def _drawn_rates(model: FeatureModel, rows: Rows) -> Iterator[tuple[Ints, Floats, Floats]]:
     """States drawn from rows' posteriors: their rows, their weights, and the answers' rates."""
+    step = _rows_at_once(model)
     if model.full is not None:
         design = model.full.states.design(model.full.values).T
         for run, engine in model.full.engines(rows):
             least = 1 / (_PATTERNS_A_ROW * engine.rows.counts)
             drawn = engine.posterior_sample(engine.terms(model.full.values), least).tocoo()
-            for own in np.array_split(np.arange(drawn.nnz), 1 + drawn.nnz // _ROWS_AT_ONCE):
+            for own in np.array_split(np.arange(drawn.nnz), 1 + drawn.nnz // step):
                 some = engine.rows.take(drawn.row[own])
                 rates = model.full.rates(design[drawn.col[own]], some.covariates)
                 yield run.start + drawn.row[own], drawn.data[own] * some.weights, rates
@@ -117,8 +133,8 @@ def _drawn_rates(model: FeatureModel, rows: Rows) -> Iterator[tuple[Ints, Floats
         row = part.rows[posterior.indptr.searchsorted(likely, side="right") - 1]
         mass = posterior.data[likely] * rows.weights[row]
         kept, mass = thin(mass, _PATTERNS_A_ROW * len(part.rows))
-        for first in range(0, len(kept), _ROWS_AT_ONCE):
-            own, weights = kept[first:][:_ROWS_AT_ONCE], mass[first:][:_ROWS_AT_ONCE]
+        for first in range(0, len(kept), step):
+            own, weights = kept[first:][:step], mass[first:][:step]
             masks, index = np.unique(
                 part.masks[posterior.indices[likely[own]]], return_inverse=True
             )

@@ -29,6 +29,7 @@ from comorbid.model.states import MOST_ENUMERATED, can_sum
 from comorbid.model.structure import MOST_CELLS, Structure, Trait
 from comorbid.reading.formats.cells import listed
 
+_MOST_FOR_A_TRAIT = 1500  # parameters, whose curvature is a dense matrix
 _LEAST_STARTS = 4  # of a given structure, whose likelihood can have several modes
 _SAME_FEATURE = 0.7  # the cosine from which a refitted feature is taken for a search's
 
@@ -151,8 +152,8 @@ class Choice:
         return self._finished(hybrid.solution_in(ended.extra, fitter))
 
     def one_trait(self) -> Solution | None:
-        """A normal trait behind all the items, with no sparse prior."""
-        if len(self.starts.best) < 2:
+        """A normal trait behind all the items, with no sparse prior. None in a very wide table."""
+        if len(self.starts.best) < 2 or len(self.starts.best[1].position) > _MOST_FOR_A_TRAIT:
             return None
         one, fitter = self.starts.best[1], self._fitter
         sketch = Sketch.of(one).as_trait(0, Trait())

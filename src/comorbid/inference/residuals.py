@@ -4,15 +4,21 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy import sparse
+from scipy.linalg import eigh, qr
 
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import MISSING, Rows, level_offsets
 from comorbid.model.items import Kind
 from comorbid.model.layout import Layout
 from comorbid.model.listed import Groups
+from comorbid.model.patterns import pattern_terms
+from comorbid.numerics.bits import index_patterns
 
-_MOST_RESIDUALS = 1 << 22  # numbers in the matrix of residuals
+# Numbers in the matrix of residuals. A wide table gets more, or a rare feature would not show.
+_USUAL_RESIDUALS, _MOST_RESIDUALS, _ENTRIES_WANTED = 1 << 22, 1 << 24, 12_000
+_MOST_DECOMPOSED = 1000  # columns; with more, their correlations are never formed
+_KRYLOV_BLOCKS, _KRYLOV_WIDTH = 8, 16
 N_DIRECTIONS = 3  # Later eigenvectors are mostly noise.
 _COST_A_RESIDUAL = 15.0  # roughly in nanoseconds, as the searches count their work
 
@@ -32,14 +38,15 @@ class Residuals:
         layout: Layout,
         groups: Groups,
         people: Floats,
-        probabilities: Floats,
+        contrasts: Floats,
         rng: np.random.Generator,
     ) -> None:
-        """`people` lies beside `groups.pattern`, and `probabilities` beside `groups.masks`."""
+        """`people` lies beside `groups.pattern`."""
         # Entries with `least` people or more are all kept. The others are sampled systematically,
         # and stand for that many.
-        least = 1.0
-        while np.minimum(people / least, 1).sum() * len(layout.item) > _MOST_RESIDUALS:
+        least, width = 1.0, len(layout.item)
+        most = np.clip(_ENTRIES_WANTED * width, _USUAL_RESIDUALS, _MOST_RESIDUALS)
+        while np.minimum(people / least, 1).sum() * width > most:
             least *= 1.5
         running = np.cumsum(np.minimum(people / least, 1)) + rng.random()
         entries = np.flatnonzero(np.diff(np.floor(running), prepend=0) > 0)
@@ -49,8 +56,8 @@ class Residuals:
 
         offsets = level_offsets(layout.n_levels)
         item = np.searchsorted(offsets, layout.category, side="right") - 1
-        codes = rows.codes[row][:, item]
-        self._expected = probabilities[groups.pattern[entries]]
+        codes, (distinct, index) = rows.codes[row][:, item], index_patterns(self.masks)
+        self._expected = pattern_terms(contrasts, distinct, layout.blocks)[0][index]
         self._expected[codes == MISSING] = 0.0
         self._residuals = (
             codes == (layout.category - offsets[item]).astype(np.int8)
@@ -68,19 +75,19 @@ class Residuals:
         people, item = self.people[own], self._layout.contrast_item
         scaled = self._residuals[own, free] * np.sqrt(people)[:, None]
         if any(kind.basis.shape[1] < kind.n_levels - 1 for kind in kinds):
-            scaled = scaled @ self._layout.contrasts(_bases(kinds)).T
+            scaled = _in_bases(scaled, self._layout, kinds)
             item = np.repeat(np.arange(len(kinds)), [kind.basis.shape[1] for kind in kinds])
             variances = np.einsum("nf,nf->f", scaled, scaled)
         else:
             expected = self._expected[own, free]
             variances = people @ expected - np.einsum("n,nf,nf->f", people, expected, expected)
         scales = 1 / np.sqrt(variances + 1)
-        correlation = scaled.T @ scaled * scales * scales[:, None]
-        correlation[item[:, None] == item] = 0
-        last = len(item) - 1
-        values, vectors = eigh(correlation, subset_by_index=(max(0, last + 1 - how_many), last))
-        values, vectors = values[::-1], vectors[:, ::-1].T
-        projections = (vectors * scales) @ scaled.T / np.sqrt(people)
+        scaled *= scales
+        if len(item) <= _MOST_DECOMPOSED:
+            values, vectors = _leading((scaled.T @ scaled) * (item[:, None] != item), how_many)
+        else:
+            values, vectors = _leading_by_products(scaled, item, how_many)
+        projections = vectors @ scaled.T / np.sqrt(people)
         signs = towards_tail(projections, people)[:, None]
         return Components(values, vectors * signs, projections * signs)
 
@@ -108,11 +115,43 @@ def towards_tail(projections: Floats, people: Floats) -> Floats:
     return np.where((projections * projections * projections) @ people < 0, -1.0, 1.0)
 
 
-def _bases(kinds: Sequence[Kind]) -> Floats:
-    """(effects, categories), block-diagonal. SciPy's `block_diag` is too slow for a search."""
-    bases = [kind.basis.T for kind in kinds]
-    ends = np.cumsum([(0, 0), *(basis.shape for basis in bases)], axis=0)
-    whole = np.zeros(ends[-1])
-    for basis, (top, left), (bottom, right) in zip(bases, ends, ends[1:], strict=False):
-        whole[top:bottom, left:right] = basis
-    return whole
+def _leading(matrix: Floats, how_many: int) -> tuple[Floats, Floats]:
+    """Eigenvalues, the largest first, and their vectors as rows."""
+    last = len(matrix) - 1
+    values, vectors = eigh(matrix, subset_by_index=(max(0, last + 1 - how_many), last))
+    return values[::-1], vectors[:, ::-1].T
+
+
+def _leading_by_products(scaled: Floats, item: Ints, how_many: int) -> tuple[Floats, Floats]:
+    """`_leading` of scaledᵀ scaled without its blocks within items, by block Krylov iteration."""
+    sizes, order, parts = np.bincount(item), np.argsort(item, kind="stable"), []
+    for size in np.unique(sizes[sizes > 0]):
+        columns = order[sizes[item[order]] == size].reshape(-1, size)
+        own = scaled.T[columns]
+        blocks = own @ own.swapaxes(1, 2)
+        parts.append(np.broadcast_arrays(blocks, columns[:, :, None], columns[:, None]))
+    values, *places = (np.concatenate([p.ravel() for p in own]) for own in zip(*parts, strict=True))
+    within = sparse.csr_array((values, tuple(places)), (len(item), len(item)))
+
+    block = np.random.default_rng(0).normal(size=(len(item), max(how_many, _KRYLOV_WIDTH)))
+    basis = products = block[:, :0]
+    for _ in range(_KRYLOV_BLOCKS):
+        new = qr(np.hstack([basis, block]), mode="economic")[0][:, basis.shape[1] :]
+        block = scaled.T @ (scaled @ new) - within @ new
+        basis, products = np.hstack([basis, new]), np.hstack([products, block])
+    values, vectors = _leading(basis.T @ products, how_many)
+    return values, vectors @ basis.T
+
+
+def _in_bases(residuals: Floats, layout: Layout, kinds: Sequence[Kind]) -> Floats:
+    """From (entries, contrasts) to (entries, effects), with the items in the user's order."""
+    column, offsets = np.argsort(layout.category), level_offsets(layout.n_levels)
+    starts = level_offsets(np.array([kind.basis.shape[1] for kind in kinds]))
+    effects = np.empty((len(residuals), starts[-1]))
+    for d, kind in enumerate(kinds):
+        columns = column[offsets[d] : offsets[d + 1]]
+        reference, *others = np.argsort(columns)
+        contrasts = kind.basis[others] - kind.basis[reference]
+        own = residuals[:, columns[others] - layout.n_items]
+        effects[:, starts[d] : starts[d + 1]] = own @ contrasts
+    return effects

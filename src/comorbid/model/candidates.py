@@ -12,11 +12,12 @@ import numpy as np
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.model.enumeration import Candidates, enumerate_patterns
 from comorbid.model.layout import SparseRows
+from comorbid.model.odds import Ratios, ratios_of, total_normaliser
 from comorbid.model.patterns import by_contrast, mark_missing, pattern_terms, sum_evidence
 from comorbid.model.prior import FeaturePrior, prior_terms
-from comorbid.numerics.bits import find_slot, index_patterns, to_bits
+from comorbid.numerics.bits import find_slot, index_patterns, lowest_bit, to_bits
 from comorbid.numerics.jit import jit, jit_callee, jit_inline
-from comorbid.numerics.simd import LANES, dot_rows, exp, load, padded, row_sums, spread, store
+from comorbid.numerics.simd import LANES, dot_rows, exp, load, padded, spread, store
 
 _MEMO_NUMBERS = 1 << 23  # 64 MB
 _MEMO_OVERHEAD = 32  # numbers a pattern besides its normalisers, with room for rounding up
@@ -29,6 +30,13 @@ class Reach(NamedTuple):
     depth: float  # in nats below the best pattern; a row given by n people looks log n deeper
     n_seeds: int  # with 2**K or more, every pattern is scored
     max_patterns: int  # a row
+
+
+class _Model(NamedTuple):
+    contrasts: Floats
+    coefficients: Floats  # of the prior
+    items: Ratios
+    features: Ratios  # each is like an item of two levels
 
 
 class _Seeds(NamedTuple):
@@ -99,14 +107,17 @@ def _empty_memo(table: SparseRows, n_features: int, most_a_row: int) -> _Memo:
 @jit
 def _score_rows(
     table: SparseRows,
-    model: tuple[Floats, Floats],
+    parameters: tuple[Floats, Floats],
     reach: Reach,
     seeds: _Seeds,
     memo: _Memo,
     scored: _Scored,
 ) -> tuple[Ints, Ints, Floats, Floats, Bools]:
-    """The parts of `Candidates`, with a mask for each entry. `model` is contrasts and prior."""
-    n_rows, n_seeds, effects = table.counts.size, seeds.masks.size, by_contrast(model[0])
+    """The parts of `Candidates`, with a mask for each entry. `parameters`: contrasts, prior."""
+    (contrasts, coefficients), n_rows, n_seeds = parameters, table.counts.size, seeds.masks.size
+    features = ratios_of(coefficients, np.arange(3) * coefficients.shape[1])
+    model = _Model(contrasts, coefficients, ratios_of(contrasts, table.blocks), features)
+    effects = by_contrast(contrasts)
     evidence, marks = np.empty((1, effects.shape[1])), np.empty((1, table.blocks[1]))
     start, masks, shares = np.zeros(n_rows + 1, np.int64), np.empty(0, np.int64), np.empty(0)
     log_likelihood, crowded = np.empty(n_rows), np.empty(n_rows, np.bool_)
@@ -160,7 +171,7 @@ def _score_seeds(
 @jit_inline
 def _walk(
     table: SparseRows,
-    model: tuple[Floats, Floats],
+    model: _Model,
     row: int,
     evidence: Floats,
     marks: Floats,
@@ -208,7 +219,7 @@ def _walk(
 
 
 @jit_inline
-def _look_up(model: tuple[Floats, Floats], blocks: Ints, mask: int, memo: _Memo, size: int) -> int:
+def _look_up(model: _Model, blocks: Ints, mask: int, memo: _Memo, size: int) -> int:
     """Set `memo.neighbours` for a pattern, adding those that are new. Returns the memo's size."""
     slots, masks, end = memo.slots, memo.masks, size
     for k in range(memo.neighbours.size):
@@ -217,17 +228,31 @@ def _look_up(model: tuple[Floats, Floats], blocks: Ints, mask: int, memo: _Memo,
             slots[slot], masks[end] = end, mask ^ (1 << k)
             end += 1
         memo.neighbours[k] = slots[slot]
-    if end > size:
+    for p in range(size, end):
+        memo.last_row[p] = -1
+        memo.costs[p] = total_normaliser(model.items, masks[p]) + _prior_cost(model, masks[p])
+    if end > size and memo.normalisers.shape[1]:
         _fill_in(model, blocks, memo, size, end)
     return end
 
 
+@jit_inline
+def _prior_cost(model: _Model, mask: int) -> float:
+    """−log p(z)"""
+    cost, held = total_normaliser(model.features, mask), mask
+    while held:
+        k, rest = lowest_bit(held), 2 * mask + 1
+        while rest:
+            cost -= model.coefficients[lowest_bit(rest), k]
+            rest &= rest - 1
+        held &= held - 1
+    return cost
+
+
 @jit_callee
-def _fill_in(model: tuple[Floats, Floats], blocks: Ints, memo: _Memo, first: int, end: int) -> None:
-    normalisers = pattern_terms(model[0], memo.masks[first:end], blocks)[1]
-    totals, log_prior = row_sums(normalisers), prior_terms(model[1], memo.masks[first:end])[0]
+def _fill_in(model: _Model, blocks: Ints, memo: _Memo, first: int, end: int) -> None:
+    normalisers = pattern_terms(model.contrasts, memo.masks[first:end], blocks)[1]
     for i in range(end - first):
-        memo.costs[first + i], memo.last_row[first + i] = totals[i] - log_prior[i], -1
         for d in range(memo.normalisers.shape[1]):
             memo.normalisers[first + i, d] = normalisers[i, d]
 

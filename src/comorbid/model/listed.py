@@ -7,10 +7,11 @@ import numpy as np
 from comorbid.arrays import Floats, Ints
 from comorbid.model.enumeration import Candidates
 from comorbid.model.layout import SparseRows
+from comorbid.model.odds import expected_answers, ratios_of, total_normaliser
 from comorbid.model.patterns import by_contrast, mark_missing, pattern_terms, sum_evidence
 from comorbid.numerics import simd
 from comorbid.numerics.jit import jit, jit_callee
-from comorbid.numerics.simd import LANES, add_row, dot_rows, exp_in_place, log, row_sums
+from comorbid.numerics.simd import LANES, add_row, dot_rows, exp_in_place, log, padded, row_sums
 
 
 class Groups(NamedTuple):
@@ -51,15 +52,10 @@ def expect(
     n_items, n_contrasts = table.blocks[1], contrasts.shape[1]
     probabilities, normalisers = pattern_terms(contrasts, groups.masks, table.blocks)
     transposed = by_contrast(contrasts[: 1 + n_features])
-    bits = np.zeros((groups.masks.size, transposed.shape[1]))
-    for p in range(groups.masks.size):
-        bits[p, 0] = 1.0
-        for k in range(n_features):
-            bits[p, 1 + k] = (groups.masks[p] >> k) & 1
-
-    posterior, best_scores = _odds(table, groups, transposed, log_prior, bits, normalisers)
-    chosen = np.zeros(transposed.shape)
-    answered, people, log_totals = _count(table, groups, posterior, bits, chosen)
+    bits, costs = _bits(groups.masks, n_features), row_sums(normalisers) - log_prior
+    posterior, best_scores = _odds(table, groups, transposed, costs, bits, normalisers)
+    chosen, answered = np.zeros(transposed.shape), np.zeros(normalisers.shape)
+    people, log_totals = _count(table, groups, posterior, bits, chosen, answered)
 
     gradient, holders = np.empty((1 + n_features, n_contrasts)), np.zeros(1 + n_features)
     for k in range(1 + n_features):
@@ -82,18 +78,51 @@ def expect(
 
 
 @jit_callee
+def sum_over_lists(
+    table: SparseRows, groups: Groups, contrasts: Floats, log_prior: Floats
+) -> tuple[float, Floats, Floats]:
+    """`expect` in all the features, with only each pattern's expected people."""
+    masks, n_features = groups.masks, len(contrasts) - 1
+    if table.missing.size:
+        log_likelihood, gradient, expected = expect(table, groups, contrasts, n_features, log_prior)
+        return log_likelihood, gradient, expected.people
+    ratios, costs = ratios_of(contrasts, table.blocks), np.empty(masks.size)
+    for p in range(masks.size):
+        costs[p] = total_normaliser(ratios, masks[p]) - log_prior[p]
+    transposed, bits, by_item = by_contrast(contrasts), _bits(masks, n_features), np.empty((0, 0))
+    posterior, best_scores = _odds(table, groups, transposed, costs, bits, by_item)
+    chosen = np.zeros(transposed.shape)
+    people, log_totals = _count(table, groups, posterior, bits, chosen, by_item)
+    gradient = expected_answers(ratios, masks, people, table.blocks)
+    for k in range(len(gradient)):
+        for f in range(gradient.shape[1]):
+            gradient[k, f] = chosen[f, k] - gradient[k, f]
+    return best_scores + log_totals, gradient, people
+
+
+@jit_callee
+def _bits(masks: Ints, n_features: int) -> Floats:
+    bits = np.zeros((masks.size, padded(1 + n_features)))
+    for p in range(masks.size):
+        bits[p, 0] = 1.0
+        for k in range(n_features):
+            bits[p, 1 + k] = (masks[p] >> k) & 1
+    return bits
+
+
+@jit_callee
 def _odds(
     table: SparseRows,
     groups: Groups,
     transposed: Floats,
-    log_prior: Floats,
+    costs: Floats,
     bits: Floats,
     normalisers: Floats,
 ) -> tuple[Floats, float]:
-    """Each listed pattern's odds against its group's best, and the sum of the best scores."""
-    totals = row_sums(normalisers)
-    for i in range(totals.size):
-        totals[i] -= log_prior[i]
+    """Each listed pattern's odds against its group's best, and the sum of the best scores.
+
+    A pattern's cost is the sum of its `normalisers`, less its log prior.
+    """
     odds = np.zeros(groups.pattern.size)
     evidence, marks = np.empty((1, bits.shape[1])), np.empty((1, table.blocks[1]))
     pattern, best_scores = groups.pattern, 0.0
@@ -105,7 +134,7 @@ def _odds(
         entries = range(np.uint64(groups.begin[g]), np.uint64(groups.end[g]))
         for e in entries:
             p = np.uint64(pattern[e])
-            value = dot_rows(evidence, 0, bits, p) - totals[p]
+            value = dot_rows(evidence, 0, bits, p) - costs[p]
             if has_gaps:
                 value += dot_rows(marks, 0, normalisers, p)
             odds[e] = value
@@ -119,11 +148,11 @@ def _odds(
 
 @jit_callee
 def _count(
-    table: SparseRows, groups: Groups, odds: Floats, bits: Floats, chosen: Floats
-) -> tuple[Floats, Floats, float]:
+    table: SparseRows, groups: Groups, odds: Floats, bits: Floats, chosen: Floats, answered: Floats
+) -> tuple[Floats, float]:
     """Turn `odds` into expected people, and add up their answers by feature and by pattern."""
     n_patterns, n_items = groups.masks.size, table.blocks[1]
-    answered, people = np.zeros((n_patterns, n_items)), np.zeros(n_patterns)
+    people = np.zeros(n_patterns)
     marks, totals = np.empty((1, n_items)), np.empty(groups.row.size)
     pattern, answers = groups.pattern, table.answers
     for g in range(groups.row.size):
@@ -151,10 +180,10 @@ def _count(
     log_totals = 0.0
     for g in range(totals.size):
         log_totals += groups.people[g] * log(totals[g])
-    for i in range(n_patterns):
+    for i in range(len(answered)):
         for d in range(n_items):
             answered[i, d] += people[i]
-    return answered, people, log_totals
+    return people, log_totals
 
 
 def information(expected: Expectations, contrast_item: Ints) -> Floats:

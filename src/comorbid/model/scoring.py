@@ -14,7 +14,8 @@ from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.enumeration import enumerate_patterns
 from comorbid.model.features import FeatureModel
 from comorbid.model.full import FullModel
-from comorbid.model.layout import Layout
+from comorbid.model.layout import Layout, is_sparse
+from comorbid.model.logits import softmax
 from comorbid.model.patterns import pattern_terms
 from comorbid.model.prior import LEAST_PREVALENCE, FeaturePrior
 from comorbid.model.states import MOST_ENUMERATED
@@ -23,6 +24,7 @@ from comorbid.numerics.bits import to_bits, to_masks
 
 _NEGLIGIBLE = 25.0  # below a row's best log probability
 _NEARBY = Reach(depth=12.0, n_seeds=256, max_patterns=2048)
+_NEARBY_IF_SPARSE = Reach(depth=8.0, n_seeds=256, max_patterns=256)  # with no sample of the rest
 _N_IMPORTANCE_DRAWS = 8192
 _ROWS_AT_ONCE = 2048
 
@@ -113,12 +115,19 @@ def _by_engine(model: FullModel, rows: Rows, row_totals: Floats) -> Scores:
 def posteriors(model: FeatureModel, rows: Rows) -> Iterator[Posteriors]:
     layout = Layout.of(rows.n_levels, model.weights[0])
     contrasts = layout.contrasts(model.weights)
+    is_listed = is_sparse(
+        rows.n_levels,
+        softmax(np.append(1, model.prevalence)[None] @ model.weights, rows.n_levels)[0],
+    )
     for first in range(0, len(rows.counts), _ROWS_AT_ONCE):
         codes = rows.codes[first : first + _ROWS_AT_ONCE]
         # Counts of one: a person's score must not depend on who is scored beside them.
         table = layout.table(Rows(codes, np.ones(len(codes), np.int64), rows.n_levels))
         if model.n_features <= MOST_ENUMERATED:
             found = enumerate_patterns(table, contrasts, model.prior, _NEGLIGIBLE)
+        elif is_listed:
+            found = find_candidates(table, contrasts, model.prior, _NEARBY_IF_SPARSE)
+            found.crowded[:] = False
         else:
             found = find_candidates(table, contrasts, model.prior, _NEARBY)
         totals = np.add.reduceat(found.posterior, found.start[:-1])

@@ -14,7 +14,8 @@ from comorbid.analysis import advice
 from comorbid.analysis.study.conditioning import RIDGE_VARIANCE
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.data.measure import MOST_RANGES
-from comorbid.inference.correlated import enumerated, selection
+from comorbid.inference.correlated import selection
+from comorbid.inference.correlated.objective import most_summed
 from comorbid.inference.exact import objective
 from comorbid.inference.hybrid import search
 from comorbid.inference.structured import nature
@@ -98,7 +99,7 @@ def fit_report(
         exact=objective,
         priors=parameters,
         most_ranges=MOST_RANGES,
-        most_summed=enumerated.MOST_FEATURES,
+        most_summed=most_summed(fit.model.n_levels, fit.answer_rates),
         exhibits=_exhibits(survey, profiles, features),
         compared=kind_of(fit),
         invariance=verdict(profiles),

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from comorbid.arrays import Bools, Floats
-from comorbid.data.measure import OR_MORE
 from comorbid.data.answers import level_offsets
+from comorbid.data.measure import OR_MORE
 from comorbid.reading.formats.cells import number
 from comorbid.report.text import shorten, shorten_apart
 

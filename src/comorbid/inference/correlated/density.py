@@ -11,7 +11,7 @@ from comorbid.inference.lbfgs import lbfgs
 from comorbid.inference.leapfrog import leapfrog
 from comorbid.inference.metric import Metric
 from comorbid.model.layout import SparseRows
-from comorbid.model.listed import Groups, expect
+from comorbid.model.listed import Groups, sum_over_lists
 from comorbid.model.parameters import Shrinkage, shrink
 from comorbid.model.prior import prior_gradient, prior_terms
 from comorbid.numerics.jit import jit, jit_template
@@ -69,10 +69,7 @@ def _evaluate(target: Target, lists: Groups | None, position: Floats) -> Evaluat
             log_likelihood += target.given[f] * contrasts[0, f]
             slopes[0, f] += target.given[f]
     if lists is not None:
-        log_likelihood, slopes, expected = expect(
-            target.table, lists, contrasts, n_features, log_prior
-        )
-        people = expected.people
+        log_likelihood, slopes, people = sum_over_lists(target.table, lists, contrasts, log_prior)
 
     prior_slopes = prior_gradient(residuals, target.masks, people, n_features)
     for k in range(1 + n_features):

@@ -12,16 +12,17 @@ from scipy import sparse
 
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.correlated.density import turning_steps
-from comorbid.inference.correlated.objective import Mode
+from comorbid.inference.correlated.objective import Mode, metric_of
 from comorbid.inference.metric import Metric, kick_and_drift
 from comorbid.model.layout import SparseRows
-from comorbid.model.parameters import SPIKE_SCALE, shrink
+from comorbid.model.parameters import SPIKE_SCALE, Shrinkage, shrink
 from comorbid.numerics import simd
-from comorbid.numerics.bits import index_patterns, lowest_bit
+from comorbid.numerics.bits import find_slot, index_patterns, lowest_bit
 from comorbid.numerics.jit import jit, jit_callee, jit_inline
 from comorbid.numerics.simd import LANES, padded
 
 _SAFE_PRODUCT = 24  # factors multiplied before a log is taken; many more could overflow
+_MOST_REMEMBERED = 1 << 16  # patterns
 _LARGEST, _SMALLEST = 1e300, 1e-300  # keep odds and products finite and positive
 
 
@@ -82,7 +83,12 @@ class Augmentation:
         self._unit[source] = units[target]
         self._column_unit = np.zeros(start[-1], np.int64)
         self._column_unit[column] = unit
+        self._information: tuple[Floats | None, list[tuple[Ints, Floats]]] = None, []
         self.cost = len(self._row) * start[-1] * (1.0 + n_features / 16)
+        if objective.is_sparse:  # People share few patterns, and those with no gaps their work.
+            n_own = np.minimum(mode.people, 1).sum() + self._has_gaps.sum()
+            self.cost *= n_own / len(self._row)
+            self.cost += 3 * n_features * len(self._row) + 100 * len(mode.position)
 
     def start(self, rng: np.random.Generator) -> Ints:
         lists, shares = self.mode.posterior
@@ -106,20 +112,21 @@ class Augmentation:
         step: float,
         n_steps: int,
         uniforms: Floats,
+        shrinkage: Shrinkage,
     ) -> tuple[Floats, float, Floats]:
         """The next position, log p(x, z) there, and each unit's chance of acceptance."""
         counted, chosen = self.statistics(masks)
         (kick, drift), position = turning_steps(step), start.copy()
         before, gradient = self.likelihood(counted, chosen, start, True)
-        error = before - self._energy(start, momentum)
-        after, shrinkage = before, self.mode.parameters.shrinkage
+        error = before - self._energy(start, momentum, shrinkage)
+        after = before
         for n in range(n_steps + 1):
             gradient = gradient + shrink(shrinkage, position)[1]
             velocity = kick_and_drift(metric, momentum, gradient, kick / (1 + (n in (0, n_steps))))
             if n < n_steps:
                 position += drift * velocity
                 after, gradient = self.likelihood(counted, chosen, position, n == n_steps - 1)
-        error += self._energy(position, momentum) - after
+        error += self._energy(position, momentum, shrinkage) - after
         chances = np.exp(-np.nan_to_num(error, nan=np.inf).clip(0))
         accepted = uniforms < chances
         return (
@@ -133,6 +140,7 @@ class Augmentation:
         masks: Ints,
         position: Floats,
         metric: Metric,
+        anchors: Floats,
         step: float,
         n_steps: int,
         rng: np.random.Generator,
@@ -140,8 +148,11 @@ class Augmentation:
         """One iteration. Also gives log p(x, z), and the lower quartile of the units' chances."""
         noise = rng.standard_exponential((len(masks), self.mode.n_features))
         masks, momentum = self.redraw(masks, position, noise), rng.standard_normal(len(position))
+        shrinkage = self.mode.parameters.shrinkage
+        if self.mode.objective.is_sparse:
+            shrinkage, metric = self._given_scales(position, anchors, rng)
         position, fit, chances = self.transition(
-            masks, position, metric, momentum, step, n_steps, rng.random(self._n_units)
+            masks, position, metric, momentum, step, n_steps, rng.random(self._n_units), shrinkage
         )
         return masks, position, fit, float(np.sort(chances)[len(chances) // 4])
 
@@ -167,16 +178,39 @@ class Augmentation:
         linear = np.bincount(self._column_unit, (chosen * logits).sum(axis=0), self._n_units)
         return linear - normalisers, self._from_logits @ (chosen - predicted).ravel()
 
+    def _given_scales(
+        self, position: Floats, anchors: Floats, rng: np.random.Generator
+    ) -> tuple[Shrinkage, Metric]:
+        """A normal prior and its metric, once each effect's scale is drawn.
+
+        The data say little of most effects on rare answers, so these keep the prior's spike and
+        long tails, which no one metric suits. That prior is a normal with a gamma precision.
+        """
+        precision, first, size = self.mode.parameters.shrinkage
+        squares = self.mode.parameters.by_effect(position**2).ravel()[size > 0]
+        first, size = first[size > 0], size[size > 0]
+        drawn = 2 * rng.standard_gamma((1 + size) / 2) / (size * SPIKE_SCALE**2 + squares)
+        precision = precision.copy()
+        precision[np.repeat(first - size.cumsum() + size, size) + np.arange(size.sum())] += (
+            drawn.repeat(size)
+        )
+        known, blocks = self._information
+        if known is not anchors:
+            blocks = self.mode.objective.information(self.mode.n_features, anchors.mean(axis=0))
+            self._information = anchors, blocks
+        return Shrinkage(precision, first[:0], size[:0]), metric_of(blocks, precision)
+
     def _logits(self, position: Floats) -> Floats:
         return (self._to_logits @ position).reshape(1 + self.mode.n_features, -1)
 
-    def _energy(self, position: Floats, momentum: Floats) -> Floats:
+    def _energy(self, position: Floats, momentum: Floats, shrinkage: Shrinkage) -> Floats:
         """By unit: the kinetic energy, less the log prior."""
-        precision, first, size = self.mode.parameters.shrinkage
+        precision, first, size = shrinkage
         terms = (momentum**2 + precision * position**2) / 2
-        squares = self.mode.parameters.by_effect(position**2).ravel()[size > 0]
-        first, size = first[size > 0], size[size > 0]
-        terms[first] += (1 + size) / 2 * np.log1p(squares / (size * SPIKE_SCALE**2))
+        if size.any():
+            squares = self.mode.parameters.by_effect(position**2).ravel()[size > 0]
+            first, size = first[size > 0], size[size > 0]
+            terms[first] += (1 + size) / 2 * np.log1p(squares / (size * SPIKE_SCALE**2))
         return np.bincount(self._unit, terms, self._n_units).astype(np.float64)
 
 
@@ -262,6 +296,25 @@ def _log_of(product: simd.Vector) -> float:
     return simd.total(simd.log(simd.minimum(simd.maximum(product, _SMALLEST), _LARGEST)))
 
 
+@jit_inline
+def _flip_cost(start: Ints, n_deep: int, rates: Floats, changes: Floats, change: int) -> float:
+    cost, product, width = 0.0, simd.spread(1.0), rates.shape[1]
+    for v in range(n_deep):
+        factor = simd.spread(1.0)
+        for c in range(start[np.uint64(v)], start[np.uint64(v + 1)], LANES):
+            factor = factor + simd.load(rates, 0, c) * simd.load(changes, change, c)
+        product = product * factor
+        if v % _SAFE_PRODUCT == _SAFE_PRODUCT - 1:
+            cost, product = cost + _log_of(product), simd.spread(1.0)
+    for first in range(start[n_deep], width, _SAFE_PRODUCT * LANES):
+        for c in range(first, min(first + _SAFE_PRODUCT * LANES, width), LANES):
+            term = simd.load(rates, 0, c) * simd.load(changes, change, c)
+            product = product * (1.0 + term)
+        if first + _SAFE_PRODUCT * LANES < width:
+            cost, product = cost + _log_of(product), simd.spread(1.0)
+    return cost + _log_of(product)
+
+
 @jit
 def _redraw(
     table: SparseRows, units: Units, rows: Ints, masks: Ints, logits: Floats, noise: Floats
@@ -289,8 +342,14 @@ def _redraw(
     n_deep = 0  # The groups from here on have one contrast a unit, and take a quicker loop.
     for v in range(start.size - 1):
         n_deep = v + 1 if start[v + 1] - start[v] > LANES else n_deep
+    # People with one pattern and no gaps share what each flip adds to the log normalisers. It is
+    # NaN until it is needed. The last row serves those who have gaps, or find no room.
+    room = min(1 << n_features, _MOST_REMEMBERED)
+    slots, known = np.full(2 * room, -1, np.int64), np.empty(room, np.int64)
+    costs, n_known, place = np.empty((room + 1, n_features)), 0, 0
     for person in range(masks.size):
-        row, mask, is_stale = rows[person], masks[person], True
+        row, mask, is_new, is_stale = rows[person], masks[person], True, True
+        has_gaps = table.missing_start[row] < table.missing_start[row + 1]
         for k in range(0, gains.size, LANES):
             gain, rest = simd.load(effects, len(effects) - 1, k), mask
             for i in range(table.answer_start[row], table.answer_start[row + 1]):
@@ -300,30 +359,25 @@ def _redraw(
                 rest &= rest - 1
             simd.store(gains, 0, k, gain)
         for k in range(n_features):
-            if is_stale:
-                _rates(start, ratios, mask, rates, totals)
-                _leave_out(table, start, row, rates, totals)
-                is_stale = False
+            if is_new:
+                slot, is_new = find_slot(slots, known, mask), False
+                place = slots[slot]
+                if has_gaps or place < 0:
+                    place = room if has_gaps else n_known
+                    for other in range(n_features):
+                        costs[place, other] = np.nan
+                    if place < room:
+                        slots[slot], known[place], n_known = place, mask, n_known + 1
             held = (mask >> k) & 1
-            change, cost = k + held * n_features, 0.0
-            product = simd.spread(1.0)
-            for v in range(n_deep):
-                factor = simd.spread(1.0)
-                for c in range(start[np.uint64(v)], start[np.uint64(v + 1)], LANES):
-                    factor = factor + simd.load(rates, 0, c) * simd.load(changes, change, c)
-                product = product * factor
-                if v % _SAFE_PRODUCT == _SAFE_PRODUCT - 1:
-                    cost, product = cost + _log_of(product), simd.spread(1.0)
-            for first in range(start[n_deep], width, _SAFE_PRODUCT * LANES):
-                for c in range(first, min(first + _SAFE_PRODUCT * LANES, width), LANES):
-                    term = simd.load(rates, 0, c) * simd.load(changes, change, c)
-                    product = product * (1.0 + term)
-                if first + _SAFE_PRODUCT * LANES < width:
-                    cost, product = cost + _log_of(product), simd.spread(1.0)
-            cost += _log_of(product)
+            if np.isnan(costs[place, k]):
+                if is_stale:
+                    _rates(start, ratios, mask, rates, totals)
+                    _leave_out(table, start, row, rates, totals)
+                    is_stale = False
+                costs[place, k] = _flip_cost(start, n_deep, rates, changes, k + held * n_features)
             sign = 1.0 - 2.0 * held
-            if cost - sign * gains[0, k] < noise[person, k]:
-                mask, is_stale = mask ^ (1 << k), True
+            if costs[place, k] - sign * gains[0, k] < noise[person, k]:
+                mask, is_new, is_stale = mask ^ (1 << k), True, True
                 simd.add_row(gains, 0, effects, first_feature + k, sign)
         drawn[person] = mask
     return drawn

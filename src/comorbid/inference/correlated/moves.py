@@ -12,7 +12,7 @@ from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.residuals import N_DIRECTIONS, Residuals, towards_tail
 from comorbid.model.patterns import pattern_terms
 from comorbid.model.prior import thin
-from comorbid.numerics.bits import index_patterns, to_bits
+from comorbid.numerics.bits import index_patterns, to_bits, to_masks
 
 # A new feature starts with a share of the people that is drawn from the first range, or, at the
 # first try, is read off the residuals and held within the second.
@@ -25,6 +25,9 @@ _QUARTIMAX_STEPS = 8  # It only gives a start, and need not converge.
 _TAIL = 0.25  # In a split, this share of the holders at each end gets just one feature.
 _MOST_DROPS_TRIED, _MOST_MERGES_TRIED = 4, 2  # Each costs an evaluation.
 _PATTERNS_TO_RANK = 256  # stand for all, when features are ranked for dropping
+# A feature has two meanings if the answers that it adds in two groups of its holders have a cosine
+# below the first number, and the fewer answers are at least the second share of the others.
+_ONE_MEANING, _LEAST_SECOND_MEANING = 0.25, 0.2
 _RIDGE = 0.01  # people; keeps a recoding solvable when a combination of features is empty
 # For the count of work: listing the patterns, in evaluations; and a start, in nanoseconds.
 _LISTING_COST, _START_COST = 20, 1e6
@@ -36,8 +39,8 @@ class Growth:
     def __init__(self, mode: Mode, rng: np.random.Generator) -> None:
         objective, (lists, shares) = mode.objective, mode.posterior
         people = shares * np.repeat(objective.weights, lists.end - lists.begin)
-        rates = pattern_terms(mode.point.contrasts, lists.masks, objective.table.blocks)[0]
-        self._residuals = Residuals(objective.rows, objective.layout, lists, people, rates, rng)
+        contrasts = mode.point.contrasts
+        self._residuals = Residuals(objective.rows, objective.layout, lists, people, contrasts, rng)
         objective.work += self._residuals.work + _LISTING_COST * objective.cost(
             mode.n_features, lists
         )
@@ -149,6 +152,38 @@ def merged(mode: Mode, first: int, second: int) -> Contrasts:
     return _recoded(mode, np.delete(has, second, axis=1))
 
 
+def with_one_meaning(mode: Mode) -> Contrasts | None:
+    """Narrow a feature that raises some items beside a second feature, and others without it.
+
+    One feature can be kidney failure in adults and birth in everyone else. That saves a feature and
+    fits well, but names nothing. None if there is no such feature.
+    """
+    layout, contrasts = mode.objective.layout, mode.point.contrasts
+    for feature in range(mode.n_features):
+        holders = np.flatnonzero(mode.has[:, feature] & (mode.people > 0))
+        if len(holders) < 2:
+            continue
+        kept, people = thin(mode.people[holders], _PATTERNS_TO_RANK)
+        has = mode.has[holders[kept]]
+        on, off = (
+            pattern_terms(contrasts, masks, layout.blocks)[0][:, layout.n_items :]
+            for masks in (to_masks(has), to_masks(has) ^ (1 << feature))
+        )
+        # (without and with, other features, contrasts): the answers that the feature adds
+        sides = np.array([~has.T, has.T]) * people
+        added = (sides @ (on - off)).clip(0)
+        sizes = np.linalg.norm(added, axis=2) + 1e-300
+        likeness = (added[0] * added[1]).sum(axis=1) / sizes[0] / sizes[1]
+        likeness[sizes.min(axis=0) < _LEAST_SECOND_MEANING * sizes.max(axis=0)] = 1
+        if likeness[other := likeness.argmin()] < _ONE_MEANING:
+            side, narrowed = sizes[:, other].argmax(), mode.has.copy()
+            narrowed[:, feature] &= narrowed[:, other] == side
+            point = _recoded(mode, narrowed)
+            point.contrasts[1 + feature, added[1 - side, other] > added[side, other]] = 0
+            return point
+    return None
+
+
 def rotated(mode: Mode, first: int, second: int) -> Iterator[Contrasts]:
     """Rewrite "A, B" as "A, exactly one of them", and likewise for B.
 
@@ -167,7 +202,10 @@ def entangled_pairs(mode: Mode, least: float = 0.0) -> list[tuple[int, int]]:
     centred = mode.has - mode.prevalence
     covariance = (centred.T * mode.people) @ centred
     spread = np.sqrt(covariance.diagonal()) + 1e-12
-    overlap = effects @ effects.T + np.abs(covariance) / np.outer(spread, spread)
+    scale = np.outer(spread, spread)
+    if mode.objective.is_sparse:  # A rare feature hardly correlates with one in which it is nested.
+        scale = np.minimum.outer(spread, spread) ** 2
+    overlap = effects @ effects.T + np.abs(covariance) / scale
     pairs = (pair for pair in combinations(range(mode.n_features), 2) if overlap[pair] >= least)
     return sorted(pairs, key=lambda pair: -overlap[pair])
 

@@ -18,11 +18,11 @@ from comorbid.inference.correlated.parameters import (
 )
 from comorbid.inference.criteria import entropy
 from comorbid.inference.metric import Metric
-from comorbid.inference.orient import points_down
+from comorbid.inference.orient import answer_rates, points_down
 from comorbid.inference.threads import unlocked_property
 from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.enumeration import enumerate_patterns
-from comorbid.model.layout import tabulate
+from comorbid.model.layout import is_sparse, tabulate
 from comorbid.model.listed import Groups, evaluation_cost, groups_of
 from comorbid.model.logits import softmax
 from comorbid.model.parameters import DEPENDENCE_VARIANCE
@@ -37,6 +37,7 @@ _EVALUATIONS_A_LIST = 25
 _MOST_LISTS = 6
 _LIST_SETTLED = 3.0
 _PATTERNS_TO_ORIENT = 48
+_MOST_TERMS = 1 << 23  # contrasts × patterns, where all patterns are summed
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,11 @@ class Mode:
     def rows(self) -> Rows:
         return self.objective.rows
 
+    @property
+    def is_summed(self) -> bool:
+        """Over all patterns. Otherwise they are listed for a search, and drawn for a sampler."""
+        return self.n_features <= self.objective.most_summed
+
     @unlocked_property
     def point(self) -> Contrasts:
         return self.parameters.point(self.position)
@@ -79,7 +85,7 @@ class Mode:
     @unlocked_property
     def membership(self) -> Floats:
         """(rows, features)"""
-        if self.n_features <= enumerated.MOST_FEATURES:
+        if self.is_summed:
             target = self.objective.target(self.n_features)
             by_place = np.zeros((target.blocks.weights.size, self.n_features))
             evaluate(target._replace(membership=by_place), self.position)
@@ -116,6 +122,12 @@ def density_of(mode: Mode) -> float:
     return mode.log_density
 
 
+def most_summed(n_levels: Ints, rates: Floats) -> int:
+    """The most features whose patterns are all summed, in a table with these answers' rates."""
+    in_memory = int(np.log2(_MOST_TERMS / max((n_levels - 1).sum(), 1)))
+    return 0 if is_sparse(n_levels, rates) else min(enumerated.MOST_FEATURES, in_memory)
+
+
 class Objective:
     """It counts its work, so that budgets don't depend on the clock."""
 
@@ -136,6 +148,9 @@ class Objective:
         self._given = rows.answer_counts[self.layout.category[self.layout.n_items :]]
         self._parameters: dict[int, KernelParameters] = {}
         self.work = 0.0
+        rates = answer_rates(rows)
+        self.is_sparse = is_sparse(rows.n_levels, rates)
+        self.most_summed = most_summed(rows.n_levels, rates)
 
     def parameters(self, n_features: int) -> KernelParameters:
         if n_features not in self._parameters:
@@ -154,13 +169,17 @@ class Objective:
         """Roughly the nanoseconds of one evaluation, from sizes alone, so it never varies."""
         if lists is not None:
             return evaluation_cost(self.table, lists) + 4.0 * n_features * len(lists.masks)
+        if self.is_sparse:
+            return (
+                len(self.weights) * (60.0 + 10 * n_features) + 500 * len(self._given) * n_features
+            )
         passes = len(self.weights) + len(self.table.missing) + 2 * len(self.layout.item)
         by_row = 30 * len(self.weights) + 3 * len(self.table.answers)
         return 5000 + by_row + 0.5 * passes * (1 << min(n_features, enumerated.MOST_FEATURES + 1))
 
     def lists(self, point: Contrasts) -> tuple[Groups, Floats, float]:
         """Each row's likely patterns, its share of each, and the log-likelihood."""
-        if point.prior.n_features <= enumerated.MOST_FEATURES:
+        if point.prior.n_features <= self.most_summed:
             found = enumerate_patterns(self.table, point.contrasts, point.prior, 5.0)
         else:
             found = find_candidates(self.table, point.contrasts, point.prior, Reach(4.0, 64, 12))
@@ -173,7 +192,7 @@ class Objective:
         """`Parameters.information` for the patterns that the prior expects."""
         parameters, most = self.parameters(n_features), 24 * max(n_features, 3)
         coefficients = parameters.coefficients(position)
-        if n_features > enumerated.MOST_FEATURES:
+        if n_features > self.most_summed:
             has, chance = FeaturePrior(coefficients).support(2 * most)
         else:
             masks = np.arange(1 << n_features)
@@ -186,12 +205,9 @@ class Objective:
 
     def metric(self, n_features: int, positions: Floats) -> Metric:
         """For a position, or the middle of several. With it, L-BFGS sets out as EM would."""
-        precision, blocks = self.parameters(n_features).prior_precision(positions), []
-        for places, matrices in self.information(n_features, np.atleast_2d(positions).mean(axis=0)):
-            np.einsum("bii->bi", matrices)[:] += precision[places] + 0.1
-            blocks.append(matrices)
-            self.work += 1e6 + 0.5 * matrices.size * matrices.shape[1]
-        return Metric.of_blocks(blocks)
+        blocks = self.information(n_features, np.atleast_2d(positions).mean(axis=0))
+        self.work += sum(1e6 + 0.5 * own.size * own.shape[1] for _, own in blocks)
+        return metric_of(blocks, self.parameters(n_features).prior_precision(positions))
 
     def featureless(self) -> Mode:
         intercept = self.layout.contrasts(np.log(self.rows.answer_counts[None] + 0.5))
@@ -204,7 +220,7 @@ class Objective:
 
     def mode_at(self, n_features: int, position: Floats) -> Mode:
         lists = None
-        if n_features > enumerated.MOST_FEATURES:
+        if n_features > self.most_summed:
             lists, shares, log_likelihood = self.lists(self.parameters(n_features).point(position))
         target = self.target(n_features, lists)
         here = evaluate(target, position)
@@ -224,7 +240,7 @@ class Objective:
         n_features = point.prior.n_features
         position = self.parameters(n_features).position(point)
         tolerance *= np.clip(self.cost(n_features) / _FULL_PRECISION_COST, 1, 5)
-        if n_features <= enumerated.MOST_FEATURES:
+        if n_features <= self.most_summed:
             for most in (60, _MOST_EVALUATIONS):  # The metric is renewed once, nearer the top.
                 position, here, spent = self._ascend(
                     position, n_features, None, most, tolerance, to_beat
@@ -257,18 +273,14 @@ class Objective:
     def polished(self, mode: Mode, tolerance: float = TOLERANCE) -> Mode:
         """A rough mode made exact, upright, and with the commonest feature first."""
         turned = self.upright(mode)
-        if mode.n_features <= enumerated.MOST_FEATURES or turned is not mode:
+        if mode.is_summed or turned is not mode:
             order, point = np.argsort(-turned.prevalence, kind="stable"), turned.point
             if (np.diff(order) < 0).any():
                 prior = fitted_prior(turned.has[:, order], turned.people)
                 point = Contrasts(point.contrasts[np.append(0, 1 + order)], prior)
             mode = self.optimise(point, tolerance=tolerance)
         # By the one route that a resumed search takes too, so that the two agree to the bit.
-        return (
-            mode
-            if mode.n_features > enumerated.MOST_FEATURES
-            else self.mode_at(mode.n_features, mode.position)
-        )
+        return self.mode_at(mode.n_features, mode.position) if mode.is_summed else mode
 
     def _ascend(
         self, position: Floats, n_features: int, lists: Groups | None, *limits: Any
@@ -278,6 +290,13 @@ class Objective:
         position, here, spent = maximise(target, position, metric, *limits)
         self.work += (spent + (0 if lists is None else 25)) * self.cost(n_features, lists)
         return position, here, spent
+
+
+def metric_of(information: list[tuple[Ints, Floats]], precision: Floats) -> Metric:
+    blocks = [matrices.copy() for _, matrices in information]
+    for (places, _), matrices in zip(information, blocks, strict=True):
+        np.einsum("bii->bi", matrices)[:] += precision[places] + 0.1
+    return Metric.of_blocks(blocks)
 
 
 def fitted_prior(has: Bools, people: Floats) -> FeaturePrior:

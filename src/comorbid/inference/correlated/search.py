@@ -8,7 +8,7 @@ import numpy as np
 from comorbid.arrays import Arrays
 from comorbid.data.answers import Rows, thinned
 from comorbid.inference.chain import MOST_SEARCHED, Chain, Settings
-from comorbid.inference.correlated import enumerated, moves
+from comorbid.inference.correlated import moves
 from comorbid.inference.correlated.objective import TOLERANCE, Mode, Objective, density_of
 from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.correlated.selection import assess, chosen_size, judge, looks_further
@@ -40,6 +40,8 @@ _PAIRS_TRIED, _PAIRS_IF_THOROUGH = 2, 6  # Each costs two optimisations.
 _SURPRISE = 1.5  # A gain this many times the last feature's shows an earlier mistake.
 _SAME_PREVALENCE = 0.02  # relative; what a rough optimum may be off by
 _MOST_RIVALS = 6  # of each size, which bounds a checkpoint
+_MOST_NARROWED = 3  # features of one start; each costs an optimisation
+_SHORT_LIST = 3  # patterns a row; with more, untangling a large sample costs too much
 _LAST_TRIES = 3  # at one more feature, once the searches are pooled
 
 
@@ -84,7 +86,7 @@ class Search:
         size, wants_more = self._choice()
         if wants_more:
             self._extend(rng)
-        elif size > enumerated.MOST_FEATURES and not self._failures:
+        elif not self._best[size].is_summed and not self._failures:
             self._failures = int(not self._untangle_or_shrink(size))
         elif self._should_restart(size):
             before, work = self._best[size], objective.work
@@ -99,6 +101,8 @@ class Search:
             self._stage += 1
             if not self.finished:
                 self._move_to(self._objectives[self._stage], size)
+                if objective.is_sparse and _has_short_lists(self._best[-1]):
+                    self._failures = 0  # The rarest features are yet to come, and may be nested.
 
     def snapshot(self) -> Arrays:
         counters = [self._seed, self._stage, self._failures, self._rugged, self._restart_work]
@@ -128,7 +132,8 @@ class Search:
         return size, has_room and looks_further(assessed, size)
 
     def _should_restart(self, size: int) -> bool:
-        if not size or self._stage:
+        # Rare features seldom meet, so a restart would write three as two and their overlap.
+        if not size or self._stage or self._objectives[0].is_sparse:
             return False
         in_doubt = self._best[size].entropy.min() < _SHARP or self._is_close_call(size)
         cost = self._objectives[0].cost(size + 1)
@@ -153,6 +158,12 @@ class Search:
     def _extend(self, rng: np.random.Generator) -> None:
         """One feature more, and then back, in case that shows a better way to do with fewer."""
         largest = self._best[-1]
+        if largest.objective.is_sparse:
+            # Of several tries the best would be a union of rare features, which is hard to part.
+            grown = self._grow(largest, 1, 0, rng)
+            if self._choice()[0] != grown.n_features:
+                self._grow(largest, 2, 1, rng)
+            return
         if self._stage:  # Only a feature too rare for the sample is left to find.
             grown = self._grow(largest, 1, 1, rng)
             if assess(grown).bic > assess(largest).bic:
@@ -163,7 +174,7 @@ class Search:
             grown = self._rotate(grown, moves.entangled_pairs(grown)[:1])
         else:
             grown = self._grow(largest, 1, 0, rng)
-            if grown.n_features <= enumerated.MOST_FEATURES:
+            if grown.is_summed:
                 grown = self._disentangle(grown)
             if self._is_plain_progress(grown.n_features):
                 return
@@ -191,7 +202,7 @@ class Search:
         gains = np.diff([mode.log_density for mode in self._best[-3:]])
         is_sharp = self._best[size].entropy.min() > _SHARP
         # Many features are too costly to check at every step. They are checked at the end.
-        is_expected = size > enumerated.MOST_FEATURES or gains[-1] < _SURPRISE * gains[0]
+        is_expected = not self._best[size].is_summed or gains[-1] < _SURPRISE * gains[0]
         return self._choice()[0] == size and is_sharp and is_expected
 
     def _untangle_or_shrink(self, size: int) -> bool:
@@ -243,6 +254,10 @@ class Search:
         for point in points:
             bar = max([to_beat, *(mode.log_density for mode in found)])
             found.append(objective.optimise(point, bar - _UNPOLISHED, _ROUGH))
+            for _ in range(_MOST_NARROWED if objective.is_sparse else 0):
+                if found[-1].log_density < bar or not (own := moves.with_one_meaning(found[-1])):
+                    break
+                found[-1] = objective.optimise(own, bar - _UNPOLISHED, _ROUGH)
         mode = max(found, key=density_of)
         size = mode.n_features
         behind = self._best[size].log_density - mode.log_density if size < len(self._best) else 0
@@ -300,6 +315,11 @@ def pooled(paths: Sequence[Sequence[Mode]], settings: Settings) -> list[Mode]:
         grown = objective.polished(max(found, key=density_of))
         best[size + 1 : size + 2] = [max([grown, *best[size + 1 : size + 2]], key=density_of)]
     return best
+
+
+def _has_short_lists(mode: Mode) -> bool:
+    lists = mode.posterior[0]
+    return len(lists.pattern) < _SHORT_LIST * len(lists.row)
 
 
 def _alike(rough: Mode, known: Mode) -> bool:

@@ -104,10 +104,8 @@ def _improve(
 def _moves(
     objective: IbpEvidence, optimum: Optimum, rng: np.random.Generator, thorough: bool
 ) -> Iterator[IbpParameters]:
-    people, probabilities = optimum.expected.posterior, optimum.expected.probabilities
-    residuals = Residuals(
-        objective.rows, objective.layout, optimum.groups, people, probabilities, rng
-    )
+    people, contrasts = optimum.expected.posterior, optimum.point.contrasts
+    residuals = Residuals(objective.rows, objective.layout, optimum.groups, people, contrasts, rng)
     objective.work += residuals.work
     has_room = optimum.n_features < MOST_SEARCHED and len(objective.layout.contrast_item) > 0
     if has_room:

@@ -8,7 +8,6 @@ from scipy.linalg import eigh
 from comorbid.arrays import Floats
 from comorbid.data.answers import thinned
 from comorbid.inference.correlated import density as kernels
-from comorbid.inference.correlated import enumerated
 from comorbid.inference.correlated.density import Evaluation, turning_steps
 from comorbid.inference.correlated.objective import Mode, Objective
 from comorbid.inference.leapfrog import leapfrog
@@ -30,6 +29,7 @@ _NOBODY = np.empty(0)
 class Density(Protocol):
     optimum: Any
     is_approximate: bool
+    is_summed: bool  # over people's features, which otherwise are drawn
 
     @property
     def cost(self) -> float:
@@ -65,11 +65,8 @@ class Compiled:
     def __init__(self, mode: Mode) -> None:
         self.optimum, self.cost = mode, mode.objective.cost(mode.n_features)
         self._information: Floats | None = None
-        self._target = mode.objective.target(mode.n_features) if self._is_summed else None
-
-    @property
-    def _is_summed(self) -> bool:
-        return self.optimum.n_features <= enumerated.MOST_FEATURES
+        self.is_summed = mode.is_summed
+        self._target = mode.objective.target(mode.n_features) if self.is_summed else None
 
     def evaluate(self, position: Floats) -> Evaluation:
         assert self._target is not None
@@ -81,7 +78,7 @@ class Compiled:
 
     def information(self, map_: Map) -> Floats | None:
         mode, objective = self.optimum, self.optimum.objective
-        if self._information is None and self._is_summed and 0 < len(mode.position) <= _MOST_DENSE:
+        if self._information is None and self.is_summed and 0 < len(mode.position) <= _MOST_DENSE:
             sample = thinned(objective.rows, _MOST_ROWS, np.random.default_rng(0))
             if sample is not objective.rows:  # Positions don't depend on the reference answers.
                 objective = Objective(sample, objective.variance, moves=objective.moves)
@@ -92,6 +89,8 @@ class Compiled:
 
 
 class _InPython:
+    is_summed = True
+
     def evaluate(self, position: Floats) -> Evaluation:
         raise NotImplementedError
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from comorbid.arrays import Arrays, Ints
 from comorbid.inference.chain import MAX_DRAWS, Chain, Settings, n_warmup
-from comorbid.inference.correlated import enumerated
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.metric import Metric
 from comorbid.inference.sampling import mass
@@ -38,6 +37,8 @@ _LEAST_GROWTH, _MOST_GROWTH, _MARGIN = 1.2, 2.0, 1.1  # of the draws, when more 
 # For the first try and each retuning: the path in standard deviations, and the share accepted.
 _PATHS, _ACCEPTANCES = (1.6, 4.0, 6.0), (0.8, 0.88, 0.92)
 _RETUNE_FROM = 3.0  # times as many draws needed
+# Drawn features that need this many times the draws, and this many budgets, are not worth going on.
+_OUT_OF_REACH, _BUDGETS_TO_TRY = 20.0, 10.0
 # In `Objective.cost` units, over all chains.
 _BUDGET, _BATCH_WORK, _ITERATION_WORK = 6e10, 4e8, 1e5
 _COSTLY = 5e5  # for an evaluation
@@ -135,8 +136,7 @@ class Sampler:
         return self.density.optimum
 
     def _cost(self) -> float:
-        mode = self._mode
-        if mode.n_features > enumerated.MOST_FEATURES:
+        if not self.density.is_summed:
             return self._augmented().cost
         return self.density.cost + mass.cost(self._state)
 
@@ -180,7 +180,7 @@ class Sampler:
             "step": np.full(n_chains, _START_SPREAD * max(size, 1) ** -0.25),
             "log_likelihood": np.empty((n_chains, 0)),
         }
-        if mode.n_features > enumerated.MOST_FEATURES:
+        if not self.density.is_summed:
             self._state["masks"] = np.array([self._augmented().start(rng) for _ in noise])
         self._forget_draws()
 
@@ -221,7 +221,7 @@ class Sampler:
                 fit, gradient = here.log_likelihood, here.gradient
             else:
                 masks, position, fit, chance = self._augmented().advance(
-                    masks, position, metric, jittered, n_steps, rng
+                    masks, position, metric, state["anchors"], jittered, n_steps, rng
                 )
             trace.append(fit)
             if iteration < plan.warm:
@@ -259,6 +259,8 @@ class Sampler:
         # Drawing people's features mixes slowly in itself, which says nothing against a solution.
         is_summed = "masks" not in self._state
         is_hopeless &= is_summed
+        if not is_summed and shortfall > _OUT_OF_REACH:
+            has_budget &= shortfall * plan.work < _BUDGETS_TO_TRY * _BUDGET
         if shortfall > 1 and has_budget:
             if is_summed and shortfall > _RETUNE_FROM and plan.tunings + 1 < len(_PATHS):
                 self._tune(adapts=True)

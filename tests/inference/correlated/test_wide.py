@@ -1,0 +1,139 @@
+"""Wide tables of rare answers, as of diagnosis codes."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from benchmarks.designs import Design, planted_codes, recovered
+from comorbid.analysis import checks
+from comorbid.analysis.advice import mixed_well
+from comorbid.analysis.fitting import fit_answers
+from comorbid.data.answers import MISSING, Answers
+from comorbid.inference import residuals
+from comorbid.inference.chain import Settings
+from comorbid.inference.correlated import moves
+from comorbid.inference.correlated.gibbs import Augmentation
+from comorbid.inference.correlated.objective import Objective
+from comorbid.inference.correlated.parameters import Contrasts
+from comorbid.model import scoring
+from comorbid.model.listed import expect, sum_over_lists
+from comorbid.model.prior import FeaturePrior
+from comorbid.numerics.jit import jit
+
+
+@jit
+def listed_sum(table, groups, contrasts, log_prior):
+    return sum_over_lists(table, groups, contrasts, log_prior)
+
+
+def mode_of(answers, truth):
+    objective = Objective(answers.rows)
+    start = Contrasts(objective.layout.contrasts(truth.weights), truth.prior)
+    return objective.mode_at(
+        truth.n_features, objective.parameters(truth.n_features).position(start)
+    )
+
+
+def test_rare_features_behind_codes_come_back_converged():
+    answers, truth = planted_codes(8000, 100, 3)
+    assert Objective(answers.rows).is_sparse
+    fit = fit_answers(answers, Settings(n_chains=2))
+    assert recovered(truth, fit.model) and mixed_well(fit)
+    np.testing.assert_allclose(fit.model.prevalence, truth.prevalence, atol=0.015)
+
+
+def test_unrelated_codes_make_no_feature():
+    answers = planted_codes(2000, 100, 0)[0]
+    assert fit_answers(answers, Settings(n_chains=2, n_iter=30)).model.n_features == 0
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("scale", [1.0, 60.0])
+def test_products_of_odds_give_the_same_likelihood(scale):
+    """The larger scale overflows the product over the items."""
+    mode = mode_of(*Design(40, 90, 3, levels=(2, 4)).plant(0))
+    table, lists, rng = mode.objective.table, mode.posterior[0], np.random.default_rng(0)
+    contrasts = scale * rng.normal(size=mode.point.contrasts.shape)
+    log_prior = rng.normal(size=len(lists.masks))
+    fit, gradient, expected = expect(table, lists, contrasts, 3, log_prior)
+    found = listed_sum(table, lists, contrasts, log_prior)
+    for own, right in zip(found, (fit, gradient, expected.people), strict=True):
+        np.testing.assert_allclose(own, right, atol=1e-8)
+
+
+def test_people_who_share_a_pattern_flip_as_they_would_alone():
+    answers, truth = planted_codes(200, 100, 4)
+    answers.codes[::3, :40] = MISSING
+    augmentation, rng = Augmentation(mode := mode_of(answers, truth)), np.random.default_rng(0)
+    masks, noise = rng.integers(16, size=200), 3 * rng.exponential(size=(200, 4))
+    together = augmentation.redraw(masks, mode.position, noise)
+    rows = augmentation._row
+    for person in range(200):
+        augmentation._row, own = rows[person : person + 1], slice(person, person + 1)
+        assert augmentation.redraw(masks[own], mode.position, noise[own]) == together[person]
+    assert len(set(together)) > 4
+
+
+def test_a_feature_with_two_meanings_is_narrowed():
+    """The second raises codes 4 to 7 with the first feature, and codes 8 to 10 without it."""
+    logits, rng = np.zeros((3, 100)), np.random.default_rng(0)
+    logits[0], logits[1, :4] = -5, 5
+    logits[0, 4:8], logits[1:, 4:8] = -12, 6
+    logits[1, 8:11], logits[2, 8:11] = -8, 5
+    has = rng.random((2000, 2)) < [0.5, 0.2]
+    codes = (rng.random((2000, 100)) < expit(logits[0] + has @ logits[1:])).astype(np.int8)
+    objective = Objective(Answers(codes, tuple(map(str, range(100))), (("0", "1"),) * 100).rows)
+    mode = objective.optimise(Contrasts(logits, FeaturePrior.of_prevalence(np.array([0.5, 0.2]))))
+    narrowed = objective.optimise(moves.with_one_meaning(mode))
+    assert narrowed.prevalence[1] == pytest.approx(0.1, abs=0.02)
+    assert narrowed.point.contrasts[2, 4:8].min() > 2 > narrowed.point.contrasts[2, 8:11].max()
+    assert moves.with_one_meaning(mode_of(*planted_codes(2000, 100, 6))) is None
+
+
+def test_many_rare_features_are_scored_closely(monkeypatch):
+    answers, truth = planted_codes(300, 120, 10)
+    exact = scoring.score(truth, answers.codes)
+    monkeypatch.setattr(scoring, "MOST_ENUMERATED", 0)
+    listed = scoring.score(truth, answers.codes)
+    assert len(listed.patterns) < len(exact.patterns)
+    np.testing.assert_allclose(listed.log_likelihood, exact.log_likelihood, atol=0.003)
+    np.testing.assert_allclose(listed.membership, exact.membership, atol=0.003)
+
+
+def components(answers):
+    mode = Objective(answers.rows).featureless()
+    own = moves.Growth(mode, np.random.default_rng(0))._residuals
+    return own.components(np.arange(len(own.people)), mode.objective.kinds, 3)
+
+
+def test_leading_directions_need_no_matrix_of_correlations(monkeypatch):
+    answers = Design(500, 150, 3, (0.15, 0.3), levels=(2, 4)).plant(0)[0]
+    formed = components(answers)
+    monkeypatch.setattr(residuals, "_MOST_DECOMPOSED", 0)
+    found = components(answers)
+    np.testing.assert_allclose(found.values, formed.values, rtol=1e-6)
+    np.testing.assert_allclose(found.vectors, formed.vectors, atol=1e-3)
+
+
+def test_memory_for_residuals_is_far_below_the_square_of_the_categories():
+    answers = Design(60, 300, 1, levels=(20, 20)).plant(0)[0]
+    components(Design(60, 10, 1).plant(0)[0])  # loads the kernels
+    tracemalloc.start()
+    components(answers)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * answers.n_levels.sum() ** 2 / 4
+
+
+def test_pairs_are_checked_among_the_items_that_vary_most(monkeypatch):
+    answers, truth = Design(300, 12, 2, missing=0.1).plant(0)
+    items, pairs = checks.check_rates(truth, answers.rows)
+    monkeypatch.setattr(checks, "MOST_PAIRED", 5)
+    same_items, fewer = checks.check_rates(truth, answers.rows)
+    np.testing.assert_allclose(same_items["z"], items["z"])
+    kept = items.groupby("item")["observed"].max().nsmallest(5).index
+    among = pairs[pairs["item_a"].isin(kept) & pairs["item_b"].isin(kept)]
+    assert len(fewer) == 10
+    np.testing.assert_allclose(fewer["z"], among["z"])
