@@ -100,6 +100,22 @@ def planted_codes(
     return Answers(truth.sample(n_people, rng)[0], items, levels), truth
 
 
+def noisy_inventory(n_people: int, n_items: int, seed: int = 0) -> Answers:
+    """Yes-or-no items as in a personality inventory: three weak traits, and eight narrow ones."""
+    rng = np.random.default_rng([seed, n_people, n_items])
+    slopes = rng.normal(0, 0.15, (11, n_items))
+    own = rng.choice(3, n_items, p=[0.42, 0.42, 0.16])
+    slopes[own, np.arange(n_items)] = rng.uniform(0.3, 1.4, n_items)
+    for narrow in slopes[3:]:
+        narrow[rng.choice(n_items, 4, replace=False)] += rng.uniform(0.5, 1.4, 4)
+    logits = rng.normal(0, 1, n_items) + rng.normal(size=(n_people, len(slopes))) @ slopes
+    codes = (rng.logistic(size=logits.shape) < logits).astype(np.int8)
+    codes[
+        rng.random(codes.shape) < rng.choice([0, 0.02, 0.3], (n_people, 1), p=[0.7, 0.27, 0.03])
+    ] = MISSING
+    return Answers(codes, tuple(f"item_{d + 1}" for d in range(n_items)), (("0", "1"),) * n_items)
+
+
 def sample_odds_ratios(has: Bools) -> Floats:
     ones = has.astype(np.float64)
     both = ones.T @ ones

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-def example(page, language=""):
+def example(page, language):
     return re.search(f"(?s)```{language}\n(.*?)```", (ROOT / "docs" / page).read_text())[1]
 
 
@@ -31,7 +31,7 @@ def shown(folder):
 
 def test_the_example_of_groups_and_a_new_sample(comorbid, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for line in example("groups.md").replace("\\\n", "").splitlines():
+    for line in example("groups.md", "sh").replace("\\\n", "").splitlines():
         words = shlex.split(line)[1:]
         outcome = comorbid(*words, *QUICK * (words[0] == "fit" and "--model" not in words))
         assert outcome.status == 0, outcome.err

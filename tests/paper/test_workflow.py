@@ -97,6 +97,7 @@ def test_the_report_stands_alone_and_holds_everything(small):
     assert page.count('<img src="data:image/png') == page.count("<img") == 13
     assert "figure_comparison" in (small.out / "comparison.html").read_text()
     assert all(f'id="table_{n}"' in page for n in range(1, 7))
+    assert 'id="natures_disorders"' in page and 'id="natures_criteria"' in page
     assert not re.search(r"<script|https?://", page)
     assert str(small.folder) not in page
 

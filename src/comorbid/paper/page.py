@@ -1,5 +1,6 @@
 """The pages: every figure and table with the paper's claims, and the comparison of methods."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from comorbid.paper.nesarc.items import label
 from comorbid.paper.roles import MODIFIERS, SPURIOUS, cast, criteria_roles, role_names, role_of
 from comorbid.paper.structure import SIZE_FACTOR, Structure, log_odds_of
 from comorbid.paper.typeset import captions, typeset
-from comorbid.report.page import embedded, render
+from comorbid.report.latents import natures_exhibit
+from comorbid.report.page import Exhibit, embedded, render
 
 _LEADING_ITEMS = 4
 _ROLES_DRAWN = {
@@ -53,6 +55,7 @@ def paper_page(
         source=source,
         account=account,
         settings=settings,
+        natures=_natures(fits),
         findings=main_findings(claims),
         totals=[surveyed[f"outcome{method}"].value_counts().to_dict() for method in METHODS],
         holds=HOLDS,
@@ -71,6 +74,17 @@ def comparison_page(synthetic: bool, fits: dict[str, Fit], png: Path, table: pd.
         synthetic=synthetic,
         **_for_macros(fits, {png.stem: png}, {"table_comparison": table}),
     )
+
+
+def _natures(fits: dict[str, Fit]) -> dict[str, tuple[str, Exhibit]]:
+    """By experiment: the default method's folder, and its evidence with features named by role."""
+    found = {}
+    for experiment in ("disorders", "criteria"):
+        fit = fits.get(name := f"{experiment}_correlated")
+        if fit is not None and len(fit.natures):
+            named = replace(fit, names=tuple(role_names(experiment, fit)))
+            found[experiment] = name, natures_exhibit(named)
+    return found
 
 
 def _for_macros(

@@ -1,0 +1,78 @@
+"""The manual's worked examples run as they are printed, and give what their pages say."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(page):
+        blocks = re.findall(r"(?s)```sh\n(.*?)```", (ROOT / page).read_text())
+        script = next(block for block in blocks if "comorbid fit" in block)
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        done = subprocess.run(
+            ["sh", "-ec", script.replace("pip install .\n", "")],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": path},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return lambda name: pd.read_csv(tmp_path / name)
+
+    return run
+
+
+def test_the_readme(run):
+    assert list(run("README.md")("my_results/features.csv")["nature"]) == ["category"] * 3
+
+
+def test_finding_features(run):
+    read = run("docs/features.md")
+    assert list(read("results/features.csv")["name"]) == ["Low mood", "Anxiety", "Drinking"]
+    raised = read("results/weights.csv").query("category == 'yes' and item == 'loss_of_interest'")
+    assert raised.query("feature > 0").set_index("feature")["weight"].idxmax() == 1
+    assert len(read("scores.csv")) == 1000
+
+
+def test_checking_their_nature(run):
+    read = run("docs/nature.md")
+    assert sorted(read("features/features.csv")["nature"]) == ["category", "category", "continuum"]
+    assert len(read("hybrid/features.csv")) == 2 and len(read("hybrid/traits.csv")) == 1
+
+
+def test_a_theory(run):
+    read = run("docs/theory.md")
+    assert list(read("theory/features.csv")["name"]) == ["mood", "anxiety", "drinking"]
+    assert tuple(read("theory/tables/fixed_zeros.csv").loc[0, ["feature", "item"]]) == (3, "guilt")
+
+
+def test_counts(run):
+    table = run("docs/numbers.md")("counts/tables/measurements.csv")
+    assert table.query("measure == 'difference in means'")["low"].max() > 0
+
+
+def test_health_records(run):
+    read = run("docs/records.md")
+    assert list(read("records/features.csv")["prevalence"]) == [pytest.approx(0.2, abs=0.03)]
+    assert {"I50", "M54"} < set(read("records/weights.csv")["item"])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text()):
+        name, _, anchor = target.partition("#")
+        linked = page.parent / name if name else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text().lower())
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], target
