@@ -24,6 +24,7 @@ dependencies:
       - openpyxl==3.1.5
       - pandas==3.1.2; sys_platform != "darwin" or platform_machine != "x86_64"
       - pandas==2.3.3; sys_platform == "darwin" and platform_machine == "x86_64"
+      - pillow==13.0.0
       - platformdirs==4.16.0
       - pyarrow==26.0.1
       - pyreadstat==1.3.8

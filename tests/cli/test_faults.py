@@ -128,7 +128,7 @@ def test_hard_data_stay_finite(case, method, fit_array, tmp_path, no_figures):
     outcome = fit_array(answers, "--method", method, *flags)
     assert outcome.status == 0, outcome.err
     for name in ("features.csv", "weights.csv", "people.csv"):
-        numbers = pd.read_csv(tmp_path / name).select_dtypes("number")
+        numbers = pd.read_csv(tmp_path / name, dtype={"nature": str}).select_dtypes("number")
         assert np.isfinite(numbers.to_numpy(float)).all()
     assert len(numbers) == len(answers)
 

@@ -38,7 +38,7 @@ def test_the_images_give_just_the_four_bases_the_right_way_up_on_nine_seeds_of_t
         result = sample_images(
             seed=seed, count=200, iterations=350, alpha=0.5, weight_variance=1, seeds=1
         )
-        facts = image_facts(result)
+        facts = image_facts(Structure.of(result), result.details["bases"])
         upright = (result.fit.model.prevalence < 0.5).all()
         return result.fit.model.n_features == facts["bases_found"] == 4 and upright
 

@@ -42,7 +42,7 @@ def test_new_settings_are_recorded_only_when_used_and_survive_json():
         *("method", "alpha", "weight_variance", "n_iter", "n_chains", "seed"),
         *("until_converged", "n_features", "ordered"),
     }
-    used = Settings(n_traits=np.int64(0), linked=(("a", "b"),), structure=STRUCTURE)
+    used = Settings("hybrid", n_traits=np.int64(0), linked=(("a", "b"),), structure=STRUCTURE)
     assert Settings(**json.loads(json.dumps(asdict(used)))) == used
     record = settings_record(used)
     assert (record["n_traits"], record["linked"]) == (0, [["a", "b"]])

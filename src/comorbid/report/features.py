@@ -21,6 +21,7 @@ from comorbid.report.labels import short_labels
 from comorbid.report.names import automatic_names, implied_answers, telling
 
 MOST_LEVELS_SHOWN = 8
+_LARGEST_LOG_ODDS = 600.0  # Under a very wide prior, an interval's end could overflow.
 _LEAST_PROBABILITY = 1e-12
 _PATTERNS = 1024
 _INTERVAL_PATTERNS = 64
@@ -118,7 +119,8 @@ class Profiles:
         is_scale, own = self.is_scale[self.item_of], np.arange(len(self.item_of))
         factor = np.where(self.is_scale, 2, n_levels) / np.maximum(n_levels - 1, 1)
         category = np.where(is_scale, offsets[1:][self.item_of] - 1, own)
-        effects = np.exp(self._weights[..., category] * factor[self.item_of])
+        log_odds = self._weights[..., category] * factor[self.item_of]
+        effects = np.exp(log_odds.clip(-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS))
         for row in self.fit.measurement_slopes.to_dict("records"):
             latent = row["feature"] or self.fit.model.n_features + row["trait"]
             its = self.item_of == self.fit.model.items.index(row["item"])

@@ -50,7 +50,7 @@ def embedded(png: Path, small: bool = False) -> str:
     """A picture as an address that holds the picture itself, in 256 colours if it is `small`."""
     data = png.read_bytes()
     if small:
-        from PIL import Image  # matplotlib brings it
+        from PIL import Image
 
         with Image.open(png) as image:
             image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(

@@ -31,9 +31,10 @@ _RESTART_EVALUATIONS = 100  # about the least that one takes
 _CHEAP, _COSTLY, _VERY_COSTLY = 3e5, 2.5e6, 1e7  # evaluations; costlier ones get fewer moves
 
 _SHARP = 0.65  # entropy R²; features that are classified this well have few rival versions
-# Restarts in a row that gain nothing, after which the search ends: when all features are sharp,
-# when some are in doubt, and once a restart has met a better or a near mode.
-_PATIENCE_SHARP, _PATIENCE_DOUBTFUL, _PATIENCE_RUGGED = 2, 10, 14
+# The search ends when so many restarts in a row have led to modes that it had met before: if all
+# features are sharp, if some are in doubt, and if one more feature was nearly accepted.
+_REPEATS_SHARP, _REPEATS_DOUBTFUL, _REPEATS_CLOSE_CALL = 2, 3, 6
+_MOST_FAILURES = 10  # Or when so many in a row have gained nothing.
 _MOST_DROPPED = 4  # features by a restart; more would cost as much as a new search
 _ENTANGLED = 0.5  # Pairs that score less in `moves.entangled_pairs` seldom gain by a rotation.
 _PAIRS_TRIED, _PAIRS_IF_THOROUGH = 2, 6  # Each costs two optimisations.
@@ -61,7 +62,8 @@ class Search:
             first = thinned(last, _ROWS_TO_EXPLORE, np.random.default_rng(seed))
         samples = [first] if first is last else [first, last]
         self._objectives = [Objective(s, settings.weight_variance, tick) for s in samples]
-        self._stage = self._failures = self._rugged = self._restart_work = 0
+        self._stage = self._failures = self._repeats = self._restart_work = 0
+        self._met: list[float] = []  # the log posteriors at which restarts began and ended
         self._best: list[Mode] = []
         self._rivals: list[Mode] = []
 
@@ -75,8 +77,7 @@ class Search:
 
     @property
     def steps_left(self) -> int:
-        patience = _PATIENCE_RUGGED if self._rugged else _PATIENCE_DOUBTFUL
-        return 0 if self._stage else 1 + patience - self._failures
+        return 0 if self._stage else 1 + _REPEATS_CLOSE_CALL - self._repeats
 
     def advance(self, rng: np.random.Generator) -> None:
         objective = self._objectives[self._stage]
@@ -90,13 +91,17 @@ class Search:
             self._failures = int(not self._untangle_or_shrink(size))
         elif self._should_restart(size):
             before, work = self._best[size], objective.work
-            change = self._restart(size, rng).log_density - before.log_density
+            self._met.append(before.log_density)
+            ended = self._restart(size, rng).log_density
             self._restart_work += int(objective.work - work)
-            is_near = _UNPOLISHED < -change < _NEAR and before.entropy.min() < _SHARP
             after = self._best[min(size, len(self._best) - 1)]
             is_better = after.log_density > before.log_density + _BETTER
-            self._rugged |= bool(is_near or is_better)
-            self._failures = 0 if is_better or self._choice()[0] != size else self._failures + 1
+            is_better |= self._choice()[0] != size
+            is_near = before.log_density - ended < _NEAR and before.entropy.min() < _SHARP
+            is_new = is_near and np.abs(np.subtract(self._met, ended)).min() > _UNPOLISHED
+            self._met.append(ended)
+            self._failures = 0 if is_better else self._failures + 1
+            self._repeats = 0 if is_better or is_new else self._repeats + 1
         else:
             self._stage += 1
             if not self.finished:
@@ -105,13 +110,12 @@ class Search:
                     self._failures = 0  # The rarest features are yet to come, and may be nested.
 
     def snapshot(self) -> Arrays:
-        counters = [self._seed, self._stage, self._failures, self._rugged, self._restart_work]
-        return {"counters": np.array(counters), **self.chain().extra}
+        counters = [self._seed, self._stage, self._failures, self._repeats, self._restart_work]
+        return {"counters": np.array(counters), "met": np.array(self._met), **self.chain().extra}
 
     def restore(self, stored: Arrays) -> None:
-        _, self._stage, self._failures, self._rugged, self._restart_work = stored[
-            "counters"
-        ].tolist()
+        counters, self._met = stored["counters"].tolist(), stored["met"].tolist()
+        _, self._stage, self._failures, self._repeats, self._restart_work = counters
         objective = self._objectives[min(self._stage, len(self._objectives) - 1)]
         self._best = [objective.mode_at(*pair) for pair in enumerate(positions_in(stored))]
         self._rivals = [objective.mode_at(*pair) for pair in rivals_in(stored)]
@@ -135,14 +139,15 @@ class Search:
         # Rare features seldom meet, so a restart would write three as two and their overlap.
         if not size or self._stage or self._objectives[0].is_sparse:
             return False
-        in_doubt = self._best[size].entropy.min() < _SHARP or self._is_close_call(size)
         cost = self._objectives[0].cost(size + 1)
-        if self._rugged or in_doubt:
-            patience = _PATIENCE_RUGGED if self._rugged else _PATIENCE_DOUBTFUL
+        if self._is_close_call(size):
+            patience = _REPEATS_CLOSE_CALL
+        elif self._best[size].entropy.min() < _SHARP:
+            patience = _REPEATS_DOUBTFUL
         else:
-            patience = 0 if cost > _VERY_COSTLY else _PATIENCE_SHARP
+            patience = 0 if cost > _VERY_COSTLY else _REPEATS_SHARP
         is_affordable = self._restart_work + _RESTART_EVALUATIONS * cost < _BUDGET
-        return self._failures < patience and is_affordable
+        return self._repeats < patience and self._failures < _MOST_FAILURES and is_affordable
 
     def _is_close_call(self, size: int) -> bool:
         """Whether one feature more would be accepted, were it to gain half as much again."""
