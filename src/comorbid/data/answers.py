@@ -93,6 +93,12 @@ class Rows:
             ]
         )
 
+    @cached_property
+    def answered(self) -> Floats:
+        """The share of the people who answered each item."""
+        totals = np.add.reduceat(self.answer_counts, level_offsets(self.n_levels)[:-1])
+        return totals / self.weights.sum()
+
 
 def distinct_rows(
     codes: Codes, n_levels: Ints, covariates: Floats | None = None

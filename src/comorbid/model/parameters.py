@@ -4,6 +4,7 @@ Each item has a run of places: its intercepts, then each free effect on it, in t
 its kind's basis. Like items lie together. The links and the latents' distribution come last.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -44,7 +45,8 @@ class Shrinkage(NamedTuple):
     group_size: Ints
 
 
-class Batch(NamedTuple):
+@dataclass(frozen=True)
+class Batch:
     """The items of one kind that have the same free effects."""
 
     items: Ints
@@ -52,6 +54,19 @@ class Batch(NamedTuple):
     places: Ints  # (items, width) in the position
     row: Ints  # (width,) of `Values.weights`, with its first two axes as one
     bases: list[Floats]  # (levels, effects) for each free row
+
+    @cached_property
+    def rows(self) -> Ints:
+        """Those that are free."""
+        return np.unique(self.row)
+
+    @cached_property
+    def turning(self) -> Floats:
+        """From an item's places to each free row's differences from the first level."""
+        n_free = self.categories.shape[1] - 1
+        differences = np.hstack([basis[1:] - basis[0] for basis in self.bases])
+        own = differences * (self.rows[:, None] == self.row)[:, None]
+        return own.reshape(len(self.rows) * n_free, len(self.row))
 
 
 class Parameters:
@@ -85,6 +100,7 @@ class Parameters:
             self.effect_start[:, batch.items] = batch.places[:, :1].sum(axis=1) + firsts[:-1, None]
             self.effect_size[:, batch.items] = np.diff(firsts)[:, None]
         self._sparse_size = self.effect_size * (structure.moves is None)
+        self._spikes = self._sparse_size.clip(1) * SPIKE_SCALE**2
         self.shrinkage = Shrinkage(
             1 / variances, self.effect_start.ravel(), self._sparse_size.ravel()
         )
@@ -133,22 +149,24 @@ class Parameters:
 
     def by_effect(self, values: Floats) -> Floats:
         """(..., latents, items): the sum of `values` over each group of effects."""
-        totals = np.cumsum(np.insert(values, 0, 0, axis=-1), axis=-1)
+        totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+        values.cumsum(axis=-1, out=totals[..., 1:])
         return totals[..., self.effect_start + self.effect_size] - totals[..., self.effect_start]
 
     def prior_precision(self, positions: Floats) -> Floats:
         """The precision of the normal that pulls each parameter as hard as the prior does here."""
         sizes = self._sparse_size
-        pull = (1 + sizes) / (sizes.clip(1) * SPIKE_SCALE**2 + self.by_effect(positions**2))
-        pull = pull.reshape(-1, sizes.size).mean(axis=0) if sizes.size else pull.ravel()
+        pull = (1 + sizes) / (self._spikes + self.by_effect(positions**2))
+        if positions.ndim > 1:
+            pull = pull.mean(axis=tuple(range(positions.ndim - 1)))
         precision = self.shrinkage.precision.copy()
-        precision[self._sparse_places] += pull.repeat(sizes.ravel())
+        precision[self._sparse_places] += pull.ravel().repeat(sizes.ravel())
         return precision
 
     def effective_size(self, position: Floats) -> float:
         """The sparse prior holds small effects near zero, so they are only partly free."""
         sizes, squares = self._sparse_size, self.by_effect(position**2)
-        held = sizes * SPIKE_SCALE**2 / (sizes.clip(1) * SPIKE_SCALE**2 + squares)
+        held = sizes * SPIKE_SCALE**2 / (self._spikes + squares)
         return round(float(self.size - (1 - least_count(sizes.shape[1])) * (sizes * held).sum()), 1)
 
     @cached_property

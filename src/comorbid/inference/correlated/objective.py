@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from comorbid.arrays import Bools, Floats, Ints
-from comorbid.data.answers import Rows, level_offsets
+from comorbid.data.answers import Rows
 from comorbid.inference.correlated import enumerated
 from comorbid.inference.correlated.blocks import arrange
 from comorbid.inference.correlated.density import Evaluation, Target, evaluate, linked, maximise
@@ -143,8 +143,6 @@ class Objective:
         self.kinds = Structure.of(rows).kinds
         self.layout, self.table = tabulate(rows)
         self.blocks = arrange(self.table, self.weights)
-        answered = np.add.reduceat(rows.answer_counts, level_offsets(rows.n_levels)[:-1])
-        self._answered = answered / self.weights.sum()
         self._given = rows.answer_counts[self.layout.category[self.layout.n_items :]]
         self._parameters: dict[int, KernelParameters] = {}
         self.work = 0.0
@@ -201,11 +199,13 @@ class Objective:
                 masks, chance = thin(chance, most)
             has = to_bits(masks, n_features)
         people = chance * self.weights.sum()
-        return list(parameters.information(position, has, people, self._answered))
+        return list(parameters.information(position, has, people, self.rows.answered))
 
     def metric(self, n_features: int, positions: Floats) -> Metric:
         """For a position, or the middle of several. With it, L-BFGS sets out as EM would."""
-        blocks = self.information(n_features, np.atleast_2d(positions).mean(axis=0))
+        blocks = self.information(
+            n_features, positions.mean(axis=0) if positions.ndim > 1 else positions
+        )
         self.work += sum(1e6 + 0.5 * own.size * own.shape[1] for _, own in blocks)
         return metric_of(blocks, self.parameters(n_features).prior_precision(positions))
 

@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.special import expit
 
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.inference.correlated.density import Expansion
+from comorbid.model.information import item_information
 from comorbid.model.layout import Layout
 from comorbid.model.parameters import Parameters
 from comorbid.model.prior import FeaturePrior, free_coefficients
@@ -27,10 +27,6 @@ class KernelParameters(Parameters):
     def __init__(self, structure: Structure, layout: Layout, variance: float | None) -> None:
         super().__init__(structure, variance)
         self.layout = layout
-        # For each batch, from its places to each row's differences from the first level.
-        self._turnings = [
-            block_diag(*(basis[1:] - basis[0] for basis in batch.bases)) for batch in self.batches
-        ]
 
     @cached_property
     def expansion(self) -> Expansion:
@@ -67,28 +63,16 @@ class KernelParameters(Parameters):
         `people` have each pattern of `has`, and `answered` is each item's share of answers given.
         Yields places (blocks, width) and matrices (blocks, width, width), in order.
         """
-        design = np.column_stack([np.ones(len(has)), has]).astype(np.float64)
-        products = design[:, :, None] * design[:, None] * people[:, None, None]
-        values = self.values(position)
-        for batch, turning in zip(self.batches, self._turnings, strict=True):
-            (n_items, n_levels), rows = batch.categories.shape, np.unique(batch.row)
-            logits = values.weights[0][:, batch.categories.T].reshape(design.shape[1], -1)
-            logits = (logits.T @ design.T).reshape(n_levels, n_items, len(has))
-            rates = np.exp(logits - logits.max(axis=0))
-            # Only differences from the first level matter, which spares that level's terms.
-            rates, n_free = rates[1:] / rates.sum(axis=0), n_levels - 1
-            own = products[:, rows[:, None], rows].reshape(len(has), -1)
-            # Level by level, so that an item with very many levels needs little memory.
-            moments = np.empty((n_free, n_free, n_items, len(rows), len(rows)))
-            for level in range(n_free):
-                covariance = -rates * rates[level]
-                covariance[level] += rates[level]
-                moments[level] = (covariance.reshape(-1, len(has)) @ own).reshape(moments.shape[1:])
-            matrices = moments.transpose(2, 3, 0, 4, 1).reshape(n_items, len(turning), len(turning))
-            yield batch.places, turning.T @ matrices @ turning * answered[batch.items, None, None]
+        design, values = np.ones((len(has), 1 + self.n_features)), self.values(position)
+        design[:, 1:] = has
+        yield from item_information(self, values.weights[0], design, people, answered)
         if self.n_features:
-            rates = expit(design @ values.regressions)
-            moments = np.tensordot((rates * (1 - rates)).T, products, 1)
-            feature, row = np.nonzero(free_coefficients(self.n_features).T)
-            matrix = moments[feature[:, None], row[:, None], row] * (feature[:, None] == feature)
+            rates, (feature, row) = expit(design @ values.regressions), self._free_coefficients
+            spreads = rates * (1 - rates) * people[:, None]
+            matrix = (design[:, row] * spreads[:, feature]).T @ design[:, row]
+            matrix *= feature[:, None] == feature
             yield np.arange(self.n_item_parameters, self.size)[None], matrix[None]
+
+    @cached_property
+    def _free_coefficients(self) -> tuple[Ints, ...]:
+        return np.nonzero(free_coefficients(self.n_features).T)

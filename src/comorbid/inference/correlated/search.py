@@ -64,6 +64,7 @@ class Search:
         self._objectives = [Objective(s, settings.weight_variance, tick) for s in samples]
         self._stage = self._failures = self._repeats = self._restart_work = 0
         self._met: list[float] = []  # the log posteriors at which restarts began and ended
+        self._tried: set[tuple[float, ...]] = set()  # see `_is_untried`
         self._best: list[Mode] = []
         self._rivals: list[Mode] = []
 
@@ -111,11 +112,13 @@ class Search:
 
     def snapshot(self) -> Arrays:
         counters = [self._seed, self._stage, self._failures, self._repeats, self._restart_work]
-        return {"counters": np.array(counters), "met": np.array(self._met), **self.chain().extra}
+        lists = {"counters": counters, "met": self._met, "tried": sorted(self._tried)}
+        return {name: np.array(own) for name, own in lists.items()} | self.chain().extra
 
     def restore(self, stored: Arrays) -> None:
         counters, self._met = stored["counters"].tolist(), stored["met"].tolist()
         _, self._stage, self._failures, self._repeats, self._restart_work = counters
+        self._tried = set(map(tuple, stored["tried"].tolist()))
         objective = self._objectives[min(self._stage, len(self._objectives) - 1)]
         self._best = [objective.mode_at(*pair) for pair in enumerate(positions_in(stored))]
         self._rivals = [objective.mode_at(*pair) for pair in rivals_in(stored)]
@@ -240,17 +243,28 @@ class Search:
         return self._attempt(chain(growth.added(n_added), *splits))
 
     def _shrink(self, mode: Mode, n_tries: int) -> Mode:
-        points = moves.least_losses(mode, n_tries)
-        return self._attempt(points, self._best[: mode.n_features][-1].log_density)
+        known = self._best[: mode.n_features][-1]
+        if not self._is_untried(mode, -1, -1, n_tries):
+            return known
+        return self._attempt(moves.least_losses(mode, n_tries), known.log_density)
 
     def _rotate(self, mode: Mode, pairs: Iterable[Sequence[int]], slack: float = 0.0) -> Mode:
         """The best of `mode` and the rotations of these pairs of features.
 
         A rotation is followed to its end unless it seems bound to fall `slack` short.
         """
+        pairs = [pair for pair in pairs if self._is_untried(mode, *pair, slack)]
         points = chain(*(moves.rotated(mode, *pair) for pair in pairs))
         rivals = (self._attempt([point], mode.log_density - slack) for point in points)
         return max([mode, *rivals], key=density_of)
+
+    def _is_untried(self, mode: Mode, *move: float) -> bool:
+        """It notes a move that has no chance in it: a pair of features, or none, and an effort."""
+        *key, effort = mode.log_density, *move
+        if any(own[:-1] == tuple(key) and own[-1] >= effort for own in self._tried):
+            return False
+        self._tried.add((*key, effort))
+        return True
 
     def _attempt(self, points: Iterable[Contrasts], to_beat: float = -np.inf) -> Mode:
         """The best mode that these starts lead to. It is kept if it is the best of its size."""
@@ -266,8 +280,10 @@ class Search:
         mode = max(found, key=density_of)
         size = mode.n_features
         behind = self._best[size].log_density - mode.log_density if size < len(self._best) else 0
-        if size < len(self._best) and abs(behind) < _UNPOLISHED and _alike(mode, self._best[size]):
-            return self._best[size]
+        for known in (*self._best[size : size + 1], *self._rivals):
+            is_level = abs(known.log_density - mode.log_density) < _UNPOLISHED
+            if known.n_features == size and is_level and _alike(mode, known):
+                return known
         if behind < (CLOSE if mode.log_density > to_beat else _UNPOLISHED):
             return self._keep(objective.polished(mode, _ROUGH if self._stage else TOLERANCE))
         return objective.upright(mode) if mode.log_density > to_beat else mode

@@ -13,6 +13,7 @@ from comorbid.inference.criteria import bic, entropy
 from comorbid.inference.threads import unlocked_property
 from comorbid.model.cells import Cells
 from comorbid.model.engine import Engine, Likelihood
+from comorbid.model.information import item_information
 from comorbid.model.parameters import Parameters, shrink
 from comorbid.model.prior import thin
 from comorbid.model.states import States
@@ -21,13 +22,14 @@ from comorbid.model.structure import Structure, Values
 # Twice the gain in log posterior that one more step promises, while candidates are compared and
 # for a solution that is reported.
 ROUGH, FINE = 0.1, 0.005
-_RENEWAL = 15  # steps between estimates of the curvature
+_RENEWAL = 30  # steps between estimates of the curvature
 _SLACK = 60.0  # of BIC. The count of parameters can fall this far as the effects settle.
 _MOST_LATTICES, _LATTICE_SETTLED = 3, 0.5  # the change in a log precision that needs no new one
 _FIRST_TOLERANCE = 4.0
 _FULL_PRECISION_COST, _MOST_LOOSENED = 2e6, 15  # Costlier models differ by more from their rivals.
 _LEAST_SHARE = 1 / 24  # of a row, below which states are sampled for its score
 _ROWS_FOR_CURVATURE = 1500
+_DAMPING, _STATES_FOR_DAMPING = 0.1, 96  # see `steering`
 _FLOOR = 0.1  # of the curvature. A parameter whose likelihood is flat here has a wall nearby.
 
 
@@ -79,7 +81,7 @@ class Fitter:
             is_first = bool(structure.traits) and posterior.work < 2 * posterior.engine.cost
             limits = _RENEWAL, max(tolerance, _FIRST_TOLERANCE * is_first), to_beat
             position, ended = newton.maximise(
-                posterior.evaluate, posterior.covariance, position, *limits
+                posterior.evaluate, posterior.steering, position, *limits
             )
             if not (structure.traits and ended):
                 break
@@ -126,8 +128,22 @@ class Posterior:
 
     def covariance(self, position: Floats) -> Floats:
         """A quick guess at the posterior's."""
-        upper = np.triu(dpotri(dpotrf(self.information(position))[0])[0])
-        return upper + np.triu(upper, 1).T
+        return _inverse(self.information(position))
+
+    def steering(self, position: Floats) -> Floats:
+        """A covariance for Newton's steps.
+
+        The scores miss the curvature of answers that are rare, so steps along those would
+        overshoot. A share of the information that known latents would give holds them back.
+        """
+        here, information = self.at(position), self.information(position)
+        kept, people = thin(here.likelihood.people, _STATES_FOR_DAMPING)
+        design, answered = here.design.T[kept], self.fitter.rows.answered
+        for places, blocks in item_information(
+            self.parameters, here.weights, design, people, answered
+        ):
+            information[places[:, :, None], places[:, None]] += _DAMPING * blocks
+        return _inverse(information)
 
     def information(self, position: Floats, everyone: bool = False) -> Floats:
         """The prior's precision, and the outer products of the scores of some rows or of all."""
@@ -145,6 +161,11 @@ class Posterior:
             10 * engine.cost + shares.nnz * size + 0.03 * size**2 * (size + shares.shape[0])
         )
         return information
+
+
+def _inverse(information: Floats) -> Floats:
+    upper = np.triu(dpotri(dpotrf(information)[0])[0])
+    return upper + np.triu(upper, 1).T
 
 
 @dataclass(frozen=True, eq=False)
