@@ -4,7 +4,7 @@ import ast
 
 import pytest
 
-from comorbid.sources import PACKAGE
+from comorbid.sources import PACKAGE, _imports, source_of
 
 # From the bottom. A module belongs to the longest name here that its own begins with.
 LAYERS = """
@@ -55,3 +55,15 @@ def test_no_module_imports_from_above():
 )
 def test_a_wrong_import_is_seen(module, source):
     assert wrong_imports(f"comorbid.{module}", source)
+
+
+def test_the_quick_search_for_imports_misses_none():
+    for path in [*PACKAGE.rglob("*.py"), *(PACKAGE.parents[1] / "workflow").rglob("*.py")]:
+        names = []
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                names += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+        if path != PACKAGE / "__init__.py":
+            assert set(map(source_of, names)) - {None} <= set(_imports(path)), path

@@ -3,13 +3,15 @@
 The kernel cache, checkpoints and the workflow all ask whether the code has changed.
 """
 
-import ast
 import hashlib
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
+# Parsing the files would slow every start. This finds all their imports, and at worst a few more.
+_IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def source_hash(files: Iterable[Path]) -> str:
@@ -47,17 +49,7 @@ def _imports(path: Path) -> tuple[Path, ...]:
     if path == PACKAGE / "__init__.py":
         return ()
     names = []
-    for node in _statements(ast.parse(path.read_bytes())):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    for module, imported in _IMPORT.findall(path.read_text("utf-8")):
+        own = re.findall(r"[\w.]+", imported)
+        names += [module, *(f"{module}.{name}" for name in own)] if module else own
     return tuple(filter(None, map(source_of, names)))
-
-
-def _statements(node: ast.AST) -> Iterator[ast.AST]:
-    """At any depth. Leaving out the expressions makes a walk several times as fast."""
-    for name in ("body", "orelse", "finalbody", "handlers", "cases"):
-        for child in getattr(node, name, ()):
-            yield child
-            yield from _statements(child)

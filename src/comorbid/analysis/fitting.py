@@ -17,6 +17,7 @@ from comorbid.analysis.compare.comparison import check_comparison
 from comorbid.analysis.compare.new_sample import check_saved, fit_new_sample
 from comorbid.analysis.correlated import sample_and_summarise
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.precompile import precompiling
 from comorbid.analysis.study.estimates import checked_predictors
 from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Arrays
@@ -165,7 +166,8 @@ def _threads(n_jobs: int | None) -> Iterator[tuple[Callable[..., list[Any]], thr
         return [task.result() for task in running]
 
     # The linear algebra library's own threads would make sums depend on the number of cores.
-    with threadpool_limits(1), ThreadPoolExecutor(n_jobs or available_cores()) as pool:
+    n_threads = n_jobs or available_cores()
+    with threadpool_limits(1), precompiling(n_threads), ThreadPoolExecutor(n_threads) as pool:
         try:
             yield map_, stop
         finally:

@@ -8,7 +8,6 @@ from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.special import logit
 
 from comorbid.arrays import Bools, Floats, Ints
@@ -28,7 +27,7 @@ def match(weights_a: Floats, weights_b: Floats) -> tuple[Ints, Ints, Floats]:
     """The best one-to-one pairing of two sets of features, and each pair's correlation."""
     unit_a, unit_b = (_unit(w - w.mean(axis=1, keepdims=True)) for w in (weights_a, weights_b))
     correlations = unit_a @ unit_b.T
-    rows_a, rows_b = linear_sum_assignment(-correlations)
+    rows_a, rows_b = _best_pairs(correlations)
     return rows_a, rows_b, correlations[rows_a, rows_b]
 
 
@@ -192,8 +191,17 @@ class FeaturePool:
         )
 
 
+def _best_pairs(likeness: Floats) -> tuple[Ints, Ints]:
+    best = likeness.argmax(axis=1) if likeness.size else np.empty(0, np.int64)
+    if len(np.unique(best)) == len(best):  # The usual case, which spares a slow import.
+        return np.arange(len(best)), best
+    from scipy.optimize import linear_sum_assignment
+
+    return linear_sum_assignment(-likeness)
+
+
 def _paired(likeness: Floats) -> tuple[Ints, Ints]:
-    rows, columns = linear_sum_assignment(-np.abs(likeness))
+    rows, columns = _best_pairs(np.abs(likeness))
     alike = likeness[rows, columns] != 0
     return rows[alike], columns[alike]
 

@@ -158,10 +158,13 @@ class Objective:
         return self._parameters[n_features]
 
     def target(self, n_features: int, lists: Groups | None = None) -> Target:
+        return linked(self.unlinked_target(n_features, lists))
+
+    def unlinked_target(self, n_features: int, lists: Groups | None = None) -> Target:
         parameters = self.parameters(n_features)
         masks = np.arange(1 << n_features) if lists is None else lists.masks
         data = self.table, self.blocks, np.empty((0, 0)), self._given, masks, lists
-        return linked(Target(*data, parameters.expansion, parameters.shrinkage))
+        return Target(*data, parameters.expansion, parameters.shrinkage)
 
     def cost(self, n_features: int, lists: Groups | None = None) -> float:
         """Roughly the nanoseconds of one evaluation, from sizes alone, so it never varies."""

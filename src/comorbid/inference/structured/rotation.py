@@ -7,7 +7,6 @@ ridge is long and curved, and an ascent in all parameters would crawl along it.
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from comorbid.arrays import Floats
 from comorbid.data.answers import level_offsets
@@ -44,6 +43,8 @@ def rotated(sketch: Sketch) -> Sketch | None:
         slope = -(weights @ by_weight.T + inverse.T @ inverse / DEPENDENCE_VARIANCE) @ inverse.T
         slope -= axes * (slope * axes).sum(axis=1, keepdims=True)
         return float((np.log(totals / spikes) @ powers).sum() + apart), (slope / lengths).ravel()
+
+    from scipy.optimize import minimize  # slow to import, and only a hybrid needs it
 
     rng = np.random.default_rng(0)
     tries = [root, *(np.linalg.qr(rng.normal(size=root.shape))[0] for _ in range(_STARTS))]
