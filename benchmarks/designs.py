@@ -105,9 +105,9 @@ def noisy_inventory(n_people: int, n_items: int, seed: int = 0) -> Answers:
     rng = np.random.default_rng([seed, n_people, n_items])
     slopes = rng.normal(0, 0.15, (11, n_items))
     own = rng.choice(3, n_items, p=[0.42, 0.42, 0.16])
-    slopes[own, np.arange(n_items)] = rng.uniform(0.3, 1.4, n_items)
+    slopes[own, np.arange(n_items)] = rng.uniform(0.3, 1.2, n_items)
     for narrow in slopes[3:]:
-        narrow[rng.choice(n_items, 4, replace=False)] += rng.uniform(0.5, 1.4, 4)
+        narrow[rng.choice(n_items, 5, replace=False)] += rng.uniform(0.6, 2.0, 5)
     logits = rng.normal(0, 1, n_items) + rng.normal(size=(n_people, len(slopes))) @ slopes
     codes = (rng.logistic(size=logits.shape) < logits).astype(np.int8)
     codes[

@@ -24,6 +24,7 @@ TOLERATED_WEIGHTS = 0.05
 MISFIT_Z = 4.0
 MISFIT_RATIO = 0.2
 FALSE_ALARMS = 0.01  # Among many checks, the limit on z rises to keep to this chance of any.
+_APART = 1.5  # an R-hat at which the chains have found no common answer
 _MOST_FLAGS = 3
 DISTINCT_TRAITS = 0.8  # the correlation past which two scales are usually taken for one
 TOLERATED_DIVERGENCES = 0.01  # of the transitions: too few to move a 95% interval
@@ -268,11 +269,16 @@ def _on_mixing(fit: Fit) -> Iterator[str]:
         return
     poor = unsettled(fit)
     if not mixed_well(fit):
+        effect = f"the intervals are rough. {more}"
+        if fit.settings.n_iter is None and (table["r_hat"][_is_prevalence(table)] > _APART).any():
+            effect = (
+                "neither the prevalences nor the intervals are fit to publish. Take the features "
+                "as leads, and fit fewer with --features, or a group of like people with --where."
+            )
         yield (
             f"The chains have not mixed well: {poor.sum()} of {len(table)} quantities have R-hat "
             f"above {MOST_R_HAT} or too few effective draws (worst: "
-            f"{table['r_hat'].max():.2f} and {table['ess_bulk'].min():.0f}), so the intervals "
-            f"are rough. {more}"
+            f"{table['r_hat'].max():.3g} and {table['ess_bulk'].min():.0f}), so {effect}"
         )
 
 
@@ -288,7 +294,8 @@ def _on_misfit(fit: Fit) -> Iterator[str]:
     if len(off):
         worst, flag = off.iloc[0], pair_flag("--linked", off, "item_a", "item_b")
         yield (
-            f"The features miss the rates of {len(off)} of {n_checked:,} pairs of items. The worst "
+            f"The features miss the rates of {'at least ' * (len(off) == MOST_PAIRS)}{len(off):,} "
+            f"of {n_checked:,} pairs of items. The worst "
             f"is {worst['item_a']!r} with {worst['item_b']!r}, which is "
             f"{'commoner' if worst['z'] > 0 else 'rarer'} than predicted. If one of the two "
             "repeats the other, leave it out."

@@ -27,7 +27,7 @@ def fit(args: Namespace) -> None:
     checked_sample(survey.answers, settings, survey.study, saved)
     folder = RunFolder(args.out, survey, settings, input_path=args.table, overwrite=args.overwrite)
     with folder:
-        say(describe_survey(survey, settings))
+        say(describe_survey(survey, settings, brief=True))
         if survey.weights_column and not settings.kind.searches:
             say("Prevalences are also reported survey-weighted. The fit is unweighted.")
         if settings.kind.searches and not saved and (hint := scale_hint(survey, settings.ordered)):

@@ -22,7 +22,7 @@ from comorbid.report.text import shorten
 from comorbid.settings import Settings
 
 _NAME_WIDTH = 40
-_MOST_LISTED = 100
+_MOST_LISTED, _FIRST_LISTED = 100, 10
 
 
 def given_options(args: Namespace) -> dict[str, Any]:
@@ -52,7 +52,7 @@ def describe_size(survey: Survey) -> str:
     )
 
 
-def describe_survey(survey: Survey, settings: Settings | None = None) -> str:
+def describe_survey(survey: Survey, settings: Settings | None = None, brief: bool = False) -> str:
     answers = survey.answers
     absent = _analysed(survey) == MISSING
     names = [shorten(item, _NAME_WIDTH) for item in answers.items]
@@ -67,6 +67,10 @@ def describe_survey(survey: Survey, settings: Settings | None = None) -> str:
     for name, share, levels in zip(names, absent.mean(axis=0), answers.levels, strict=True):
         shown = " | ".join(shorten(level, _NAME_WIDTH) for level in levels)
         lines.append(f"  {name:{width}}  {share:7.1%}  {len(levels)}: {shown}")
+    if brief and len(names) > _MOST_LISTED:
+        lines[2 + _FIRST_LISTED :] = [
+            f"  and {len(names) - _FIRST_LISTED:,} more, which `comorbid inspect` lists"
+        ]
     lines += _describe_model(settings) if settings else []
     for gate, about in survey.coding.get("gates", {}).items():
         lines.append(f"Asked only after a yes to {quoted(gate)}: {listed(about['items'], 100)}.")

@@ -263,7 +263,7 @@ class Profiles:
         kept, chance = thin(chance, _INTERVAL_PATTERNS)
         has = has[kept]
         chances = np.array([prior.log_probability(has) for prior in (model.prior, *priors)])
-        chances = chance * np.exp(chances - chances[0]) + 1e-300
+        chances = chance * np.exp(np.minimum(chances - chances[0], _LARGEST_LOG_ODDS)) + 1e-300
         logits = weights[:, :1, columns] + (1.0 * has) @ weights[:, 1:, columns]
         rates = np.zeros((len(weights), len(self.item_of)))
         rates[:, columns] = np.einsum("mp,mpc->mc", chances, softmax(logits, model.n_levels[items]))

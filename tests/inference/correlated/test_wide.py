@@ -17,8 +17,10 @@ from comorbid.inference.correlated import moves
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.correlated.parameters import Contrasts
+from comorbid.inference.metric import Metric
 from comorbid.model import scoring
 from comorbid.model.listed import expect, sum_over_lists
+from comorbid.model.parameters import Shrinkage
 from comorbid.model.prior import FeaturePrior
 from comorbid.numerics.jit import jit
 
@@ -137,3 +139,21 @@ def test_pairs_are_checked_among_the_items_that_vary_most(monkeypatch):
     among = pairs[pairs["item_a"].isin(kept) & pairs["item_b"].isin(kept)]
     assert len(fewer) == 10
     np.testing.assert_allclose(fewer["z"], among["z"])
+
+
+def test_a_path_that_flies_past_the_largest_odds_is_rejected():
+    mode = mode_of(*planted_codes(300, 100, 2))
+    augmentation, rng = Augmentation(mode), np.random.default_rng(0)
+    flat = Shrinkage(np.zeros(len(mode.position)), *np.empty((2, 0), np.int64))
+    metric = Metric.of_diagonal(np.full(len(mode.position), 1e-6))
+    moved = augmentation.transition(
+        augmentation.start(rng),
+        mode.position,
+        metric,
+        rng.normal(size=len(mode.position)),
+        0.5,
+        1,
+        np.zeros(augmentation._n_units),
+        flat,
+    )[0]
+    assert np.abs(moved).max() < 600

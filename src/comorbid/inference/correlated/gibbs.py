@@ -24,6 +24,7 @@ from comorbid.numerics.simd import LANES, padded
 _SAFE_PRODUCT = 24  # factors multiplied before a log is taken; many more could overflow
 _MOST_REMEMBERED = 1 << 16  # patterns
 _LARGEST, _SMALLEST = 1e300, 1e-300  # keep odds and products finite and positive
+_LARGEST_LOGIT = 600.0
 
 
 class Units(NamedTuple):
@@ -127,6 +128,10 @@ class Augmentation:
                 position += drift * velocity
                 after, gradient = self.likelihood(counted, chosen, position, n == n_steps - 1)
         error += self._energy(position, momentum, shrinkage) - after
+        # Where odds are capped, the likelihood would seem to rise without end.
+        error[self._column_unit[np.abs(self._logits(position)).sum(axis=0) > _LARGEST_LOGIT]] = (
+            np.inf
+        )
         chances = np.exp(-np.nan_to_num(error, nan=np.inf).clip(0))
         accepted = uniforms < chances
         return (

@@ -26,7 +26,7 @@ _NEAR = 40.0  # A mode within this of the best suggests that there are many, and
 _ROUGH = 0.05  # L-BFGS's tolerance while candidates are compared
 
 # Work, in `Objective.cost` units, which are roughly nanoseconds.
-_BUDGET = 8e9  # for restarts
+_BUDGET = 4e9  # for restarts
 _RESTART_EVALUATIONS = 100  # about the least that one takes
 _CHEAP, _COSTLY, _VERY_COSTLY = 3e5, 2.5e6, 1e7  # evaluations; costlier ones get fewer moves
 
@@ -181,7 +181,9 @@ class Search:
             grown = self._grow(largest, 2, 1, rng)
             grown = self._rotate(grown, moves.entangled_pairs(grown)[:1])
         else:
-            grown = self._grow(largest, 1, 0, rng)
+            chosen, grown = self._choice()[0], self._grow(largest, 1, 0, rng)
+            if self._choice()[0] == chosen < largest.n_features:
+                return  # A rough look past a number that was passed over has changed nothing.
             if grown.is_summed:
                 grown = self._disentangle(grown)
             if self._is_plain_progress(grown.n_features):
@@ -199,8 +201,8 @@ class Search:
         least, most = (0.0, _PAIRS_IF_THOROUGH) if is_thorough else (_ENTANGLED, _PAIRS_TRIED)
         while True:
             rival = self._rotate(mode, moves.entangled_pairs(mode, least)[:most], slack)
-            if rival.log_density < mode.log_density + _BETTER:
-                return mode
+            if rival.log_density < mode.log_density + _UNPOLISHED:
+                return rival
             mode = rival
 
     def _is_plain_progress(self, size: int) -> bool:
@@ -284,7 +286,9 @@ class Search:
             is_level = abs(known.log_density - mode.log_density) < _UNPOLISHED
             if known.n_features == size and is_level and _alike(mode, known):
                 return known
-        if behind < (CLOSE if mode.log_density > to_beat else _UNPOLISHED):
+        # Only the chosen number of features has rivals that are worth listing.
+        slack = CLOSE if mode.log_density > to_beat else _UNPOLISHED
+        if behind <= 0 or (behind < slack and size == self._choice()[0]):
             return self._keep(objective.polished(mode, _ROUGH if self._stage else TOLERANCE))
         return objective.upright(mode) if mode.log_density > to_beat else mode
 

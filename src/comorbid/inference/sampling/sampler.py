@@ -31,14 +31,17 @@ _MOST_STEPS = 100
 # grows by `_LENGTHENING`, and at `_ROUGH_STEP` the steps are jittered in full.
 _NORMAL_STEP, _ROUGH_STEP, _LENGTHENING = 0.8, 0.5, 3.0
 _LEAST_JITTER = 0.2
-_LONGEST_JITTERED, _JITTER_RANGE = 1.25, 0.3  # times the tuned step; the shortest over the longest
+_LONGEST_JITTERED, _JITTER_RANGE = 1.25, 0.4  # times the tuned step; the shortest over the longest
 _START_SPREAD = 0.7  # of the chains' starts, in standard deviations, and of the first step
 _LEAST_GROWTH, _MOST_GROWTH, _MARGIN = 1.2, 2.0, 1.1  # of the draws, when more are needed
 # For the first try and each retuning: the path in standard deviations, and the share accepted.
-_PATHS, _ACCEPTANCES = (1.6, 4.0, 6.0), (0.8, 0.88, 0.92)
-_RETUNE_FROM = 3.0  # times as many draws needed
+_PATHS, _ACCEPTANCES = (1.6, 4.0, 6.0), (0.75, 0.85, 0.92)
+# Times as many draws needed. Short of the first, going on is cheaper than tuning again. From the
+# second, a solution is given up once the budget is spent.
+_RETUNE_FROM, _HOPELESS_FROM = 8.0, 3.0
 # Drawn features that need this many times the draws, and this many budgets, are not worth going on.
 _OUT_OF_REACH, _BUDGETS_TO_TRY = 20.0, 10.0
+_BUDGETS_AFTER_RETUNING = 2.0  # Likewise for summed features that longer paths have not helped.
 # In `Objective.cost` units, over all chains.
 _BUDGET, _BATCH_WORK, _ITERATION_WORK = 6e10, 4e8, 1e5
 _COSTLY = 5e5  # for an evaluation
@@ -107,8 +110,7 @@ class Sampler:
         plan, n_chains = self._plan, self._settings.n_chains
         ends = [plan.since + round(share * (plan.warm - plan.since)) for share in _WINDOWS]
         until = next(end for end in (*ends, plan.end) if end > plan.done)
-        step = self._state["step"].mean()
-        each = self._cost() * self._path(step) / step + _ITERATION_WORK
+        each = self._iteration_cost()
         length = min(until - plan.done, max(1, int(_BATCH_WORK / each)))
         self._run(length, rng.integers(2**62, size=n_chains))
         plan = plan._replace(
@@ -135,10 +137,10 @@ class Sampler:
     def _mode(self) -> Any:
         return self.density.optimum
 
-    def _cost(self) -> float:
-        if not self.density.is_summed:
-            return self._augmented().cost
-        return self.density.cost + mass.cost(self._state)
+    def _iteration_cost(self) -> float:
+        step, is_summed = self._state["step"].mean(), self.density.is_summed
+        cost = self.density.cost + mass.cost(self._state) if is_summed else self._augmented().cost
+        return cost * self._path(step) / step + _ITERATION_WORK
 
     def _path(self, step: float) -> float:
         """A quarter turn suits a normal posterior. Short steps show that it is far from one."""
@@ -255,12 +257,15 @@ class Sampler:
             plan.work < _BUDGET and plan.done < _MOST_ITERATIONS
         )
         n_draws = plan.end - plan.warm
-        is_hopeless = shortfall > (1 if plan.done >= _GIVE_UP_FROM else _RETUNE_FROM)
+        is_hopeless = shortfall > (1 if plan.done >= _GIVE_UP_FROM else _HOPELESS_FROM)
         # Drawing people's features mixes slowly in itself, which says nothing against a solution.
         is_summed = "masks" not in self._state
         is_hopeless &= is_summed
         if not is_summed and shortfall > _OUT_OF_REACH:
             has_budget &= shortfall * plan.work < _BUDGETS_TO_TRY * _BUDGET
+        if is_summed and plan.tunings and shortfall > _HOPELESS_FROM:
+            needed = shortfall * n_draws * self._settings.n_chains * self._iteration_cost()
+            has_budget &= needed < _BUDGETS_AFTER_RETUNING * _BUDGET
         if shortfall > 1 and has_budget:
             if is_summed and shortfall > _RETUNE_FROM and plan.tunings + 1 < len(_PATHS):
                 self._tune(adapts=True)
@@ -269,7 +274,7 @@ class Sampler:
                     tunings=plan.tunings + 1,
                     since=plan.done,
                     warm=warm,
-                    end=warm + 2 * n_draws,
+                    end=warm + n_draws,
                     stride=1,
                 )
             else:
