@@ -29,8 +29,9 @@ lint: .venv/has-tools
 	$(RUN) ruff format --check
 	$(RUN) mypy
 
+# `make benchmark AGAINST=main` takes under ten minutes, and fails if that revision did better.
 benchmark: .venv/has-tools
-	$(RUN) benchmarks $(ARGS)
+	$(RUN) $(if $(AGAINST),benchmarks.regression $(AGAINST),benchmarks $(ARGS))
 
 .venv/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

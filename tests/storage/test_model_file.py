@@ -135,3 +135,18 @@ def test_a_model_in_format_2_keeps_loading_and_scoring_the_same():
     np.testing.assert_allclose(model.score_samples(people), when_saved, atol=1e-8)
     assert model.odds_ratios_["odds_ratio"][0] == pytest.approx(6.36999204)
     assert model.ordered == ["item_4"] and model.selection_["chosen"][2]
+
+
+@pytest.mark.slow
+def test_a_model_in_format_3_keeps_loading_and_scoring_the_same():
+    """A feature, a trait, a link, a direct effect and a measurement."""
+    model = LatentFeatures.load(FORMAT_1.with_name("format_3.npz"))
+    people = pd.DataFrame(
+        [[1, 1, 1, 0, 0, 0, 1, 0, 0.4, "m"], [0, None, 0, 1, 1, 1, None, 1, 6.0, "f"]],
+        columns=[*(f"{letter}{n}" for letter in "ab" for n in range(4)), "level", "sex"],
+    )
+    when_saved = [[0.895505, -0.336692], [0.077832, 1.177779]]
+    np.testing.assert_allclose(model.transform(people), when_saved, atol=1e-5)
+    np.testing.assert_allclose(model.score_samples(people), [-7.918154, -7.368984], atol=1e-5)
+    assert model.links_["odds_ratio"][0] == pytest.approx(1.308505)
+    assert model.direct_estimates_["odds_ratio"][0] == pytest.approx(2.255488)

@@ -147,7 +147,7 @@ def test_a_path_that_flies_past_the_largest_odds_is_rejected():
     flat = Shrinkage(np.zeros(len(mode.position)), *np.empty((2, 0), np.int64))
     metric = Metric.of_diagonal(np.full(len(mode.position), 1e-6))
     moved = augmentation.transition(
-        augmentation.start(rng),
+        np.full(300, 3),  # With everyone a holder, the features' intercepts are pulled far up.
         mode.position,
         metric,
         rng.normal(size=len(mode.position)),
