@@ -39,11 +39,12 @@ def main(surveys: list[str]) -> None:
         (plain, default), (mixed, hybrid) = (our_fit(name, m) for m in ("correlated", "hybrid"))
         peers = [peer_fit(peer, name) for peer in PEERS]
         natures = plain.natures["nature"].value_counts().items()
+        n_links = len(mixed.model.full.structure.links) if mixed.model.full else 0
         found.append(
             [
                 name,
                 ", ".join(f"{count} {nature}" for nature, count in natures),
-                f"{hybrid.size}, {mixed.model.n_traits}, {mixed.models.query('reported')['n_links'].item():.0f}",
+                f"{hybrid.size}, {mixed.model.n_traits}, {n_links}",
                 *(f"{peer.size}{' ‡' * (not peer.finished)}" for peer in peers),
             ]
         )

@@ -75,7 +75,7 @@ def main(revision: str = "HEAD") -> None:
             )
             for side, source in sources.items()
         ]
-        if any([process.wait() for process in running]):
+        if {process.wait() for process in running} != {0}:
             sys.exit("A fit failed.")
         results = [pickle.loads(Path(folder, side).read_bytes()) for side in sources]
 
