@@ -144,8 +144,8 @@ class Choice:
         rng = np.random.default_rng([settings.seed, 0, 4])
         fitter = Fitter(thinned(self._fitter.rows, hybrid.MOST_ROWS, rng), settings.weight_variance)
 
-        def judge() -> list[Finding]:
-            return natures_of(self.features_only, settings.weight_variance, self._map)
+        def judge(optimum: Optimum) -> list[Finding]:
+            return natures_of(optimum, settings.weight_variance, self._map)
 
         search = hybrid.Search(fitter, self.features_only, judge, settings, self._map, links)
         ended = drive(hybrid.Searching(search), fitter.rows, settings, rng, monitor or Monitor())

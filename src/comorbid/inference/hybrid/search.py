@@ -9,9 +9,10 @@ import numpy as np
 from comorbid.arrays import Arrays
 from comorbid.inference.chain import Chain, Settings
 from comorbid.inference.correlated.objective import Mode
+from comorbid.inference.correlated.selection import LARGE_A_HOLDER
 from comorbid.inference.hybrid import moves
 from comorbid.inference.orient import answer_rates
-from comorbid.inference.structured.nature import UNCLEAR, Finding, own_effects
+from comorbid.inference.structured.nature import CATEGORY, LINKED, UNCLEAR, Finding, own_effects
 from comorbid.inference.structured.posterior import ROUGH, Fitter, Posterior, Solution
 from comorbid.inference.structured.rotation import rotated
 from comorbid.inference.structured.sketch import Sketch
@@ -26,10 +27,11 @@ FINENESS = 0.8
 LEAST_ITEMS = 3  # that a latent must clearly move. Two would be a link.
 MOST_CORRELATION = 0.95  # of two traits
 LEAST_PEOPLE = 10  # with, and without, a feature
-# In a large survey every slight misfit lowers BIC. So each trait after the first must also gain
-# this share of what the features gain over independent items.
+# In a large survey every slight misfit lowers BIC. So each latent after the first must also gain
+# this share of what the features gain over independent items, or a feature `LARGE_A_HOLDER`.
 LEAST_SHARE = 0.005
 _LEAST_GAIN = 1.0  # of BIC, which is more than the error of a rough fit
+_DEFICIT_WEIGHT = 100.0
 _BUDGET = 4e10  # in `Engine.cost` units, which are roughly nanoseconds
 _COSTLY = 5e6  # for an evaluation, from which fewer shapes and conversions are tried
 _MOST_MOVES = 120
@@ -42,15 +44,15 @@ class Search:
         self,
         fitter: Fitter,
         features: Mode | Solution,
-        judge: Callable[[], Sequence[Finding]],
+        judge: Callable[[Mode | Solution], Sequence[Finding]],
         settings: Settings,
         map_: Map,
         links: bool = True,
     ) -> None:
         self.fitter, self._features, self._judge = fitter, Sketch.of(features), judge
-        self._settings, self._map = settings, map_
+        self._start, self._settings, self._map = features, settings, map_
         self._moves = [self._drop, self._reshape, self._add, self._convert]
-        self._moves += [self._link, self._unlink] * links
+        self._moves += [self._link, self._unlink, self._rejudge] * links
         self._finds_links = links
         rows = fitter.rows
         independent = rows.answer_counts @ np.log(answer_rates(rows).clip(1e-300))
@@ -59,6 +61,7 @@ class Search:
             / rows.design_effect
         )
         self._best: Solution | None = None
+        self._features_bic = np.inf  # of the features alone, on the same people
         self._given = features.structure.links  # the user's links, which stay
         self.done = self._turn = self._failures = self._work = 0
 
@@ -76,7 +79,8 @@ class Search:
         self.done += 1
         before = self._best
         if before is None:
-            findings = self._judge()
+            self._features_bic = self._fitted([self._features])[0].bic
+            findings = self._judge(self._start)
             if not self._finds_links:
                 findings = [own._replace(nature=UNCLEAR) for own in findings]
             self._try([moves.as_judged(self._features, findings)])
@@ -91,11 +95,11 @@ class Search:
 
     def snapshot(self) -> Arrays:
         counters = np.array([self.done, self._turn, self._failures, self._work])
-        return {"counters": counters, **self.chain().extra}
+        return {"counters": counters, "bic": np.array(self._features_bic), **self.chain().extra}
 
     def restore(self, stored: Arrays) -> None:
         self.done, self._turn, self._failures, self._work = stored["counters"].tolist()
-        self._best = solution_in(stored, self.fitter)
+        self._best, self._features_bic = solution_in(stored, self.fitter), float(stored["bic"])
 
     def chain(self) -> Chain:
         structure = np.array(json.dumps(self.best.structure.to_json()))
@@ -137,6 +141,15 @@ class Search:
 
     def _convert(self) -> None:
         self._try([*moves.to_traits(self.best), self._features])
+
+    def _rejudge(self) -> None:
+        """Beside traits, a feature may have another nature than it had among features."""
+        best = self.best
+        if best.n_features and best.structure.traits:
+            findings = self._judge(best)
+            if any(own.nature == LINKED for own in findings):
+                kept = [f if f.nature == LINKED else f._replace(nature=CATEGORY) for f in findings]
+                self._try([moves.as_judged(Sketch.of(best), kept)])
 
     def _link(self) -> None:
         if not (pairs := moves.promising_links(self.best)):
@@ -197,9 +210,15 @@ class Search:
     def _rank(self, solution: Solution, handicap: float = 0.0) -> tuple[int, int, float]:
         n_found = len(set(solution.structure.links) - set(self._given))
         price = n_found * moves.link_price(solution.structure, solution.rows)[1]
-        n_specific = sum(not trait.general for trait in solution.structure.traits)
-        price += 2 * max(n_specific - 1, 0) * LEAST_SHARE * self._whole_gain
+        holders = solution.rows.n_people * np.minimum(solution.prevalence, 1 - solution.prevalence)
+        dues = np.full(solution.structure.n_latents, LEAST_SHARE * self._whole_gain)
+        dues[: len(holders)] = np.minimum(
+            dues[: len(holders)], LARGE_A_HOLDER * holders / solution.rows.design_effect
+        )
+        price += 2 * (dues.sum() - dues.max(initial=0))
         price -= 2 * solution.structure.n_latents * np.log(self._settings.alpha)
+        # Those prices must not buy a model that fits worse than the features alone.
+        price += _DEFICIT_WEIGHT * max(solution.bic - self._features_bic, 0)
         return self._excess(solution), self._faults(solution), solution.bic + price + handicap
 
     def _excess(self, model: Solution | Sketch) -> int:

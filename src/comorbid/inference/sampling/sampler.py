@@ -36,6 +36,7 @@ _START_SPREAD = 0.7  # of the chains' starts, in standard deviations, and of the
 _LEAST_GROWTH, _MOST_GROWTH, _MARGIN = 1.2, 2.0, 1.1  # of the draws, when more are needed
 # For the first try and each retuning: the path in standard deviations, and the share accepted.
 _PATHS, _ACCEPTANCES = (1.6, 4.0, 6.0), (0.75, 0.85, 0.92)
+_ACCEPTANCE_WITH_TRAITS = 0.9  # Steep slopes make walls at which longer steps diverge.
 # Times as many draws needed. Short of the first, going on is cheaper than tuning again. From the
 # second, a solution is given up once the budget is spent.
 _RETUNE_FROM, _HOPELESS_FROM = 8.0, 3.0
@@ -211,6 +212,9 @@ class Sampler:
         if masks is None:
             here = self.density.evaluate(position)
         divergences = state["divergences"][chain]
+        acceptance = _ACCEPTANCES[plan.tunings]
+        if mode.structure.traits and not self.density.is_approximate:
+            acceptance = max(acceptance, _ACCEPTANCE_WITH_TRAITS)
         kept, trace, gradient = [], [], np.zeros(size)  # Only a dense mass needs gradients.
         for iteration in range(plan.done, plan.done + length):
             jittered, n_steps = self._steps(step, rng)
@@ -228,7 +232,7 @@ class Sampler:
             trace.append(fit)
             if iteration < plan.warm:
                 rate = 2 / np.sqrt(4 + iteration - plan.since)
-                step = min(step * float(np.exp(rate * (chance - _ACCEPTANCES[plan.tunings]))), 1.0)
+                step = min(step * float(np.exp(rate * (chance - acceptance))), 1.0)
             if (iteration + 1 - plan.warm) % plan.stride == 0:
                 kept.append((position, gradient))
             yield plan.done + length - iteration
