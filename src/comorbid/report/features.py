@@ -15,6 +15,7 @@ from comorbid.analysis.fit import Fit
 from comorbid.analysis.profiles import drawn_profiles, profiles_of
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import level_offsets
+from comorbid.model.layout import is_sparse
 from comorbid.model.logits import softmax
 from comorbid.model.prior import FeaturePrior, thin
 from comorbid.report.labels import short_labels
@@ -151,7 +152,10 @@ class Profiles:
         slopes, n_levels = self._weights[0, len(self.having) :], self.fit.model.n_levels
         logits = np.log(self.fit.answer_rates.clip(_LEAST_PROBABILITY))
         rises = softmax(logits + slopes, n_levels) - softmax(logits - slopes, n_levels)
-        return self.plotted(np.vstack([self.having - self._undone, rises]))
+        shifts = self.plotted(np.vstack([self.having - self._undone, rises]))
+        if is_sparse(n_levels, self.fit.answer_rates):  # It is known by the codes that it brings.
+            return np.where(self.fit.answer_rates < 0.5, shifts.clip(0), 0)
+        return shifts
 
     @cached_property
     def _clear_shifts(self) -> Floats:

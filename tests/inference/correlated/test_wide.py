@@ -9,6 +9,7 @@ from scipy.special import expit
 from benchmarks.designs import Design, planted_codes, recovered
 from comorbid.analysis import checks
 from comorbid.analysis.advice import mixed_well
+from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import fit_answers
 from comorbid.data.answers import MISSING, Answers
 from comorbid.inference import residuals
@@ -23,6 +24,7 @@ from comorbid.model.listed import expect, sum_over_lists
 from comorbid.model.parameters import Shrinkage
 from comorbid.model.prior import FeaturePrior
 from comorbid.numerics.jit import jit
+from comorbid.report.features import Profiles
 
 
 @jit
@@ -157,3 +159,14 @@ def test_a_path_that_flies_past_the_largest_odds_is_rejected():
         flat,
     )[0]
     assert np.abs(moved).max() < 600
+
+
+def test_a_feature_is_named_by_the_codes_that_it_brings():
+    truth = planted_codes(10, 100, 1)[1]
+    truth.weights[0, :2], truth.weights[1, :2] = (
+        [0.1, -0.1],
+        [4, -4],
+    )  # It takes a common code away.
+    rates = truth.prevalence[0] * truth.probabilities(np.ones((1, 1), bool))[0]
+    rates += (1 - truth.prevalence[0]) * truth.probabilities(np.zeros((1, 1), bool))[0]
+    assert ": 0" not in Profiles(Fit(truth, Settings("variational"), 2000, rates)).names[0]
