@@ -12,7 +12,7 @@ from comorbid.analysis.checks import MOST_PAIRED, MOST_PAIRS
 from comorbid.analysis.fit import STABLE_SHARE, Fit
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.analysis.study.sample import is_dominated
-from comorbid.inference.correlated.selection import LEAST_HOLDERS
+from comorbid.inference.correlated.selection import LEAST_HOLDERS, UNSETTLED
 from comorbid.inference.diagnostics import LEAST_ESS, LEAST_PREVALENCE_ESS, MOST_R_HAT
 from comorbid.inference.structured.nature import CONTINUUM, LINKED
 from comorbid.reading.formats.cells import listed
@@ -124,6 +124,12 @@ def _on_solution(fit: Fit) -> Iterator[str]:
             if fit.settings.structure
             else f"The rule would not accept the {n_features} features that were asked for: "
             f"{chosen['reason']}. Leave the number open, or compare the rows of selection.csv."
+        )
+    if len(given_up := fit.selection[fit.selection["reason"] == UNSETTLED]):
+        most = given_up["n_features"].max()
+        yield (
+            f"The rule accepted {most} features, but their chains did not converge, so this fit "
+            f"has {n_features}. To see the others, with rough intervals, add --features {most}."
         )
     if n_features == MOST_SEARCHED and fit.settings.n_features is None:
         yield (

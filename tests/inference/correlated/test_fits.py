@@ -130,6 +130,7 @@ def test_a_solution_whose_chains_never_agree_gives_way_to_a_smaller_one(monkeypa
     monkeypatch.setattr(sampler, "rough_shortfall", lambda own, *_: 9.0 * (own.n_features > 1))
     fit = fit_answers(SMALL, Settings(n_chains=2))
     assert fit.model.n_features == 1 and fit.selection["reason"][2] == selection.UNSETTLED
+    assert any("add --features 2" in warning for warning in fit.warnings)
 
 
 def test_features_too_many_to_sum_over_are_listed_and_drawn(monkeypatch):
