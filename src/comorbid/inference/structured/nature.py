@@ -199,7 +199,9 @@ class _Contest:
 
         if found.link_gain > max(LEAST_BIC, found.trait_gain):
             return found._replace(nature=LINKED)
-        if is_same and (_is_clear(-found.lead, found.error) or found.trait_gain > LEAST_BIC):
+        # A trait that wins only by having fewer parameters must also outweigh the feature's lead.
+        saves_enough = found.trait_gain - 2 * max(found.lead, 0) > LEAST_BIC
+        if is_same and (_is_clear(-found.lead, found.error) or saves_enough):
             return found._replace(nature=CONTINUUM)
         is_best = not (found.trait_gain > 0 or found.link_gain > 0)
         if is_best and len(items) >= LEAST_ITEMS and _is_clear(found.lead, found.error):
