@@ -30,6 +30,7 @@ from comorbid.inference.threads import Steps, in_turns, run_to_end
 
 # On Windows, Ctrl-C is noticed only when a wait ends.
 _SECONDS_A_WAIT = 0.2
+_LARGEST_KEPT = 31 << 20  # bytes; glibc ignores a block past 32 MB
 
 
 def run_chain(
@@ -41,6 +42,7 @@ def run_chain(
     study: Study | None = None,
 ) -> Chain:
     """Chain number `index` (from 0), the same wherever and whenever it runs."""
+    _keep_freed_memory()
     with threadpool_limits(1):
         rows = _rows(answers, settings, checked_sample(answers, settings, study))
         return run_to_end(_chain_steps(rows, settings, index, monitor or Monitor()))
@@ -166,6 +168,7 @@ def _threads(n_jobs: int | None) -> Iterator[tuple[Callable[..., list[Any]], thr
         return [task.result() for task in running]
 
     # The linear algebra library's own threads would make sums depend on the number of cores.
+    _keep_freed_memory()
     n_threads = n_jobs or available_cores()
     with threadpool_limits(1), precompiling(n_threads), ThreadPoolExecutor(n_threads) as pool:
         try:
@@ -173,6 +176,12 @@ def _threads(n_jobs: int | None) -> Iterator[tuple[Callable[..., list[Any]], thr
         finally:
             stop.set()
             pool.shutdown(cancel_futures=True)
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands freed memory back, unless it has seen a larger block freed. With ten features or
+    more, fetching it again for each evaluation would take as long as the arithmetic."""
+    np.empty(_LARGEST_KEPT, np.uint8)
 
 
 def _chain_steps(rows: Rows, settings: Settings, index: int, monitor: Monitor) -> Steps[Chain]:

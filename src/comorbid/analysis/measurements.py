@@ -16,6 +16,7 @@ from comorbid.model.rates import item_rates
 
 MEAN, MEDIAN, SPREAD, DIFFERENCE = "mean", "median", "standard deviation", "difference in means"
 _MOST_DRAWS = 600
+_MOST_LEANING = 0.3  # standard deviations within a range. A long tail would overshoot.
 
 
 def measurement_tables(
@@ -79,9 +80,13 @@ def _drawn_rates(model: FeatureModel, draws: dict[str, Floats]) -> tuple[Floats,
 
 
 def _summaries(measure: Measure, rates: Floats, rng: np.random.Generator) -> dict[str, Floats]:
-    """(draws, 1 + latents). Within a range, values are taken to lie as everybody's there do."""
+    """(draws, 1 + latents). Within a range, values lean the way that the ranges' rates do."""
     errors = np.array(measure.spreads) / np.sqrt(measure.people)
     means = (measure.means + errors * rng.normal(size=(len(rates), len(errors))))[:, None]
+    if measure.edges:
+        ratios, spreads = np.log(rates.clip(1e-12) / measure.people), np.array(measure.spreads)
+        leaning = spreads * np.gradient(ratios, measure.means, axis=2)
+        means = means + spreads * leaning.clip(-_MOST_LEANING, _MOST_LEANING)
     mean = (rates * means).sum(axis=2)
     variance = (rates * ((means - mean[..., None]) ** 2 + np.square(measure.spreads))).sum(axis=2)
 
