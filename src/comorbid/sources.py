@@ -48,7 +48,7 @@ def _imports(path: Path) -> tuple[Path, ...]:
     # The package's own __init__ imports every face on demand. Only its version is used below it.
     if path == PACKAGE / "__init__.py":
         return ()
-    names = []
+    names: list[str] = []
     for module, imported in _IMPORT.findall(path.read_text("utf-8")):
         own = re.findall(r"[\w.]+", imported)
         names += [module, *(f"{module}.{name}" for name in own)] if module else own

@@ -151,6 +151,7 @@ def test_a_search_of_many_features_ends_by_trying_one_fewer(monkeypatch):
         run.advance(rng)
     good = run._best[3]
     run._best[3] = good.objective.mode_at(3, good.position / 2)
+    run._tried.clear()
     assert run._untangle_or_shrink(4)
     assert run._best[3].log_density == pytest.approx(good.log_density, abs=5)
 
