@@ -16,6 +16,7 @@ from comorbid.inference.correlated import selection
 from comorbid.inference.correlated.objective import Mode, Objective, density_of
 from comorbid.inference.correlated.search import (
     CLOSE,
+    Search,
     pooled,
     positions_in,
     rivals_in,
@@ -24,6 +25,7 @@ from comorbid.inference.sampling.densities import Optimum
 from comorbid.inference.threads import Map
 
 _MOST_FALLBACKS = 2
+_LEVEL = 0.5  # of log posterior, within which a search is not behind
 
 
 class Selection:
@@ -75,6 +77,18 @@ class Starts:
         self._paths = list(map_(path, range(len(chains))))
         self.best = pooled(self._paths, settings)
         self.selection = Selection(self.best, settings)
+        chosen = self.selection.candidates[0]
+
+        def caught_up(start: int) -> list[Mode]:
+            if self.ends(chosen.n_features)[start].log_density > chosen.log_density - _LEVEL:
+                return self._paths[start]
+            rng = np.random.default_rng([settings.seed, start, 6])
+            return Search(rows, settings, 0, lambda: None).catch_up(self._paths[start], chosen, rng)
+
+        paths = list(map_(caught_up, range(len(chains))))
+        if paths != self._paths:
+            self._paths, self.best = paths, pooled([*paths, self.best], settings)
+            self.selection = Selection(self.best, settings)
 
     def ends(self, size: int) -> list[Mode]:
         """Each start's own best solution with `size` features, or with the most that it tried."""

@@ -35,6 +35,7 @@ _SHARP = 0.65  # entropy R²; features that are classified this well have few ri
 # features are sharp, if some are in doubt, and if one more feature was nearly accepted.
 _REPEATS_SHARP, _REPEATS_DOUBTFUL, _REPEATS_CLOSE_CALL = 2, 3, 6
 _MOST_FAILURES = 10  # Or when so many in a row have gained nothing.
+_CATCHING_UP = 10  # restarts
 _MOST_DROPPED = 4  # features by a restart; more would cost as much as a new search
 _ENTANGLED = 0.5  # Pairs that score less in `moves.entangled_pairs` seldom gain by a rotation.
 _PAIRS_TRIED, _PAIRS_IF_THOROUGH = 2, 6  # Each costs two optimisations.
@@ -128,6 +129,24 @@ class Search:
         rivals = {f"rival.{m.n_features}.{i}": m.position for i, m in enumerate(self._rivals)}
         return Chain([], {}, extra=positions | rivals)
 
+    def catch_up(self, path: Sequence[Mode], best: Mode, rng: np.random.Generator) -> list[Mode]:
+        """Further restarts for a search that ended behind `best`, where they are cheap.
+
+        It is told nothing else of `best`. So searches may stop early, and still agree as often as
+        patient ones would.
+        """
+        size, objective = best.n_features, self._objectives[0]
+        if len(self._objectives) > 1 or objective.is_sparse or objective.cost(size) > _CHEAP:
+            return list(path)
+        self._best, self._failures = list(path), 1
+        for _ in range(_CATCHING_UP):
+            if len(self._best) <= size or not self._best[size].is_summed:
+                break
+            if self._best[size].log_density > best.log_density - _BETTER:
+                break
+            self._restart(size, rng)
+        return [best.objective.mode_at(mode.n_features, mode.position) for mode in self._best]
+
     def _choice(self) -> tuple[int, bool]:
         """The number of features so far, and whether more must be tried."""
         largest, settings = len(self._best) - 1, self._settings
@@ -196,12 +215,12 @@ class Search:
 
     def _disentangle(self, mode: Mode, slack: float = 0.0) -> Mode:
         """Rotate the most entangled pairs for as long as that helps."""
-        is_thorough = slack and mode.objective.cost(mode.n_features) < _CHEAP
-        is_thorough = is_thorough and mode.entropy.min() < _SHARP
+        is_cheap = mode.objective.cost(mode.n_features) < _CHEAP
+        is_thorough = slack and is_cheap and mode.entropy.min() < _SHARP
         least, most = (0.0, _PAIRS_IF_THOROUGH) if is_thorough else (_ENTANGLED, _PAIRS_TRIED)
         while True:
             rival = self._rotate(mode, moves.entangled_pairs(mode, least)[:most], slack)
-            if rival.log_density < mode.log_density + _UNPOLISHED:
+            if rival.log_density < mode.log_density + (_BETTER if is_cheap else _UNPOLISHED):
                 return rival
             mode = rival
 

@@ -42,7 +42,7 @@ _ACCEPTANCE_WITH_TRAITS = 0.9  # Steep slopes make walls at which longer steps d
 _RETUNE_FROM, _HOPELESS_FROM = 8.0, 3.0
 # Drawn features that need this many times the draws, and this many budgets, are not worth going on.
 _OUT_OF_REACH, _BUDGETS_TO_TRY = 20.0, 10.0
-_BUDGETS_AFTER_RETUNING = 2.0  # Likewise for summed features that longer paths have not helped.
+_BUDGETS_AFTER_RETUNING = 2.0  # Likewise for costly sums that longer paths have not helped.
 # In `Objective.cost` units, over all chains.
 _BUDGET, _BATCH_WORK, _ITERATION_WORK = 6e10, 4e8, 1e5
 _COSTLY = 5e5  # for an evaluation
@@ -267,7 +267,8 @@ class Sampler:
         is_hopeless &= is_summed
         if not is_summed and shortfall > _OUT_OF_REACH:
             has_budget &= shortfall * plan.work < _BUDGETS_TO_TRY * _BUDGET
-        if is_summed and plan.tunings and shortfall > _HOPELESS_FROM:
+        is_costly = is_summed and self.density.cost > _COSTLY
+        if is_costly and plan.tunings and shortfall > _HOPELESS_FROM:
             needed = shortfall * n_draws * self._settings.n_chains * self._iteration_cost()
             has_budget &= needed < _BUDGETS_AFTER_RETUNING * _BUDGET
         if shortfall > 1 and has_budget:
