@@ -213,3 +213,10 @@ def test_odd_tables_and_settings_give_finite_models(codes, settings):
     answers = Answers(codes, tuple("abc"[: codes.shape[1]]), (("0", "1"),) * codes.shape[1])
     fit = fit_answers(answers, Settings(**{"n_iter": 60, "n_chains": 2, **settings}))
     assert np.isfinite(fit.model.weights).all() and np.isfinite(fit.model.prevalence).all()
+
+
+def test_a_search_that_ends_behind_catches_up_by_itself():
+    settings = Settings(n_chains=2, n_iter=30)
+    sound = run_chain(SMALL, settings, 0)
+    stray = sound._replace(extra=sound.extra | {"position.2": sound.extra["position.2"] / 4})
+    assert list(combine_chains(SMALL, settings, [sound, stray]).uncertainty.stability) == [1, 1]

@@ -273,7 +273,7 @@ class Objective:
         point = Contrasts(contrasts, mode.point.prior.flipped(upside_down))
         return replace(mode, position=mode.parameters.position(point), has=mode.has ^ upside_down)
 
-    def polished(self, mode: Mode, tolerance: float = TOLERANCE) -> Mode:
+    def polished(self, mode: Mode, tolerance: float = TOLERANCE, may_repeat: bool = True) -> Mode:
         """A rough mode made exact, upright, and with the commonest feature first."""
         turned = self.upright(mode)
         if mode.is_summed or turned is not mode:
@@ -282,6 +282,8 @@ class Objective:
                 prior = fitted_prior(turned.has[:, order], turned.people)
                 point = Contrasts(point.contrasts[np.append(0, 1 + order)], prior)
             mode = self.optimise(point, tolerance=tolerance)
+        if may_repeat and mode.is_summed and mode.upside_down.any():  # The rough one misled.
+            return self.polished(mode, tolerance, may_repeat=False)
         # By the one route that a resumed search takes too, so that the two agree to the bit.
         return self.mode_at(mode.n_features, mode.position) if mode.is_summed else mode
 
