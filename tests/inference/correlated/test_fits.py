@@ -218,5 +218,6 @@ def test_odd_tables_and_settings_give_finite_models(codes, settings):
 def test_a_search_that_ends_behind_catches_up_by_itself():
     settings = Settings(n_chains=2, n_iter=30)
     sound = run_chain(SMALL, settings, 0)
-    stray = sound._replace(extra=sound.extra | {"position.2": sound.extra["position.2"] / 4})
+    noise = np.random.default_rng(0).normal(0, 0.1, len(sound.extra["position.2"]))
+    stray = sound._replace(extra=sound.extra | {"position.2": noise})
     assert list(combine_chains(SMALL, settings, [sound, stray]).uncertainty.stability) == [1, 1]
