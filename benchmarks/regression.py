@@ -1,4 +1,4 @@
-"""The working tree against a git revision, side by side on a core each, in under ten minutes.
+"""The working tree against a git revision, at the same time, in under ten minutes.
 
 It fails if the fits are slower, predict held-out people worse, or no longer converge.
 """
@@ -63,6 +63,8 @@ def tables() -> dict[str, tuple[np.ndarray, str]]:
 
 def main(revision: str = "HEAD") -> None:
     work = tables()
+    if hasattr(os, "sched_setaffinity"):  # A shared machine's cores differ in speed, so use one.
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", revision, "src"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
