@@ -15,6 +15,7 @@ from comorbid.inference.chain import Chain, Settings
 from comorbid.inference.correlated import selection
 from comorbid.inference.correlated.objective import Mode, Objective, density_of
 from comorbid.inference.correlated.search import (
+    BETTER,
     CLOSE,
     Search,
     pooled,
@@ -25,7 +26,6 @@ from comorbid.inference.sampling.densities import Optimum
 from comorbid.inference.threads import Map
 
 _MOST_FALLBACKS = 2
-_LEVEL = 0.5  # of log posterior, within which a search is not behind
 
 
 class Selection:
@@ -80,7 +80,7 @@ class Starts:
         chosen = self.selection.candidates[0]
 
         def caught_up(start: int) -> list[Mode]:
-            if self.ends(chosen.n_features)[start].log_density > chosen.log_density - _LEVEL:
+            if self.ends(chosen.n_features)[start].log_density > chosen.log_density - BETTER:
                 return self._paths[start]
             rng = np.random.default_rng([settings.seed, start, 6])
             return Search(rows, settings, 0, lambda: None).catch_up(self._paths[start], chosen, rng)

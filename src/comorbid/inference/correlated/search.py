@@ -19,7 +19,7 @@ _ROWS_TO_FINISH = 50_000
 
 # Differences of log posterior.
 _SAME = 0.1  # Modes this close are taken for one.
-_BETTER = 0.5  # A smaller gain is not worth another round of moves.
+BETTER = 0.5  # A smaller gain is not worth another round of moves.
 _UNPOLISHED = 2.0  # Finishing a mode, and renumbering its features, can gain about this.
 CLOSE = 10.0  # A mode within this of the best is a close rival.
 _NEAR = 40.0  # A mode within this of the best suggests that there are many, and perhaps better.
@@ -97,7 +97,7 @@ class Search:
             ended = self._restart(size, rng).log_density
             self._restart_work += int(objective.work - work)
             after = self._best[min(size, len(self._best) - 1)]
-            is_better = after.log_density > before.log_density + _BETTER
+            is_better = after.log_density > before.log_density + BETTER
             is_better |= self._choice()[0] != size
             is_near = before.log_density - ended < _NEAR and before.entropy.min() < _SHARP
             is_new = is_near and np.abs(np.subtract(self._met, ended)).min() > _UNPOLISHED
@@ -142,7 +142,7 @@ class Search:
         for _ in range(_CATCHING_UP):
             if len(self._best) <= size or not self._best[size].is_summed:
                 break
-            if self._best[size].log_density > best.log_density - _BETTER:
+            if self._best[size].log_density > best.log_density - BETTER:
                 break
             self._restart(size, rng)
         return [best.objective.mode_at(mode.n_features, mode.position) for mode in self._best]
@@ -220,7 +220,7 @@ class Search:
         least, most = (0.0, _PAIRS_IF_THOROUGH) if is_thorough else (_ENTANGLED, _PAIRS_TRIED)
         while True:
             rival = self._rotate(mode, moves.entangled_pairs(mode, least)[:most], slack)
-            if rival.log_density < mode.log_density + (_BETTER if is_cheap else _UNPOLISHED):
+            if rival.log_density < mode.log_density + (BETTER if is_cheap else _UNPOLISHED):
                 return rival
             mode = rival
 
