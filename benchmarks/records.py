@@ -7,6 +7,7 @@ import resource
 import sys
 import time
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
@@ -26,8 +27,9 @@ PLANTED = {  # people, codes and features
     "growth": [(4000, 150, 3), (40_000, 150, 3), (4000, 1500, 3)],
 }
 HEADER = ["table", "seconds", "processor seconds", "peak GB", "features", "right", "converged"]
-# StepMix takes every cell of a table, so the two are compared on a part of the people.
-_TRAINING_EVERY, _CLASSES, _STARTS = 12, (12, 24), 3
+# StepMix takes every cell of a table, so it gets one start, and stops when a person's mean
+# log-likelihood gains less than this. Both are fitted to every nth person, for each n here.
+_PEER_TOLERANCE, _CLASSES, _TRAINING_EVERY = 1e-3, (8, 16, 24, 40), (12, 2)
 
 
 def nhds_answers() -> Answers:
@@ -58,32 +60,33 @@ def apart(table: str | tuple[int, int, int]) -> list[object]:
         return pool.submit(measure, table).result()
 
 
-def held_out() -> list[list[object]]:
+def held_out(every: int) -> Iterator[list[object]]:
     from stepmix import StepMix
 
     answers = nhds_answers()
-    training = answers.codes[::_TRAINING_EVERY]
-    held = answers.codes[_TRAINING_EVERY // 2 :: _TRAINING_EVERY]
-    model = fit_answers(replace(answers, codes=training), Settings()).model
+    training, held = answers.codes[::every], answers.codes[1::12]
+    # Only the estimates are needed, so the chains are short.
+    model = fit_answers(replace(answers, codes=training), Settings(n_iter=200)).model
     ours = score(model, held).log_likelihood
-    rows: list[list[object]] = [[f"{model.n_features} features", f"{ours.mean():.3f}"]]
+    yield [f"{len(training):,}", f"{model.n_features} features", "", f"{ours.mean():.3f}", "", ""]
     for n_classes in _CLASSES:
         peer = StepMix(
-            n_classes, measurement="binary", n_init=_STARTS, random_state=0, progress_bar=0
+            n_classes, measurement="binary", abs_tol=_PEER_TOLERANCE, random_state=0, progress_bar=0
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             peer.fit(training)
-        # Its rates of exactly 0 would make a new person's code impossible, so in a second score
+        theirs = peer.score(held), peer.bic(training)
+        # Its rates of nearly 0 make a new person's code all but impossible, so in a second score
         # each class gets ten average people.
         people, rates = len(training) * peer.weights_[:, None], peer._mm.parameters["pis"]
-        figures = [peer.score(held)]
         overall = (training.sum(axis=0) + 0.5) / len(training)
         peer._mm.parameters["pis"] = (people * rates + 10 * overall) / (people + 10)
-        figures.append(peer.score(held))
-        rows.append([f"StepMix, {n_classes} classes", f"{figures[0]:.3f}"])
-        rows.append([f"StepMix, {n_classes} classes, smoothed", f"{figures[1]:.3f}"])
-    return rows
+        lead = ours.mean() - theirs[0]
+        yield [
+            *("", f"StepMix, {n_classes} classes", f"{theirs[1]:,.0f}", f"{theirs[0]:.3f}"),
+            *(f"{lead:+.3f}", f"{ours.mean() - peer.score(held):+.3f}"),
+        ]
 
 
 if __name__ == "__main__":
@@ -95,4 +98,6 @@ if __name__ == "__main__":
         tables = [NESARC, *tables, *["NHDS 2010"] * ("nhds" in parts)]
     print_table(HEADER, map(apart, tables))
     if "held_out" in parts and NHDS.is_file():
-        print_table(["model of NHDS 2010", "log-likelihood of a held-out person"], held_out())
+        header = ["people fitted", "model of NHDS 2010", "BIC", "held-out log-likelihood"]
+        header += ["comorbid's lead", "lead once StepMix is smoothed"]
+        print_table(header, (row for every in _TRAINING_EVERY for row in held_out(every)))

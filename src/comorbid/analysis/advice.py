@@ -15,6 +15,7 @@ from comorbid.analysis.study.sample import is_dominated
 from comorbid.inference.correlated.selection import LEAST_HOLDERS, UNSETTLED
 from comorbid.inference.diagnostics import LEAST_ESS, LEAST_PREVALENCE_ESS, MOST_R_HAT
 from comorbid.inference.structured.nature import CONTINUUM, LINKED
+from comorbid.model.states import MOST_ENUMERATED
 from comorbid.reading.formats.cells import listed
 from comorbid.settings import MOST_SEARCHED, MOST_TRAITS
 
@@ -176,6 +177,18 @@ def _on_solution(fit: Fit) -> Iterator[str]:
         )
 
 
+def can_link(fit: Fit) -> bool:
+    settings = fit.settings
+    return settings.kind.searches and not settings.model and not size_caveat(fit)
+
+
+def size_caveat(fit: Fit) -> str:
+    """What must follow the advice to use the hybrid or links."""
+    if fit.model.n_features <= MOST_ENUMERATED:
+        return ""
+    return f" That takes {MOST_ENUMERATED} features at most, so fit some of the items at a time."
+
+
 def _on_natures(fit: Fit) -> Iterator[str]:
     table, lead = fit.natures, fit.trait_lead
     if not len(table):
@@ -186,7 +199,7 @@ def _on_natures(fit: Fit) -> Iterator[str]:
             f"A continuous trait fits better than {_features(cuts)}. The prevalence of such a "
             "feature is only the share of people above a cut that the model chose on a scale. It "
             "is no count of people with a condition, and would change with other items. Fit again "
-            f"{remedy}."
+            f"{remedy}.{size_caveat(fit)}"
         )
     elif lead is not None and lead > NEAR_TIE:
         yield (
@@ -205,7 +218,7 @@ def _on_natures(fit: Fit) -> Iterator[str]:
         yield (
             f"Direct links between a few items explain {_features(linked)} better than anything "
             "hidden does. Often one of them repeats another, or is asked only after it. Fit again "
-            f"with --linked {flags}, or with --gate for a skip."
+            f"with --linked {flags}, or with --gate for a skip.{size_caveat(fit)}"
         )
 
 
@@ -306,7 +319,7 @@ def _on_misfit(fit: Fit) -> Iterator[str]:
             f"{'commoner' if worst['z'] > 0 else 'rarer'} than predicted. If one of the two "
             "repeats the other, leave it out."
             + f" To let items depend on each other directly, add: {flag}"
-            * (fit.settings.kind.searches and not fit.settings.model)
+            * can_link(fit)
         )
     n_checked, _, off = missed_direct_effects(fit)
     if len(off):

@@ -12,7 +12,7 @@ from comorbid.arrays import Floats
 from comorbid.data.answers import Answers, Rows, thinned
 from comorbid.errors import InputError
 from comorbid.inference.chain import Chain, Monitor, Settings
-from comorbid.inference.correlated.objective import Mode, Objective
+from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.correlated.search import finishing_rows
 from comorbid.inference.correlated.selection import assess, wald_statistics
 from comorbid.inference.driver import drive
@@ -204,10 +204,10 @@ def without_covariates(rows: Rows) -> Rows:
 
 def on_everyone(optimum: Optimum, rows: Rows) -> Optimum:
     """A solution that was found on a sample of the people, fitted to them all."""
+    if isinstance(optimum, Mode):
+        own = optimum.objective
+        return (own if own.rows is rows else type(own)(rows, own.variance)).finished(optimum)
     if optimum.rows is rows:
         return optimum
-    if isinstance(optimum, Solution):
-        fitter = Fitter(rows, optimum.posterior.fitter.variance)
-        return fitter.fit(optimum.structure, optimum.values, FINE)
-    objective = Objective(rows, optimum.objective.variance)
-    return objective.optimise(objective.adopted(optimum))
+    fitter = Fitter(rows, optimum.posterior.fitter.variance)
+    return fitter.fit(optimum.structure, optimum.values, FINE)

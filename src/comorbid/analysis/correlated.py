@@ -79,8 +79,8 @@ def sample_and_summarise(
         order = np.argsort(-shares, kind="stable")
     is_turned = _to_turn(settings, order)
     if is_turned.any():  # Only now are the features' numbers known, and they stay.
+        positions = turned_positions(density.optimum.parameters, positions, is_turned)
         density = density_of(turned(density.optimum, is_turned), map_)
-        positions = turned_positions(reported.parameters, positions, is_turned)
         quantities = Quantities.of(density.optimum, positions, map_)
         model, step_one, study = summed_up()
     model, quantities = _renumbered(model, order), quantities.renumbered(order)

@@ -13,12 +13,17 @@ from scipy.special import logit
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Draw
+from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.correlated.selection import LEAST_HOLDERS
 from comorbid.inference.orient import answer_shifts, inverted
+from comorbid.model.features import FeatureModel
+from comorbid.model.layout import is_sparse
+from comorbid.model.logits import softmax
 
 # Two sightings are of one feature if their signatures and their odds of being held are this alike.
 LEAST_COSINE, MOST_ODDS_RATIO = 0.9, 2.5
 ABSENT = -1
+_PATTERNS = 64  # stand for all, when a feature is told by its codes
 _DRAWS_TO_SCAN = 40  # enough to meet any feature that a fair share of the draws have
 _LEAST_SHARE = 0.1  # of the draws; a rarer feature is not worth listing
 
@@ -76,15 +81,42 @@ def paired_features(first: HasFeatures, second: HasFeatures) -> tuple[Ints, Ints
     """The features of `first` that are in `second`, and which they are there.
 
     They are told by weights and prevalences: where features go together, their holders' answers
-    are all alike.
+    are all alike. In a sparse table they are told by the codes that they bring, since the largest
+    weights there belong to codes that hardly anybody has.
     """
+    brought = [_brought(model) for model in (first, second)]
+    is_by_codes = all(own is not None for own in brought)
 
-    def signatures(model: HasFeatures) -> Signatures:
+    def signatures(model: HasFeatures, codes: Floats | None) -> Signatures:
         log_odds = logit(model.prevalence.clip(1e-9, 1 - 1e-9))
         weights = model.weights[1 : 1 + len(log_odds)]
+        weights = codes if is_by_codes and codes is not None else weights
         return Signatures(_unit(weights), log_odds, weights)
 
-    return _paired(signatures(first).likeness(signatures(second)))
+    return _paired(signatures(first, brought[0]).likeness(signatures(second, brought[1])))
+
+
+def _brought(model: HasFeatures) -> Floats | None:
+    """(features, categories): the share of holders who owe each rare answer to the feature.
+
+    None unless the model is one of features alone, for a sparse table.
+    """
+    if isinstance(model, Mode) and model.objective.is_sparse:
+        prior, n_levels = model.point.prior, model.rows.n_levels
+    elif isinstance(model, FeatureModel) and not model.full:
+        prior, n_levels = model.prior, model.n_levels
+    else:
+        return None
+    has, chance = prior.support(_PATTERNS)
+    rates = chance @ softmax(model.weights[0] + has @ model.weights[1:], n_levels)
+    if not is_sparse(n_levels, rates):
+        return None
+    shares = np.zeros(model.weights[1:].shape)
+    for k, effects in enumerate(model.weights[1:]):
+        logits = model.weights[0] + (has & (np.arange(len(shares)) != k)) @ model.weights[1:]
+        added = softmax(logits + effects, n_levels) - softmax(logits, n_levels)
+        shares[k] = np.average(added, 0, chance * prior.given_others(has, k) + 1e-300)
+    return shares.clip(0) * (rates < 0.5)
 
 
 def same_features(first: HasFeatures, second: HasFeatures) -> Bools:

@@ -13,7 +13,7 @@ from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Chain, Settings
 from comorbid.inference.correlated import selection
-from comorbid.inference.correlated.objective import Mode, Objective, density_of
+from comorbid.inference.correlated.objective import Mode, density_of
 from comorbid.inference.correlated.search import (
     BETTER,
     CLOSE,
@@ -22,6 +22,7 @@ from comorbid.inference.correlated.search import (
     positions_in,
     rivals_in,
 )
+from comorbid.inference.correlated.sparse import objective_of
 from comorbid.inference.sampling.densities import Optimum
 from comorbid.inference.threads import Map
 
@@ -42,7 +43,9 @@ class Selection:
         if self._settings.n_features is not None:
             return [self.best[min(self._settings.n_features, len(self.best) - 1)]]
         accepted = [mode for mode, why in zip(self.best, self.verdicts, strict=True) if not why]
-        return accepted[:0:-1][: 1 + _MOST_FALLBACKS] or accepted
+        # The sampler never gives up a solution whose features it draws.
+        is_drawn = isinstance(accepted[-1], Mode) and not accepted[-1].is_summed
+        return accepted[:0:-1][: 1 if is_drawn else 1 + _MOST_FALLBACKS] or accepted
 
     def table(self, n_fallbacks: int) -> pd.DataFrame:
         reasons = list(self.verdicts)
@@ -53,6 +56,8 @@ class Selection:
 
 def selection_table(modes: Sequence[Optimum], reasons: list[str], chosen: Optimum) -> pd.DataFrame:
     table = pd.DataFrame([selection.assess(mode) for mode in modes])
+    if table["newest_people"].isna().all():  # The column marks a sparse table's search.
+        del table["newest_people"]
     table.insert(0, "n_features", [mode.n_features for mode in modes])
     table.insert(4, "chosen", table["n_features"] == chosen.n_features)
     for name in ("least_items", "least_people", "least_entropy"):
@@ -68,7 +73,7 @@ class Starts:
     def __init__(
         self, rows: Rows, settings: Settings, chains: Sequence[Chain], map_: Map = map
     ) -> None:
-        self._chains, self.objective = chains, Objective(rows, settings.weight_variance)
+        self._chains, self.objective = chains, objective_of(rows, settings.weight_variance)
 
         def path(start: int) -> list[Mode]:
             positions = positions_in(chains[start].extra)

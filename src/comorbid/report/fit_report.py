@@ -14,7 +14,7 @@ from comorbid.analysis import advice
 from comorbid.analysis.study.conditioning import RIDGE_VARIANCE
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.data.measure import MOST_RANGES
-from comorbid.inference.correlated import selection
+from comorbid.inference.correlated import selection, sparse
 from comorbid.inference.correlated.objective import most_summed
 from comorbid.inference.exact import objective
 from comorbid.inference.hybrid import search
@@ -96,6 +96,9 @@ def fit_report(
         selection=fit.selection.to_dict("records"),
         rivals=fit.rivals.to_dict("records"),
         rule=selection,
+        schedules=sparse,
+        is_sparse=(is_sparse := "newest_people" in fit.selection),
+        has_zeros=is_sparse and not (fit.model.full or fit.settings.model),
         exact=objective,
         priors=parameters,
         most_ranges=MOST_RANGES,

@@ -160,17 +160,22 @@ def augmented(n_people, n_levels, n_features=5):
 
 
 @pytest.mark.parametrize(
-    ("n_people", "n_levels"), [(30, N_LEVELS), (3, np.repeat([3, 2], 210)), (20, np.full(3, 2))]
+    ("n_people", "n_levels", "size"),
+    [(30, N_LEVELS, 5), (3, np.repeat([3, 2], 210), 5), (40, np.full(3, 2), 9)],
 )
-def test_features_flip_at_the_exact_log_odds(n_people, n_levels):
-    augmentation, position, rows, masks = augmented(n_people, n_levels)
-    joint = log_joint(augmentation.mode.objective, 5, position)
-    noise, expected = np.random.default_rng(1).exponential(size=(len(rows), 5)), masks.copy()
-    for k in range(5):
-        fall = joint[rows, expected] - joint[rows, expected ^ (1 << k)]
-        expected ^= (fall < noise[:, k]) << k
+def test_features_flip_at_the_exact_log_odds(n_people, n_levels, size):
+    augmentation, position, rows, masks = augmented(n_people, n_levels, size)
+    joint, expected = log_joint(augmentation.mode.objective, size, position), masks.copy()
+    uniforms = np.random.default_rng(1).random((len(rows), 1 + size // 8))
+    for k in range(size):
+        chance = np.exp((joint[rows, expected ^ (1 << k)] - joint[rows, expected]).clip(max=0))
+        for person, own in enumerate(uniforms[:, k // 8]):
+            flips, p = own < chance[person], chance[person]
+            uniforms[person, k // 8] = own / p if flips else (own - p) / (1 - p)
+            expected[person] ^= int(flips) << k
     assert (expected != masks).any()
-    np.testing.assert_array_equal(augmentation.redraw(masks, position, noise), expected)
+    drawn = augmentation.redraw(masks, position, np.random.default_rng(1))
+    np.testing.assert_array_equal(drawn, expected)
 
 
 def test_the_likelihood_given_the_features():

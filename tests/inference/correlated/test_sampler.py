@@ -46,7 +46,7 @@ def simulate(position, rng):
     return codes, has
 
 
-def joint_test(augmented, accept_all=False, with_scales=False):
+def joint_test(augmented, accept_all=False):
     """Geweke's test. Parameters from the prior and data from them are a draw from the posterior.
 
     Moves that keep the posterior therefore keep the joint distribution of both. The result is the
@@ -60,12 +60,9 @@ def joint_test(augmented, accept_all=False, with_scales=False):
         target = objective.target(N_FEATURES)
         masks = to_masks(has)[np.argsort(distinct_rows(codes, N_LEVELS)[1], kind="stable")]
         augmentation = Augmentation(objective.mode_at(N_FEATURES, start))
-        objective.is_sparse, anchors = with_scales, np.zeros((1, len(start)))
         for _ in range(8):
             if augmented:
-                masks, position = augmentation.advance(
-                    masks, position, metric, anchors, 0.3, 4, rng
-                )[:2]
+                masks, position = augmentation.advance(masks, position, metric, 0.3, 4, rng)[:2]
                 continue
             here, noise = evaluate(target, position), rng.normal(size=len(start))
             uniform = -1.0 if accept_all else rng.random()
@@ -82,10 +79,6 @@ def joint_test(augmented, accept_all=False, with_scales=False):
 @pytest.mark.parametrize("augmented", [False, True])
 def test_the_moves_keep_the_joint_distribution(augmented):
     assert joint_test(augmented) < 4
-
-
-def test_drawing_the_scales_of_effects_keeps_it_too():
-    assert joint_test(True, with_scales=True) < 4
 
 
 def test_the_joint_test_sees_a_missing_metropolis_step():

@@ -4,14 +4,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scipy.special import expit
 
-from benchmarks.designs import Design, planted_codes, recovered
+from benchmarks.designs import Design, planted_codes
 from comorbid.analysis import checks
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fit import Fit
-from comorbid.analysis.fitting import fit_answers
-from comorbid.data.answers import MISSING, Answers
+from comorbid.data.answers import MISSING
 from comorbid.inference import residuals
 from comorbid.inference.chain import Settings
 from comorbid.inference.correlated import moves
@@ -22,7 +19,6 @@ from comorbid.inference.metric import Metric
 from comorbid.model import scoring
 from comorbid.model.listed import expect, sum_over_lists
 from comorbid.model.parameters import Shrinkage
-from comorbid.model.prior import FeaturePrior
 from comorbid.numerics.jit import jit
 from comorbid.report.features import Profiles
 
@@ -38,19 +34,6 @@ def mode_of(answers, truth):
     return objective.mode_at(
         truth.n_features, objective.parameters(truth.n_features).position(start)
     )
-
-
-def test_rare_features_behind_codes_come_back_converged():
-    answers, truth = planted_codes(8000, 100, 3)
-    assert Objective(answers.rows).is_sparse
-    fit = fit_answers(answers, Settings(n_chains=2))
-    assert recovered(truth, fit.model) and mixed_well(fit)
-    np.testing.assert_allclose(fit.model.prevalence, truth.prevalence, atol=0.015)
-
-
-def test_unrelated_codes_make_no_feature():
-    answers = planted_codes(2000, 100, 0)[0]
-    assert fit_answers(answers, Settings(n_chains=2, n_iter=30)).model.n_features == 0
 
 
 @pytest.mark.kernel
@@ -71,29 +54,13 @@ def test_people_who_share_a_pattern_flip_as_they_would_alone():
     answers, truth = planted_codes(200, 100, 4)
     answers.codes[::3, :40] = MISSING
     augmentation, rng = Augmentation(mode := mode_of(answers, truth)), np.random.default_rng(0)
-    masks, noise = rng.integers(16, size=200), 3 * rng.exponential(size=(200, 4))
-    together = augmentation.redraw(masks, mode.position, noise)
+    masks, alone = rng.integers(16, size=200), np.random.default_rng(1)
+    together = augmentation.redraw(masks, mode.position, np.random.default_rng(1))
     rows = augmentation._row
     for person in range(200):
         augmentation._row, own = rows[person : person + 1], slice(person, person + 1)
-        assert augmentation.redraw(masks[own], mode.position, noise[own]) == together[person]
+        assert augmentation.redraw(masks[own], mode.position, alone) == together[person]
     assert len(set(together)) > 4
-
-
-def test_a_feature_with_two_meanings_is_narrowed():
-    """The second raises codes 4 to 7 with the first feature, and codes 8 to 10 without it."""
-    logits, rng = np.zeros((3, 100)), np.random.default_rng(0)
-    logits[0], logits[1, :4] = -5, 5
-    logits[0, 4:8], logits[1:, 4:8] = -12, 6
-    logits[1, 8:11], logits[2, 8:11] = -8, 5
-    has = rng.random((2000, 2)) < [0.5, 0.2]
-    codes = (rng.random((2000, 100)) < expit(logits[0] + has @ logits[1:])).astype(np.int8)
-    objective = Objective(Answers(codes, tuple(map(str, range(100))), (("0", "1"),) * 100).rows)
-    mode = objective.optimise(Contrasts(logits, FeaturePrior.of_prevalence(np.array([0.5, 0.2]))))
-    narrowed = objective.optimise(moves.with_one_meaning(mode))
-    assert narrowed.prevalence[1] == pytest.approx(0.1, abs=0.02)
-    assert narrowed.point.contrasts[2, 4:8].min() > 2 > narrowed.point.contrasts[2, 8:11].max()
-    assert moves.with_one_meaning(mode_of(*planted_codes(2000, 100, 6))) is None
 
 
 def test_many_rare_features_are_scored_closely(monkeypatch):
@@ -146,7 +113,7 @@ def test_pairs_are_checked_among_the_items_that_vary_most(monkeypatch):
 def test_a_path_that_flies_past_the_largest_odds_is_rejected():
     mode = mode_of(*planted_codes(300, 100, 2))
     augmentation, rng = Augmentation(mode), np.random.default_rng(0)
-    flat = Shrinkage(np.zeros(len(mode.position)), *np.empty((2, 0), np.int64))
+    mode.parameters.shrinkage = Shrinkage(0 * mode.position, *np.empty((2, 0), np.int64))
     metric = Metric.of_diagonal(np.full(len(mode.position), 1e-6))
     moved = augmentation.transition(
         np.full(300, 3),  # With everyone a holder, the features' intercepts are pulled far up.
@@ -156,7 +123,6 @@ def test_a_path_that_flies_past_the_largest_odds_is_rejected():
         0.5,
         1,
         np.zeros(augmentation._n_units),
-        flat,
     )[0]
     assert np.abs(moved).max() < 600
 

@@ -10,9 +10,8 @@ from comorbid.arrays import Bools, Floats
 from comorbid.inference.correlated.objective import Mode, fitted_prior
 from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.residuals import N_DIRECTIONS, Residuals, towards_tail
-from comorbid.model.patterns import pattern_terms
 from comorbid.model.prior import thin
-from comorbid.numerics.bits import index_patterns, to_bits, to_masks
+from comorbid.numerics.bits import index_patterns, to_bits
 
 # A new feature starts with a share of the people that is drawn from the first range, or, at the
 # first try, is read off the residuals and held within the second.
@@ -22,12 +21,13 @@ _ENTROPY_WEIGHT = 0.5  # Hard cuts overstate a mixture's entropy, which would fa
 _MOST_DIRECTIONS, _CLOSE_VALUE = 12, 0.7
 _FIRST_NOISE = 0.5  # on the leading direction, so that different searches start differently
 _QUARTIMAX_STEPS = 8  # It only gives a start, and need not converge.
+_MOST_ANCHORS = 40  # answers from which a set is grown
+# Of the largest loading, for a broad set and a tight one. With none, a set would spread to
+# unrelated codes, and a union of rare features is hard to part.
+_LEAST_IN_A_SET = (0.2, 0.5)
 _TAIL = 0.25  # In a split, this share of the holders at each end gets just one feature.
 _MOST_DROPS_TRIED, _MOST_MERGES_TRIED = 4, 2  # Each costs an evaluation.
 _PATTERNS_TO_RANK = 256  # stand for all, when features are ranked for dropping
-# A feature has two meanings if the answers that it adds in two groups of its holders have a cosine
-# below the first number, and the fewer answers are at least the second share of the others.
-_ONE_MEANING, _LEAST_SECOND_MEANING = 0.25, 0.2
 _RIDGE = 0.01  # people; keeps a recoding solvable when a combination of features is empty
 # For the count of work: listing the patterns, in evaluations; and a start, in nanoseconds.
 _LISTING_COST, _START_COST = 20, 1e6
@@ -51,7 +51,7 @@ class Growth:
         residuals, mode = self._residuals, self._mode
         everyone = np.arange(len(residuals.people))
         values, vectors, directions = residuals.components(
-            everyone, mode.objective.kinds, _MOST_DIRECTIONS
+            everyone, () if mode.objective.is_sparse else mode.objective.kinds, _MOST_DIRECTIONS
         )
         n_close = max(N_DIRECTIONS, (values > _CLOSE_VALUE * values[0]).sum())
         for attempt in range(n_tries):
@@ -59,7 +59,10 @@ class Growth:
             mix = self._rng.normal(size=len(directions)) * (1.0 if attempt else _FIRST_NOISE)
             mix[0] += not attempt
             mix[n_close:] = 0
-            if attempt:
+            if mode.objective.is_sparse:
+                projection = _raising(values, vectors, attempt, self._rng) @ directions
+                share = _natural_share(projection, residuals.people)
+            elif attempt:
                 projection = mix @ directions
                 share = np.exp(self._rng.uniform(*np.log(_SHARES)))
             else:
@@ -112,6 +115,22 @@ def _simplest(loadings: Floats, mix: Floats) -> Floats:
     return mix
 
 
+def _raising(values: Floats, vectors: Floats, attempt: int, rng: np.random.Generator) -> Floats:
+    """The mix of `vectors` for a set of rare answers that go together, grown from one of them.
+
+    Tries take a broad set and a tight one in turn: first the strongest, and later any.
+    """
+    loadings = vectors * np.sqrt(values.clip(0))[:, None]
+    mixes = loadings.T[np.argsort(-(loadings**2).sum(axis=0))[:_MOST_ANCHORS]]
+    for _ in range(_QUARTIMAX_STEPS):
+        sets = mixes @ loadings
+        sets = (sets - _LEAST_IN_A_SET[attempt % 2] * sets.max(axis=1, keepdims=True)).clip(0)
+        sets /= np.linalg.norm(sets, axis=1, keepdims=True) + 1e-300
+        mixes = sets @ loadings.T
+    strongest = (mixes**2).sum(axis=1).argmax()
+    return vectors @ sets[strongest if attempt < 2 else rng.integers(len(sets))]
+
+
 def _natural_share(projection: Floats, people: Floats) -> float:
     """The share of people above the cut at which two normals of one variance fit best."""
     order = np.argsort(-projection, kind="stable")
@@ -152,38 +171,6 @@ def merged(mode: Mode, first: int, second: int) -> Contrasts:
     return _recoded(mode, np.delete(has, second, axis=1))
 
 
-def with_one_meaning(mode: Mode) -> Contrasts | None:
-    """Narrow a feature that raises some items beside a second feature, and others without it.
-
-    One feature can be kidney failure in adults and birth in everyone else. That saves a feature and
-    fits well, but names nothing. None if there is no such feature.
-    """
-    layout, contrasts = mode.objective.layout, mode.point.contrasts
-    for feature in range(mode.n_features):
-        holders = np.flatnonzero(mode.has[:, feature] & (mode.people > 0))
-        if len(holders) < 2:
-            continue
-        kept, people = thin(mode.people[holders], _PATTERNS_TO_RANK)
-        has = mode.has[holders[kept]]
-        on, off = (
-            pattern_terms(contrasts, masks, layout.blocks)[0][:, layout.n_items :]
-            for masks in (to_masks(has), to_masks(has) ^ (1 << feature))
-        )
-        # (without and with, other features, contrasts): the answers that the feature adds
-        sides = np.array([~has.T, has.T]) * people
-        added = (sides @ (on - off)).clip(0)
-        sizes = np.linalg.norm(added, axis=2) + 1e-300
-        likeness = (added[0] * added[1]).sum(axis=1) / sizes[0] / sizes[1]
-        likeness[sizes.min(axis=0) < _LEAST_SECOND_MEANING * sizes.max(axis=0)] = 1
-        if likeness[other := likeness.argmin()] < _ONE_MEANING:
-            side, narrowed = sizes[:, other].argmax(), mode.has.copy()
-            narrowed[:, feature] &= narrowed[:, other] == side
-            point = _recoded(mode, narrowed)
-            point.contrasts[1 + feature, added[1 - side, other] > added[side, other]] = 0
-            return point
-    return None
-
-
 def rotated(mode: Mode, first: int, second: int) -> Iterator[Contrasts]:
     """Rewrite "A, B" as "A, exactly one of them", and likewise for B.
 
@@ -202,10 +189,7 @@ def entangled_pairs(mode: Mode, least: float = 0.0) -> list[tuple[int, int]]:
     centred = mode.has - mode.prevalence
     covariance = (centred.T * mode.people) @ centred
     spread = np.sqrt(covariance.diagonal()) + 1e-12
-    scale = np.outer(spread, spread)
-    if mode.objective.is_sparse:  # A rare feature hardly correlates with one in which it is nested.
-        scale = np.minimum.outer(spread, spread) ** 2
-    overlap = effects @ effects.T + np.abs(covariance) / scale
+    overlap = effects @ effects.T + np.abs(covariance) / np.outer(spread, spread)
     pairs = (pair for pair in combinations(range(mode.n_features), 2) if overlap[pair] >= least)
     return sorted(pairs, key=lambda pair: -overlap[pair])
 

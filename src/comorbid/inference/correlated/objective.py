@@ -131,6 +131,8 @@ def most_summed(n_levels: Ints, rates: Floats) -> int:
 class Objective:
     """It counts its work, so that budgets don't depend on the clock."""
 
+    patterns_a_feature = 24  # for the curvature
+
     def __init__(
         self,
         rows: Rows,
@@ -191,7 +193,7 @@ class Objective:
 
     def information(self, n_features: int, position: Floats) -> list[tuple[Ints, Floats]]:
         """`Parameters.information` for the patterns that the prior expects."""
-        parameters, most = self.parameters(n_features), 24 * max(n_features, 3)
+        parameters, most = self.parameters(n_features), self.patterns_a_feature * max(n_features, 3)
         coefficients = parameters.coefficients(position)
         if n_features > self.most_summed:
             has, chance = FeaturePrior(coefficients).support(2 * most)
@@ -220,6 +222,10 @@ class Objective:
     def adopted(self, mode: Mode) -> Contrasts:
         """A mode of other people's answers, which may have other references, as a start."""
         return Contrasts(self.layout.contrasts(mode.weights), mode.point.prior)
+
+    def finished(self, mode: Mode) -> Mode:
+        """A search's mode, perhaps of a sample of these people, as the sampler is to have it."""
+        return mode if mode.rows is self.rows else self.optimise(self.adopted(mode))
 
     def mode_at(self, n_features: int, position: Floats) -> Mode:
         lists = None

@@ -12,6 +12,7 @@ from comorbid.inference.correlated import moves
 from comorbid.inference.correlated.objective import TOLERANCE, Mode, Objective, density_of
 from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.correlated.selection import assess, chosen_size, judge, looks_further
+from comorbid.inference.correlated.sparse import objective_of
 
 # A table with far more distinct rows is explored on a sample of the people, then finished on more.
 _ROWS_TO_EXPLORE = 6_000
@@ -42,8 +43,6 @@ _PAIRS_TRIED, _PAIRS_IF_THOROUGH = 2, 6  # Each costs two optimisations.
 _SURPRISE = 1.5  # A gain this many times the last feature's shows an earlier mistake.
 _SAME_PREVALENCE = 0.02  # relative; what a rough optimum may be off by
 _MOST_RIVALS = 6  # of each size, which bounds a checkpoint
-_MOST_NARROWED = 3  # features of one start; each costs an optimisation
-_SHORT_LIST = 3  # patterns a row; with more, untangling a large sample costs too much
 _LAST_TRIES = 3  # at one more feature, once the searches are pooled
 
 
@@ -58,11 +57,11 @@ class Search:
     def __init__(self, rows: Rows, settings: Settings, seed: int, tick: Callable[[], None]) -> None:
         self._settings, self._seed = settings, seed
         last = finishing_rows(rows, settings.seed)
-        first = last
-        if len(last.counts) > 2 * _ROWS_TO_EXPLORE:
+        self._objectives = [objective_of(last, settings.weight_variance, tick)]
+        # A small sample of a sparse table has too few people with each code.
+        if len(last.counts) > 2 * _ROWS_TO_EXPLORE and not self._objectives[0].is_sparse:
             first = thinned(last, _ROWS_TO_EXPLORE, np.random.default_rng(seed))
-        samples = [first] if first is last else [first, last]
-        self._objectives = [Objective(s, settings.weight_variance, tick) for s in samples]
+            self._objectives.insert(0, Objective(first, settings.weight_variance, tick))
         self._stage = self._failures = self._repeats = self._restart_work = 0
         self._met: list[float] = []  # the log posteriors at which restarts began and ended
         self._tried: set[tuple[float, ...]] = set()  # see `_is_untried`
@@ -108,8 +107,6 @@ class Search:
             self._stage += 1
             if not self.finished:
                 self._move_to(self._objectives[self._stage], size)
-                if objective.is_sparse and _has_short_lists(self._best[-1]):
-                    self._failures = 0  # The rarest features are yet to come, and may be nested.
 
     def snapshot(self) -> Arrays:
         counters = [self._seed, self._stage, self._failures, self._repeats, self._restart_work]
@@ -186,10 +183,7 @@ class Search:
         """One feature more, and then back, in case that shows a better way to do with fewer."""
         largest = self._best[-1]
         if largest.objective.is_sparse:
-            # Of several tries the best would be a union of rare features, which is hard to part.
-            grown = self._grow(largest, 1, 0, rng)
-            if self._choice()[0] != grown.n_features:
-                self._grow(largest, 2, 1, rng)
+            self._grow(largest, 2, 0, rng)
             return
         if self._stage:  # Only a feature too rare for the sample is left to find.
             grown = self._grow(largest, 1, 1, rng)
@@ -237,7 +231,7 @@ class Search:
     def _untangle_or_shrink(self, size: int) -> bool:
         """Whether the choice changes, once a better form or one feature fewer has been tried."""
         before = self._best[size]
-        self._shrink(self._disentangle(before), 1)
+        self._shrink(before if before.objective.is_sparse else self._disentangle(before), 1)
         gain = self._best[min(size, len(self._best) - 1)].log_density - before.log_density
         return gain > CLOSE or self._choice() != (size, False)
 
@@ -294,10 +288,6 @@ class Search:
         for point in points:
             bar = max([to_beat, *(mode.log_density for mode in found)])
             found.append(objective.optimise(point, bar - _UNPOLISHED, _ROUGH))
-            for _ in range(_MOST_NARROWED if objective.is_sparse else 0):
-                if found[-1].log_density < bar or not (own := moves.with_one_meaning(found[-1])):
-                    break
-                found[-1] = objective.optimise(own, bar - _UNPOLISHED, _ROUGH)
         mode = max(found, key=density_of)
         size = mode.n_features
         behind = self._best[size].log_density - mode.log_density if size < len(self._best) else 0
@@ -359,11 +349,6 @@ def pooled(paths: Sequence[Sequence[Mode]], settings: Settings) -> list[Mode]:
         grown = objective.polished(max(found, key=density_of))
         best[size + 1 : size + 2] = [max([grown, *best[size + 1 : size + 2]], key=density_of)]
     return best
-
-
-def _has_short_lists(mode: Mode) -> bool:
-    lists = mode.posterior[0]
-    return len(lists.pattern) < _SHORT_LIST * len(lists.row)
 
 
 def _alike(rough: Mode, known: Mode) -> bool:

@@ -24,6 +24,10 @@ LARGE_A_HOLDER = 1.0  # for each person with the rarest feature,
 ELBOW = 3.5  # or times the next feature's gain.
 # Ordered items misfit more, since answers seldom rise in even steps, so more is asked with them.
 LARGE_SHARE_IF_ORDERED = 0.045
+# Among hundreds of codes each feature has few, so a smaller share will do. One very rare feature
+# would let any number of faint ones pass, so a feature's own holders count. And gains there are
+# too uneven to show an elbow.
+LARGE_SHARE_IF_SPARSE = 0.02
 # How far past faint features to look for an elbow, and only while they are this well classified.
 _MOST_LOOKED_PAST, _PROMISING_ENTROPY = 4, 0.4
 
@@ -43,6 +47,7 @@ class Assessment(NamedTuple):
     least_people: float  # with, or without, any one feature
     least_entropy: float
     least_effective: float = np.nan  # people likewise, by Kish's formula for uneven weights
+    newest_people: float = np.nan  # with the last feature, in a sparse table
 
     @property
     def fault(self) -> str:
@@ -68,6 +73,7 @@ def _assess(mode: Mode | Solution) -> Assessment:
     n_parameters = mode.parameters.effective_size(mode.position)
     is_clear = wald_statistics(mode) > rows.design_effect * chdtri(sizes.clip(1), CLEAR_P)
     rarer = np.minimum(mode.prevalence, 1 - mode.prevalence)
+    is_sparse = isinstance(mode, Mode) and mode.objective.is_sparse
     return Assessment(
         mode.log_likelihood,
         n_parameters,
@@ -76,6 +82,7 @@ def _assess(mode: Mode | Solution) -> Assessment:
         float(rows.n_people * rarer.min(initial=1)),
         float(mode.entropy.min(initial=1)),
         _least_effective(mode),
+        float(rows.n_people * mode.prevalence[-1]) if is_sparse and mode.n_features else np.nan,
     )
 
 
@@ -87,7 +94,9 @@ def _least_effective(mode: Mode | Solution) -> float:
     return float(mode.rows.effective_people(sides).min())
 
 
-def large_share(settings: Settings) -> float:
+def large_share(settings: Settings, is_sparse: bool) -> float:
+    if is_sparse:
+        return LARGE_SHARE_IF_SPARSE
     return LARGE_SHARE_IF_ORDERED if settings.ordered else LARGE_SHARE
 
 
@@ -102,13 +111,16 @@ def judge(assessed: Sequence[Assessment], settings: Settings) -> list[str]:
         last, n_more = assessed[accepted], size - accepted
         gain = here.log_likelihood - last.log_likelihood
         fall = last.bic - here.bic + 2 * n_more * np.log(settings.alpha)
-        is_faint = not (
-            gain
-            >= n_more * large_share(settings) * (here.log_likelihood - assessed[0].log_likelihood)
-            or gain >= n_more * LARGE_A_HOLDER * here.least_people
-            or _is_elbow(assessed, size)
-        )
-        verdicts.append(NO_BETTER if fall <= 0 else here.fault or (FAINT if is_faint else ""))
+        whole_gain = here.log_likelihood - assessed[0].log_likelihood
+        is_sparse = not np.isnan(here.newest_people)
+        is_large = gain >= n_more * large_share(settings, is_sparse) * whole_gain
+        if is_sparse:
+            holders = sum(own.newest_people for own in assessed[accepted + 1 : size + 1])
+            is_large |= gain >= LARGE_A_HOLDER * holders
+        else:
+            is_large |= gain >= n_more * LARGE_A_HOLDER * here.least_people
+            is_large |= _is_elbow(assessed, size)
+        verdicts.append(NO_BETTER if fall <= 0 else here.fault or ("" if is_large else FAINT))
         accepted = accepted if verdicts[-1] else size
     return verdicts
 

@@ -25,7 +25,9 @@ _FIRST_DRAWS = 1000  # over all chains
 # With this many people to a parameter the posterior is nearly normal. Its curvature at the mode is
 # then a good mass and the draws are nearly independent, so a run starts this much shorter.
 _PEOPLE_A_PARAMETER, _SHORTER = 50, (0.5, 0.8)  # the warm-up, and the draws
-_AUGMENTED_PATH = 2.4  # Overshooting offsets the pull of the drawn features.
+# Nearly half a turn: overshooting offsets the pull of the drawn features.
+_AUGMENTED_PATH, _AUGMENTED_JITTER = 2.7, 0.3
+_SHARE_TINY, _TINY_STEP = 0.05, 0.1  # These free the odd item that is stuck on a steep slope.
 _MOST_STEPS = 100
 # A step this long suits a normal posterior. For each unit that the tuned one falls short, the path
 # grows by `_LENGTHENING`, and at `_ROUGH_STEP` the steps are jittered in full.
@@ -40,7 +42,7 @@ _ACCEPTANCE_WITH_TRAITS = 0.9  # Steep slopes make walls at which longer steps d
 # Times as many draws needed. Short of the first, going on is cheaper than tuning again. From the
 # second, a solution is given up once the budget is spent.
 _RETUNE_FROM, _HOPELESS_FROM = 8.0, 3.0
-# Drawn features that need this many times the draws, and this many budgets, are not worth going on.
+# Drawn features go on while they need under this many times the draws, or this many budgets.
 _OUT_OF_REACH, _BUDGETS_TO_TRY = 20.0, 10.0
 _BUDGETS_AFTER_RETUNING = 2.0  # Likewise for costly sums that longer paths have not helped.
 # In `Objective.cost` units, over all chains.
@@ -154,10 +156,14 @@ class Sampler:
         """Varying the step and the path keeps the chain from circling, and frees it from tight
         spots. A posterior that allows long steps has few of those, and is spared the waste."""
         roughness = (_NORMAL_STEP - step) / (_NORMAL_STEP - _ROUGH_STEP)
-        spread = 1.0 if "masks" in self._state else min(max(roughness, _LEAST_JITTER), 1.0)
+        is_drawn = "masks" in self._state
+        spread = 1.0 if is_drawn else min(max(roughness, _LEAST_JITTER), 1.0)
         jittered = step * (_LONGEST_JITTERED * _JITTER_RANGE ** (rng.random() ** 2)) ** spread
-        path = self._path(step) * (1 + spread * (rng.random() - 0.5))
+        width = _AUGMENTED_JITTER if is_drawn else spread
+        path = self._path(step) * (1 + width * (rng.random() - 0.5))
         n_steps = min(max(round(path / jittered), 1), _MOST_STEPS)
+        if is_drawn and rng.random() < _SHARE_TINY:
+            return _TINY_STEP * jittered, n_steps
         return min(jittered, _MARGIN * path / n_steps), n_steps
 
     def _augmented(self) -> Augmentation:
@@ -176,7 +182,8 @@ class Sampler:
         self._plan = _Plan(solution, warm=warm, end=end)
         self._state = mass.initial(self.density, self._map)
         self._metric = metric = mass.as_metric(self.density, self._state)
-        noise = rng.normal(size=(n_chains, size))
+        # Drawn features part the chains by themselves. A random start could strand a rare item.
+        noise = rng.normal(size=(n_chains, size)) * self.density.is_summed
         self._state |= {
             "position": mode.position
             + np.array([metric.draw(_START_SPREAD * row) for row in noise]),
@@ -227,7 +234,7 @@ class Sampler:
                 fit, gradient = here.log_likelihood, here.gradient
             else:
                 masks, position, fit, chance = self._augmented().advance(
-                    masks, position, metric, state["anchors"], jittered, n_steps, rng
+                    masks, position, metric, jittered, n_steps, rng
                 )
             trace.append(fit)
             if iteration < plan.warm:
@@ -265,14 +272,17 @@ class Sampler:
         # Drawing people's features mixes slowly in itself, which says nothing against a solution.
         is_summed = "masks" not in self._state
         is_hopeless &= is_summed
-        if not is_summed and shortfall > _OUT_OF_REACH:
-            has_budget &= shortfall * plan.work < _BUDGETS_TO_TRY * _BUDGET
-        is_costly = is_summed and self.density.cost > _COSTLY
-        if is_costly and plan.tunings and shortfall > _HOPELESS_FROM:
-            needed = shortfall * n_draws * self._settings.n_chains * self._iteration_cost()
-            has_budget &= needed < _BUDGETS_AFTER_RETUNING * _BUDGET
+        needed = shortfall * n_draws * self._settings.n_chains * self._iteration_cost()
+        if is_summed:
+            retunes = shortfall > _RETUNE_FROM and plan.tunings + 1 < len(_PATHS)
+            if self.density.cost > _COSTLY and plan.tunings and shortfall > _HOPELESS_FROM:
+                has_budget &= needed < _BUDGETS_AFTER_RETUNING * _BUDGET
+        else:  # Chains that are far apart may still be on their way, so the warm-up goes on, once.
+            retunes = shortfall > _OUT_OF_REACH and not plan.tunings
+            is_in_reach = needed < _BUDGETS_TO_TRY * _BUDGET and plan.done < _MOST_ITERATIONS
+            has_budget = retunes or is_in_reach or (has_budget and shortfall < _OUT_OF_REACH)
         if shortfall > 1 and has_budget:
-            if is_summed and shortfall > _RETUNE_FROM and plan.tunings + 1 < len(_PATHS):
+            if retunes:
                 self._tune(adapts=True)
                 warm = plan.done + _WARMUP
                 self._plan = plan._replace(
