@@ -6,6 +6,7 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
 from numba.core import event
 from numba.core.codegen import CPUCodeLibrary
 from numba.extending import register_jitable
@@ -66,25 +67,39 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 
-def _keep_callees_private() -> None:
-    """Make each kernel run its own copies of the kernels that it calls.
+def _optimise_once() -> None:
+    """Optimise each kernel once, with its own copies of the functions that it calls.
 
-    numba optimises a callee again inside each caller, and the copy that is loaded first serves
-    them all. The copies round differently, so a run that compiled would differ from a cached one.
-    numba has no public way to set linkage, so tests/numerics/test_cache.py guards this patch.
+    numba makes machine code of every callee, optimises it twice more inside each caller, and lets
+    the copy that is loaded first serve them all. That is slow. The copies also round differently,
+    so a run that compiled would differ from a cached one. numba has no public way to set passes
+    or linkage, so tests/numerics/test_cache.py guards this patch.
     """
     optimise = getattr(CPUCodeLibrary, "_optimize_final_module", None)
-    if optimise is None:  # It is private to numba. Without it only the last digits are at stake.
+    if optimise is None:  # It is private to numba. Without it only time and last digits are lost.
         return
 
     @wraps(optimise)
-    def optimise_privately(library: Any) -> None:
-        for function in library._final_module.functions:
-            if function.name.startswith("_ZN8comorbid") and function.linkage.name == "linkonce_odr":
-                function.linkage = "internal"
-        optimise(library)
+    def optimise_ours(library: Any) -> None:
+        functions = [own for own in library._final_module.functions if not own.is_declaration]
+        if not any(own.name.startswith("_ZN8comorbid") for own in functions):
+            optimise(library)
+        elif not any(own.name.startswith("_ZN7cpython") for own in functions):  # a callee
+            for function in functions:
+                if function.linkage.name != "internal":
+                    function.linkage = "available_externally"  # to be copied, and never emitted
+        else:
+            for function in functions:
+                if function.linkage.name in ("linkonce_odr", "available_externally"):
+                    function.linkage = "internal"
+            options = llvm.create_pipeline_tuning_options(min(int(numba.config.OPT), 2))
+            options.loop_unrolling = False  # Our loops are short, or are in vectors already.
+            builder = llvm.create_pass_builder(library._codegen._tm, options)
+            passes = builder.getModulePassManager()
+            passes.add_refprune_pass()
+            passes.run(library._final_module, builder)
 
-    CPUCodeLibrary._optimize_final_module = optimise_privately
+    CPUCodeLibrary._optimize_final_module = optimise_ours
 
 
-_keep_callees_private()
+_optimise_once()

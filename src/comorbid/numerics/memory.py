@@ -8,8 +8,16 @@ from comorbid.numerics.simd import LANES
 
 
 @jit_callee
-def aligned(n_rows: int, width: int) -> Floats:
-    """Zeros whose vectors don't straddle cache lines, which would halve their speed."""
-    flat = np.zeros(n_rows * width + LANES)
+def unset(n_rows: int, width: int) -> Floats:
+    """A matrix whose vectors don't straddle cache lines, which would halve their speed."""
+    flat = np.empty(n_rows * width + LANES)
     first = -(np.int64(flat.ctypes.data) // 8) % LANES
     return flat[first : first + n_rows * width].reshape(n_rows, width)
+
+
+@jit_callee
+def aligned(n_rows: int, width: int) -> Floats:
+    """Likewise, of zeros."""
+    matrix = unset(n_rows, width)
+    matrix.fill(0.0)
+    return matrix

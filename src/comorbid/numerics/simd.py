@@ -61,6 +61,11 @@ def totals(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[float, float, fl
     return total(a), total(b), total(c), total(d)
 
 
+def square(matrix: Floats, row: int, column: int) -> tuple[Vector, ...]:
+    """The vectors of eight rows."""
+    return tuple(load(matrix, row + i, column) for i in range(LANES))
+
+
 def transpose(source: Floats, row: int, column: int, target: Floats) -> None:
     """Copy the 8 × 8 square that starts at source[row, column] to its place in the transpose."""
     rows, columns = slice(row, row + LANES), slice(column, column + LANES)
@@ -355,22 +360,30 @@ def _totals(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 _compile_as(totals, _totals, numba.typeof((0.0,) * 4)(*[_VECTOR] * 4))
 
 
+def _row(context: Any, builder: Any, matrix: Any, top: Any, left: Any, i: int) -> Any:
+    return _pointer(context, builder, _MATRIX, matrix, builder.add(top, top.type(i)), left)
+
+
+def _square(context: Any, builder: Any, _: Any, args: Any) -> Any:
+    rows = [_load(builder, _row(context, builder, *args, i)) for i in range(LANES)]
+    return cgutils.pack_array(builder, rows)
+
+
 def _transpose(context: Any, builder: Any, _: Any, args: Any) -> Any:
     source, row, column, target = args
-
-    def pointer(matrix: Any, top: Any, left: Any, i: int) -> Any:
-        return _pointer(context, builder, _MATRIX, matrix, builder.add(top, top.type(i)), left)
-
-    rows = [_load(builder, pointer(source, row, column, i)) for i in range(LANES)]
+    rows = cgutils.unpack_tuple(builder, _square(context, builder, _, (source, row, column)))
     for span in (1, 2, 4):
         for i in (i for i in range(LANES) if not i & span):
             rows[i], rows[i + span] = _exchanged(builder, rows[i], rows[i + span], span)
     for i in range(LANES):
-        _store(builder, pointer(target, column, row, i), rows[i])
+        _store(builder, _row(context, builder, target, column, row, i), rows[i])
     return context.get_dummy_value()
 
 
 _MATRIX = types.float64[:, ::1]
-_TRANSPOSE = types.none(_MATRIX, types.intp, types.intp, _MATRIX)
-infer_global(transpose)(type("Template", (ConcreteTemplate,), {"cases": [_TRANSPOSE]}))
-lower_builtin(transpose, *_TRANSPOSE.args)(_transpose)
+for _function, _lower, _signature in (
+    (square, _square, types.UniTuple(_VECTOR, LANES)(_MATRIX, types.intp, types.intp)),
+    (transpose, _transpose, types.none(_MATRIX, types.intp, types.intp, _MATRIX)),
+):
+    infer_global(_function)(type("Template", (ConcreteTemplate,), {"cases": [_signature]}))
+    lower_builtin(_function, *_signature.args)(_lower)

@@ -88,14 +88,15 @@ def test_the_density_and_its_gradient(n_features, listed):
 
 @pytest.mark.parametrize("n_features", [1, 5, 9])
 def test_rows_that_share_their_gaps(n_features):
-    """Skip patterns put rows with gaps into whole vectors, and over 64 alike into two blocks."""
+    """Skip patterns put rows with gaps into whole vectors, and over 128 alike into two blocks."""
     rng = np.random.default_rng(0)
-    codes = rng.integers(N_LEVELS, size=(190, 5))
+    codes = rng.integers(N_LEVELS, size=(400, 5))
     codes[:40, 0] = codes[20:60, 3] = MISSING
     objective = Objective(replace(distinct_rows(codes, N_LEVELS)[0], ordered=(1,)))
     blocks = objective.blocks
-    n_gaps = np.diff(blocks.gap_start)[blocks.start[:-1]][blocks.is_alike]
-    assert list(n_gaps).count(0) == 2 and set(n_gaps) == {0, 1, 2} and not blocks.is_alike[-1]
+    is_whole = np.diff(blocks.run_start) > 1
+    n_gaps = np.diff(blocks.gap_start)[is_whole]
+    assert list(n_gaps).count(0) == 2 and set(n_gaps) == {0, 1, 2} and not is_whole[-1]
     position, nudge = rng.normal(size=(2, objective.parameters(n_features).size))
     here = evaluate(objective.target(n_features), position)
     ends = [log_posterior(objective, n_features, position + s * nudge) for s in (1e-6, -1e-6)]
@@ -121,7 +122,12 @@ def test_interactions_that_underflow_are_summed_in_logs(missing):
     joint = [logs[:, (2 * np.arange(300) + r)[r >= 0]].sum(axis=1) for r in rows.codes]
     expected = rows.weights @ logsumexp(np.array(joint) + np.log(0.25), axis=1)
     assert found.log_likelihood == pytest.approx(expected)
-    assert found.people.sum() == pytest.approx(rows.weights.sum())
+    shares = np.exp(joint - logsumexp(joint, axis=1, keepdims=True))
+    np.testing.assert_allclose(found.people, rows.weights @ shares, atol=1e-9)
+    position = objective.parameters(2).position(point)
+    nudge = 1e-6 * np.sin(np.arange(len(position)))
+    up, down = (evaluate(objective.target(2), position + s * nudge)[0] for s in (1, -1))
+    assert found.gradient @ nudge == pytest.approx((up - down) / 2, rel=1e-4)
 
 
 def test_an_ordered_item_moves_in_even_steps():

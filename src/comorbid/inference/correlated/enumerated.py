@@ -8,17 +8,13 @@ up, `joint.py` sums over the patterns, and each row's answers are credited to it
 import numpy as np
 
 from comorbid.arrays import Floats
-from comorbid.inference.correlated.blocks import ABREAST, Blocks
-from comorbid.inference.correlated.joint import (
-    Workspace,
-    sum_alike_rows,
-    sum_other_rows,
-    workspace,
-)
-from comorbid.inference.correlated.terms import Terms, fold, terms_of
+from comorbid.inference.correlated import joint
+from comorbid.inference.correlated.blocks import BLOCK, Blocks, Lists
+from comorbid.inference.correlated.joint import SMALLEST_TOTAL, Workspace
+from comorbid.inference.correlated.terms import Terms, take_predictions, terms_of
 from comorbid.numerics import simd
 from comorbid.numerics.jit import jit_inline, jit_template
-from comorbid.numerics.memory import aligned
+from comorbid.numerics.memory import aligned, unset
 from comorbid.numerics.simd import LANES
 
 MOST_FEATURES = 12
@@ -41,102 +37,103 @@ def sum_over_patterns(
             reach += abs(contrasts[k, f])
         if not reach < _LARGEST_LOG_ODDS:
             return -np.inf, gradient, people
-    levels = blocks.levels
-    terms = terms_of(levels, contrasts, log_prior, blocks.gaps.size > 0)
-    log_likelihood, counted, chosen = _sum_rows(blocks, terms, membership)
+    terms = terms_of(blocks.levels, blocks.has_gaps, contrasts, log_prior)
+    counted = unset(len(terms.factors), terms.factors.shape[1])
+    for row in range(len(counted)):
+        for p in range(0, counted.shape[1] if row == 0 or blocks.has_gaps[row - 1] else 0, LANES):
+            simd.store(counted, row, p, simd.spread(0.0))
+    chosen = aligned(*terms.effects.shape)
+    work, log_likelihood = joint.workspace(terms), 0.0
+    for k in range(0, chosen.shape[1], LANES):
+        simd.store(work.by_row, BLOCK, k, simd.spread(0.0))
+    for block in range(blocks.first_other.size):
+        log_likelihood += _sum_block(blocks, terms, work, block, counted, chosen, membership)
 
-    n_patterns, n_items, totals, odds = counted.shape[1], levels[1], terms.totals, terms.odds
-    for d in range(n_items):
-        for p in range(0, n_patterns, LANES):
-            answered = simd.load(counted, 0, p)
-            if len(counted) > 1:
-                answered = answered - simd.load(counted, 1 + d, p)
-            simd.store(totals, d, p, answered / simd.load(totals, d, p))
-    predicted = terms.effects  # They are no longer needed, and have the right shape.
-    for level in range(1, levels.size - 1):
-        for d in range(levels[level + 1] - levels[level]):
-            f = levels[level] - n_items + d
-            for p in range(0, n_patterns, LANES):
-                simd.store(odds, f, p, simd.load(odds, f, p) * simd.load(totals, d, p))
-            gradient[0, f] = -fold(odds, f, predicted, f, terms.n_features)
-            for k in range(1, len(contrasts)):
-                gradient[k, f] = chosen[f, k - 1] - predicted[f, k - 1]
-    for p in range(n_patterns):  # Idle features, if any were added, are summed out.
+    for f in range(contrasts.shape[1]):
+        for k in range(1, len(contrasts)):
+            gradient[k, f] = chosen[f, k - 1]
+    take_predictions(terms, blocks.levels, blocks.has_gaps, counted, gradient)
+    for p in range(1 << terms.n_features):  # Idle features, if any were added, are summed out.
         people[p & (people.size - 1)] += counted[0, p]
     return log_likelihood, gradient, people
 
 
-@jit_template
-def _sum_rows(blocks: Blocks, terms: Terms, membership: Floats) -> tuple[float, Floats, Floats]:
-    """The log-likelihood, people by pattern in the rows of `terms.logs`, and holders' answers."""
-    counted, chosen = aligned(*terms.logs.shape), aligned(*terms.effects.shape)
-    work, n_features, log_likelihood = workspace(terms), terms.n_features, 0.0
-    for block in range(blocks.is_alike.size):
-        begin, size = blocks.start[block], blocks.start[block + 1] - blocks.start[block]
-        _add_evidence(blocks, terms, work, begin, size, blocks.is_alike[block])
-        _feature_factors(work, n_features, size)
-        if blocks.is_alike[block]:
-            sum_alike_rows(blocks, terms, work, begin, size, counted)
-        sum_other_rows(blocks, terms, work, begin, size, counted)
-        log_likelihood += _normalise(blocks.weights, work, n_features, begin, size, membership)
-        _credit_answers(blocks, work.by_row, begin, size, chosen)
-    return log_likelihood, counted, chosen
-
-
 @jit_inline
-def _add_evidence(
-    blocks: Blocks, terms: Terms, work: Workspace, begin: int, size: int, is_alike: bool
-) -> None:
-    """Into `work.by_row`: the part of each row's log p(x, z) that is linear in each feature."""
-    answers, answer_start, answer_end = blocks.answers, blocks.answer_start, blocks.answer_start[1:]
-    gaps, gap_start = blocks.gaps, blocks.gap_start
-    effects, slopes, by_row = terms.effects, terms.slopes, work.by_row
-    for k in range(0, effects.shape[1], LANES):
-        shared = simd.load(slopes, 0, k)
-        for j in range(gap_start[begin], gap_start[begin + is_alike]):
-            shared = shared + simd.load(slopes, gaps[j], k)
-        for r in range(0, size, ABREAST):
-            a = b = c = d = shared
-            own = np.uint64((begin + r) // ABREAST)
-            for i in range(np.uint64(answer_start[own]), np.uint64(answer_end[own])):
-                a = a + simd.load(effects, np.int64(answers[i, 0]), k)
-                b = b + simd.load(effects, np.int64(answers[i, 1]), k)
-                c = c + simd.load(effects, np.int64(answers[i, 2]), k)
-                d = d + simd.load(effects, np.int64(answers[i, 3]), k)
-            simd.store(by_row, r, k, a)
-            simd.store(by_row, r + 1, k, b)
-            simd.store(by_row, r + 2, k, c)
-            simd.store(by_row, r + 3, k, d)
-        for r in range(0 if is_alike else size):
-            for j in range(gap_start[begin + r], gap_start[begin + r + 1]):
-                simd.accumulate(by_row, r, k, simd.load(slopes, gaps[j], k))
-
-
-@jit_inline
-def _feature_factors(work: Workspace, n_features: int, size: int) -> None:
-    """The evidence as factors for having and lacking each feature, of which the larger is 1."""
-    by_row, having, lacking, log_scale = work.by_row, work.having, work.lacking, work.log_scale
+def _sum_block(
+    blocks: Blocks,
+    terms: Terms,
+    work: Workspace,
+    block: int,
+    counted: Floats,
+    chosen: Floats,
+    membership: Floats,
+) -> float:
+    begin, n_features = block * BLOCK, terms.n_features
+    size = min(BLOCK, blocks.weights.size - begin)
+    runs = range(blocks.first_run[block], blocks.first_run[block + 1])
+    _add_evidence(blocks, terms, work, block)
+    joint.multiply_halves(work, n_features, size)
+    joint.sum_whole_runs(blocks, terms, work, block)
+    joint.sum_other_runs(blocks, terms, work, block)
+    joint.sum_halves(work, n_features, size)
+    n_lost = simd.spread(0.0)
     for r in range(0, size, LANES):
-        for k in range(0, n_features, LANES):
-            simd.transpose(by_row, r, k, having)
-        taken_out = simd.spread(0.0)
-        for k in range(n_features):
-            evidence = simd.load(having, k, r)
-            excess, against = simd.maximum(evidence, 0.0), simd.is_less(evidence, 0.0)
-            smaller = simd.exp(evidence - 2.0 * excess)
-            simd.store(having, k, r, simd.maximum(smaller, 1.0 - against))
-            simd.store(lacking, k, r, simd.maximum(smaller, against))
-            taken_out = taken_out + excess
-        simd.store(log_scale, 0, r, taken_out)
-        simd.store(work.totals, 0, r, simd.spread(0.0))  # which marks a row as not yet summed
+        n_lost = n_lost + simd.is_less(simd.load(work.totals, 0, r), SMALLEST_TOTAL)
+    if simd.total(n_lost):
+        for run in runs:
+            for place in range(blocks.run_start[run], blocks.run_start[run + 1]):
+                if work.totals[0, place - begin] < SMALLEST_TOTAL:
+                    joint.sum_in_logs(blocks, terms, work, run, place, counted)
+    log_likelihood = _normalise(blocks.weights, work, n_features, begin, size, membership)
+    joint.count_whole_runs(blocks, terms, work, block, counted)
+    joint.count_other_runs(blocks, terms, work, block, counted)
+    _add_lists(blocks.givers, block, work.by_row, chosen)
+    return log_likelihood
+
+
+@jit_inline
+def _add_lists(lists: Lists, block: int, source: Floats, target: Floats) -> None:
+    """To each list's row of `target`, add the rows of `source` that it names."""
+    entries, start, owners = lists.entries, lists.start, lists.owners
+    for k in range(0, source.shape[1], LANES):
+        for group in range(np.uint64(lists.first[block]), np.uint64(lists.first[block + 1])):
+            a = b = c = d = simd.spread(0.0)
+            for i in range(np.uint64(start[group]), np.uint64(start[group + np.uint64(1)])):
+                a = a + simd.load(source, entries[i, 0], k)
+                b = b + simd.load(source, entries[i, 1], k)
+                c = c + simd.load(source, entries[i, 2], k)
+                d = d + simd.load(source, entries[i, 3], k)
+            rows = owners[group, 0], owners[group, 1], owners[group, 2], owners[group, 3]
+            simd.accumulate(target, rows[0], k, a)
+            simd.accumulate(target, rows[1], k, b)
+            simd.accumulate(target, rows[2], k, c)
+            simd.accumulate(target, rows[3], k, d)
+
+
+@jit_inline
+def _add_evidence(blocks: Blocks, terms: Terms, work: Workspace, block: int) -> None:
+    """Into `work.by_row`: the part of each row's log p(x, z) that is linear in each feature."""
+    by_row, begin = work.by_row, block * BLOCK
+    for run in range(blocks.first_run[block], blocks.first_run[block + 1]):
+        for k in range(0, by_row.shape[1], LANES):
+            shared, offset = simd.load(terms.slopes, 0, k), terms.offsets[0]
+            for j in range(blocks.gap_start[run], blocks.gap_start[run + 1]):
+                gap = blocks.gaps[np.uint64(j)]
+                shared = shared + simd.load(terms.slopes, gap, k)
+                offset += terms.offsets[np.uint64(gap)]
+            for r in range(blocks.run_start[run] - begin, blocks.run_start[run + 1] - begin):
+                simd.store(by_row, r, k, shared)
+                work.log_scale[0, np.uint64(r)] = offset
+    _add_lists(blocks.answers, block, terms.effects, by_row)
 
 
 @jit_inline
 def _normalise(
     weights: Floats, work: Workspace, n_features: int, begin: int, size: int, membership: Floats
 ) -> float:
-    """The block's log-likelihood. `work.by_row` gets each row's expected people by feature."""
-    by_row, holders, totals, log_scale = work.by_row, work.holders, work.totals, work.log_scale
+    """The block's log-likelihood. Each row's p(x, z) is scaled to sum to its weight, and
+    `work.by_row` gets its expected people by feature."""
+    halves, holders, totals, log_scale = work.halves, work.holders, work.totals, work.log_scale
     for r in range(size if len(membership) else 0):
         for k in range(membership.shape[1]):
             membership[begin + r, k] = holders[k, r] / totals[0, r]
@@ -144,26 +141,14 @@ def _normalise(
     for r in range(0, size, LANES):
         total, weight = simd.load(totals, 0, r), simd.load(weights, 0, begin + r)
         log_likelihood = log_likelihood + weight * (simd.log(total) + simd.load(log_scale, 0, r))
-        scale = weight / total
-        for k in range(n_features):
-            simd.store(holders, k, r, simd.load(holders, k, r) * scale)
+        simd.store(totals, 0, r, weight / total)
+    for r in range(0, size, LANES):
+        scale = simd.load(totals, 0, r)
+        for late in range(1 << work.n_early, len(halves)):
+            simd.store(halves, late, r, simd.load(halves, late, r) * scale)
+        for k in range(len(holders)):
+            own = simd.load(holders, k, r) * scale if k < n_features else simd.spread(0.0)
+            simd.store(holders, k, r, own)
         for k in range(0, n_features, LANES):
-            simd.transpose(holders, k, r, by_row)
+            simd.transpose(holders, k, r, work.by_row)
     return simd.total(log_likelihood)
-
-
-@jit_inline
-def _credit_answers(blocks: Blocks, by_row: Floats, begin: int, size: int, chosen: Floats) -> None:
-    """Add each row's expected holders to `chosen` (contrasts, features), at the row's answers."""
-    answers, answer_start, answer_end = blocks.answers, blocks.answer_start, blocks.answer_start[1:]
-    for k in range(0, by_row.shape[1], LANES):
-        for r in range(0, size, ABREAST):
-            a, b = simd.load(by_row, r, k), simd.load(by_row, r + 1, k)
-            c, d = simd.load(by_row, r + 2, k), simd.load(by_row, r + 3, k)
-            own = np.uint64((begin + r) // ABREAST)
-            for i in range(np.uint64(answer_start[own]), np.uint64(answer_end[own])):
-                given = answers[i, 0], answers[i, 1], answers[i, 2], answers[i, 3]
-                simd.accumulate(chosen, np.int64(given[0]), k, a)
-                simd.accumulate(chosen, np.int64(given[1]), k, b)
-                simd.accumulate(chosen, np.int64(given[2]), k, c)
-                simd.accumulate(chosen, np.int64(given[3]), k, d)
