@@ -12,9 +12,9 @@ from comorbid.settings import Settings
 
 def test_the_second_process_compiles_the_signatures_that_a_fit_uses():
     fit_answers(Design(200, 10, 1).plant(0)[0], Settings(n_iter=12, n_chains=1))
-    used = [list(kernel.signatures) for kernel in (density.maximise, density.transition)]
+    used = [list(kernel.signatures) for kernel in (density.maximise, density.transitions)]
     precompile.compile_others()
-    assert [density.maximise.signatures, density.transition.signatures] == used
+    assert [density.maximise.signatures, density.transitions.signatures] == used
 
 
 @pytest.mark.parametrize(("n_threads", "n_started"), [(1, 0), (2, 1)])

@@ -57,6 +57,17 @@ def test_a_square_is_turned_over():
     np.testing.assert_array_equal(target, np.pad(source[1:9, 3:11].T, ((3, 1), (1, 1))))
 
 
+def test_a_square_is_loaded_as_its_rows():
+    @numba.njit
+    def copy(source, target):
+        for i, row in enumerate(simd.square(source, 1, 3)):
+            store(target, i, 0, row)
+
+    source, target = np.arange(160.0).reshape(10, 16), np.zeros((8, 8))
+    copy(source, target)
+    np.testing.assert_array_equal(target, source[1:9, 3:11])
+
+
 def test_exp_is_accurate_and_clamped():
     x = np.concatenate([np.linspace(-720, 720, 800), np.linspace(-1, 1, 798), [-np.inf, np.inf]])
     found = apply(lambda x, _: simd.exp(x), x, x)

@@ -18,6 +18,7 @@ from comorbid.data.answers import distinct_rows
 from comorbid.inference.correlated import density
 from comorbid.inference.correlated.objective import Objective, fitted_prior
 from comorbid.inference.correlated.parameters import Contrasts
+from comorbid.inference.leapfrog import Paths, Trace
 from comorbid.numerics.bits import index_patterns
 
 
@@ -61,7 +62,8 @@ def compile_others() -> None:
     _compile(density.maximise, target, position, metric, 1, 0.0, 0.0)
     objective.lists(Contrasts(np.zeros((4, 3)), fitted_prior(has, np.ones(3))))
     index_patterns(np.arange(2))
-    _compile(density.transition, target, position, here, metric, position, 0.0, 1, 0.0)
+    paths = Paths(position[None], position, np.arange(1), position)
+    _compile(density.transitions, target, position, here, metric, paths, Trace.blank(1, 1))
 
 
 def _compile(kernel: Any, *examples: Any) -> None:

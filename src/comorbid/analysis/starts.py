@@ -14,14 +14,8 @@ from comorbid.data.answers import Rows
 from comorbid.inference.chain import Chain, Settings
 from comorbid.inference.correlated import selection
 from comorbid.inference.correlated.objective import Mode, density_of
-from comorbid.inference.correlated.search import (
-    BETTER,
-    CLOSE,
-    Search,
-    pooled,
-    positions_in,
-    rivals_in,
-)
+from comorbid.inference.correlated.pooling import pool
+from comorbid.inference.correlated.search import CLOSE, positions_in, rivals_in
 from comorbid.inference.correlated.sparse import objective_of
 from comorbid.inference.sampling.densities import Optimum
 from comorbid.inference.threads import Map
@@ -79,21 +73,9 @@ class Starts:
             positions = positions_in(chains[start].extra)
             return [self.objective.mode_at(*pair) for pair in enumerate(positions)]
 
-        self._paths = list(map_(path, range(len(chains))))
-        self.best = pooled(self._paths, settings)
+        paths = list(map_(path, range(len(chains))))
+        self._paths, self.best, self._met = pool(paths, settings, map_)
         self.selection = Selection(self.best, settings)
-        chosen = self.selection.candidates[0]
-
-        def caught_up(start: int) -> list[Mode]:
-            if self.ends(chosen.n_features)[start].log_density > chosen.log_density - BETTER:
-                return self._paths[start]
-            rng = np.random.default_rng([settings.seed, start, 6])
-            return Search(rows, settings, 0, lambda: None).catch_up(self._paths[start], chosen, rng)
-
-        paths = list(map_(caught_up, range(len(chains))))
-        if paths != self._paths:
-            self._paths, self.best = paths, pooled([*paths, self.best], settings)
-            self.selection = Selection(self.best, settings)
 
     def ends(self, size: int) -> list[Mode]:
         """Each start's own best solution with `size` features, or with the most that it tried."""
@@ -114,6 +96,7 @@ class Starts:
             for n_features, position in rivals_in(chain.extra)
             if n_features == size
         ]
+        met += [mode for mode in self._met if mode.n_features == size]
         ends = self.ends(size)
         close = [mode for mode in met if mode.log_density > reported.log_density - CLOSE]
         distinct: list[tuple[Mode, list[int]]] = [(reported, [])]

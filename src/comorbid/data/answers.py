@@ -16,7 +16,9 @@ _AFFIRMATIVE = {"yes", "y", "true", "present", "ticked", "checked", "selected"}
 
 def level_offsets(n_levels: Ints) -> Ints:
     """Where each item starts on the category axis, which lists every level of every item."""
-    return np.concatenate([[0], np.cumsum(n_levels)]).astype(np.int64)
+    offsets = np.zeros(len(n_levels) + 1, np.int64)
+    np.add.accumulate(n_levels, out=offsets[1:])
+    return offsets
 
 
 def yes_level(levels: tuple[str, ...]) -> int | None:

@@ -16,6 +16,7 @@ def bic(log_likelihood: float, n_parameters: float, rows: Rows) -> float:
 
 def entropy(membership: Floats, weights: Floats) -> Floats:
     """The share of the doubt about who has each feature that the answers remove."""
-    share = np.average(membership, 0, weights).clip(1e-12, 1 - 1e-12)
-    left = np.average(entr(membership) + entr(1 - membership), 0, weights)
+    weights, sides = weights / weights.sum(), np.stack([membership, 1 - membership])
+    share = (weights @ membership).clip(1e-12, 1 - 1e-12)
+    left = -(weights @ (sides * np.log(np.maximum(sides, 1e-300)))).sum(axis=0)
     return 1 - left / (entr(share) + entr(1 - share))

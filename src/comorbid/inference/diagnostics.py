@@ -16,7 +16,7 @@ MOST_R_HAT = 1.05
 LEAST_ESS = 100
 LEAST_PREVALENCE_ESS = 400  # for the default method
 LEAST_DRAWS = 8
-_QUANTITIES_AT_ONCE = 256
+_QUANTITIES_AT_ONCE = 32  # so that their draws stay in the processor's cache
 
 
 class Diagnostics(NamedTuple):
@@ -34,32 +34,38 @@ def diagnose(draws: Floats) -> Diagnostics:
     ):
         part = slice(first, first + _QUANTITIES_AT_ONCE)
         values = draws[:, :, part].transpose(2, 0, 1)
-        halves = np.concatenate([values[..., :half], values[..., -half:]], axis=1)
-        low, middle, high = np.quantile(halves, [0.05, 0.5, 0.95], axis=(1, 2), keepdims=True)
-        scores = _normal_scores(halves)
+        halves = np.concatenate([values[..., :half], values[..., -half:]], axis=1).copy()
+        scores, ranked = _normal_scores(halves)
+        below, share = np.divmod(np.array([0.05, 0.5, 0.95]) * (ranked.shape[1] - 1), 1)
+        lower, upper = ranked[:, below.astype(int)], ranked[:, below.astype(int) + 1]
+        low, middle, high = (lower + share * (upper - lower)).T[..., None, None]
         with np.errstate(invalid="ignore", divide="ignore"):
             results[:, part] = (
-                np.maximum(_r_hat(scores), _r_hat(_normal_scores(np.abs(halves - middle)))),
+                np.maximum(_r_hat(scores), _r_hat(_normal_scores(np.abs(halves - middle))[0])),
                 _ess(scores),
                 np.minimum(_ess(1.0 * (halves <= low)), _ess(1.0 * (halves <= high))),
             )
     return Diagnostics(*results)
 
 
-def _normal_scores(values: Floats) -> Floats:
-    """(quantities, chains, draws) with each value replaced by its rank's normal quantile."""
-    flat = values.reshape(len(values), -1)
-    size = flat.shape[1]
-    order = np.argsort(flat, axis=1)
-    rises = np.diff(np.take_along_axis(flat, order, axis=1), axis=1) > 0
+def _normal_scores(values: Floats) -> tuple[Floats, Floats]:
+    """(quantities, chains, draws) with each value replaced by its rank's normal quantile.
+
+    Also each quantity's values, sorted.
+    """
+    size = values[0].size
+    order = np.argsort(values.reshape(-1, size), axis=1)
+    order = (order + size * np.arange(len(values))[:, None]).ravel()
+    ranked = values.take(order)
     # Ties share the mean of the first and last rank of their run.
-    places = np.arange(size)
-    first = np.maximum.accumulate(np.pad(rises, ((0, 0), (1, 0))) * places, axis=1)
-    from_end = np.maximum.accumulate(np.pad(rises[:, ::-1], ((0, 0), (1, 0))) * places, axis=1)
+    is_first = np.append(True, ranked[1:] > ranked[:-1])
+    is_first[::size] = True
+    first = np.flatnonzero(is_first)
+    lengths = np.diff(first, append=len(ranked))
     quantiles = ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
-    scores = np.empty(flat.shape)
-    np.put_along_axis(scores, order, quantiles[first + size - 1 - from_end[:, ::-1]], axis=1)
-    return scores.reshape(values.shape)
+    scores = np.empty(len(ranked))
+    scores[order] = quantiles[2 * (first % size) + lengths - 1].repeat(lengths)
+    return scores.reshape(values.shape), ranked.reshape(-1, size)
 
 
 def _variances(values: Floats) -> tuple[Floats, Floats]:

@@ -1,15 +1,39 @@
 """One transition of Hamiltonian Monte Carlo, for any density that a kernel evaluates."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from comorbid.arrays import Floats
+from comorbid.arrays import Bools, Floats, Ints
 from comorbid.inference.metric import Metric, kick_and_drift
 from comorbid.numerics.jit import jit, jit_template
 
 _DIVERGED = 1000.0  # an error in energy that no posterior of the right scale would give
+
+
+class Paths(NamedTuple):
+    """What chance decides of some transitions, with an entry for each."""
+
+    momenta: Floats
+    steps: Floats
+    n_steps: Ints
+    uniforms: Floats
+
+
+class Trace(NamedTuple):
+    """Where some transitions ended, with an entry for each."""
+
+    positions: Floats
+    gradients: Floats
+    fits: Floats  # log-likelihoods
+    chances: Floats  # of acceptance
+    diverged: Bools
+
+    @classmethod
+    def blank(cls, length: int, size: int) -> "Trace":
+        positions, gradients = np.zeros((2, length, size))
+        return cls(positions, gradients, np.zeros(length), np.zeros(length), np.zeros(length, bool))
 
 
 @jit_template

@@ -17,12 +17,15 @@ _LAPACK_FROM = 64  # a block's width
 
 
 class Metric(NamedTuple):
-    """A block-diagonal, lower-triangular R. The covariance, or inverse mass, is RᵀR."""
+    """The covariance, or inverse mass, is RᵀR. A momentum has an entry for each row of R.
+
+    R is block-diagonal and lower-triangular, and may then have further rows that are full.
+    """
 
     # Reading R takes most of the time, and any R is valid, so it is kept in single precision.
     values: NDArray[np.float32]  # (1, all) each row from its block's first column, in whole vectors
-    start: Ints  # (size,) into `values`
-    first: Ints  # (size,) the first column of each row's block
+    start: Ints  # (rows,) into `values`
+    first: Ints  # (rows,) the first column of each row's block
 
     @classmethod
     def of_blocks(cls, blocks: Sequence[Floats]) -> "Metric":
@@ -50,23 +53,32 @@ class Metric(NamedTuple):
         values[:, 0] = precision**-0.5
         return cls(values.reshape(1, -1), LANES * places, places)
 
+    def widened(self, directions: Floats) -> "Metric":
+        """With the outer product of each of `directions` added to the covariance."""
+        rows = np.pad(directions, ((0, 0), (0, -directions.shape[1] % LANES))).astype(np.float32)
+        return Metric(
+            np.append(self.values, rows)[None],
+            np.append(self.start, self.values.size + rows.shape[1] * np.arange(len(rows))),
+            np.pad(self.first, (0, len(rows))),
+        )
+
     def draw(self, noise: Floats) -> Floats:
-        """Standard normal `noise`, given this covariance."""
+        """Standard normal `noise`, given the covariance of the blocks."""
         return kick_and_drift(self, noise.copy(), np.zeros(len(noise)), 0.0)
 
 
 @jit
 def kick_and_drift(metric: Metric, momentum: Floats, gradient: Floats, kick: float) -> Floats:
     """Add kick × R gradient to `momentum` and return Rᵀ momentum, in one pass over R."""
-    size = gradient.size
+    size, n_rows = gradient.size, momentum.size
     force, velocity = np.zeros((1, size + LANES)), np.zeros((1, size + LANES))
     for i in range(size):
         force[0, i] = gradient[i]
     values, i = metric.values, 0
-    while i < size:
+    while i < n_rows:
         first, start = metric.first[i], metric.start[i]
-        if i + 3 < size and metric.first[i + 3] == first:  # Four rows of one block share each load.
-            width, columns = metric.start[i + 1] - start, range(0, i + 4 - first, LANES)
+        if i + 3 < n_rows and metric.first[i + 3] == first:  # Four rows of a block share each load.
+            width, columns = metric.start[i + 1] - start, range(0, min(i + 4, size) - first, LANES)
             a = b = c = d = simd.spread(0.0)
             for j in columns:
                 own = simd.load(force, 0, first + j)
@@ -85,10 +97,10 @@ def kick_and_drift(metric: Metric, momentum: Floats, gradient: Floats, kick: flo
             i += 4
             continue
         a = simd.spread(0.0)
-        for j in range(0, i + 1 - first, LANES):
+        for j in range(0, min(i + 1, size) - first, LANES):
             a = a + simd.load(values, 0, start + j) * simd.load(force, 0, first + j)
         speed = momentum[i] = momentum[i] + kick * simd.total(a)
-        for j in range(0, i + 1 - first, LANES):
+        for j in range(0, min(i + 1, size) - first, LANES):
             simd.accumulate(velocity, 0, first + j, simd.load(values, 0, start + j) * speed)
         i += 1
     return velocity[0, :size]

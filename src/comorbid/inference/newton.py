@@ -30,20 +30,36 @@ def maximise(
     position: Floats,
     renewal: int = 1,
     tolerance: float | None = None,
-    to_beat: float = -np.inf,
 ) -> tuple[Floats, bool]:
     """The maximum, and whether it was reached. `evaluate` gives a value and its gradient.
 
     `covariance_at` gives the inverse information, every `renewal` steps or with 0 only once.
-    Between those, BFGS improves it. The ascent ends early if it has no hope of `to_beat`.
+    Between those, BFGS improves it.
     """
     tolerance = tolerance or (_TOLERANCE if renewal == 1 else _ROUGH_TOLERANCE)
-    (value, gradient), covariance = evaluate(position), covariance_at(position)
+    return ascend(evaluate, covariance_at, position, None, renewal, tolerance, -np.inf)[:2]
+
+
+def ascend(
+    evaluate: Callable[[Floats], tuple[float, Floats]],
+    covariance_at: Callable[[Floats], Floats],
+    position: Floats,
+    covariance: Floats | None,
+    renewal: int,
+    tolerance: float,
+    to_beat: float,
+) -> tuple[Floats, bool, Floats]:
+    """`maximise`, which may go on with an earlier ascent's covariance, and gives its own last.
+
+    It ends early if it has no hope of `to_beat`.
+    """
+    value, gradient = evaluate(position)
+    covariance = covariance_at(position) if covariance is None else covariance
     values = [-np.inf] * _PACE
     for n_steps in range(1, _MOST_STEPS + 1):
         step = covariance @ gradient
         if step @ gradient < tolerance:
-            return position, True
+            return position, True, covariance
         if value + 3 * (value - values[-_PACE] + step @ gradient) < to_beat:
             break
         values.append(value)
@@ -63,4 +79,4 @@ def maximise(
             moved = covariance @ fall
             pair = np.array([step, (step * (1 + fall @ moved / bend) / 2 - moved) / bend])
             covariance = covariance + pair.T @ pair[::-1]
-    return position, bool(gradient @ covariance @ gradient < _ROUGH_TOLERANCE)
+    return position, bool(gradient @ covariance @ gradient < _ROUGH_TOLERANCE), covariance

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigh, qr
+from scipy.linalg import qr
+from scipy.linalg.lapack import dsyevr
 
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import MISSING, Rows, level_offsets
@@ -117,9 +118,10 @@ def towards_tail(projections: Floats, people: Floats) -> Floats:
 
 def _leading(matrix: Floats, how_many: int) -> tuple[Floats, Floats]:
     """Eigenvalues, the largest first, and their vectors as rows."""
-    last = len(matrix) - 1
-    values, vectors = eigh(matrix, subset_by_index=(max(0, last + 1 - how_many), last))
-    return values[::-1], vectors[:, ::-1].T
+    size = len(matrix)
+    first = max(1, size + 1 - how_many)
+    values, vectors, n_found, *_ = dsyevr(matrix, range="I", il=first, iu=size)
+    return values[:n_found][::-1], vectors[:, ::-1].T
 
 
 def _leading_by_products(scaled: Floats, item: Ints, how_many: int) -> tuple[Floats, Floats]:

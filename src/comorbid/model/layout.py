@@ -39,6 +39,16 @@ class Layout:
     category: Ints  # (columns,) each column's place on the category axis
     item: Ints  # (columns,) each column's item, in sorted order
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Layout) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def _key(self) -> tuple[bytes, bytes]:
+        return self.n_levels.tobytes(), self.category.tobytes()
+
     @classmethod
     def of(cls, n_levels: Ints, popularity: Floats) -> "Layout":
         """The layout whose references are the most popular categories."""

@@ -6,6 +6,7 @@ its kind's basis. Like items lie together. The links and the latents' distributi
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -77,8 +78,11 @@ class Parameters:
         self.batches = _batches(structure)
         self.n_item_parameters = sum(batch.places.size for batch in self.batches)
         zeros = structure.zeros()
-        self._shapes = [part.shape for part in zeros]
         self._ends = np.cumsum([part.size for part in zeros]).tolist()
+        self._parts = [
+            (slice(end - part.size, end), part.shape)
+            for end, part in zip(self._ends, zeros, strict=True)
+        ]
         kinds = structure.kinds
         self._link_bases = [np.kron(kinds[a].basis, kinds[b].basis) for a, b in structure.links]
         self.link_places = self.n_item_parameters + level_offsets(
@@ -127,13 +131,10 @@ class Parameters:
     def values(self, positions: Floats) -> Values:
         """For a stack of positions, each array is a stack too."""
         stack = positions.shape[:-1]
-        flat = (self.to_values @ positions.reshape(int(np.prod(stack)), self.size).T).T
-        return Values(
-            *(
-                flat[:, first:last].reshape(*stack, *shape)
-                for first, last, shape in zip([0, *self._ends], self._ends, self._shapes)  # noqa: B905
-            )
-        )
+        flat = (
+            self.to_values @ (positions.reshape(prod(stack), self.size).T if stack else positions)
+        ).T
+        return Values(*[flat[..., part].reshape(stack + shape) for part, shape in self._parts])
 
     def weights(self, positions: Floats) -> Floats:
         """(..., 1 + latents, categories), summing to zero within each item."""
@@ -141,7 +142,7 @@ class Parameters:
 
     def nearest(self, values: Values) -> Floats:
         """The position, where the structure allows these values, and else the nearest one."""
-        return self.gradient(values.flat()) / self._lengths
+        return self.gradient(values.flat()) / self.lengths
 
     def gradient(self, by_value: Floats) -> Floats:
         """A gradient in `Values.flat`, or rows of them, as one in the position."""
@@ -174,8 +175,11 @@ class Parameters:
         return self.to_values.T.tocsr()
 
     @cached_property
-    def _lengths(self) -> Floats:
-        return (self.to_values**2).sum(axis=0)
+    def lengths(self) -> Floats:
+        """The squared length of each column of `to_values`."""
+        return np.bincount(self.to_values.indices, self.to_values.data**2, self.size).astype(
+            np.float64
+        )
 
     @cached_property
     def _sparse_places(self) -> Ints:

@@ -40,6 +40,8 @@ class Values(NamedTuple):
     def flat(self) -> Floats:
         """End to end. A stack of values gives a stack of rows."""
         stack = self.links.shape[:-1]
+        if not stack:
+            return np.concatenate(self, axis=None)
         return np.concatenate(
             [part.reshape(*stack, prod(part.shape[len(stack) :])) for part in self], axis=-1
         )

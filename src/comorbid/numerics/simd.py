@@ -365,7 +365,8 @@ def _row(context: Any, builder: Any, matrix: Any, top: Any, left: Any, i: int) -
 
 
 def _square(context: Any, builder: Any, _: Any, args: Any) -> Any:
-    rows = [_load(builder, _row(context, builder, *args, i)) for i in range(LANES)]
+    matrix, top, left = args
+    rows = [_load(builder, _row(context, builder, matrix, top, left, i)) for i in range(LANES)]
     return cgutils.pack_array(builder, rows)
 
 
@@ -382,7 +383,7 @@ def _transpose(context: Any, builder: Any, _: Any, args: Any) -> Any:
 
 _MATRIX = types.float64[:, ::1]
 for _function, _lower, _signature in (
-    (square, _square, types.UniTuple(_VECTOR, LANES)(_MATRIX, types.intp, types.intp)),
+    (square, _square, types.containers.UniTuple(_VECTOR, LANES)(_MATRIX, types.intp, types.intp)),
     (transpose, _transpose, types.none(_MATRIX, types.intp, types.intp, _MATRIX)),
 ):
     infer_global(_function)(type("Template", (ConcreteTemplate,), {"cases": [_signature]}))

@@ -204,3 +204,14 @@ def test_the_metric_multiplies_by_the_inverse_of_its_blocks():
     product = kick_and_drift(Metric.of_blocks(stacks), np.zeros(len(gradient)), gradient, 1.0)
     whole = block_diag(*(matrix for stack in stacks for matrix in stack))
     np.testing.assert_allclose(product, np.linalg.solve(whole, gradient), atol=1e-6)
+
+
+@pytest.mark.parametrize("n_directions", [1, 6])
+def test_a_widened_metric_adds_its_directions_to_the_covariance(n_directions):
+    rng = np.random.default_rng(0)
+    root, directions = rng.normal(size=(1, 11, 20)), rng.normal(size=(n_directions, 11))
+    precision, gradient = root @ root.swapaxes(1, 2), rng.normal(size=11)
+    metric = Metric.of_blocks([precision]).widened(directions)
+    product = kick_and_drift(metric, np.zeros(11 + n_directions), gradient, 1.0)
+    covariance = np.linalg.inv(precision[0]) + directions.T @ directions
+    np.testing.assert_allclose(product, covariance @ gradient, atol=1e-5)

@@ -4,17 +4,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.designs import Design
 from comorbid.data.answers import MISSING, Rows, distinct_rows
 from comorbid.inference.chain import Settings
 from comorbid.inference.correlated import enumerated
 from comorbid.inference.correlated.density import evaluate, transition
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
+from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.diagnostics import diagnose
-from comorbid.inference.metric import Metric
-from comorbid.inference.sampling import sampler
+from comorbid.inference.metric import Metric, kick_and_drift
+from comorbid.inference.sampling import densities, mass, sampler
 from comorbid.model.logits import draw_answers
 from comorbid.model.parameters import SPIKE_SCALE
+from comorbid.model.prior import FeaturePrior
 from comorbid.numerics.bits import to_masks
 
 N_LEVELS, N_FEATURES, N_PEOPLE = np.array([2, 3, 3]), 2, 6
@@ -85,9 +88,9 @@ def test_the_joint_test_sees_a_missing_metropolis_step():
     assert joint_test(False, accept_all=True) > 4
 
 
-@pytest.mark.parametrize("most_summed", [12, 0])
-def test_a_whole_run_against_importance_sampling(most_summed, monkeypatch):
-    """Warm-up, adaptation, thinning and stopping included, with and without drawing features."""
+@pytest.mark.parametrize(("most_summed", "most_dense"), [(12, 1600), (12, 0), (0, 0)])
+def test_a_whole_run_against_importance_sampling(most_summed, most_dense, monkeypatch):
+    """Warm-up, adaptation, thinning and stopping included, with each kind of mass and of move."""
     rng = np.random.default_rng(1)
     proposals = prior_draws(12_000, rng)
     objective = objective_of(simulate(proposals[0], rng)[0])
@@ -107,6 +110,7 @@ def test_a_whole_run_against_importance_sampling(most_summed, monkeypatch):
 
     mode = objective.optimise(PARAMETERS.point(proposals[0]))
     monkeypatch.setattr(enumerated, "MOST_FEATURES", most_summed)
+    monkeypatch.setattr(densities, "_MOST_DENSE", most_dense)
     run = sampler.Sampler([mode], Settings(n_iter=1800, weight_variance=1.5))
     while not run.finished:
         run.advance(rng)
@@ -115,3 +119,21 @@ def test_a_whole_run_against_importance_sampling(most_summed, monkeypatch):
     error = np.hypot(error, draws.std(axis=(0, 1)) / np.sqrt(diagnose(draws).ess_bulk))
     assert (error < 0.15 * draws.std(axis=(0, 1))).all(), "the comparison must have power"
     assert (np.abs(draws.mean(axis=(0, 1)) - expected) < 4.5 * error).all()
+
+
+def test_flat_directions_bring_the_mass_near_the_curvature(monkeypatch):
+    answers, truth = Design(600, 15, 2, (0.3, 0.4), missing=0.6).plant(0)
+    objective = Objective(answers.rows)
+    prior = FeaturePrior.of_prevalence(truth.prevalence)
+    mode = objective.optimise(Contrasts(objective.layout.contrasts(truth.weights), prior))
+    curvature = mass.initial(densities.Compiled(mode))["mass"]
+    monkeypatch.setattr(densities, "_MOST_DENSE", 0)
+    density = densities.Compiled(mode)
+
+    def flattest(current):  # 1 for a perfect mass
+        metric, units = mass.as_metric(density, current), np.eye(len(curvature))
+        covariance = [kick_and_drift(metric, np.zeros(len(metric.start)), u, 1.0) for u in units]
+        return np.linalg.eigvals(covariance @ curvature).real.min()
+
+    widened = mass.initial(density)
+    assert flattest(widened | {"flat": widened["flat"][:0]}) < 0.2 and flattest(widened) > 0.4

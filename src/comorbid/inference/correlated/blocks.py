@@ -77,7 +77,7 @@ def arrange(table: SparseRows, weights: Floats) -> Blocks:
         _joined(answers),
         _joined(givers),
         first_run,
-        np.clip(np.searchsorted(run_start, n_in_whole), first_run[:-1], first_run[1:]),
+        first_run[1:].clip(max=np.searchsorted(run_start, n_in_whole)).clip(first_run[:-1]),
         np.append(run_start, len(is_first)),
         1 + gaps.astype(np.int64),
         np.append(0, np.cumsum(n_gaps)),

@@ -8,7 +8,7 @@ from comorbid.arrays import Floats, Ints
 from comorbid.inference.correlated.blocks import Blocks
 from comorbid.inference.correlated.enumerated import sum_over_patterns
 from comorbid.inference.lbfgs import lbfgs
-from comorbid.inference.leapfrog import leapfrog
+from comorbid.inference.leapfrog import Paths, Trace, leapfrog
 from comorbid.inference.metric import Metric
 from comorbid.model.layout import SparseRows
 from comorbid.model.listed import Groups, sum_over_lists
@@ -90,7 +90,7 @@ _addresses: dict[tuple[type, ...], int] = {}
 
 
 def linked(target: Target) -> Target:
-    """`target`, ready for `maximise` and `transition`."""
+    """`target`, ready for `maximise` and `transitions`."""
     key = (type(target.lists),)
     if key not in _addresses:
         _addresses[key] = address_of(_evaluate, target, target.lists, np.empty(0))
@@ -118,7 +118,7 @@ def maximise(
     return lbfgs(_density, target, start, metric, most_evaluations, tolerance, to_beat)
 
 
-@jit
+@jit_template
 def transition(
     target: Target,
     start: Floats,
@@ -131,6 +131,28 @@ def transition(
 ) -> tuple[Floats, Any, float, bool]:
     steps = turning_steps(step)
     return leapfrog(_density, target, start, at_start, metric, momentum, steps, n_steps, uniform)
+
+
+@jit
+def transitions(
+    target: Target, position: Floats, here: Evaluation, metric: Metric, paths: Paths, trace: Trace
+) -> tuple[Floats, Evaluation]:
+    """One after another, so that other threads needn't wait for Python between them."""
+    for i in range(len(paths.steps)):
+        position, here, trace.chances[i], trace.diverged[i] = transition(
+            target,
+            position,
+            here,
+            metric,
+            paths.momenta[i],
+            paths.steps[i],
+            paths.n_steps[i],
+            paths.uniforms[i],
+        )
+        trace.fits[i] = here.log_likelihood
+        for j in range(position.size):
+            trace.positions[i, j], trace.gradients[i, j] = position[j], here.gradient[j]
+    return position, here
 
 
 @jit

@@ -9,8 +9,9 @@ from scipy import sparse
 
 from comorbid.arrays import Floats, Ints
 from comorbid.inference.correlated.density import turning_steps
+from comorbid.inference.correlated.flips import redraw
 from comorbid.inference.correlated.objective import Mode
-from comorbid.inference.correlated.units import PatternCounts, Units, count, predict, redraw
+from comorbid.inference.correlated.units import PatternCounts, Units, count, predict
 from comorbid.inference.metric import Metric, kick_and_drift
 from comorbid.model.parameters import SPIKE_SCALE, shrink
 from comorbid.numerics.bits import index_patterns, to_bits

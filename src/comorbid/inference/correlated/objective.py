@@ -15,6 +15,7 @@ from comorbid.inference.correlated.density import Evaluation, Target, evaluate, 
 from comorbid.inference.correlated.parameters import (
     Contrasts,
     KernelParameters,
+    parameters_of,
 )
 from comorbid.inference.criteria import entropy
 from comorbid.inference.metric import Metric
@@ -24,11 +25,11 @@ from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.enumeration import enumerate_patterns
 from comorbid.model.layout import is_sparse, tabulate
 from comorbid.model.listed import Groups, evaluation_cost, groups_of
-from comorbid.model.logits import softmax
 from comorbid.model.parameters import DEPENDENCE_VARIANCE
+from comorbid.model.patterns import pattern_terms
 from comorbid.model.prior import FeaturePrior, flip_rows, prior_terms, thin
 from comorbid.model.structure import Structure
-from comorbid.numerics.bits import to_bits
+from comorbid.numerics.bits import index_patterns, to_bits, to_masks
 
 TOLERANCE = 0.01  # of the log posterior, for a step of L-BFGS
 _FULL_PRECISION_COST = 1e6  # Costlier tables have larger differences between their modes.
@@ -107,13 +108,26 @@ class Mode:
     @unlocked_property
     def upside_down(self) -> Bools:
         """By what each feature does with the others held fixed, whichever way up those are."""
-        rows, (kept, people) = self.objective.rows, thin(self.people, _PATTERNS_TO_ORIENT)
-        has, effects = self.has[kept], self.weights[1:, None]
-        without = self.weights[0] + has @ self.weights[1:] - has.T[..., None] * effects
-        off, on = (
-            people @ softmax(logits, rows.n_levels) / people.sum()
-            for logits in (without, without + effects)
+        if not self.n_features:
+            return np.zeros(0, bool)
+        rows, layout, masks, people = (
+            self.rows,
+            self.objective.layout,
+            to_masks(self.has),
+            self.people,
         )
+        if len(masks) > _PATTERNS_TO_ORIENT:
+            kept, people = thin(people, _PATTERNS_TO_ORIENT)
+            masks = masks[kept]
+        bits = 1 << np.arange(self.n_features)[:, None]
+        distinct, index = index_patterns(np.concatenate([masks & ~bits, masks | bits], axis=None))
+        index = index.reshape(2 * self.n_features, -1)
+        index += len(distinct) * np.arange(len(index))[:, None]
+        shares = np.bincount(
+            index.ravel(), np.tile(people / people.sum(), len(index)), len(index) * len(distinct)
+        )
+        rates = pattern_terms(self.point.contrasts, distinct, layout.blocks)[0]
+        off, on = np.split(layout.by_category(shares.reshape(len(index), -1) @ rates), 2)
         return points_down(on - off, off**2 - on**2, self.prevalence * rows.n_people, rows)
 
 
@@ -147,6 +161,7 @@ class Objective:
         self.blocks = arrange(self.table, self.weights)
         self._given = rows.answer_counts[self.layout.category[self.layout.n_items :]]
         self._parameters: dict[int, KernelParameters] = {}
+        self._targets: dict[int, Target] = {}
         self.work = 0.0
         rates = answer_rates(rows)
         self.is_sparse = is_sparse(rows.n_levels, rates)
@@ -155,12 +170,15 @@ class Objective:
     def parameters(self, n_features: int) -> KernelParameters:
         if n_features not in self._parameters:
             structure = Structure.of(self.rows, n_features=n_features, moves=self.moves)
-            made = KernelParameters(structure, self.layout, self.variance)
-            self._parameters[n_features] = made
+            self._parameters[n_features] = parameters_of(structure, self.layout, self.variance)
         return self._parameters[n_features]
 
     def target(self, n_features: int, lists: Groups | None = None) -> Target:
-        return linked(self.unlinked_target(n_features, lists))
+        if lists is not None:
+            return linked(self.unlinked_target(n_features, lists))
+        if n_features not in self._targets:
+            self._targets[n_features] = linked(self.unlinked_target(n_features))
+        return self._targets[n_features]
 
     def unlinked_target(self, n_features: int, lists: Groups | None = None) -> Target:
         parameters = self.parameters(n_features)
@@ -194,7 +212,7 @@ class Objective:
     def information(self, n_features: int, position: Floats) -> list[tuple[Ints, Floats]]:
         """`Parameters.information` for the patterns that the prior expects."""
         parameters, most = self.parameters(n_features), self.patterns_a_feature * max(n_features, 3)
-        coefficients = parameters.coefficients(position)
+        coefficients = parameters.point(position).prior.coefficients
         if n_features > self.most_summed:
             has, chance = FeaturePrior(coefficients).support(2 * most)
         else:

@@ -1,10 +1,11 @@
 """A plain structure's parameters in the form that the kernels take."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.special import expit
 
 from comorbid.arrays import Bools, Floats, Ints
@@ -14,6 +15,8 @@ from comorbid.model.layout import Layout
 from comorbid.model.parameters import Parameters
 from comorbid.model.prior import FeaturePrior, free_coefficients
 from comorbid.model.structure import Structure
+
+_MOST_SHARED = 16
 
 
 class Contrasts(NamedTuple):
@@ -30,30 +33,45 @@ class KernelParameters(Parameters):
 
     @cached_property
     def expansion(self) -> Expansion:
-        layout, rows = self.layout, len(self.layout.category) * np.arange(1 + self.n_features)
-        own = (rows[:, None] + layout.category[layout.n_items :]).ravel()
-        reference = (rows[:, None] + layout.category[layout.contrast_item]).ravel()
-        contrasts = (self.to_values[own] - self.to_values[reference]).tocoo()
-        prior = self.to_values[len(rows) * len(layout.category) :].tocoo()
-        return Expansion(
-            np.append(contrasts.col, prior.col).astype(np.int64),
-            np.append(contrasts.row, len(own) + prior.row).astype(np.int64),
-            np.append(contrasts.data, prior.data),
-            self.n_features,
-        )
+        entries = self._to_point.tocoo()
+        source, target = entries.col.astype(np.int64), entries.row.astype(np.int64)
+        return Expansion(source, target, entries.data, self.n_features)
 
     def coefficients(self, positions: Floats) -> Floats:
         """(..., 1 + features, features), as in `FeaturePrior`."""
         return np.ascontiguousarray(self.values(positions).regressions)
 
     def point(self, position: Floats) -> Contrasts:
-        values = self.values(position)
-        return Contrasts(self.layout.contrasts(values.weights[0]), FeaturePrior(values.regressions))
+        flat, n_rows = self._to_point @ position, 1 + self.n_features
+        cut = len(flat) - n_rows * self.n_features
+        coefficients = flat[cut:].reshape(n_rows, self.n_features)
+        return Contrasts(flat[:cut].reshape(n_rows, -1), FeaturePrior(coefficients))
 
     def position(self, point: Contrasts) -> Floats:
-        weights = self.layout.weights(point.contrasts)[None]
-        zeros = self.structure.zeros()
-        return self.nearest(zeros._replace(weights=weights, regressions=point.prior.coefficients))
+        """The nearest one. Each basis sums to zero, so the references' weights may be 0."""
+        return self._from_point @ np.concatenate((point.contrasts, *point.prior), axis=None)
+
+    @cached_property
+    def _entries(self) -> tuple[Ints, Ints, Ints]:
+        """In `Values.flat`: each contrast's weight, its reference's, and the prior's numbers."""
+        layout, rows = self.layout, len(self.layout.category) * np.arange(1 + self.n_features)
+        return (
+            (rows[:, None] + layout.category[layout.n_items :]).ravel(),
+            (rows[:, None] + layout.category[layout.contrast_item]).ravel(),
+            np.arange(len(rows) * len(layout.category), self.to_values.shape[0]),
+        )
+
+    @cached_property
+    def _to_point(self) -> sparse.csr_array:
+        own, reference, prior = (self.to_values[rows] for rows in self._entries)
+        return sparse.vstack([own - reference, prior], format="csr")
+
+    @cached_property
+    def _from_point(self) -> sparse.csr_array:
+        own, _, prior = self._entries
+        matrix = self.to_values[np.append(own, prior)]
+        matrix.data = matrix.data / self.lengths[matrix.indices]
+        return matrix.T.tocsr()
 
     def information(
         self, position: Floats, has: Bools | Floats, people: Floats, answered: Floats
@@ -76,3 +94,7 @@ class KernelParameters(Parameters):
     @cached_property
     def _free_coefficients(self) -> tuple[Ints, ...]:
         return np.nonzero(free_coefficients(self.n_features).T)
+
+
+# The searches of one fit share these, which take longer to make than a small mode does to find.
+parameters_of = lru_cache(_MOST_SHARED)(KernelParameters)

@@ -19,7 +19,7 @@ _ROWS_TO_EXPLORE = 6_000
 _ROWS_TO_FINISH = 50_000
 
 # Differences of log posterior.
-_SAME = 0.1  # Modes this close are taken for one.
+SAME = 0.1  # Modes this close are taken for one.
 BETTER = 0.5  # A smaller gain is not worth another round of moves.
 _UNPOLISHED = 2.0  # Finishing a mode, and renumbering its features, can gain about this.
 CLOSE = 10.0  # A mode within this of the best is a close rival.
@@ -35,6 +35,7 @@ _SHARP = 0.65  # entropy R²; features that are classified this well have few ri
 # The search ends when so many restarts in a row have led to modes that it had met before: if all
 # features are sharp, if some are in doubt, and if one more feature was nearly accepted.
 _REPEATS_SHARP, _REPEATS_DOUBTFUL, _REPEATS_CLOSE_CALL = 2, 3, 6
+_BRIEFER = 3  # times fewer, where the searches are brief
 _MOST_FAILURES = 10  # Or when so many in a row have gained nothing.
 _CATCHING_UP = 10  # restarts
 _MOST_DROPPED = 4  # features by a restart; more would cost as much as a new search
@@ -43,7 +44,6 @@ _PAIRS_TRIED, _PAIRS_IF_THOROUGH = 2, 6  # Each costs two optimisations.
 _SURPRISE = 1.5  # A gain this many times the last feature's shows an earlier mistake.
 _SAME_PREVALENCE = 0.02  # relative; what a rough optimum may be off by
 _MOST_RIVALS = 6  # of each size, which bounds a checkpoint
-_LAST_TRIES = 3  # at one more feature, once the searches are pooled
 
 
 def finishing_rows(rows: Rows, seed: int) -> Rows:
@@ -54,14 +54,10 @@ def finishing_rows(rows: Rows, seed: int) -> Rows:
 class Search:
     """Grow features one at a time until the rule stops, then knock some out and grow them again."""
 
-    def __init__(self, rows: Rows, settings: Settings, seed: int, tick: Callable[[], None]) -> None:
-        self._settings, self._seed = settings, seed
-        last = finishing_rows(rows, settings.seed)
-        self._objectives = [objective_of(last, settings.weight_variance, tick)]
-        # A small sample of a sparse table has too few people with each code.
-        if len(last.counts) > 2 * _ROWS_TO_EXPLORE and not self._objectives[0].is_sparse:
-            first = thinned(last, _ROWS_TO_EXPLORE, np.random.default_rng(seed))
-            self._objectives.insert(0, Objective(first, settings.weight_variance, tick))
+    def __init__(self, objectives: Sequence[Objective], settings: Settings, seed: int = 0) -> None:
+        """`objectives` are those of more and more people, and `seed` drew the first."""
+        self._objectives, self._settings, self._seed = objectives, settings, seed
+        self._is_leader = False
         self._stage = self._failures = self._repeats = self._restart_work = 0
         self._met: list[float] = []  # the log posteriors at which restarts began and ended
         self._tried: set[tuple[float, ...]] = set()  # see `_is_untried`
@@ -91,18 +87,9 @@ class Search:
         elif not self._best[size].is_summed and not self._failures:
             self._failures = int(not self._untangle_or_shrink(size))
         elif self._should_restart(size):
-            before, work = self._best[size], objective.work
-            self._met.append(before.log_density)
-            ended = self._restart(size, rng).log_density
-            self._restart_work += int(objective.work - work)
-            after = self._best[min(size, len(self._best) - 1)]
-            is_better = after.log_density > before.log_density + BETTER
-            is_better |= self._choice()[0] != size
-            is_near = before.log_density - ended < _NEAR and before.entropy.min() < _SHARP
-            is_new = is_near and np.abs(np.subtract(self._met, ended)).min() > _UNPOLISHED
-            self._met.append(ended)
-            self._failures = 0 if is_better else self._failures + 1
-            self._repeats = 0 if is_better or is_new else self._repeats + 1
+            # A number that is only just accepted may owe that to a poor mode below it.
+            is_lower = self._failures % 2 and self._is_close_call(size - 1, size)
+            self._restart_and_count(size - bool(is_lower), size, rng)
         else:
             self._stage += 1
             if not self.finished:
@@ -126,23 +113,30 @@ class Search:
         rivals = {f"rival.{m.n_features}.{i}": m.position for i, m in enumerate(self._rivals)}
         return Chain([], {}, extra=positions | rivals)
 
+    def lead(self, path: Sequence[Mode], rng: np.random.Generator) -> tuple[list[Mode], list[Mode]]:
+        """The path and the rivals, once the best of the brief searches has gone on in earnest."""
+        self._best, self._is_leader = list(path), True
+        while not self.finished:
+            self.advance(rng)
+        return self._best, self._rivals
+
     def catch_up(self, path: Sequence[Mode], best: Mode, rng: np.random.Generator) -> list[Mode]:
-        """Further restarts for a search that ended behind `best`, where they are cheap.
+        """Further restarts for a brief search that ended behind `best`.
 
         It is told nothing else of `best`. So searches may stop early, and still agree as often as
         patient ones would.
         """
-        size, objective = best.n_features, self._objectives[0]
-        if len(self._objectives) > 1 or objective.is_sparse or objective.cost(size) > _CHEAP:
-            return list(path)
-        self._best, self._failures = list(path), 1
+        size, self._best, self._is_leader = best.n_features, list(path), True
         for _ in range(_CATCHING_UP):
-            if len(self._best) <= size or not self._best[size].is_summed:
+            if len(self._best) <= size or self._best[size].log_density > best.log_density - BETTER:
                 break
-            if self._best[size].log_density > best.log_density - BETTER:
-                break
+            before = self._best[size]
             self._restart(size, rng)
-        return [best.objective.mode_at(mode.n_features, mode.position) for mode in self._best]
+            self._failures = int(before in self._best)
+        return self._best
+
+    def _is_brief(self, size: int) -> bool:
+        return not self._is_leader and is_cheap(self._objectives[-1], size)
 
     def _choice(self) -> tuple[int, bool]:
         """The number of features so far, and whether more must be tried."""
@@ -159,25 +153,46 @@ class Search:
         if not size or self._stage or self._objectives[0].is_sparse:
             return False
         cost = self._objectives[0].cost(size + 1)
-        if self._is_close_call(size):
+        if self._is_close_call(size, size) or self._is_close_call(size - 1, size):
             patience = _REPEATS_CLOSE_CALL
         elif self._best[size].entropy.min() < _SHARP:
             patience = _REPEATS_DOUBTFUL
         else:
             patience = 0 if cost > _VERY_COSTLY else _REPEATS_SHARP
+        if self._is_brief(size):
+            patience = -(-patience // _BRIEFER)
         is_affordable = self._restart_work + _RESTART_EVALUATIONS * cost < _BUDGET
         return self._repeats < patience and self._failures < _MOST_FAILURES and is_affordable
 
-    def _is_close_call(self, size: int) -> bool:
-        """Whether one feature more would be accepted, were it to gain half as much again."""
-        if self._settings.n_features is not None or size + 1 >= len(self._best):
+    def _is_close_call(self, fewer: int, chosen: int) -> bool:
+        """Whether the rule might judge `fewer` + 1 features otherwise, had they gained half as much
+        again, or a fifth less if they are the choice."""
+        is_free = self._settings.n_features is None and len(self._objectives) == 1
+        if not (is_free and 0 < fewer < len(self._best) - 1):
             return False
-        assessed = [assess(mode) for mode in self._best[: size + 2]]
-        more = (assessed[-1].log_likelihood - assessed[-2].log_likelihood) / 2
-        assessed[-1] = assessed[-1]._replace(
-            log_likelihood=assessed[-1].log_likelihood + more, bic=assessed[-1].bic - 2 * more
+        assessed = [assess(mode) for mode in self._best]
+        last = assessed[fewer + 1]
+        more = (last.log_likelihood - assessed[fewer].log_likelihood) * (
+            -0.2 if fewer < chosen else 0.5
         )
-        return len(self._objectives) == 1 and not judge(assessed, self._settings)[-1]
+        assessed[fewer + 1] = last._replace(
+            log_likelihood=last.log_likelihood + more, bic=last.bic - 2 * more
+        )
+        return bool(judge(assessed[: chosen + 2], self._settings)[fewer + 1]) == (fewer < chosen)
+
+    def _restart_and_count(self, size: int, chosen: int, rng: np.random.Generator) -> None:
+        before, objective = self._best[size], self._objectives[0]
+        work = objective.work
+        self._met.append(before.log_density)
+        ended = self._restart(size, rng).log_density
+        self._restart_work += int(objective.work - work)
+        after = self._best[min(size, len(self._best) - 1)]
+        is_better = after.log_density > before.log_density + BETTER or self._choice()[0] != chosen
+        is_near = before.log_density - ended < _NEAR and before.entropy.min() < _SHARP
+        is_new = is_near and np.abs(np.subtract(self._met, ended)).min() > _UNPOLISHED
+        self._met.append(ended)
+        self._failures = 0 if is_better else self._failures + 1
+        self._repeats = 0 if is_better or is_new else self._repeats + 1
 
     def _extend(self, rng: np.random.Generator) -> None:
         """One feature more, and then back, in case that shows a better way to do with fewer."""
@@ -209,12 +224,12 @@ class Search:
 
     def _disentangle(self, mode: Mode, slack: float = 0.0) -> Mode:
         """Rotate the most entangled pairs for as long as that helps."""
-        is_cheap = mode.objective.cost(mode.n_features) < _CHEAP
-        is_thorough = slack and is_cheap and mode.entropy.min() < _SHARP
+        is_quick = is_cheap(mode.objective, mode.n_features)
+        is_thorough = slack and is_quick and mode.entropy.min() < _SHARP
         least, most = (0.0, _PAIRS_IF_THOROUGH) if is_thorough else (_ENTANGLED, _PAIRS_TRIED)
         while True:
             rival = self._rotate(mode, moves.entangled_pairs(mode, least)[:most], slack)
-            if rival.log_density < mode.log_density + (BETTER if is_cheap else _UNPOLISHED):
+            if rival.log_density < mode.log_density + (BETTER if is_quick else _UNPOLISHED):
                 return rival
             mode = rival
 
@@ -238,7 +253,8 @@ class Search:
     def _restart(self, size: int, rng: np.random.Generator) -> Mode:
         """Drop some features, grow to one more than `size`, and drop the least useful."""
         mode = self._best[size]
-        if size > 1 and not self._failures:  # The choice is unsafe if one fewer would do as well.
+        # The choice is unsafe if one fewer would do as well.
+        if size > 1 and not (self._failures or self._is_brief(size)):
             mode = self._disentangle(mode, _NEAR)
             self._shrink(mode, 2)
             if len(self._best) <= size:
@@ -307,12 +323,12 @@ class Search:
             return mode
         if size == len(self._best):
             self._best.append(mode)
-        elif mode.log_density > self._best[size].log_density + _SAME:
+        elif mode.log_density > self._best[size].log_density + SAME:
             other, self._best[size] = self._best[size], mode
             if all(larger.log_density < mode.log_density for larger in self._best[size + 1 :]):
                 del self._best[size + 1 :]  # They were grown from worse, and must be grown again.
         known = [m.log_density for m in (self._best[size], *self._rivals) if m.n_features == size]
-        is_new = np.abs(np.subtract(known, other.log_density)).min() > _SAME
+        is_new = np.abs(np.subtract(known, other.log_density)).min() > SAME
         if is_new and other.log_density > known[0] - CLOSE and len(known) <= _MOST_RIVALS:
             self._rivals.append(other)
         return mode
@@ -326,34 +342,16 @@ class Search:
         del self._best[size + 1 :]
 
 
-def pooled(paths: Sequence[Sequence[Mode]], settings: Settings) -> list[Mode]:
-    """For 0, 1, 2, … features, the best mode that any start found.
-
-    The choice rests on what one more feature gains. So if no start went on from the chosen
-    solution, it is grown here: what others grew from worse would pass for an abrupt end.
-    """
-    best = [
-        max((path[size] for path in paths if size < len(path)), key=density_of)
-        for size in range(max(map(len, paths)))
-    ]
-    rng, tried = np.random.default_rng([settings.seed, 0, 2]), set()
-    while settings.n_features is None:
-        size = chosen_size([assess(mode) for mode in best], settings)
-        ends = [path for path in paths if size + 1 < len(path)]
-        is_grown = any(path[size].log_density > best[size].log_density - _SAME for path in ends)
-        if is_grown or size in tried or size == MOST_SEARCHED or not len(best[0].position):
-            break
-        tried.add(size)
-        objective = best[size].objective
-        found = map(objective.optimise, moves.Growth(best[size], rng).added(_LAST_TRIES))
-        grown = objective.polished(max(found, key=density_of))
-        best[size + 1 : size + 2] = [max([grown, *best[size + 1 : size + 2]], key=density_of)]
-    return best
+def is_cheap(objective: Objective, size: int) -> bool:
+    """Then searches are brief, and `pooling` has them go on."""
+    return (
+        size <= objective.most_summed and not objective.is_sparse and objective.cost(size) < _CHEAP
+    )
 
 
 def _alike(rough: Mode, known: Mode) -> bool:
     """Whether polishing would only find the known mode again."""
-    if rough.log_density > known.log_density + _SAME:
+    if rough.log_density > known.log_density + SAME:
         return False
     gaps = np.sort(rough.prevalence) / np.sort(known.prevalence).clip(1e-12) - 1
     return bool(np.abs(gaps).max(initial=0) < _SAME_PREVALENCE)
@@ -378,7 +376,13 @@ def init(
     tick: Callable[[], None],
 ) -> Search:
     seed = int(rng.integers(2**62) if snapshot is None else snapshot["counters"][0])
-    search = Search(rows, settings, seed, tick)
+    last = finishing_rows(rows, settings.seed)
+    objectives = [objective_of(last, settings.weight_variance, tick)]
+    # A small sample of a sparse table has too few people with each code.
+    if len(last.counts) > 2 * _ROWS_TO_EXPLORE and not objectives[0].is_sparse:
+        first = thinned(last, _ROWS_TO_EXPLORE, np.random.default_rng(seed))
+        objectives.insert(0, Objective(first, settings.weight_variance, tick))
+    search = Search(objectives, settings, seed)
     if snapshot is not None:
         search.restore(snapshot)
     return search

@@ -19,8 +19,8 @@ from comorbid.model.layout import is_sparse
 # A feature brings codes, and so stands for something. Were it to take rare ones away too, it could
 # hide another feature in its holders, whose share of them no sampler would find. Once the features
 # are found, they may lower common answers, as childbirth does hypertension or the male sex.
-SEARCHING = Schedule(20, 4, 1, least_ratio=2.0, least_crude_ratio=2.0, may_lower_from=np.inf)
-FINISHING = Schedule(50, 50, 6, least_ratio=1.5, least_crude_ratio=1.2, may_lower_from=0.1)
+SEARCHING = Schedule(20, 20, 4, least_ratio=2.0, least_crude_ratio=2.0, may_lower_from=np.inf)
+FINISHING = Schedule(50, 400, 50, least_ratio=1.5, least_crude_ratio=1.2, may_lower_from=0.1)
 _PATTERNS_A_FEATURE = 200  # for the sampler's mass: a rare code's curvature is in rare patterns
 
 

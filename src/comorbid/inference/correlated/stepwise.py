@@ -27,8 +27,8 @@ _AT_REST = 6.0
 
 class Schedule(NamedTuple):
     n_choosing: int  # iterations in which effects come and go
-    n_averaged: int  # and those in a round after them
-    most_rounds: int  # They end sooner if the prevalences come to rest.
+    most_choosing: int  # Their number is doubled up to this, until the prevalences come to rest.
+    n_averaged: int  # iterations after them
     least_ratio: float  # of some answer's odds against its item's commonest, for an effect to stay
     least_crude_ratio: float  # of its rates with and without the feature, unadjusted
     may_lower_from: float  # the rate without the feature from which the ratios' inverses will do
@@ -38,12 +38,14 @@ def stepwise(start: Mode, schedule: Schedule, rng: np.random.Generator) -> Float
     """A position near an optimum, with exact zeros for the effects that were left out."""
     regressions = _Regressions(start, schedule, rng)
     regressions.run(schedule.n_choosing, is_choosing=True)
-    for _ in range(schedule.most_rounds):
+    n_done = schedule.n_choosing
+    while 2 * n_done <= schedule.most_choosing:
         before = regressions.holders
-        position = regressions.run(schedule.n_averaged, is_choosing=False)
+        regressions.run(n_done, is_choosing=True)
+        n_done *= 2
         if (np.abs(regressions.holders - before) <= _AT_REST * np.sqrt(before)).all():
             break
-    return position
+    return regressions.run(schedule.n_averaged, is_choosing=False)
 
 
 class _Regressions:

@@ -10,7 +10,7 @@ from comorbid.data.answers import thinned
 from comorbid.inference.correlated import density as kernels
 from comorbid.inference.correlated.density import Evaluation, turning_steps
 from comorbid.inference.correlated.objective import Mode, Objective
-from comorbid.inference.leapfrog import leapfrog
+from comorbid.inference.leapfrog import Paths, Trace, leapfrog
 from comorbid.inference.metric import Metric
 from comorbid.inference.structured.posterior import Fitter, Posterior, Solution
 from comorbid.inference.threads import Map
@@ -18,7 +18,7 @@ from comorbid.model.parameters import shrink
 
 Optimum = Mode | Solution
 _MOST_DENSE = 1600  # parameters, for the kernels' curvature
-_NUDGE = 1e-4
+NUDGE = 1e-4
 _MOST_ROWS = 50_000  # for the curvature
 _NUDGES_A_TASK = 16
 # The costliest evaluation of the engine that is sampled as it is: without traits, and with them.
@@ -37,8 +37,10 @@ class Density(Protocol):
 
     def evaluate(self, position: Floats) -> Evaluation: ...
 
-    def transition(self, start: Floats, *rest: Any) -> tuple[Floats, Evaluation, float, bool]:
-        """As `density.transition` does it, after its first argument."""
+    def transitions(
+        self, position: Floats, here: Evaluation, metric: Metric, paths: Paths, trace: Trace
+    ) -> tuple[Floats, Evaluation]:
+        """It fills in `trace`."""
 
     def information(self, map_: Map) -> Floats | None:
         """Minus the log-likelihood's Hessian, or None where that is too dear."""
@@ -72,9 +74,9 @@ class Compiled:
         assert self._target is not None
         return kernels.evaluate(self._target, position)
 
-    def transition(self, start: Floats, *rest: Any) -> tuple[Floats, Evaluation, float, bool]:
+    def transitions(self, position: Floats, *rest: Any) -> tuple[Floats, Evaluation]:
         assert self._target is not None
-        return kernels.transition(self._target, start, *rest)
+        return kernels.transitions(self._target, position, *rest)
 
     def information(self, map_: Map) -> Floats | None:
         mode, objective = self.optimum, self.optimum.objective
@@ -93,6 +95,17 @@ class _InPython:
 
     def evaluate(self, position: Floats) -> Evaluation:
         raise NotImplementedError
+
+    def transitions(
+        self, position: Floats, here: Evaluation, metric: Metric, paths: Paths, trace: Trace
+    ) -> tuple[Floats, Evaluation]:
+        for i, path in enumerate(zip(*paths, strict=True)):
+            position, here, trace.chances[i], trace.diverged[i] = self.transition(
+                position, here, metric, *path
+            )
+            trace.positions[i], trace.gradients[i] = position, here.gradient
+            trace.fits[i] = here.log_likelihood
+        return position, here
 
     def transition(self, start: Floats, *rest: Any) -> tuple[Floats, Evaluation, float, bool]:
         here, metric, momentum, angle, n_steps, uniform = rest
@@ -166,11 +179,11 @@ def _differences(gradient_at: Any, optimum: Optimum, map_: Map) -> Floats:
     position = optimum.position
 
     def gradient(coordinate: int) -> Floats:
-        nudged = position + _NUDGE * (np.arange(len(position)) == coordinate)
+        nudged = position + NUDGE * (np.arange(len(position)) == coordinate)
         return gradient_at(nudged) - shrink(optimum.parameters.shrinkage, nudged)[1]
 
     def block(first: int) -> list[Floats]:
         return [gradient(i) for i in range(first, min(first + _NUDGES_A_TASK, len(position)))]
 
     changes = gradient(-1) - np.vstack(list(map_(block, range(0, len(position), _NUDGES_A_TASK))))
-    return (changes + changes.T) / (2 * _NUDGE)
+    return (changes + changes.T) / (2 * NUDGE)

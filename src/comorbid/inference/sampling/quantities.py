@@ -18,7 +18,7 @@ from comorbid.inference.diagnostics import (
 )
 from comorbid.inference.sampling.densities import Optimum
 from comorbid.inference.sampling.moments import latent_moments
-from comorbid.model.prior import MOST_PATTERNS, joint_shares, log_odds_ratios, renumbered
+from comorbid.model.prior import joint_shares, log_odds_ratios, renumbered
 from comorbid.model.structure import Structure, Values
 from comorbid.model.traits import SPREAD, skewness
 
@@ -37,22 +37,15 @@ class Quantities:
     joint: Floats  # see `joint_shares`
     n_levels: Ints
     further: dict[str, Floats] = field(default_factory=dict)  # see `_further`
+    known: list[Diagnostics] = field(default_factory=list)  # `diagnostics`, once they are found
 
     @classmethod
-    def of(
-        cls,
-        optimum: Optimum,
-        draws: Floats,
-        map_: Callable[..., Any] = map,
-        most_patterns: int = MOST_PATTERNS,
-    ) -> "Quantities":
+    def of(cls, optimum: Optimum, draws: Floats, map_: Callable[..., Any] = map) -> "Quantities":
         structure, values = optimum.structure, optimum.parameters.values(draws)
         first, n_levels = 1 + structure.n_features, optimum.rows.n_levels
         weights, coefficients = values.weights[:, :, 0, :first], values.regressions[:, :, :first]
         if structure.is_plain:
-            return cls(
-                weights, coefficients, joint_shares(coefficients, map_, most_patterns), n_levels
-            )
+            return cls(weights, coefficients, joint_shares(coefficients, map_), n_levels)
         in_a_row = Values(*(np.concatenate(part) for part in values))
         moments = latent_moments(structure, in_a_row, optimum.rows)
         moments = moments.reshape(*draws.shape[:2], *moments.shape[1:])
@@ -63,7 +56,26 @@ class Quantities:
         weights, joint = self.weights[:, :, np.append(0, 1 + order)], self.joint[..., order, :]
         further = {k: v[:, :, order] if k == "separation" else v for k, v in self.further.items()}
         coefficients = renumbered(self.coefficients, order)
-        return Quantities(weights, coefficients, joint[..., order], self.n_levels, further)
+        known = [Diagnostics(*np.array(own)[:, self._places(order)]) for own in self.known]
+        return Quantities(weights, coefficients, joint[..., order], self.n_levels, further, known)
+
+    def _places(self, order: Ints) -> Ints:
+        """Where each quantity of `renumbered` is in `diagnostics` now."""
+        pairs = np.triu(np.ones((len(order),) * 2, bool), 1)
+        masks = [np.ones(len(order), bool), pairs, self.is_checked, *self.varies.values()]
+        numbers = np.cumsum(np.concatenate(masks, axis=None)) - 1
+        parts = np.split(numbers, np.cumsum([mask.size for mask in masks])[:-1])
+        _, pair, weight, *further = (
+            np.where(mask, part.reshape(mask.shape), -1)
+            for part, mask in zip(parts, masks, strict=True)
+        )
+        pair = np.where(pairs, np.maximum(pair, pair.T)[order][:, order], -1)
+        further = [
+            own[order] if name == "separation" else own
+            for name, own in zip(self.varies, further, strict=True)
+        ]
+        places = np.concatenate([order, pair, weight[np.append(0, 1 + order)], *further], axis=None)
+        return places[places >= 0]
 
     def named(self) -> dict[str, Floats]:
         """`Fit.draws`"""
@@ -97,12 +109,15 @@ class Quantities:
 
     def diagnostics(self, map_: Callable[..., Any] = map) -> Diagnostics:
         """Of the prevalences, the pairs, the weights that `is_checked`, and all that `varies`."""
+        if self.known:
+            return self.known[0]
         parts = [self.prevalence, self.log_odds_ratios, self.weights[:, :, self.is_checked]]
         parts += [self.further[name][:, :, free] for name, free in self.varies.items()]
         values = np.concatenate(parts, axis=2)
         firsts = range(0, max(values.shape[2], 1), _QUANTITIES_A_TASK)
         found = map_(lambda i: diagnose(values[..., i : i + _QUANTITIES_A_TASK]), firsts)
-        return Diagnostics(*np.hstack(list(found)))
+        self.known.append(Diagnostics(*np.hstack(list(found))))
+        return self.known[0]
 
     def shortfall(self, map_: Callable[..., Any] = map) -> float:
         """About how many times as many draws the limits ask for. At most 1 when all are met."""
@@ -138,13 +153,11 @@ def _further(structure: Structure, values: Values, moments: Floats) -> dict[str,
 
 
 def rough_shortfall(optimum: Optimum, draws: Floats, map_: Callable[..., Any]) -> float:
-    """With many features, rough prevalences can tell much sooner that draws are lacking.
-
-    Zero if they can't.
-    """
-    if 1 << optimum.n_features <= MOST_PATTERNS:
+    """The prevalences alone can tell much sooner that draws are lacking. Zero if they can't."""
+    if not (optimum.n_features and optimum.structure.is_plain):
         return 0.0
-    rough = Quantities.of(optimum, draws, map_, _ROUGH_PATTERNS)
-    least = np.nan_to_num(diagnose(rough.prevalence)[1:], nan=0.1).min()
-    shortfall = float(LEAST_PREVALENCE_ESS / least)
-    return shortfall if shortfall > _ROUGH_ERROR else 0.0
+    is_rough = 1 << optimum.n_features > _ROUGH_PATTERNS
+    coefficients = optimum.parameters.values(draws).regressions
+    shares = np.einsum("...kk->...k", joint_shares(coefficients, map_, _ROUGH_PATTERNS))
+    shortfall = float(LEAST_PREVALENCE_ESS / np.nan_to_num(diagnose(shares)[1:], nan=0.1).min())
+    return shortfall if shortfall > (_ROUGH_ERROR if is_rough else 1) else 0.0

@@ -5,6 +5,7 @@ Each batch of each chain has a generator of its own, so threads can't change the
 """
 
 from collections.abc import Sequence
+from math import exp, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from comorbid.arrays import Arrays, Ints
 from comorbid.inference.chain import MAX_DRAWS, Chain, Settings, n_warmup
 from comorbid.inference.correlated.gibbs import Augmentation
+from comorbid.inference.leapfrog import Paths, Trace
 from comorbid.inference.metric import Metric
 from comorbid.inference.sampling import mass
 from comorbid.inference.sampling.densities import Density, Optimum, density_of
@@ -44,9 +46,11 @@ _ACCEPTANCE_WITH_TRAITS = 0.9  # Steep slopes make walls at which longer steps d
 _RETUNE_FROM, _HOPELESS_FROM = 8.0, 3.0
 # Drawn features go on while they need under this many times the draws, or this many budgets.
 _OUT_OF_REACH, _BUDGETS_TO_TRY = 20.0, 10.0
+_DRAWS_TO_TELL = 1000  # Fewer overstate what slow chains lack.
 _BUDGETS_AFTER_RETUNING = 2.0  # Likewise for costly sums that longer paths have not helped.
 # In `Objective.cost` units, over all chains.
 _BUDGET, _BATCH_WORK, _ITERATION_WORK = 6e10, 4e8, 1e5
+_TURN_WORK = 4e6  # of one chain, after which another may have its thread
 _COSTLY = 5e5  # for an evaluation
 _LEAST_ITERATIONS, _MOST_ITERATIONS = 1200, 12_000
 _GIVE_UP_FROM = 4000  # iterations after which disagreement is the posterior's, not the budget's
@@ -152,19 +156,24 @@ class Sampler:
             return _AUGMENTED_PATH
         return max(_PATHS[self._plan.tunings], _PATHS[0] + _LENGTHENING * (_NORMAL_STEP - step))
 
-    def _steps(self, step: float, rng: np.random.Generator) -> tuple[float, int]:
+    def _paths(self, step: float, length: int, rng: np.random.Generator) -> Paths:
         """Varying the step and the path keeps the chain from circling, and frees it from tight
         spots. A posterior that allows long steps has few of those, and is spared the waste."""
+        assert self._metric is not None
         roughness = (_NORMAL_STEP - step) / (_NORMAL_STEP - _ROUGH_STEP)
         is_drawn = "masks" in self._state
         spread = 1.0 if is_drawn else min(max(roughness, _LEAST_JITTER), 1.0)
-        jittered = step * (_LONGEST_JITTERED * _JITTER_RANGE ** (rng.random() ** 2)) ** spread
-        width = _AUGMENTED_JITTER if is_drawn else spread
-        path = self._path(step) * (1 + width * (rng.random() - 0.5))
-        n_steps = min(max(round(path / jittered), 1), _MOST_STEPS)
-        if is_drawn and rng.random() < _SHARE_TINY:
-            return _TINY_STEP * jittered, n_steps
-        return min(jittered, _MARGIN * path / n_steps), n_steps
+        width, lots = _AUGMENTED_JITTER if is_drawn else spread, rng.random((4, length))
+        steps, n_steps = np.empty(length), np.empty(length, np.int64)
+        for i, (for_step, for_path, for_tiny, _) in enumerate(lots.T.tolist()):
+            jittered = step * (_LONGEST_JITTERED * _JITTER_RANGE ** (for_step**2)) ** spread
+            path = self._path(step) * (1 + width * (for_path - 0.5))
+            n_steps[i] = count = min(max(round(path / jittered), 1), _MOST_STEPS)
+            is_tiny = is_drawn and for_tiny < _SHARE_TINY
+            steps[i] = _TINY_STEP * jittered if is_tiny else min(jittered, _MARGIN * path / count)
+        return Paths(
+            rng.standard_normal((length, len(self._metric.first))), steps, n_steps, lots[3]
+        )
 
     def _augmented(self) -> Augmentation:
         if self._augmentation is None or self._augmentation.mode is not self._mode:
@@ -218,34 +227,35 @@ class Sampler:
         masks = state["masks"][chain] if "masks" in state else None
         if masks is None:
             here = self.density.evaluate(position)
-        divergences = state["divergences"][chain]
         acceptance = _ACCEPTANCES[plan.tunings]
         if mode.structure.traits and not self.density.is_approximate:
             acceptance = max(acceptance, _ACCEPTANCE_WITH_TRAITS)
-        kept, trace, gradient = [], [], np.zeros(size)  # Only a dense mass needs gradients.
-        for iteration in range(plan.done, plan.done + length):
-            jittered, n_steps = self._steps(step, rng)
+        is_warming, trace = plan.done < plan.warm, Trace.blank(length, size)
+        at_once = 1 if is_warming else max(int(_TURN_WORK / self._iteration_cost()), 1)
+        for first in range(0, length, at_once):
+            part = Trace._make(own[first : first + at_once] for own in trace)
+            paths = self._paths(step, len(part.fits), rng)
             if masks is None:
-                momentum = rng.standard_normal(size)
-                position, here, chance, diverged = self.density.transition(
-                    position, here, metric, momentum, jittered, n_steps, rng.random()
-                )
-                divergences += diverged
-                fit, gradient = here.log_likelihood, here.gradient
-            else:
-                masks, position, fit, chance = self._augmented().advance(
-                    masks, position, metric, jittered, n_steps, rng
-                )
-            trace.append(fit)
-            if iteration < plan.warm:
-                rate = 2 / np.sqrt(4 + iteration - plan.since)
-                step = min(step * float(np.exp(rate * (chance - acceptance))), 1.0)
-            if (iteration + 1 - plan.warm) % plan.stride == 0:
-                kept.append((position, gradient))
-            yield plan.done + length - iteration
-        draws = np.array(kept).reshape(len(kept), 2, size)
-        batch = {"position": position, "step": step, "log_likelihood": trace, "draws": draws[:, 0]}
-        batch |= {"gradients": draws[:, 1].astype(np.float32), "divergences": divergences}
+                position, here = self.density.transitions(position, here, metric, paths, part)
+            else:  # It leaves the gradients zero, as only a dense mass needs them.
+                for i, path in enumerate(zip(paths.steps, paths.n_steps, strict=True)):
+                    masks, position, part.fits[i], part.chances[i] = self._augmented().advance(
+                        masks, position, metric, *path, rng
+                    )
+                    part.positions[i] = position
+            if is_warming:
+                rate = 2 / sqrt(4 + plan.done + first - plan.since)
+                step = min(step * exp(rate * (part.chances[0] - acceptance)), 1.0)
+            yield length - first
+        kept = slice((plan.warm - plan.done - 1) % plan.stride, None, plan.stride)
+        batch = {
+            "position": position,
+            "step": step,
+            "log_likelihood": trace.fits,
+            "draws": trace.positions[kept],
+            "gradients": trace.gradients[kept].astype(np.float32),
+            "divergences": state["divergences"][chain] + trace.diverged.sum(),
+        }
         return batch if masks is None else batch | {"masks": masks}
 
     def _tune(self, adapts: bool) -> None:
@@ -260,13 +270,14 @@ class Sampler:
         """Stop, draw more, tune again, or give this solution up."""
         plan = self._plan
         assert plan is not None
-        shortfall = 0.0
-        if self._settings.n_iter is None:
-            shortfall = rough_shortfall(self._mode, self._state["draws"], self._map)
-            shortfall = shortfall or self.quantities().shortfall(self._map)
         has_budget = plan.done < _LEAST_ITERATIONS or (
             plan.work < _BUDGET and plan.done < _MOST_ITERATIONS
         )
+        shortfall = 0.0
+        if self._settings.n_iter is None:
+            shortfall = rough_shortfall(self._mode, self._state["draws"], self._map)
+            if not shortfall or (self.density.is_summed and not has_budget):
+                shortfall = max(shortfall, self.quantities().shortfall(self._map))
         n_draws = plan.end - plan.warm
         is_hopeless = shortfall > (1 if plan.done >= _GIVE_UP_FROM else _HOPELESS_FROM)
         # Drawing people's features mixes slowly in itself, which says nothing against a solution.
@@ -280,7 +291,10 @@ class Sampler:
         else:  # Chains that are far apart may still be on their way, so the warm-up goes on, once.
             retunes = shortfall > _OUT_OF_REACH and not plan.tunings
             is_in_reach = needed < _BUDGETS_TO_TRY * _BUDGET and plan.done < _MOST_ITERATIONS
-            has_budget = retunes or is_in_reach or (has_budget and shortfall < _OUT_OF_REACH)
+            is_early = n_draws < _DRAWS_TO_TELL and plan.work < _HOPELESS_FROM * _BUDGET
+            has_budget = (
+                retunes or is_in_reach or is_early or (has_budget and shortfall < _OUT_OF_REACH)
+            )
         if shortfall > 1 and has_budget:
             if retunes:
                 self._tune(adapts=True)

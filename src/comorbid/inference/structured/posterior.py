@@ -76,12 +76,13 @@ class Fitter:
             to_beat = (
                 here.log_density + self.rows.design_effect * (here.bic - rival.bic - _SLACK) / 2
             )
+        covariance = None
         for _ in range(_MOST_LATTICES):
             # A start's lattice may not suit the mode, so the first ascent with traits is rough.
             is_first = bool(structure.traits) and posterior.work < 2 * posterior.engine.cost
             limits = _RENEWAL, max(tolerance, _FIRST_TOLERANCE * is_first), to_beat
-            position, ended = newton.maximise(
-                posterior.evaluate, posterior.steering, position, *limits
+            position, ended, covariance = newton.ascend(
+                posterior.evaluate, posterior.steering, position, covariance, *limits
             )
             if not (structure.traits and ended):
                 break
