@@ -27,7 +27,7 @@ LARGE_SHARE_IF_ORDERED = 0.045
 # Among hundreds of codes each feature has few, so a smaller share will do. One very rare feature
 # would let any number of faint ones pass, so a feature's own holders count. And gains there are
 # too uneven to show an elbow.
-LARGE_SHARE_IF_SPARSE = 0.02
+LARGE_SHARE_IF_SPARSE = 0.015
 # How far past faint features to look for an elbow, and only while they are this well classified.
 _MOST_LOOKED_PAST, _PROMISING_ENTROPY = 4, 0.4
 
