@@ -21,7 +21,7 @@ from comorbid.arrays import Floats
 from comorbid.inference.chain import Settings
 from comorbid.inference.correlated import density
 from comorbid.inference.correlated.objective import Objective
-from comorbid.inference.correlated.parameters import Point
+from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.lbfgs import lbfgs
 from comorbid.model.prior import FeaturePrior
 from comorbid.numerics import simd
@@ -64,12 +64,8 @@ def numpy_likelihood(
 def likelihood(design: Design) -> Iterator[str]:
     answers, truth = design.plant(0)
     objective, size = Objective(answers.rows), design.n_features
-    table, point = (
-        objective.table,
-        Point(
-            objective.layout.contrasts(truth.weights), FeaturePrior.of_prevalence(truth.prevalence)
-        ),
-    )
+    table, prior = objective.table, FeaturePrior.of_prevalence(truth.prevalence)
+    point = Contrasts(objective.layout.contrasts(truth.weights), prior)
     target, position = objective.target(size), objective.parameters(size).position(point)
     given = np.zeros((len(table.counts), design.n_items))
     given[np.repeat(np.arange(len(given)), np.diff(table.answer_start)), table.answers] = 1
@@ -138,21 +134,21 @@ def linking() -> Iterator[tuple[str, str]]:
     yield from zip(("by its address", "directly"), (f"{t:.1f}" for t in times), strict=True)
 
 
-def first_fit(linkage: str) -> None:
+def first_fit(passes: str) -> None:
     """Print a small fit's time and a digest of its result."""
-    if linkage == "numba's":
+    if passes == "numba's":
         CPUCodeLibrary._optimize_final_module = CPUCodeLibrary._optimize_final_module.__wrapped__
     answers, start = Design(500, 20, 3).plant(0)[0], time.process_time()
     weights = fit_answers(answers, Settings(), 1).model.weights
     print(time.process_time() - start, hashlib.sha256(weights.tobytes()).hexdigest())
 
 
-def compiling(linkage: str) -> Iterator[str]:
-    command = [sys.executable, "-m", "benchmarks.kernels", linkage]
+def compiling(passes: str) -> Iterator[str]:
+    command = [sys.executable, "-m", "benchmarks.kernels", passes]
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"NUMBA_CACHE_DIR": folder}
         runs = [subprocess.check_output(command, env=environment).split() for _ in range(2)]
-    yield linkage
+    yield passes
     yield from (f"{float(seconds):.1f}" for seconds, _ in runs)
     yield "yes" if runs[0][1] == runs[1][1] else "no"
 
@@ -166,5 +162,5 @@ elif __name__ == "__main__":
         print_table(header, (list(likelihood(design)) for design in DESIGNS))
         print_table(["operation", "plain numba ÷ vectors"], operations())
     print_table(["an optimiser calls the likelihood", "compiling, s"], linking())
-    header = ["linkage of callees", "first fit, s", "second fit, s", "the two agree to the bit"]
-    print_table(header, (list(compiling(linkage)) for linkage in ("private", "numba's")))
+    header = ["optimisation", "first fit, s", "second fit, s", "the two agree to the bit"]
+    print_table(header, (list(compiling(passes)) for passes in ("once", "numba's")))
