@@ -93,6 +93,14 @@ def test_jobs_change_nothing(method, fitted, comorbid, tmp_path, csv_bytes, no_f
     assert csv_bytes(tmp_path / "1") == csv_bytes(tmp_path / "3") != {}
 
 
+def test_figures_are_the_same_when_a_second_process_draws_some(fitted, comorbid, tmp_path):
+    for jobs in "12":
+        flags = ["--jobs", jobs, "--iterations", 20, "--chains", 2]
+        assert comorbid("fit", fitted.table, "--out", tmp_path / jobs, *flags).status == 0
+    alone, shared = ({p.name: p.read_bytes() for p in tmp_path.glob(f"{n}/*/*.png")} for n in "12")
+    assert alone == shared and len(alone) > 2
+
+
 @pytest.mark.parametrize(
     "lists",
     [

@@ -1,8 +1,9 @@
 """`comorbid fit`: a table to a folder of results."""
 
+import sys
 from argparse import Namespace
 
-from comorbid.analysis.fitting import checked_sample, fit_answers
+from comorbid.analysis.fitting import available_cores, checked_sample, fit_answers
 from comorbid.cli.account import describe_fit
 from comorbid.cli.terminal import say, warn
 from comorbid.cli.understood import describe_survey, given_options
@@ -21,6 +22,8 @@ from comorbid.storage.run_folder import RunFolder
 def fit(args: Namespace) -> None:
     if args.jobs is not None and args.jobs < 1:
         raise InputError(f"--jobs is {args.jobs}. Give a whole number, 1 or more.")
+    # The process is the command's own, but elsewhere the system's libraries don't survive a fork.
+    may_fork = sys.platform == "linux" and (args.jobs or available_cores()) > 1
     given = given_options(args)
     saved, like = load_saved(given["model"]) if "model" in given else (None, None)
     survey, settings = prepare_file(args.table, given, like)
@@ -42,7 +45,7 @@ def fit(args: Namespace) -> None:
             result = fit_answers(
                 survey.answers, settings, args.jobs, study=survey.study, saved=saved
             )
-            folder.publish(lambda draft: draft_results(draft, survey, result))
+            folder.publish(lambda draft: draft_results(draft, survey, result, may_fork=may_fork))
         else:
             is_open = settings.kind.searches and settings.n_iter is None
             length = "until converged" if is_open else f"iterations {settings.iterations:,}"
@@ -55,7 +58,7 @@ def fit(args: Namespace) -> None:
                     survey.answers, settings, args.jobs, monitors, study=survey.study
                 )
             say("Scoring the people and writing the report.")
-            folder.publish(lambda draft: draft_results(draft, survey, result))
+            folder.publish(lambda draft: draft_results(draft, survey, result, may_fork=may_fork))
     say("\n" + describe_fit(result, survey, args.out))
     warn(worded(result.warnings, result, survey.labels))
     say(f"\nOpen {args.out / 'report.html'} to read the results.")

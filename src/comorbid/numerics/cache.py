@@ -23,6 +23,7 @@ import platformdirs
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 from comorbid.sources import source_hash, with_imports
 
@@ -45,7 +46,7 @@ def _code_version(source: Path) -> str:
 
 
 class _KernelCache(NullCache):
-    """A file for each signature and processor: a checksum, then the compiled code."""
+    """A file for each signature and processor."""
 
     def __init__(self, function: Callable[..., Any], version: str) -> None:
         self._name, self._version = f"{function.__module__}.{function.__name__}", version
@@ -56,36 +57,49 @@ class _KernelCache(NullCache):
         return cache_folder() / "kernels" / f"{self._name}-{key[:24]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        try:
-            stored = self._path(signature, context).read_bytes()
-        except OSError:
-            return None
-        checksum, code = stored[:32], stored[32:]
-        if checksum == hashlib.sha256(code).digest():
+        rtsys.initialize(context)  # All else that numba would load first is only for compiling.
+        if code := read_cached(self._path(signature, context)):
             with suppress(Exception):  # Unpickling can raise anything.
                 return CompileResult._rebuild(context, *pickle.loads(code))
-        _warn_once(f"a file in the kernel cache {cache_folder()} is damaged. It is compiled again.")
+            _warn_of_damage()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # Addresses mean nothing to another process.
-            return
-        code = serialize.dumps(compiled._reduce())
-        path = self._path(signature, compiled.target_context)
-        unfinished = path.with_name(uuid.uuid4().hex)
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            unfinished.write_bytes(hashlib.sha256(code).digest() + code)
-            unfinished.replace(path)
-        except OSError as error:
-            with suppress(OSError):
-                unfinished.unlink()
-            _warn_once(
-                f"the kernel cache {cache_folder()} can't be written ({error.strerror}). "
-                "This run goes on without it. Free some space there, or set NUMBA_CACHE_DIR to "
-                "another folder, so that later runs don't compile again."
-            )
+        if not compiled.library.has_dynamic_globals:  # Addresses mean nothing to another process.
+            code = serialize.dumps(compiled._reduce())
+            write_cached(self._path(signature, compiled.target_context), code)
+
+
+def read_cached(path: Path) -> bytes | None:
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    if stored[:32] == hashlib.sha256(stored[32:]).digest():
+        return stored[32:]
+    _warn_of_damage()
+    return None
+
+
+def write_cached(path: Path, code: bytes) -> None:
+    """With a checksum before it."""
+    unfinished = path.with_name(uuid.uuid4().hex)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        unfinished.write_bytes(hashlib.sha256(code).digest() + code)
+        unfinished.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            unfinished.unlink()
+        _warn_once(
+            f"the kernel cache {cache_folder()} can't be written ({error.strerror}). "
+            "This run goes on without it. Free some space there, or set NUMBA_CACHE_DIR to "
+            "another folder, so that later runs don't compile again."
+        )
+
+
+def _warn_of_damage() -> None:
+    _warn_once(f"a file in the kernel cache {cache_folder()} is damaged. It is compiled again.")
 
 
 @cache

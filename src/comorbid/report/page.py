@@ -6,6 +6,7 @@ escaped.
 
 import base64
 import io
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
@@ -13,8 +14,11 @@ from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
+from jinja2.bccache import Bucket
 
 from comorbid import __version__
+from comorbid.numerics.cache import cache_folder, read_cached, write_cached
+from comorbid.sources import source_hash
 
 CITATION = (
     "Ruiz FJR, Valera I, Blanco C, Perez-Cruz F. Bayesian nonparametric comorbidity analysis of "
@@ -100,11 +104,27 @@ def listing(parts: Iterable[object]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+class _TemplateCache(jinja2.BytecodeCache):
+    """Compiling the templates takes as long as a small fit."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        if code := read_cached(self._path(bucket)):
+            bucket.bytecode_from_string(code)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        write_cached(self._path(bucket), bucket.bytecode_to_string())
+
+    def _path(self, bucket: Bucket) -> Path:
+        versions = f"{sys.implementation.cache_tag}-{source_hash([Path(__file__)])}"
+        return cache_folder() / "templates" / f"{bucket.key[:16]}-{versions}"
+
+
 @cache
 def _environment() -> jinja2.Environment:
     here = Path(__file__).parent
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader([here / "templates", here.parent]),
+        bytecode_cache=_TemplateCache(),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -49,11 +49,13 @@ def draft_results(
     membership: Floats | None = None,
     report: bool = True,
     extra: dict[str, Any] | None = None,
+    may_fork: bool = False,
 ) -> None:
     """Write a fit's files into an empty folder, from which they are to be published.
 
     `membership` takes the place of the scored probabilities in `people.csv`. `extra` adds keys to
-    `run.json`. Without `report` there is no page, figure or further table.
+    `run.json`. Without `report` there is no page, figure or further table. With `may_fork`, a
+    copy of this process draws some of the figures.
     """
     inside, record = analysed(survey, fit), _record(survey, fit) | (extra or {})
     # The linear algebra library's own threads would make sums depend on the number of cores.
@@ -78,11 +80,11 @@ def draft_results(
             record["weighted_prevalence"] = np.einsum("n,nk->k", shares, membership).tolist()
         if report:
             record["description"] = describe(inside, fit, scores)
-        draft_from_record(folder, fit, record, write_ins(inside.answers, fit))
+        draft_from_record(folder, fit, record, write_ins(inside.answers, fit), may_fork)
 
 
 def draft_from_record(
-    folder: Path, fit: Fit, record: dict[str, Any], hidden: Sequence[int]
+    folder: Path, fit: Fit, record: dict[str, Any], hidden: Sequence[int], may_fork: bool = False
 ) -> None:
     """Write all that needs no person's answers, and then `record` as `run.json`.
 
@@ -105,7 +107,8 @@ def draft_from_record(
         described = Description.of_record(record)
         for name, table in further_tables(fit, described, shown).items():
             _write(folder / "tables" / f"{name}.csv", csv_text(table))
-        _write(folder / "report.html", fit_report(described, shown, features, folder / "figures"))
+        page = fit_report(described, shown, features, folder / "figures", may_fork)
+        _write(folder / "report.html", page)
         if fit.settings.kind.searches:
             (folder / "tables.docx").write_bytes(word_file(described, shown, features))
     _copy_for_excel(folder)

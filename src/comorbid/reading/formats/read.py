@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from comorbid.errors import InputError
+from comorbid.forking import forked
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.decoding import check_encoding
 from comorbid.reading.formats.delimited import read_delimited
-from comorbid.reading.formats.isolation import isolated
 from comorbid.reading.formats.table import Request, Table
 from comorbid.reading.formats.unpack import Content
 
@@ -112,4 +112,6 @@ def _read_binary(source: str, path: Path, request: Request, kind: str) -> Table:
         return read_r(source, path, request, single=kind == "R")
     from comorbid.reading.formats.statistical import read_statistical
 
-    return isolated(lambda: read_statistical(source, path, request, kind))
+    # Its C library can crash on a damaged file.
+    with forked(lambda: read_statistical(source, path, request, kind), "its reader") as table:
+        return table()
