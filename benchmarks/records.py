@@ -12,6 +12,8 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
 
+import numpy as np
+
 from benchmarks.designs import planted_codes, recovered
 from benchmarks.harness import NESARC, REAL_DATA, print_table, real_answers, timed, warm_up
 from comorbid.analysis.advice import mixed_well
@@ -28,8 +30,8 @@ PLANTED = {  # people, codes and features
 }
 HEADER = ["table", "seconds", "processor seconds", "peak GB", "features", "right", "converged"]
 # StepMix takes every cell of a table, so it gets one start, and stops when a person's mean
-# log-likelihood gains less than this. Both are fitted to every nth person, for each n here.
-_PEER_TOLERANCE, _CLASSES, _TRAINING_EVERY = 1e-3, (8, 16, 24, 40), (12, 2)
+# log-likelihood gains less than this.
+_PEER_TOLERANCE, _CLASSES = 1e-3, (12, 16, 20, 24, 32)
 
 
 def nhds_answers() -> Answers:
@@ -60,15 +62,17 @@ def apart(table: str | tuple[int, int, int]) -> list[object]:
         return pool.submit(measure, table).result()
 
 
-def held_out(every: int) -> Iterator[list[object]]:
+def held_out() -> Iterator[list[object]]:
+    """Every fifth person is held out."""
     from stepmix import StepMix
 
     answers = nhds_answers()
-    training, held = answers.codes[::every], answers.codes[1::12]
+    is_held = np.arange(len(answers.codes)) % 5 == 0
+    training, held = answers.codes[~is_held], answers.codes[is_held]
     # Only the estimates are needed, so the chains are short.
     model = fit_answers(replace(answers, codes=training), Settings(n_iter=200)).model
     ours = score(model, held).log_likelihood
-    yield [f"{len(training):,}", f"{model.n_features} features", "", f"{ours.mean():.3f}", "", ""]
+    yield [f"{model.n_features} features", "", f"{ours.mean():.3f}", "", ""]
     for n_classes in _CLASSES:
         peer = StepMix(
             n_classes, measurement="binary", abs_tol=_PEER_TOLERANCE, random_state=0, progress_bar=0
@@ -84,7 +88,7 @@ def held_out(every: int) -> Iterator[list[object]]:
         peer._mm.parameters["pis"] = (people * rates + 10 * overall) / (people + 10)
         lead = ours.mean() - theirs[0]
         yield [
-            *("", f"StepMix, {n_classes} classes", f"{theirs[1]:,.0f}", f"{theirs[0]:.3f}"),
+            *(f"StepMix, {n_classes} classes", f"{theirs[1]:,.0f}", f"{theirs[0]:.3f}"),
             *(f"{lead:+.3f}", f"{ours.mean() - peer.score(held):+.3f}"),
         ]
 
@@ -96,8 +100,9 @@ if __name__ == "__main__":
         print(f"Skipped the real tables: no {NHDS}. COMORBID_DATA names their folder.")
     elif tables or "nhds" in parts:
         tables = [NESARC, *tables, *["NHDS 2010"] * ("nhds" in parts)]
-    print_table(HEADER, map(apart, tables))
+    if tables:
+        print_table(HEADER, map(apart, tables))
     if "held_out" in parts and NHDS.is_file():
-        header = ["people fitted", "model of NHDS 2010", "BIC", "held-out log-likelihood"]
+        header = ["model of NHDS 2010", "BIC", "held-out log-likelihood"]
         header += ["comorbid's lead", "lead once StepMix is smoothed"]
-        print_table(header, (row for every in _TRAINING_EVERY for row in held_out(every)))
+        print_table(header, held_out())
