@@ -1,4 +1,7 @@
-"""What the stages share: which experiments have input, and the names of their files."""
+"""What the stages share: which experiments have input, and the names of their files.
+
+The longest chains of jobs have a `priority`, so that short jobs fill the cores at the end.
+"""
 
 import os
 from pathlib import Path

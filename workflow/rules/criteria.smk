@@ -42,6 +42,7 @@ rule sample_pair:
     conda:
         ENVIRONMENT
     threads: 1
+    priority: 5
     resources:
         mem_mb=memory(600),
     params:
@@ -64,6 +65,7 @@ rule optimise_criteria:
     conda:
         ENVIRONMENT
     threads: 1
+    priority: 5
     resources:
         mem_mb=memory(600),
     params:
@@ -84,6 +86,7 @@ rule threshold_criteria:
     conda:
         ENVIRONMENT
     threads: 1
+    priority: 5
     resources:
         mem_mb=memory(600),
     params:
@@ -106,6 +109,7 @@ rule describe_criteria:
     conda:
         ENVIRONMENT
     threads: 1
+    priority: 5
     resources:
         mem_mb=memory(600),
     params:

@@ -27,6 +27,7 @@ rule make_standin:
     conda:
         ENVIRONMENT
     threads: 1
+    priority: 5
     resources:
         mem_mb=memory(600),
     params:
@@ -48,6 +49,7 @@ rule identify_source:
     conda:
         ENVIRONMENT
     threads: 1
+    priority: 5
     resources:
         mem_mb=memory(300),
     params:
@@ -70,6 +72,7 @@ rule extract_items:
     conda:
         ENVIRONMENT
     threads: 1
+    priority: 5
     resources:
         mem_mb=memory(600),
     params:

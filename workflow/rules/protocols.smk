@@ -23,6 +23,7 @@ for stem, (stage, function, chosen) in PROTOCOLS.items():
         conda:
             ENVIRONMENT
         threads: 1
+        priority: 1
         resources:
             mem_mb=memory(600),
         params:

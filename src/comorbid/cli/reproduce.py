@@ -85,7 +85,7 @@ def snakefile() -> Path:
 def _arguments(folder: Path, settings: list[str], users: list[str]) -> list[str]:
     """The user's come last, so they win. Snakemake heeds one --config only: ours joins theirs."""
     ours = ["--snakefile", str(snakefile()), "--directory", str(folder), "--cores", "all"]
-    ours.append("--rerun-incomplete")
+    ours += ["--rerun-incomplete", "--scheduler", "greedy"]  # The default runs a solver.
     # A profile that ships with the workflow goes by its bare name.
     profiles = {path.name: str(path) for path in (snakefile().parent / _PROFILES).iterdir()}
     users = [
