@@ -55,6 +55,15 @@ def settings_of(method, **others):
     return {"method": method, "seed": SEED, **chosen, **others}
 
 
+def threads_to_fit(wildcards):
+    """Cores idle while a job waits for them all, which the stand-in's short fits don't repay."""
+    n_chains = config[wildcards.method]["chains"]
+    is_short = wildcards.method == "correlated" and not NESARC
+    if is_short and workflow.local_exec and workflow.is_main_process:
+        return min(n_chains, max(workflow.cores // 2, 1))
+    return n_chains
+
+
 def design_for(wildcards):
     return DESIGN if wildcards.method == "correlated" else []
 

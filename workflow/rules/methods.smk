@@ -19,15 +19,6 @@ COMPARED = {
 }
 
 
-def threads_to_fit(wildcards):
-    """Cores stand idle while a job waits for them all, which the stand-in's short fits don't repay."""
-    n_chains = METHODS[wildcards.method]["n_chains"]
-    is_short = wildcards.method == "correlated" and not NESARC
-    if is_short and workflow.local_exec and workflow.is_main_process:
-        return min(n_chains, max(workflow.cores // 2, 1))
-    return n_chains
-
-
 rule comparison:
     localrule: True
     input:
