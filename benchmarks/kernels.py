@@ -18,6 +18,7 @@ from benchmarks.designs import Design
 from benchmarks.harness import print_table
 from comorbid.analysis.fitting import fit_answers
 from comorbid.arrays import Floats
+from comorbid.inference import linked
 from comorbid.inference.chain import Settings
 from comorbid.inference.correlated import density
 from comorbid.inference.correlated.objective import Objective
@@ -66,20 +67,18 @@ def likelihood(design: Design) -> Iterator[str]:
     objective, size = Objective(answers.rows), design.n_features
     table, prior = objective.table, FeaturePrior.of_prevalence(truth.prevalence)
     point = Contrasts(objective.layout.contrasts(truth.weights), prior)
-    target, position = objective.target(size), objective.parameters(size).position(point)
+    target, position = objective.density(size), objective.parameters(size).position(point)
     given = np.zeros((len(table.counts), design.n_items))
     given[np.repeat(np.arange(len(given)), np.diff(table.answer_start)), table.answers] = 1
     has = to_bits(np.arange(1 << size), size)
     plain = given, table.counts, point.contrasts, point.prior.log_probability(has), 1.0 * has
-    assert np.isclose(
-        numpy_likelihood(*plain)[0], density.evaluate(target, position).log_likelihood
-    )
+    assert np.isclose(numpy_likelihood(*plain)[0], target(position).log_likelihood)
 
     logits, scores = np.ones((design.n_items, len(has))), np.empty((len(given), len(has)))
     grid = np.ones((1 << size // 2, 1 << (size + 1) // 2))
     halves, sums = (np.ones((3 * len(given), width)) for width in grid.shape)
     kernel, *others = least_times(
-        lambda: density.evaluate(target, position),
+        lambda: target(position),
         lambda: numpy_likelihood(*plain),
         lambda: np.matmul(given, logits, out=scores),
         lambda: np.matmul(halves, grid, out=sums),
@@ -122,15 +121,17 @@ def linking() -> Iterator[tuple[str, str]]:
     """The seconds in which an optimiser compiles, once the likelihood is compiled."""
     objective = Objective(DESIGNS[0].plant(0)[0].rows)
     position = np.zeros(objective.parameters(1).size)
-    arguments = objective.target(1), position, objective.metric(1, position)
-    directly = jit_template(lambda target, x: density._evaluate(target, target.lists, x))
+    own = objective.density(1)
+    arguments = own.packed, position, objective.metric(1, position)
+    kind = numba.typeof(own.fixed)
+    directly = jit_template(lambda packed, x: density._with_every_pattern(packed, kind, x))
 
     def seconds(evaluate: Callable[..., object]) -> float:
         start = time.process_time()
-        jit(lambda target, x, metric: lbfgs(evaluate, target, x, metric, 1, 0.1, 0.0))(*arguments)
+        jit(lambda packed, x, metric: lbfgs(evaluate, packed, x, metric, 1, 0.1, 0.0))(*arguments)
         return time.process_time() - start
 
-    times = np.min([[seconds(density._density), seconds(directly)] for _ in range(2)], axis=0)
+    times = np.min([[seconds(linked._call), seconds(directly)] for _ in range(2)], axis=0)
     yield from zip(("by its address", "directly"), (f"{t:.1f}" for t in times), strict=True)
 
 

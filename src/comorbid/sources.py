@@ -32,6 +32,7 @@ def with_imports(*files: Path | None) -> set[Path]:
     return found
 
 
+@cache
 def source_of(module: str) -> Path | None:
     """The file of one of the package's modules, found without importing it."""
     package, *parts = module.split(".")

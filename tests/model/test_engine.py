@@ -8,7 +8,6 @@ import pytest
 from scipy import sparse, stats
 
 from comorbid.data.answers import MISSING, Rows, distinct_rows
-from comorbid.inference.correlated.density import evaluate
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
 from comorbid.model import traits
@@ -56,7 +55,7 @@ def test_the_engine_is_the_slow_definition(structure):
         row_probability(structure, values, points, own, *row)
         for row in zip(x, rows.codes, strict=True)
     ]
-    found = engine.likelihood(values, plainly=True)
+    found = engine.plain_likelihood(values)
     np.testing.assert_allclose(found.by_row, np.log(slow), atol=1e-10)
     assert found.total == pytest.approx(rows.counts @ np.log(slow))
 
@@ -66,7 +65,7 @@ def test_the_gradient_and_each_rows_score_are_the_slopes(structure):
     engine, parameters, position = engine_at(structure)
 
     def by_row(at):
-        return engine.likelihood(parameters.values(at), plainly=True).by_row
+        return engine.plain_likelihood(parameters.values(at)).by_row
 
     steps = 1e-5 * np.eye(parameters.size)
     slopes = np.transpose(
@@ -77,20 +76,24 @@ def test_the_gradient_and_each_rows_score_are_the_slopes(structure):
     scores = parameters.gradient(engine.scores(terms, np.arange(12), shares).flat())
     np.testing.assert_allclose(scores, slopes, atol=1e-5)
     people = sparse.csr_array(shares * engine.weights[:, None])
-    for gradient in (engine.likelihood(terms.values).gradient, engine.gradient_of(terms, people)):
+    whole = engine.likelihood(terms.values.flat()).gradient
+    for gradient in (whole, engine.gradient_of(terms, people).flat()):
         np.testing.assert_allclose(
-            parameters.gradient(gradient.flat()), engine.weights @ slopes, atol=1e-4
+            parameters.gradient(gradient), engine.weights @ slopes, atol=1e-4
         )
 
 
 @pytest.mark.kernel
-@pytest.mark.parametrize(("structure", "spread"), [(EVERYTHING, 2.0), (STRUCTURES[1], 1.0)])
+@pytest.mark.parametrize(
+    ("structure", "spread"), [(EVERYTHING, 2.0), *((own, 1.0) for own in STRUCTURES[1:])]
+)
 def test_the_compiled_sum_is_the_plain_one(structure, spread):
     engine, parameters, position = engine_at(structure, 5, spread, fineness=0.2)
-    fast, plain = (engine.likelihood(parameters.values(position), own) for own in (False, True))
+    values = parameters.values(position)
+    fast, plain = engine.likelihood(values.flat()), engine.plain_likelihood(values)
     for name in ("by_row", "means", "people"):
         np.testing.assert_allclose(getattr(fast, name), getattr(plain, name), atol=1e-6)
-    np.testing.assert_allclose(fast.gradient.flat(), plain.gradient.flat(), atol=1e-5)
+    np.testing.assert_allclose(fast.gradient, plain.gradient, atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -101,14 +104,12 @@ def test_the_default_methods_kernels_agree_with_the_engine(n_features, is_stated
     structure = Structure((2, 3, 4, 2, 2), (2,), n_features, moves=moves)
     engine, parameters, position = engine_at(structure, 9)
     objective, size = Objective(engine.rows, moves=moves), 1 << n_features
-    expected = engine.likelihood(parameters.values(position), plainly=True)
-    gradient = (
-        parameters.gradient(expected.gradient.flat()) + shrink(parameters.shrinkage, position)[1]
-    )
+    expected = engine.plain_likelihood(parameters.values(position))
+    gradient = parameters.gradient(expected.gradient) + shrink(parameters.shrinkage, position)[1]
     begin, masks = size * np.arange(9), np.arange(size)
     every = Groups(np.arange(9), objective.weights, begin, begin + size, np.tile(masks, 9), masks)
     for lists in [every] + [None] * (n_features <= 12):
-        found = evaluate(objective.target(n_features, lists), position)
+        found = objective.density(n_features, lists)(position)
         assert found.log_likelihood == pytest.approx(expected.total)
         np.testing.assert_allclose(found.gradient, gradient, atol=1e-8)
 
@@ -118,7 +119,7 @@ def test_drawn_and_walked_features_agree_with_the_engine_past_twelve():
     engine, parameters, position = engine_at(structure, 4, spread=0.8)
     engine = Engine(engine.states, replace(engine.rows, counts=np.ones(4, np.int64)))
     values, masks = parameters.values(position), np.array([5, 0, 9000, 16383])
-    terms, expected = engine.terms(values), engine.likelihood(values, plainly=True)
+    terms, expected = engine.terms(values), engine.plain_likelihood(values)
     scores = score_rows(replace(as_model(structure, values), full=None), engine.rows)
     np.testing.assert_allclose(scores.log_likelihood, expected.by_row, atol=0.03)
     np.testing.assert_allclose(scores.membership, expected.means[:, 1:], atol=0.03)

@@ -15,10 +15,14 @@ import numpy as np
 from numba.core import event
 
 from comorbid.data.answers import distinct_rows
+from comorbid.inference import linked
 from comorbid.inference.correlated import density
 from comorbid.inference.correlated.objective import Objective, fitted_prior
 from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.leapfrog import Paths, Trace
+from comorbid.model.engine import Engine
+from comorbid.model.states import States
+from comorbid.model.structure import Structure
 from comorbid.numerics.bits import index_patterns
 
 
@@ -57,13 +61,17 @@ def compile_others() -> None:
     has = np.eye(3, dtype=bool)
     objective = Objective(distinct_rows(has.astype(np.int8), np.full(3, 2))[0])
     position = np.zeros(objective.parameters(1).size)
-    target, metric = objective.unlinked_target(1), objective.metric(1, position)
-    here = density.Evaluation(0.0, position, 0.0, position)
-    _compile(density.maximise, target, position, metric, 1, 0.0, 0.0)
+    packed, metric = np.zeros(1, np.int64), objective.metric(1, position)
+    here = linked.Evaluation(0.0, position, 0.0, position)
+    _compile(linked.maximise, packed, position, metric, 1, 0.0, 0.0)
     objective.lists(Contrasts(np.zeros((4, 3)), fitted_prior(has, np.ones(3))))
     index_patterns(np.arange(2))
     paths = Paths(position[None], position, np.arange(1), position)
-    _compile(density.transitions, target, position, here, metric, paths, Trace.blank(1, 1))
+    _compile(linked.transitions, packed, position, here, metric, paths, Trace.blank(1, 1))
+    structure = Structure.of(objective.rows)
+    Engine(States.of(structure, structure.zeros()), objective.rows).likelihood(
+        structure.zeros().flat()
+    )
 
 
 def _compile(kernel: Any, *examples: Any) -> None:

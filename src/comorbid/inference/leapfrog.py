@@ -7,7 +7,7 @@ import numpy as np
 
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.inference.metric import Metric, kick_and_drift
-from comorbid.numerics.jit import jit, jit_template
+from comorbid.numerics.jit import jit_callee, jit_template
 
 _DIVERGED = 1000.0  # an error in energy that no posterior of the right scale would give
 
@@ -69,8 +69,7 @@ def leapfrog(
     return position, here, chance, not error < _DIVERGED
 
 
-# Kernels of their own, so that `leapfrog` is quick too where Python runs it.
-@jit
+@jit_callee
 def _kinetic(momentum: Floats) -> float:
     total = 0.0
     for value in momentum:
@@ -78,7 +77,7 @@ def _kinetic(momentum: Floats) -> float:
     return total / 2
 
 
-@jit
+@jit_callee
 def _move(position: Floats, velocity: Floats, time: float) -> None:
     for i in range(position.size):
         position[i] += time * velocity[i]

@@ -120,7 +120,9 @@ def _leading(matrix: Floats, how_many: int) -> tuple[Floats, Floats]:
     """Eigenvalues, the largest first, and their vectors as rows."""
     size = len(matrix)
     first = max(1, size + 1 - how_many)
-    values, vectors, n_found, *_ = dsyevr(matrix, range="I", il=first, iu=size)
+    values, vectors, n_found, _, status = dsyevr(matrix, range="I", il=first, iu=size)
+    if status:
+        raise np.linalg.LinAlgError("the residuals' eigenvalues did not converge")
     return values[:n_found][::-1], vectors[:, ::-1].T
 
 

@@ -9,13 +9,16 @@ from scipy import sparse
 
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Rows
+from comorbid.model import compiled
 from comorbid.model.cells import Cells
 from comorbid.model.states import Prior, States
 from comorbid.model.structure import Structure, Values
-from comorbid.model.summing import Sums, sum_over_states
+from comorbid.model.summing import ABREAST, sample_states
+from comorbid.numerics.linking import Linked
+from comorbid.numerics.products import Entries
 
-_LARGEST_LOGIT = 600.0  # Past this the odds would overflow, and the likelihood is taken as zero.
-_NUMBERS_AT_ONCE = 1 << 16  # so that they stay in the cache
+_IMPOSSIBLE = -1e30  # the log probability of the states that only fill up the last vectors
+_NUMBERS_AT_ONCE = 1 << 17  # so that they stay in the cache
 
 
 class Terms(NamedTuple):
@@ -31,9 +34,15 @@ class Terms(NamedTuple):
     table: Floats  # (sets + profiles, states)
 
 
+class Sums(NamedTuple):
+    means: Floats  # (rows, 1 + latents) of the design, under each row's posterior
+    counts: Floats  # beside the table: Σ_rows weight × uses × posterior
+    pulls: Floats  # (traits, states): Σ_rows weight × evidence × posterior
+
+
 class Likelihood(NamedTuple):
     total: float
-    gradient: Values
+    gradient: Floats  # in `Values.flat`
     by_row: Floats
     means: Floats  # (rows, 1 + latents): each row's posterior mean of the design
     people: Floats  # (states,) expected
@@ -55,7 +64,7 @@ class Engine:
         cells, width = self.cells, 1 + self.structure.n_latents
         tables = 12 * sum(cells.sets.shape) + cells.sets.nnz + 40 * len(cells.profiles) * width
         by_state = tables + 0.2 * width * len(self.weights) + 0.3 * self._uses.nnz
-        return 4e5 + 60 * len(self.weights) + width * cells.given.nnz + self.states.size * by_state
+        return 5e4 + 60 * len(self.weights) + width * cells.given.nnz + self.states.size * by_state
 
     def terms(self, values: Values) -> Terms:
         cells, design = self.cells, self.states.design(values)
@@ -63,7 +72,7 @@ class Engine:
         links = np.outer(values.links, np.arange(len(design)) == 0)
         effects = cells.to_logits @ np.vstack([weights, links])
         logits = effects @ design
-        if not max(logits.max(initial=0), -logits.min(initial=0)) < _LARGEST_LOGIT:
+        if not max(logits.max(initial=0), -logits.min(initial=0)) < compiled.LARGEST_LOGIT:
             raise OverflowError("a logit is too large")
         odds = np.exp(logits, out=logits)
         totals = cells.sets @ odds + cells.references
@@ -71,31 +80,61 @@ class Engine:
         table = np.vstack([logs, prior.log_probability + cells.common @ logs])
         return Terms(values, design, effects, odds, totals, prior, cells.given @ effects, table)
 
-    def likelihood(self, values: Values, plainly: bool = False) -> Likelihood:
-        """Unless `plainly`, a kernel does the sum over states."""
-        terms, first_trait = self.terms(values), 1 + self.structure.n_features
-        if plainly:
-            sums = self._summed(terms)
-        else:
-            sums = sum_over_states(
-                terms.evidence,
-                terms.design,
-                self._uses,
-                terms.table,
-                self.weights,
-                first_trait,
-                len(terms.totals),
-            )
-        people = sums.counts[len(terms.totals) :].sum(axis=0)
-        total = float(self.weights @ sums.by_row)
-        return Likelihood(total, self._gradient(terms, sums), sums.by_row, sums.means, people)
+    @cached_property
+    def kernel(self) -> Linked:
+        """From `Values.flat` to a `compiled.Outcome`."""
+        cells, states, zeros = self.cells, self.states, self.structure.zeros()
+        padding = -states.size % ABREAST
+        regressors = np.vstack([states.regressors, np.zeros((padding, states.regressors.shape[1]))])
+        log_mass = np.append(np.tile(states.log_mass, states.n_patterns), [_IMPOSSIBLE] * padding)
+        width, first_regression = zeros.weights.shape[1], zeros.weights.size + zeros.links.size
+        weights = np.arange(zeros.weights.size).reshape(zeros.weights.shape).swapaxes(1, 2)
+        links = np.full((zeros.links.size, width), -1)
+        links[:, 0] = np.arange(zeros.weights.size, first_regression)
+        uses = self._uses
+        fixed = compiled.Fixed(
+            np.array(self.weights, np.float64),
+            Entries.of(cells.to_logits),
+            Entries.of(cells.given),
+            Entries.of(cells.sets),
+            (uses.indptr.astype(np.int64), uses.indices.astype(np.int64), uses.data),
+            cells.common,
+            cells.references.ravel(),
+            np.array(cells.profiles, np.float64, order="C"),
+            regressors.T.copy(),
+            log_mass[None],
+            states.points.T.copy(),
+            states.is_shaped,
+            np.concatenate([weights.reshape(-1, width), links]).copy(),
+            first_regression,
+            cells.sets.shape[1],
+            states.n_patterns,
+        )
+        return Linked(compiled.likelihood, fixed)
+
+    def likelihood(self, values: Floats) -> Likelihood:
+        """For `Values.flat`."""
+        total, gradient, by_row, means, people = self.kernel(values)
+        if total == -np.inf:
+            raise OverflowError("a logit is too large")
+        return Likelihood(total, gradient, by_row, means, people[0, : self.states.size])
+
+    def plain_likelihood(self, values: Values) -> Likelihood:
+        """What `likelihood` must give."""
+        terms = self.terms(values)
+        by_row, means = np.empty(len(self.weights)), np.empty(terms.evidence.shape)
+        counts, pulls = np.zeros(terms.table.shape), np.zeros(terms.design.shape)
+        for part, by_row[part], shares in self.posteriors(terms):
+            means[part], people = shares @ terms.design.T, shares * self.weights[part, None]
+            counts += self._uses[part].T @ people
+            pulls += terms.evidence[part].T @ people
+        sums = Sums(means, counts, pulls[1 + self.structure.n_features :])
+        gradient, people = self._gradient(terms, sums).flat(), counts[len(terms.totals) :].sum(0)
+        return Likelihood(float(self.weights @ by_row), gradient, by_row, means, people)
 
     def posteriors(self, terms: Terms) -> Iterator[tuple[slice, Floats, Floats]]:
         """Runs of rows, each with its log-likelihoods and its posteriors (rows, states)."""
-        step = max(_NUMBERS_AT_ONCE // self.states.size, 16)
-        for first in range(0, len(self.weights), step):
-            part = slice(first, first + step)
-            joint = terms.evidence[part] @ terms.design + self._uses[part] @ terms.table
+        for part, joint in self._joints(terms):
             top = joint.max(axis=1, keepdims=True)
             joint = np.exp(np.maximum(joint - top, -100))  # Subnormal numbers would be slow.
             totals = joint.sum(axis=1, keepdims=True)
@@ -106,14 +145,9 @@ class Engine:
     ) -> Iterator[tuple[slice, sparse.csr_array]]:
         """Runs of rows with their posteriors. States below a row's `least` share are sampled."""
         rng, floors = rng or np.random.default_rng(0), np.broadcast_to(least, self.weights.shape)
-        for part, _, shares in self.posteriors(terms):
-            floor = floors[part, None]
-            lottery = np.cumsum(np.minimum(shares / floor, 1), axis=1) + rng.random(floor.shape)
-            row, state = np.nonzero(np.diff(lottery.astype(np.int32), axis=1, prepend=0))
-            kept = np.maximum(shares[row, state], floor[row, 0])
-            kept /= np.bincount(row, kept)[row]
-            start = np.searchsorted(row, np.arange(len(shares) + 1))
-            yield part, sparse.csr_array((kept, state, start), shape=shares.shape)
+        for part, joint in self._joints(terms):
+            entries = sample_states(joint, np.array(floors[part], float), rng.random(len(joint)))
+            yield part, sparse.csr_array(entries, shape=joint.shape)
 
     def posterior_sample(
         self, terms: Terms, least: Floats | float, rng: np.random.Generator | None = None
@@ -184,19 +218,16 @@ class Engine:
         """Of Σ people × log p(row, state), for any `people` (rows, states)."""
         means = people @ terms.design.T / self.weights[:, None]
         pulls = terms.evidence[:, 1 + self.structure.n_features :].T @ people
-        return self._gradient(
-            terms, Sums(np.empty(0), means, (self._uses.T @ people).toarray(), pulls)
-        )
+        return self._gradient(terms, Sums(means, (self._uses.T @ people).toarray(), pulls))
 
-    def _summed(self, terms: Terms) -> Sums:
-        """What `sum_over_states` must give."""
-        by_row, means = np.empty(len(self.weights)), np.empty(terms.evidence.shape)
-        counts, pulls = np.zeros(terms.table.shape), np.zeros(terms.design.shape)
-        for part, by_row[part], shares in self.posteriors(terms):
-            means[part], people = shares @ terms.design.T, shares * self.weights[part, None]
-            counts += self._uses[part].T @ people
-            pulls += terms.evidence[part].T @ people
-        return Sums(by_row, means, counts, pulls[1 + self.structure.n_features :])
+    def _joints(self, terms: Terms) -> Iterator[tuple[slice, Floats]]:
+        """Runs of rows with log p(row, state)."""
+        step = max(_NUMBERS_AT_ONCE // self.states.size, 16)
+        for first in range(0, len(self.weights), step):
+            part = slice(first, first + step)
+            joint = self._uses[part] @ terms.table
+            joint += terms.evidence[part] @ terms.design
+            yield part, joint
 
     def _gradient(self, terms: Terms, sums: Sums) -> Values:
         cells, states, values = self.cells, self.states, terms.values

@@ -9,7 +9,7 @@ from scipy.special import expit
 from comorbid.arrays import Floats, Ints
 from comorbid.model.lattice import lattice, sharpness
 from comorbid.model.structure import Structure, Values
-from comorbid.model.traits import SPREAD, correlation_root, trait_values
+from comorbid.model.traits import NUDGE, SPREAD, correlation_root, trait_values
 from comorbid.numerics.bits import to_bits
 from comorbid.settings import MOST_TRAITS
 
@@ -17,7 +17,6 @@ MOST_ENUMERATED = 12  # features
 _MOST_STATES = 6000  # Past this the lattice gets coarser, but never below this many points:
 _LEAST_POINTS = 15
 _LEAST_POINTS_A_TRAIT = 4.2  # on average; with fewer, a trait would be a few classes
-_NUDGE = 1e-6
 
 
 def can_sum(structure: Structure) -> bool:
@@ -58,15 +57,15 @@ class States:
     ) -> None:
         self.structure, self.precision, n_features = structure, precision, structure.n_features
         most = round(_most_points(structure) * max(fineness, 1) ** structure.n_traits)
-        self.points, self._log_mass = lattice(precision, most, fineness)
+        self.points, self.log_mass = lattice(precision, most, fineness)
         if centre is not None:
-            self._log_mass = self._log_mass + self.points @ centre
+            self.log_mass = self.log_mass + self.points @ centre
         masks = np.arange(1 << n_features) if masks is None else masks
         self.n_patterns, self.size = len(masks), len(masks) * len(self.points)
         self.has = to_bits(masks, n_features).repeat(len(self.points), axis=0).astype(np.float64)
         self.scores = np.tile(self.points, (len(masks), 1))  # (states, traits)
         self.regressors = np.column_stack([np.ones(self.size), self.has, self.scores])
-        self._is_shaped = np.array([trait.shaped for trait in structure.traits], bool)
+        self.is_shaped = np.array([trait.shaped for trait in structure.traits], bool)
 
     @classmethod
     def of(cls, structure: Structure, values: Values, fineness: float = 1.0) -> "States":
@@ -77,7 +76,7 @@ class States:
         design = self.regressors.T.copy()
         if self.structure.traits:
             roots = correlation_root(values.mixing)
-            own = trait_values(roots, values.shapes, self._is_shaped, self.points)
+            own = trait_values(roots, values.shapes, self.is_shaped, self.points)
             design[1 + self.structure.n_features :] = np.tile(SPREAD * own, self.n_patterns)
         return design
 
@@ -87,19 +86,19 @@ class States:
         roots = values.mixing[trait] + np.eye(len(values.mixing))[trait] + nudges[:, :-2]
         roots /= np.sqrt((roots**2).sum(axis=1, keepdims=True))
         shapes = values.shapes[trait] + nudges[:, -2:]
-        moved = trait_values(roots, shapes, self._is_shaped[trait], self.points)
+        moved = trait_values(roots, shapes, self.is_shaped[trait], self.points)
         before = design[1 + self.structure.n_features + trait, : len(self.points)]
-        return (SPREAD * moved - before) / _NUDGE
+        return (SPREAD * moved - before) / NUDGE
 
     @cached_property
     def movers(self) -> tuple[Ints, Ints, Floats]:
         """The entries of `mixing` and `shapes`, end to end, that count; their traits; nudges."""
         n_traits = self.structure.n_traits
-        counts = np.column_stack([np.tri(n_traits, k=-1), self._is_shaped, self._is_shaped])
+        counts = np.column_stack([np.tri(n_traits, k=-1), self.is_shaped, self.is_shaped])
         trait, column = np.nonzero(counts)
         in_shapes = n_traits**2 + 2 * trait + column - n_traits
         entries = np.where(column < n_traits, n_traits * trait + column, in_shapes)
-        return entries, trait, _NUDGE * np.eye(n_traits + 2)[column]
+        return entries, trait, NUDGE * np.eye(n_traits + 2)[column]
 
     def prior(self, values: Values, profiles: Floats) -> Prior:
         width = self.regressors.shape[1]
@@ -108,7 +107,7 @@ class States:
         rates = expit(log_odds)
         softplus = np.maximum(log_odds, 0) - np.log(np.maximum(rates, 1 - rates))
         log_probability = (self.has * log_odds - softplus) @ np.ones(self.has.shape[1])
-        tilted = self._log_mass + profiles @ values.shifts @ self.points.T
+        tilted = self.log_mass + profiles @ values.shifts @ self.points.T
         tilted -= tilted.max(axis=1, keepdims=True)
         tilted -= np.log(np.exp(tilted).sum(axis=1, keepdims=True))
         log_probability += np.tile(tilted, self.n_patterns)

@@ -1,54 +1,21 @@
-"""The engine's sum over rows and states, compiled. `Engine._summed` is its plain form."""
-
-from typing import NamedTuple
+"""The engine's sum over rows and states, compiled. `Engine.plain_likelihood` is its plain form."""
 
 import numpy as np
-from scipy import sparse
 
 from comorbid.arrays import Floats, Ints
 from comorbid.numerics import simd
-from comorbid.numerics.jit import jit
+from comorbid.numerics.jit import jit, jit_callee
 from comorbid.numerics.memory import aligned
 from comorbid.numerics.simd import LANES
 
 _NEGLIGIBLE = 16.0  # States this far below a row's best log probability are skipped.
-_IMPOSSIBLE = -1e30  # the log probability of the states that only fill up the last vectors
 _LEAST_LOG = -100.0  # Subnormal numbers would be slow.
 # States are scored four vectors at a time, to keep the pipeline full, and are skipped in pairs.
-_ABREAST, _PAIR = 4 * LANES, 2 * LANES
+ABREAST, _PAIR = 4 * LANES, 2 * LANES
 
 
-class Sums(NamedTuple):
-    by_row: Floats  # log-likelihoods
-    means: Floats  # (rows, 1 + latents) of the design, under each row's posterior
-    counts: Floats  # beside the table: Σ_rows weight × uses × posterior
-    pulls: Floats  # (traits, states): Σ_rows weight × evidence × posterior
-
-
+@jit_callee
 def sum_over_states(
-    evidence: Floats,
-    design: Floats,
-    uses: sparse.csr_array,
-    table: Floats,
-    weights: Floats,
-    first_trait: int,
-    first_prior: int,
-) -> Sums:
-    """Each row uses exactly one of the table's rows from `first_prior` on."""
-    n_states = design.shape[1]
-    width = -(-n_states // _ABREAST) * _ABREAST
-    wide_design, wide_table = aligned(len(design), width), aligned(len(table), width)
-    wide_design[:, :n_states], wide_table[:, :n_states] = design, table
-    wide_table[first_prior:, n_states:] = _IMPOSSIBLE
-    listed = uses.indptr.astype(np.int64), uses.indices.astype(np.int64), uses.data
-    by_row, means, counts, pulls = _sum(
-        evidence, wide_design, listed, wide_table, weights, first_trait
-    )
-    return Sums(by_row, means, counts[:, :n_states], pulls[first_trait:, :n_states])
-
-
-@jit
-def _sum(
     evidence: Floats,
     design: Floats,
     uses: tuple[Ints, Ints, Floats],
@@ -56,15 +23,19 @@ def _sum(
     weights: Floats,
     first_trait: int,
 ) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each row's log-likelihood, and then the engine's `Sums`, with pulls for all of `design`.
+
+    The number of states is a multiple of `ABREAST`.
+    """
     start, term, factor = uses
-    (n_rows, width), n_states = evidence.shape, design.shape[1]
+    n_rows, (width, n_states) = weights.size, design.shape
     by_row, means = np.empty(n_rows), np.ones((n_rows, width))
     counts, pulls = aligned(len(table), n_states), aligned(width, n_states)
     joint, kept = aligned(1, n_states), np.empty(n_states // _PAIR, np.int64)
     best = np.empty(kept.size)
     for row in range(n_rows):
         own, top = range(np.uint64(start[row]), np.uint64(start[row + 1])), -np.inf
-        for s in range(0, n_states, _ABREAST):
+        for s in range(0, n_states, ABREAST):
             a = b = c = d = simd.spread(0.0)
             for i in own:
                 t, scale = np.uint64(term[i]), factor[i]
@@ -120,3 +91,32 @@ def _sum(
                     simd.accumulate(pulls, k, s + LANES, second * scale)
             means[row, k] = simd.total(a + b) / total
     return by_row, means, counts, pulls
+
+
+@jit
+def sample_states(joint: Floats, least: Floats, offsets: Floats) -> tuple[Floats, Ints, Ints]:
+    """Each row's posterior from its log p(row, state), which is spoilt, as a CSR matrix's arrays.
+
+    States below a row's `least` share are sampled systematically, from its uniform offset.
+    """
+    n_rows, n_states = joint.shape
+    shares, states = np.empty(joint.size), np.empty(joint.size, np.int64)
+    start, n_kept = np.zeros(n_rows + 1, np.int64), 0
+    for row in range(n_rows):
+        own, top, total = joint[row], -np.inf, 0.0
+        for s in range(n_states):
+            top = max(top, own[s])
+        for s in range(n_states):
+            own[s] = simd.exp(max(own[s] - top, _LEAST_LOG))
+            total += own[s]
+        floor = least[row] * total
+        lottery, due, kept = offsets[row] * floor, floor, 0.0
+        for s in range(n_states):
+            lottery += min(own[s], floor)
+            if lottery >= due or own[s] >= floor:
+                shares[n_kept], states[n_kept] = max(own[s], floor), s
+                kept, n_kept, due = kept + shares[n_kept], n_kept + 1, due + floor
+        for i in range(start[row], n_kept):
+            shares[i] /= kept
+        start[row + 1] = n_kept
+    return shares[:n_kept].copy(), states[:n_kept].copy(), start

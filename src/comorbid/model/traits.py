@@ -1,9 +1,12 @@
 """Continuous traits: correlated normal scores, each bent into a shape with a single peak."""
 
+import math
+
 import numpy as np
 from scipy.special import erf, expit
 
 from comorbid.arrays import Bools, Floats
+from comorbid.numerics.jit import jit_callee
 
 # A trait enters with this standard deviation, that of a feature which half the people have. So its
 # effects, and the sparse prior on them, are on a feature's scale.
@@ -11,6 +14,7 @@ SPREAD = 0.5
 # At this limit a trait is log-normal with a skewness of 3.3. Past it, one could pass for a rare
 # feature.
 MOST_SKEW = 0.75
+NUDGE = 1e-6  # of a trait's mixing and shape, to find its slopes in them
 _NODES, _MASS = np.polynomial.hermite_e.hermegauss(24)
 _MASS = _MASS / _MASS.sum()
 
@@ -54,4 +58,35 @@ def trait_values(roots: Floats, shapes: Floats, is_shaped: Bools, points: Floats
     values = roots @ points.T
     if is_shaped.any():
         values[is_shaped] = shaped(values[is_shaped], shapes[is_shaped])
+    return values
+
+
+@jit_callee
+def one_trait(own: Floats, is_shaped: bool, points: Floats) -> Floats:
+    """`trait_values` for kernels. `own` is a root of any length and then a shape, and `points` is
+    (traits, points)."""
+    (n_traits, n_points), length = points.shape, 0.0
+    values = np.zeros(n_points + _NODES.size)
+    for t in range(n_traits):
+        length += own[t] * own[t]
+    for t in range(n_traits):
+        factor = own[t] / math.sqrt(length)
+        for p in range(n_points):
+            values[p] += factor * points[t, p]
+    if not is_shaped:
+        return values
+    skew = MOST_SKEW * math.tanh(own[n_traits])
+    skew = 1e-12 if abs(skew) < 1e-12 else skew
+    square = 1 / (1 + np.exp(-min(max(own[n_traits + 1], -30.0), 30.0)))
+    scale = skew / np.sqrt(2 / np.pi * np.arcsin(square / (1 + square)))
+    mean = variance = 0.0
+    for p in range(values.size):
+        score = values[p] if p < n_points else _NODES[p - n_points]
+        values[p] = math.expm1(scale * math.erf(score * np.sqrt(square / 2))) / skew
+    for node in range(_NODES.size):
+        mean += _MASS[node] * values[n_points + node]
+    for node in range(_NODES.size):
+        variance += _MASS[node] * (values[n_points + node] - mean) ** 2
+    for p in range(n_points):
+        values[p] = (values[p] - mean) / np.sqrt(variance)
     return values

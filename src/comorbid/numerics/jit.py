@@ -1,5 +1,6 @@
 """The one wrapper through which every kernel is compiled and cached."""
 
+import gc
 import sys
 from collections.abc import Callable
 from functools import wraps
@@ -50,21 +51,37 @@ def jit_template(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
-class _CompileNotice(event.Listener):
-    """Explains the wait, once, when one of our kernels is not in the cache."""
+class _Compiling(event.Listener):
+    """Explains the wait, once, when one of our kernels is not in the cache.
 
-    said = False
+    It also pauses the garbage collector, which would take a sixth of that time and free little.
+    """
+
+    said, _depth, _was_collecting = False, 0, False
 
     def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].__module__.startswith("comorbid."):
+        if not _is_ours(started):
+            return
+        if not self.said:
             self.said = True
             print("Compiling comorbid's kernels, once for this installation.", file=sys.stderr)
+        if not self._depth:  # numba's own lock lets only one thread be here.
+            self._was_collecting = gc.isenabled()
+            gc.disable()
+        self._depth += 1
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        if _is_ours(ended):
+            self._depth -= 1
+            if self._was_collecting and not self._depth:
+                gc.enable()
 
 
-event.register("numba:compile", _CompileNotice())
+def _is_ours(compiling: event.Event) -> bool:
+    return bool(compiling.data["dispatcher"].__module__.startswith("comorbid."))
+
+
+event.register("numba:compile", _Compiling())
 
 
 def _optimise_once() -> None:

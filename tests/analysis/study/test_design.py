@@ -17,7 +17,6 @@ from comorbid.data.answers import MISSING, Answers
 from comorbid.data.study import Study
 from comorbid.errors import InputError
 from comorbid.inference.chain import Settings
-from comorbid.inference.correlated.density import evaluate
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.sampling import densities
 from comorbid.model.parameters import shrink
@@ -94,12 +93,12 @@ def test_the_rows_scores_add_up_to_the_likelihoods_gradient():
     levels = tuple(tuple("abcd"[:n]) for n in (2, 3, 4, 2))
     rows = Sample(Answers(codes, tuple("wxyz"), levels), Study(rng.random(80))).rows
     objective = Objective(replace(rows, ordered=(2,)))
-    parameters, target = objective.parameters(3), objective.target(3)
+    parameters, target = objective.parameters(3), objective.density(3)
     position = rng.normal(0, 0.5, parameters.size)
     scores = measurement_of(objective.mode_at(parameters.n_features, position), position).scores(
         rows
     )
-    expected = evaluate(target, position).gradient - shrink(target.shrinkage, position)[1]
+    expected = target(position).gradient - shrink(target.shrinkage, position)[1]
     np.testing.assert_allclose(rows.weights @ scores, expected, atol=1e-3)
 
 

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from scipy.special import expit, logsumexp
 
 from comorbid.data.answers import MISSING, distinct_rows, level_offsets
-from comorbid.inference.correlated.density import evaluate
+from comorbid.inference.correlated.density import linked
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.correlated.parameters import Contrasts
@@ -75,7 +75,7 @@ def test_the_density_and_its_gradient(n_features, listed):
     objective, rng = objective_of(), np.random.default_rng(n_features)
     position = rng.normal(size=objective.parameters(n_features).size)
     lists = every_pattern_listed(objective, n_features) if listed else None
-    here = evaluate(objective.target(n_features, lists), position)
+    here = objective.density(n_features, lists)(position)
     assert here.log_density == pytest.approx(log_posterior(objective, n_features, position))
     joint = log_joint(objective, n_features, position)
     people = objective.weights @ np.exp(joint - logsumexp(joint, axis=1, keepdims=True))
@@ -98,7 +98,7 @@ def test_rows_that_share_their_gaps(n_features):
     n_gaps = np.diff(blocks.gap_start)[is_whole]
     assert list(n_gaps).count(0) == 2 and set(n_gaps) == {0, 1, 2} and not is_whole[-1]
     position, nudge = rng.normal(size=(2, objective.parameters(n_features).size))
-    here = evaluate(objective.target(n_features), position)
+    here = objective.density(n_features)(position)
     ends = [log_posterior(objective, n_features, position + s * nudge) for s in (1e-6, -1e-6)]
     assert here.log_density == pytest.approx(np.mean(ends))
     assert here.gradient @ nudge == pytest.approx((ends[0] - ends[1]) / 2e-6, rel=1e-5)
@@ -116,7 +116,7 @@ def test_interactions_that_underflow_are_summed_in_logs(missing):
     rows = objective.rows
     contrasts = np.array([[-20.0], [20.0], [20.0]]) * np.ones(300)
     point = Contrasts(contrasts, FeaturePrior.independent(np.zeros(2)))
-    found = evaluate(objective.target(2), objective.parameters(2).position(point))
+    found = objective.density(2)(objective.parameters(2).position(point))
     weights = objective.layout.weights(contrasts)
     logs = np.log(softmax(weights[0] + to_bits(np.arange(4), 2) @ weights[1:], rows.n_levels))
     joint = [logs[:, (2 * np.arange(300) + r)[r >= 0]].sum(axis=1) for r in rows.codes]
@@ -126,7 +126,7 @@ def test_interactions_that_underflow_are_summed_in_logs(missing):
     np.testing.assert_allclose(found.people, rows.weights @ shares, atol=1e-9)
     position = objective.parameters(2).position(point)
     nudge = 1e-6 * np.sin(np.arange(len(position)))
-    up, down = (evaluate(objective.target(2), position + s * nudge)[0] for s in (1, -1))
+    up, down = (objective.density(2)(position + s * nudge)[0] for s in (1, -1))
     assert found.gradient @ nudge == pytest.approx((up - down) / 2, rel=1e-4)
 
 
@@ -143,12 +143,14 @@ def test_the_information_is_the_curvature_given_the_features():
     parameters, n_rows = objective.parameters(2), len(objective.weights)
     position, pattern = rng.normal(size=parameters.size), rng.integers(4, size=n_rows)
     entry = np.arange(n_rows)
-    target = objective.target(
+    target = objective.density(
         2, Groups(entry, objective.weights, entry, entry + 1, pattern, entry[:4])
     )
-    flat = target._replace(shrinkage=priors.Shrinkage(0 * position, entry[:0], entry[:0]))
+    flat = linked(
+        target.fixed._replace(shrinkage=priors.Shrinkage(0 * position, entry[:0], entry[:0]))
+    )
     curvature = [
-        evaluate(flat, position - nudge).gradient - evaluate(flat, position + nudge).gradient
+        flat(position - nudge).gradient - flat(position + nudge).gradient
         for nudge in 1e-5 * np.eye(len(position))
     ]
     people = np.bincount(pattern, objective.weights)

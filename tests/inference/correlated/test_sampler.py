@@ -8,11 +8,11 @@ from benchmarks.designs import Design
 from comorbid.data.answers import MISSING, Rows, distinct_rows
 from comorbid.inference.chain import Settings
 from comorbid.inference.correlated import enumerated
-from comorbid.inference.correlated.density import evaluate, transition
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.diagnostics import diagnose
+from comorbid.inference.linked import transition
 from comorbid.inference.metric import Metric, kick_and_drift
 from comorbid.inference.sampling import densities, mass, sampler
 from comorbid.model.logits import draw_answers
@@ -60,19 +60,18 @@ def joint_test(augmented, accept_all=False):
     for start in prior_draws(500, rng):
         codes, has = simulate(start, rng)
         objective, position = objective_of(codes), start
-        target = objective.target(N_FEATURES)
+        target = objective.density(N_FEATURES)
         masks = to_masks(has)[np.argsort(distinct_rows(codes, N_LEVELS)[1], kind="stable")]
         augmentation = Augmentation(objective.mode_at(N_FEATURES, start))
         for _ in range(8):
             if augmented:
                 masks, position = augmentation.advance(masks, position, metric, 0.3, 4, rng)[:2]
                 continue
-            here, noise = evaluate(target, position), rng.normal(size=len(start))
+            here, noise = target(position), rng.normal(size=len(start))
             uniform = -1.0 if accept_all else rng.random()
-            position = transition(target, position, here, metric, noise, 0.3, 4, uniform)[0]
+            position = transition(target.packed, position, here, metric, noise, 0.3, 4, uniform)[0]
         before, after = (
-            np.append(np.log1p(np.abs(x)), evaluate(target, x).log_likelihood)
-            for x in (start, position)
+            np.append(np.log1p(np.abs(x)), target(x).log_likelihood) for x in (start, position)
         )
         changes.append(after - before)
     assert np.mean(np.array(changes)[:, 0] != 0) > 0.9, "the chains must move"
@@ -94,8 +93,8 @@ def test_a_whole_run_against_importance_sampling(most_summed, most_dense, monkey
     rng = np.random.default_rng(1)
     proposals = prior_draws(12_000, rng)
     objective = objective_of(simulate(proposals[0], rng)[0])
-    target = objective.target(N_FEATURES)
-    shares = np.exp([evaluate(target, position).log_likelihood for position in proposals])
+    target = objective.density(N_FEATURES)
+    shares = np.exp([target(position).log_likelihood for position in proposals])
     shares /= shares.sum()
 
     def statistics(positions):  # which don't depend on the features' order or sense

@@ -6,6 +6,7 @@ from scipy import stats
 
 from benchmarks.mixed_designs import Mixed
 from comorbid.inference.diagnostics import diagnose
+from comorbid.inference.linked import transition
 from comorbid.inference.metric import Metric
 from comorbid.inference.sampling import densities
 from comorbid.inference.sampling.sampler import Sampler
@@ -50,10 +51,10 @@ def test_steps_that_are_far_too_long_diverge_and_are_counted():
     here, momentum = density.evaluate(solution.position), np.ones(size)
     for precision, expected in ((1e6, False), (1.0, True)):
         metric = Metric.of_diagonal(np.full(size, precision))
-        position, _, _, diverged = density.transition(
-            solution.position, here, metric, momentum.copy(), 0.5, 5, 0.0
+        position, _, _, diverged = transition(
+            density.evaluate.packed, solution.position, here, metric, momentum.copy(), 0.5, 5, 0.0
         )
-        assert diverged == expected and (position is solution.position) >= expected
+        assert diverged == expected and np.array_equal(position, solution.position) >= expected
 
     run, rng = Sampler([solution], Settings(n_iter=30, n_chains=2)), np.random.default_rng(0)
     while run.done < 10:  # the warm-up

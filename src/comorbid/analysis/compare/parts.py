@@ -91,8 +91,9 @@ class Parts:
 
     def evaluate(self, stack: Floats) -> tuple[float, Floats]:
         """The log-likelihood and its gradient."""
-        found = list(map(Engine.likelihood, self.engines, self.values(stack)))
-        gradients = self.parameters.gradient(np.array([own.gradient.flat() for own in found]))
+        pairs = zip(self.engines, self.values(stack), strict=True)
+        found = [engine.likelihood(values.flat()) for engine, values in pairs]
+        gradients = self.parameters.gradient(np.array([own.gradient for own in found]))
         return sum(own.total for own in found), gradients.ravel()
 
     def scores(self, stack: Floats) -> Iterator[Scores]:

@@ -95,7 +95,7 @@ class _Plain(Measurement):
     def __init__(self, mode: Mode, position: Floats) -> None:
         super().__init__(mode, position, mode.parameters.layout)
         self._point, self._layout = mode.parameters.point(position), mode.parameters.layout
-        source, target, factor, n_features = mode.parameters.expansion
+        (target, source, factor), n_features = mode.parameters.expansion, mode.n_features
         width = (1 + n_features) * (len(self.category) + n_features)
         self._to_position = sparse.csr_array((factor, (target, source)), (width, len(position)))
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from comorbid.arrays import Floats, Ints
-from comorbid.inference.correlated.density import turning_steps
 from comorbid.inference.correlated.flips import redraw
 from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.correlated.units import PatternCounts, Units, count, predict
+from comorbid.inference.linked import turning_steps
 from comorbid.inference.metric import Metric, kick_and_drift
 from comorbid.model.parameters import SPIKE_SCALE, shrink
 from comorbid.numerics.bits import index_patterns, to_bits
@@ -45,8 +45,8 @@ class Augmentation:
         self.contrast_columns = column[: len(layout.contrast_item)]
         self._n_units = LANES * len(depth)
 
-        # `Expansion` lists all the contrasts and then all the coefficients, each by feature.
-        source, target, factor, _ = mode.parameters.expansion
+        # The expansion lists all the contrasts and then all the coefficients, each by feature.
+        target, source, factor = mode.parameters.expansion
         places = np.arange(1 + n_features)[:, None] * start[-1] + column
         places, units = (
             np.append(*(part.ravel() for part in np.hsplit(whole, [len(layout.contrast_item)])))

@@ -11,13 +11,14 @@ from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Rows
 from comorbid.inference.correlated import enumerated
 from comorbid.inference.correlated.blocks import arrange
-from comorbid.inference.correlated.density import Evaluation, Target, evaluate, linked, maximise
+from comorbid.inference.correlated.density import Target, linked
 from comorbid.inference.correlated.parameters import (
     Contrasts,
     KernelParameters,
     parameters_of,
 )
 from comorbid.inference.criteria import entropy
+from comorbid.inference.linked import Evaluation, maximise
 from comorbid.inference.metric import Metric
 from comorbid.inference.orient import answer_rates, points_down
 from comorbid.inference.threads import unlocked_property
@@ -30,6 +31,7 @@ from comorbid.model.patterns import pattern_terms
 from comorbid.model.prior import FeaturePrior, flip_rows, prior_terms, thin
 from comorbid.model.structure import Structure
 from comorbid.numerics.bits import index_patterns, to_bits, to_masks
+from comorbid.numerics.linking import Linked
 
 TOLERANCE = 0.01  # of the log posterior, for a step of L-BFGS
 _FULL_PRECISION_COST = 1e6  # Costlier tables have larger differences between their modes.
@@ -87,9 +89,9 @@ class Mode:
     def membership(self) -> Floats:
         """(rows, features)"""
         if self.is_summed:
-            target = self.objective.target(self.n_features)
+            target = self.objective.density(self.n_features).fixed
             by_place = np.zeros((target.blocks.weights.size, self.n_features))
-            evaluate(target._replace(membership=by_place), self.position)
+            linked(target._replace(membership=by_place))(self.position)
             return by_place[target.blocks.place].clip(0, 1)
         lists, shares = self.posterior
         matrix = sparse.csr_array(
@@ -161,7 +163,7 @@ class Objective:
         self.blocks = arrange(self.table, self.weights)
         self._given = rows.answer_counts[self.layout.category[self.layout.n_items :]]
         self._parameters: dict[int, KernelParameters] = {}
-        self._targets: dict[int, Target] = {}
+        self._densities: dict[int, Linked] = {}
         self.work = 0.0
         rates = answer_rates(rows)
         self.is_sparse = is_sparse(rows.n_levels, rates)
@@ -173,18 +175,15 @@ class Objective:
             self._parameters[n_features] = parameters_of(structure, self.layout, self.variance)
         return self._parameters[n_features]
 
-    def target(self, n_features: int, lists: Groups | None = None) -> Target:
-        if lists is not None:
-            return linked(self.unlinked_target(n_features, lists))
-        if n_features not in self._targets:
-            self._targets[n_features] = linked(self.unlinked_target(n_features))
-        return self._targets[n_features]
-
-    def unlinked_target(self, n_features: int, lists: Groups | None = None) -> Target:
+    def density(self, n_features: int, lists: Groups | None = None) -> Linked:
+        """It gives a position's `Evaluation`."""
+        if lists is None and n_features in self._densities:
+            return self._densities[n_features]
         parameters = self.parameters(n_features)
         masks = np.arange(1 << n_features) if lists is None else lists.masks
         data = self.table, self.blocks, np.empty((0, 0)), self._given, masks, lists
-        return Target(*data, parameters.expansion, parameters.shrinkage)
+        density = linked(Target(*data, n_features, parameters.expansion, parameters.shrinkage))
+        return self._densities.setdefault(n_features, density) if lists is None else density
 
     def cost(self, n_features: int, lists: Groups | None = None) -> float:
         """Roughly the nanoseconds of one evaluation, from sizes alone, so it never varies."""
@@ -249,12 +248,12 @@ class Objective:
         lists = None
         if n_features > self.most_summed:
             lists, shares, log_likelihood = self.lists(self.parameters(n_features).point(position))
-        target = self.target(n_features, lists)
-        here = evaluate(target, position)
+        density = self.density(n_features, lists)
+        here = density(position)
         if lists is None:
             log_likelihood = here.log_likelihood
         log_density = here.log_density - here.log_likelihood + log_likelihood
-        has = to_bits(target.masks, n_features)
+        has = to_bits(density.fixed.masks, n_features)
         mode = Mode(self, n_features, position, log_density, log_likelihood, has, here.people)
         if lists is not None:
             vars(mode)["posterior"] = lists, shares
@@ -315,8 +314,8 @@ class Objective:
         self, position: Floats, n_features: int, lists: Groups | None, *limits: Any
     ) -> tuple[Floats, Evaluation, int]:
         self.tick()
-        target, metric = self.target(n_features, lists), self.metric(n_features, position)
-        position, here, spent = maximise(target, position, metric, *limits)
+        density, metric = self.density(n_features, lists), self.metric(n_features, position)
+        position, here, spent = maximise(density.packed, position, metric, *limits)
         self.work += (spent + (0 if lists is None else 25)) * self.cost(n_features, lists)
         return position, here, spent
 

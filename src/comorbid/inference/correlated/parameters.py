@@ -9,12 +9,12 @@ from scipy import sparse
 from scipy.special import expit
 
 from comorbid.arrays import Bools, Floats, Ints
-from comorbid.inference.correlated.density import Expansion
 from comorbid.model.information import item_information
 from comorbid.model.layout import Layout
 from comorbid.model.parameters import Parameters
 from comorbid.model.prior import FeaturePrior, free_coefficients
 from comorbid.model.structure import Structure
+from comorbid.numerics.products import Entries
 
 _MOST_SHARED = 16
 
@@ -32,10 +32,8 @@ class KernelParameters(Parameters):
         self.layout = layout
 
     @cached_property
-    def expansion(self) -> Expansion:
-        entries = self._to_point.tocoo()
-        source, target = entries.col.astype(np.int64), entries.row.astype(np.int64)
-        return Expansion(source, target, entries.data, self.n_features)
+    def expansion(self) -> Entries:
+        return Entries.of(self._to_point)
 
     def coefficients(self, positions: Floats) -> Floats:
         """(..., 1 + features, features), as in `FeaturePrior`."""

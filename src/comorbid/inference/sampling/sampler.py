@@ -14,6 +14,7 @@ from comorbid.arrays import Arrays, Ints
 from comorbid.inference.chain import MAX_DRAWS, Chain, Settings, n_warmup
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.leapfrog import Paths, Trace
+from comorbid.inference.linked import transitions
 from comorbid.inference.metric import Metric
 from comorbid.inference.sampling import mass
 from comorbid.inference.sampling.densities import Density, Optimum, density_of
@@ -236,7 +237,9 @@ class Sampler:
             part = Trace._make(own[first : first + at_once] for own in trace)
             paths = self._paths(step, len(part.fits), rng)
             if masks is None:
-                position, here = self.density.transitions(position, here, metric, paths, part)
+                position, here = transitions(
+                    self.density.evaluate.packed, position, here, metric, paths, part
+                )
             else:  # It leaves the gradients zero, as only a dense mass needs them.
                 for i, path in enumerate(zip(paths.steps, paths.n_steps, strict=True)):
                     masks, position, part.fits[i], part.chances[i] = self._augmented().advance(

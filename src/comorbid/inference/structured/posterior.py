@@ -111,9 +111,9 @@ class Posterior:
         if last is None or not np.array_equal(last.position, position):
             self.fitter.tick()
             self.work += self.engine.cost
-            likelihood = self.engine.likelihood(self.parameters.values(position))
+            likelihood = self.engine.likelihood(self.parameters.to_values @ position)
             log_prior, gradient = shrink(self.parameters.shrinkage, position)
-            gradient += self.parameters.gradient(likelihood.gradient.flat())
+            gradient += self.parameters.gradient(likelihood.gradient)
             self._last = last = Solution(
                 self, position.copy(), likelihood.total + log_prior, gradient, likelihood
             )

@@ -1,0 +1,51 @@
+"""Matrix products for kernels. A dense matrix's rows are whole vectors."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from comorbid.arrays import Floats, Ints
+from comorbid.numerics import simd
+from comorbid.numerics.jit import jit_callee, jit_inline
+from comorbid.numerics.simd import LANES
+
+
+class Entries(NamedTuple):
+    """A sparse matrix, row by row. With `row` and `column` exchanged, it is the transpose."""
+
+    row: Ints
+    column: Ints
+    value: Floats
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> "Entries":
+        row = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+        return cls(row, matrix.indices.astype(np.int64), np.asarray(matrix.data, np.float64))
+
+
+@jit_inline
+def add_entries(target: Floats, row: Ints, source: Floats, column: Ints, value: Floats) -> None:
+    """target += sparse @ source, for a vector `source`."""
+    for i in range(value.size):
+        target[np.uint64(row[i])] += value[i] * source[np.uint64(column[i])]
+
+
+@jit_callee
+def add_sparse(target: Floats, row: Ints, source: Floats, column: Ints, value: Floats) -> None:
+    """Likewise for a matrix."""
+    for i in range(value.size):
+        to, of, factor = row[i], column[i], value[i]
+        for s in range(0, source.shape[1], LANES):
+            simd.accumulate(target, to, s, simd.load(source, of, s) * factor)
+
+
+@jit_callee
+def add_dots(target: Floats, left: Floats, right: Floats) -> None:
+    """target += left @ right.T"""
+    for i in range(len(left)):
+        for j in range(len(right)):
+            a = simd.spread(0.0)
+            for s in range(0, left.shape[1], LANES):
+                a = a + simd.load(left, i, s) * simd.load(right, j, s)
+            target[i, j] += simd.total(a)
