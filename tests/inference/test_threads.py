@@ -1,9 +1,10 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
-from comorbid.inference.threads import in_turns, unlocked_property
+from comorbid.inference.threads import Threads, in_turns, unlocked_property
 
 
 def run(name, n_steps, log):
@@ -50,3 +51,43 @@ def test_two_instances_compute_a_property_at_once_and_keep_it():
         values = list(pool.map(lambda holder: holder.value, holders))
     assert sorted(values) == [0, 1]
     assert [holder.value for holder in holders] == values
+
+
+def test_work_begins_meanwhile_on_one_thread_and_gets_all_once_it_is_awaited():
+    begun, beside, both = threading.Event(), threading.Barrier(2, timeout=30), []
+    together = threading.Barrier(2, timeout=30)
+
+    def work(map_):
+        first = map_(lambda _: begun.set() or beside.wait() >= 0, range(1))
+        while not both:  # until two tasks at once show that it is awaited
+            running = []
+            map_(lambda i, own=running: overlap(i, own), range(2))
+        return first + map_(lambda _: together.wait() >= 0, range(2))
+
+    def overlap(index, running):
+        running.append(index)
+        threading.Event().wait(0.01)
+        both.extend(running[1:])
+        running.remove(index)
+
+    with closing(Threads(2)) as threads, threads.meanwhile(work) as result:
+        assert begun.wait(30)
+        threads(lambda _: beside.wait(), range(1))
+        threading.Event().wait(0.1)
+        assert not both
+        assert result() == [True] * 3
+
+
+@pytest.mark.parametrize("n_threads", [1, 2])
+def test_work_that_is_not_awaited_is_dropped_and_an_error_waits_for_its_caller(n_threads):
+    def endless(map_):
+        while True:
+            map_(abs, range(3))
+
+    with closing(Threads(n_threads)) as threads:
+        with threads.meanwhile(endless):
+            assert threads(abs, [-1, -2]) == [1, 2]
+        with threads.meanwhile(lambda map_: map_(lambda i: 1 / i, range(2))) as result:
+            assert threads(abs, [-3]) == [3]
+            with pytest.raises(ZeroDivisionError):
+                result()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ from comorbid.inference.sampling.sampler import Sampling
 from comorbid.inference.sampling.turning import turned, turned_positions
 from comorbid.inference.structured.posterior import Solution
 from comorbid.inference.structured.stated import zero_tests
-from comorbid.inference.threads import Map
+from comorbid.inference.threads import Map, Threads
 from comorbid.model.features import FeatureModel
 from comorbid.model.full import Covariate, FullModel
 from comorbid.model.parameters import PREVALENCE_VARIANCE
@@ -48,7 +49,7 @@ def sample_and_summarise(
     settings: Settings,
     searches: Sequence[Chain],
     monitors: Mapping[str, Monitor],
-    map_: Map,
+    map_: Threads,
     sample: Sample | None = None,
 ) -> Fit:
     """`monitors` has one for each of `settings.stages`."""
@@ -60,8 +61,13 @@ def sample_and_summarise(
     sampling = Sampling([on_everyone(own, rows) for own in choice.candidates], map_)
     # The searches have the streams [seed, 0], [seed, 1], …, however many there are.
     rng = np.random.default_rng([settings.seed, 0, 1])
-    sampled = drive(sampling, rows, settings, rng, monitors["sampling"]).extra
-    reported, positions = choice.candidates[sampled["solution"]], sampled["draws"]
+    judge = partial(natures_of, choice.candidates[0], settings.weight_variance)
+    with map_.meanwhile(judge) as judged:
+        sampled = drive(sampling, rows, settings, rng, monitors["sampling"]).extra
+        reported, positions = choice.candidates[sampled["solution"]], sampled["draws"]
+        findings = judged() if reported is choice.candidates[0] else None
+    if findings is None:
+        findings = natures_of(reported, settings.weight_variance, map_)
     density, quantities = sampling.outcome(sampled)
 
     def summed_up() -> tuple[FeatureModel, Linearisation | None, Estimator | None]:
@@ -99,7 +105,6 @@ def sample_and_summarise(
     one_trait, (some, scores), (item_checks, pair_checks), rivals = map_(
         lambda index: tasks[index](), range(len(tasks))
     )
-    findings = natures_of(reported, settings.weight_variance, map_)
     tests = []
     if structure.moves and isinstance(stated := turned(reported, is_turned), Solution):
         tests = zero_tests(stated)

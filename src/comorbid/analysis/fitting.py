@@ -2,11 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -26,10 +24,8 @@ from comorbid.data.study import Study
 from comorbid.errors import InputError
 from comorbid.inference.chain import Chain, Monitor, Relay, Settings
 from comorbid.inference.driver import method_named, steps
-from comorbid.inference.threads import Steps, in_turns, run_to_end
+from comorbid.inference.threads import Steps, Threads, in_turns, run_to_end
 
-# On Windows, Ctrl-C is noticed only when a wait ends.
-_SECONDS_A_WAIT = 0.2
 _LARGEST_KEPT = 31 << 20  # bytes; glibc ignores a block past 32 MB
 
 
@@ -58,7 +54,7 @@ def combine_chains(
     study: Study | None = None,
 ) -> Fit:
     """The default method's chains are searches, so for it this does the sampling too."""
-    with _threads(n_jobs) as (map_, _):
+    with _threads(n_jobs, settings) as map_:
         sample = checked_sample(answers, settings, study)
         monitors = dict.fromkeys(settings.stages, Monitor()) | {"sampling": monitor or Monitor()}
         return _combine(answers, settings, chains, monitors, map_, sample)
@@ -78,20 +74,20 @@ def fit_answers(
     The items of `saved` are held fixed.
     """
     watching = monitors or [Monitor()] * settings.n_monitors
-    with _threads(n_jobs) as (map_, stop):
+    with _threads(n_jobs, settings) as map_:
         sample = checked_sample(answers, settings, study, saved)
         if saved and sample:
             return fit_new_sample(saved, answers, sample, settings, map_)
         rows = _rows(answers, settings, sample)
         runs = [
-            _chain_steps(rows, settings, index, _Stoppable(watching[index], stop))
+            _chain_steps(rows, settings, index, _Stoppable(watching[index], map_.stop))
             for index in range(settings.n_chains)
         ]
         if settings.kind.searches:
             chains = in_turns(runs, map_)
         else:  # These keep a state for every person, so only those that can run are begun.
             chains = map_(lambda index: run_to_end(runs[index]), range(len(runs)))
-        later = (_Stoppable(own, stop) for own in watching[settings.n_chains :])
+        later = (_Stoppable(own, map_.stop) for own in watching[settings.n_chains :])
         return _combine(
             answers, settings, chains, dict(zip(settings.stages, later, strict=True)), map_, sample
         )
@@ -137,7 +133,7 @@ def _combine(
     settings: Settings,
     chains: Sequence[Chain],
     monitors: dict[str, Monitor],
-    map_: Callable[..., list[Any]],
+    map_: Threads,
     sample: Sample | None,
 ) -> Fit:
     if not settings.kind.searches:
@@ -154,28 +150,13 @@ def _rows(answers: Answers, settings: Settings, sample: Sample | None) -> Rows:
 
 
 @contextmanager
-def _threads(n_jobs: int | None) -> Iterator[tuple[Callable[..., list[Any]], threading.Event]]:
-    """A `map` over threads, and an event that is set when their work is no longer wanted."""
-    stop = threading.Event()
-
-    def map_(work: Callable[[int], Any], indexes: Iterable[int]) -> list[Any]:
-        running = [pool.submit(work, index) for index in indexes]
-        waiting = set(running)
-        while waiting:
-            ended, waiting = wait(waiting, _SECONDS_A_WAIT, FIRST_EXCEPTION)
-            for task in ended:
-                task.result()
-        return [task.result() for task in running]
-
-    # The linear algebra library's own threads would make sums depend on the number of cores.
+def _threads(n_jobs: int | None, settings: Settings) -> Iterator[Threads]:
     _keep_freed_memory()
     n_threads = n_jobs or available_cores()
-    with threadpool_limits(1), precompiling(n_threads), ThreadPoolExecutor(n_threads) as pool:
-        try:
-            yield map_, stop
-        finally:
-            stop.set()
-            pool.shutdown(cancel_futures=True)
+    has_helper = n_threads > 1 and settings.kind.searches
+    # The linear algebra library's own threads would make sums depend on the number of cores.
+    with threadpool_limits(1), precompiling(has_helper), closing(Threads(n_threads)) as threads:
+        yield threads
 
 
 def _keep_freed_memory() -> None:

@@ -20,15 +20,20 @@ from comorbid.inference.correlated import density
 from comorbid.inference.correlated.objective import Objective, fitted_prior
 from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.leapfrog import Paths, Trace
+from comorbid.inference.metric import Metric
+from comorbid.model import layout
 from comorbid.model.engine import Engine
+from comorbid.model.prior import joint_shares
 from comorbid.model.states import States
 from comorbid.model.structure import Structure
 from comorbid.numerics.bits import index_patterns
 
+_FIRST_MODULES = layout.__name__, density.__name__  # whose kernels a fit needs before any other
+
 
 @contextmanager
-def precompiling(n_threads: int) -> Iterator[None]:
-    listener = _Listener(n_threads > 1 and not hasattr(sys, "frozen"))
+def precompiling(is_wanted: bool) -> Iterator[None]:
+    listener = _Listener(is_wanted and not hasattr(sys, "frozen"))
     try:
         with event.install_listener("numba:compile", listener):
             yield
@@ -44,7 +49,7 @@ class _Listener(event.Listener):
         self.process: subprocess.Popen[bytes] | None = None
 
     def on_start(self, started: event.Event) -> None:
-        if self._may_start and started.data["dispatcher"].__module__ == density.__name__:
+        if self._may_start and started.data["dispatcher"].__module__ in _FIRST_MODULES:
             self._may_start = False
             path = [str(own) for own in sys.path]
             script = f"import sys; sys.path = {path!r}; import {__name__} as m; m.compile_others()"
@@ -57,21 +62,22 @@ class _Listener(event.Listener):
 
 
 def compile_others() -> None:
-    """In the order in which a fit needs them. They call the likelihood only by its address."""
+    """First those that a fit needs last, so that the two processes meet in the middle."""
     has = np.eye(3, dtype=bool)
     objective = Objective(distinct_rows(has.astype(np.int8), np.full(3, 2))[0])
-    position = np.zeros(objective.parameters(1).size)
-    packed, metric = np.zeros(1, np.int64), objective.metric(1, position)
+    structure = Structure.of(objective.rows)
+    engine = Engine(States.of(structure, structure.zeros()), objective.rows)
+    engine.likelihood(structure.zeros().flat())
+    engine.posterior_sample(engine.terms(structure.zeros()), 1.0)
+    position, packed, metric = np.zeros(1), np.zeros(1, np.int64), Metric.of_diagonal(np.ones(1))
     here = linked.Evaluation(0.0, position, 0.0, position)
-    _compile(linked.maximise, packed, position, metric, 1, 0.0, 0.0)
-    objective.lists(Contrasts(np.zeros((4, 3)), fitted_prior(has, np.ones(3))))
-    index_patterns(np.arange(2))
     paths = Paths(position[None], position, np.arange(1), position)
     _compile(linked.transitions, packed, position, here, metric, paths, Trace.blank(1, 1))
-    structure = Structure.of(objective.rows)
-    Engine(States.of(structure, structure.zeros()), objective.rows).likelihood(
-        structure.zeros().flat()
-    )
+    prior = fitted_prior(has, np.ones(3))
+    index_patterns(np.arange(2))
+    objective.lists(Contrasts(np.zeros((4, 3)), prior))
+    joint_shares(prior.coefficients)
+    _compile(linked.maximise, packed, position, metric, 1, 0.0, 0.0)
 
 
 def _compile(kernel: Any, *examples: Any) -> None:

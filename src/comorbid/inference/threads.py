@@ -1,8 +1,10 @@
-"""Keeping every thread busy while chains of unequal length run side by side."""
+"""Keeping every thread busy while work of unequal length runs side by side."""
 
 import functools
-from collections.abc import Callable, Generator, Iterable, Sequence
-from contextlib import nullcontext, suppress
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from contextlib import contextmanager, nullcontext, suppress
 from itertools import count
 from math import inf
 from queue import Empty, PriorityQueue
@@ -11,6 +13,66 @@ from typing import Any, Generic, TypeVar
 Result = TypeVar("Result")
 Map = Callable[[Callable[[int], Any], Iterable[int]], Iterable[Any]]
 Steps = Generator[int, None, Result]  # Work that pauses to yield a guess at the steps left.
+
+# On Windows, Ctrl-C is noticed only when a wait ends.
+_SECONDS_A_WAIT = 0.2
+
+
+class Threads:
+    """A `Map` over a pool of threads. Its tasks must not call it."""
+
+    def __init__(self, n_threads: int) -> None:
+        self._n_threads, self._pool = n_threads, ThreadPoolExecutor(n_threads)
+        self.stop = threading.Event()  # set when their work is no longer wanted
+
+    def __call__(self, task: Callable[[int], Any], indexes: Iterable[int]) -> list[Any]:
+        running = [self._pool.submit(task, index) for index in indexes]
+        waiting = set(running)
+        while waiting:
+            ended, waiting = wait(waiting, _SECONDS_A_WAIT, FIRST_EXCEPTION)
+            for own in ended:
+                own.result()
+        return [own.result() for own in running]
+
+    @contextmanager
+    def meanwhile(self, work: Callable[[Map], Result]) -> Iterator[Callable[[], Result]]:
+        """Begin `work`, a task at a time. The function that this gives lets it have every thread,
+        and waits for its result. Without that call, it is dropped.
+
+        Python runs on one thread at a time, so it is best run beside kernels.
+        """
+        if self._n_threads == 1:
+            yield lambda: work(self)
+            return
+        is_awaited, is_dropped = threading.Event(), threading.Event()
+
+        def map_(task: Callable[[int], Any], indexes: Iterable[int]) -> list[Any]:
+            def wanted(index: int) -> Any:
+                if is_dropped.is_set():
+                    raise CancelledError
+                return task(index)
+
+            left, results = list(indexes), []
+            while left and not is_awaited.is_set():
+                results += self(wanted, [left.pop(0)])
+            return results + self(wanted, left)
+
+        def result() -> Result:
+            is_awaited.set()
+            while not running.done():
+                wait([running], _SECONDS_A_WAIT)
+            return running.result()
+
+        with ThreadPoolExecutor(1) as leader:
+            running = leader.submit(work, map_)
+            try:
+                yield result
+            finally:
+                is_dropped.set()
+
+    def close(self) -> None:
+        self.stop.set()
+        self._pool.shutdown(cancel_futures=True)
 
 
 def in_turns(runs: Sequence[Steps[Result]], map_: Map = map) -> list[Result]:

@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.numerics import simd
 from comorbid.numerics.bits import lowest_bit, to_bits, to_masks
-from comorbid.numerics.jit import jit
+from comorbid.numerics.jit import jit, jit_callee
 from comorbid.numerics.logistic import chained_regressions
 from comorbid.numerics.simd import LANES, add_row, padded
 
@@ -200,7 +200,7 @@ def prior_terms(coefficients: Floats, masks: Ints) -> tuple[Floats, Floats]:
     return log_prior, residuals
 
 
-@jit
+@jit_callee
 def prior_gradient(residuals: Floats, masks: Ints, people: Floats, n_features: int) -> Floats:
     """Of Σ people × log p(z), as (1 + features, padded features), given `prior_terms`."""
     gradient = np.zeros((1 + n_features, residuals.shape[1]))
