@@ -124,6 +124,23 @@ def test_the_number_past_the_choice_is_grown_from_the_chosen_solution():
     assert table["log_likelihood"][3] > table["log_likelihood"][2] - 1
 
 
+@pytest.mark.parametrize(("sharp", "is_retuned"), [(1.0, False), (0.0, True)])
+def test_costly_chains_that_are_far_apart_are_tuned_again_only_for_sharp_features(
+    monkeypatch, sharp, is_retuned
+):
+    checked = []
+
+    def shortfall(own, *_):
+        checked.append(own.n_features)
+        return 9.0 * (own.n_features > 1)
+
+    for name, value in {"_COSTLY": 0, "_BUDGET": 0, "SHARP": sharp}.items():
+        monkeypatch.setattr(sampler, name, value)
+    monkeypatch.setattr(sampler, "rough_shortfall", shortfall)
+    assert fit_answers(SMALL, Settings(n_chains=2)).model.n_features == 1
+    assert checked.count(2) == 1 + is_retuned
+
+
 def test_a_solution_whose_chains_never_agree_gives_way_to_a_smaller_one(monkeypatch):
     monkeypatch.setattr(sampler, "_LEAST_ITERATIONS", 0)
     monkeypatch.setattr(sampler, "_BUDGET", 0)

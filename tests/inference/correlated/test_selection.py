@@ -57,6 +57,17 @@ def test_small_gains_that_end_abruptly_are_features():
     assert chosen(path(9000, 1000, 200, 120, 15)) == 4
 
 
+def test_a_large_loss_from_listing_patterns_is_no_abrupt_end():
+    assert chosen(path(9000, 1000, 200, 120, -700)) == 2
+    assert chosen(path(9000, 1000, 200, 120, -15)) == 4
+
+
+def test_past_twelve_an_abrupt_end_is_sought_only_for_sharp_features():
+    for n_large, entropy, expected in ((9, 0.5, True), (10, 0.5, False), (10, 0.7, True)):
+        gains = [9000] * n_large + [200, 120]
+        assert looks_further(path(*gains, least_entropy=entropy), n_large) == expected
+
+
 def test_a_rare_feature_is_not_faint_for_being_rare():
     assert chosen(path(9000, 200, least_people=100)) == 2
     assert chosen(path(9000, 200, least_people=1000)) == 1

@@ -11,7 +11,7 @@ from comorbid.inference.chain import MOST_SEARCHED, Chain, Settings
 from comorbid.inference.correlated import moves
 from comorbid.inference.correlated.objective import TOLERANCE, Mode, Objective, density_of
 from comorbid.inference.correlated.parameters import Contrasts
-from comorbid.inference.correlated.selection import assess, chosen_size, judge, looks_further
+from comorbid.inference.correlated.selection import SHARP, assess, chosen_size, judge, looks_further
 from comorbid.inference.correlated.sparse import objective_of
 
 # A table with far more distinct rows is explored on a sample of the people, then finished on more.
@@ -31,7 +31,6 @@ _BUDGET = 4e9  # for restarts
 _RESTART_EVALUATIONS = 100  # about the least that one takes
 _CHEAP, _COSTLY, _VERY_COSTLY = 3e5, 2.5e6, 1e7  # evaluations; costlier ones get fewer moves
 
-_SHARP = 0.65  # entropy R²; features that are classified this well have few rival versions
 # The search ends when so many restarts in a row have led to modes that it had met before: if all
 # features are sharp, if some are in doubt, and if one more feature was nearly accepted.
 _REPEATS_SHARP, _REPEATS_DOUBTFUL, _REPEATS_CLOSE_CALL = 2, 3, 6
@@ -155,7 +154,7 @@ class Search:
         cost = self._objectives[0].cost(size + 1)
         if self._is_close_call(size, size) or self._is_close_call(size - 1, size):
             patience = _REPEATS_CLOSE_CALL
-        elif self._best[size].entropy.min() < _SHARP:
+        elif self._best[size].entropy.min() < SHARP:
             patience = _REPEATS_DOUBTFUL
         else:
             patience = 0 if cost > _VERY_COSTLY else _REPEATS_SHARP
@@ -188,7 +187,7 @@ class Search:
         self._restart_work += int(objective.work - work)
         after = self._best[min(size, len(self._best) - 1)]
         is_better = after.log_density > before.log_density + BETTER or self._choice()[0] != chosen
-        is_near = before.log_density - ended < _NEAR and before.entropy.min() < _SHARP
+        is_near = before.log_density - ended < _NEAR and before.entropy.min() < SHARP
         is_new = is_near and np.abs(np.subtract(self._met, ended)).min() > _UNPOLISHED
         self._met.append(ended)
         self._failures = 0 if is_better else self._failures + 1
@@ -225,7 +224,7 @@ class Search:
     def _disentangle(self, mode: Mode, slack: float = 0.0) -> Mode:
         """Rotate the most entangled pairs for as long as that helps."""
         is_quick = is_cheap(mode.objective, mode.n_features)
-        is_thorough = slack and is_quick and mode.entropy.min() < _SHARP
+        is_thorough = slack and is_quick and mode.entropy.min() < SHARP
         least, most = (0.0, _PAIRS_IF_THOROUGH) if is_thorough else (_ENTANGLED, _PAIRS_TRIED)
         while True:
             rival = self._rotate(mode, moves.entangled_pairs(mode, least)[:most], slack)
@@ -238,7 +237,7 @@ class Search:
         if size < 2:
             return False
         gains = np.diff([mode.log_density for mode in self._best[-3:]])
-        is_sharp = self._best[size].entropy.min() > _SHARP
+        is_sharp = self._best[size].entropy.min() > SHARP
         # Many features are too costly to check at every step. They are checked at the end.
         is_expected = not self._best[size].is_summed or gains[-1] < _SURPRISE * gains[0]
         return self._choice()[0] == size and is_sharp and is_expected

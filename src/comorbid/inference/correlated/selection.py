@@ -9,6 +9,7 @@ from scipy.special import chdtri
 
 from comorbid.arrays import Floats
 from comorbid.inference.chain import Settings
+from comorbid.inference.correlated.enumerated import MOST_FEATURES
 from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.criteria import CLEAR_P, bic
 from comorbid.inference.structured.posterior import Solution
@@ -17,6 +18,7 @@ from comorbid.inference.structured.posterior import Solution
 LEAST_ITEMS = 2
 LEAST_HOLDERS = 10
 LEAST_ENTROPY = 0.2
+SHARP = 0.65  # entropy R²; features that are classified this well have few rival versions
 # In a large survey every slight misfit is significant, and the features that patch it come in many
 # rival versions. So a feature's gain in log-likelihood must also be one of these three:
 LARGE_SHARE = 0.035  # of the whole gain over no features,
@@ -135,16 +137,22 @@ def looks_further(assessed: Sequence[Assessment], chosen: int) -> bool:
     if n_past < 2:  # A poor optimum can hide a good number, so a fall in BIC earns another try.
         return n_past < 1 or assessed[-1].bic < assessed[chosen].bic
     last = assessed[-1]
-    may_be_elbow = last.bic < assessed[-2].bic and last.least_entropy >= _PROMISING_ENTROPY
+    # Listing patterns is too rough for doubtful features, so the next size could show no elbow.
+    least = SHARP if len(assessed) > MOST_FEATURES else _PROMISING_ENTROPY
+    may_be_elbow = last.bic < assessed[-2].bic and last.least_entropy >= least
     return may_be_elbow and not last.fault and n_past < _MOST_LOOKED_PAST
 
 
 def _is_elbow(assessed: Sequence[Assessment], size: int) -> bool:
-    """Real features end abruptly, whereas misfit goes on in a long tail."""
+    """Real features end abruptly, whereas misfit goes on in a long tail.
+
+    One more feature can't truly fit worse. A loss is the error of listing only some patterns, and
+    a gain as large may be hidden in it.
+    """
     if size + 1 == len(assessed):
         return False
     own, following = np.diff([one.log_likelihood for one in assessed[size - 1 : size + 2]])
-    return own >= ELBOW * following
+    return own >= ELBOW * abs(following)
 
 
 def wald_statistics(mode: Mode | Solution) -> Floats:

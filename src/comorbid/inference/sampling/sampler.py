@@ -13,6 +13,7 @@ import numpy as np
 from comorbid.arrays import Arrays, Ints
 from comorbid.inference.chain import MAX_DRAWS, Chain, Settings, n_warmup
 from comorbid.inference.correlated.gibbs import Augmentation
+from comorbid.inference.correlated.selection import SHARP
 from comorbid.inference.leapfrog import Paths, Trace
 from comorbid.inference.linked import transitions
 from comorbid.inference.metric import Metric
@@ -48,7 +49,7 @@ _RETUNE_FROM, _HOPELESS_FROM = 8.0, 3.0
 # Drawn features go on while they need under this many times the draws, or this many budgets.
 _OUT_OF_REACH, _BUDGETS_TO_TRY = 20.0, 10.0
 _DRAWS_TO_TELL = 1000  # Fewer overstate what slow chains lack.
-_BUDGETS_AFTER_RETUNING = 2.0  # Likewise for costly sums that longer paths have not helped.
+_BUDGETS_BEYOND_TUNING = 2.0  # Likewise for costly sums that longer paths don't help.
 # In `Objective.cost` units, over all chains.
 _BUDGET, _BATCH_WORK, _ITERATION_WORK = 6e10, 4e8, 1e5
 _TURN_WORK = 4e6  # of one chain, after which another may have its thread
@@ -289,8 +290,11 @@ class Sampler:
         needed = shortfall * n_draws * self._settings.n_chains * self._iteration_cost()
         if is_summed:
             retunes = shortfall > _RETUNE_FROM and plan.tunings + 1 < len(_PATHS)
-            if self.density.cost > _COSTLY and plan.tunings and shortfall > _HOPELESS_FROM:
-                has_budget &= needed < _BUDGETS_AFTER_RETUNING * _BUDGET
+            is_beyond_tuning = plan.tunings and shortfall > _HOPELESS_FROM
+            if self.density.cost > _COSTLY and retunes and self._is_between_versions():
+                retunes, is_beyond_tuning = False, True
+            if self.density.cost > _COSTLY and is_beyond_tuning:
+                has_budget &= needed < _BUDGETS_BEYOND_TUNING * _BUDGET
         else:  # Chains that are far apart may still be on their way, so the warm-up goes on, once.
             retunes = shortfall > _OUT_OF_REACH and not plan.tunings
             is_in_reach = needed < _BUDGETS_TO_TRY * _BUDGET and plan.done < _MOST_ITERATIONS
@@ -316,6 +320,14 @@ class Sampler:
             self._begin(plan.solution + 1, rng)
         else:
             self._plan = plan._replace(finished=1)
+
+    def _is_between_versions(self) -> bool:
+        """Whether slow chains are moving between versions of doubtful features, and a smaller
+        solution waits. They meet no wall there, so shorter steps and longer paths gain nothing."""
+        assert self._plan is not None
+        if self._plan.solution + 1 == len(self._modes) or self._state["divergences"].any():
+            return False
+        return bool(self._mode.entropy.min(initial=1) < SHARP)
 
 
 class Sampling:
