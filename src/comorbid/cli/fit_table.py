@@ -12,11 +12,13 @@ from comorbid.inference.progress import progress_bars
 from comorbid.reading.coding.scales import scale_hint
 from comorbid.reading.load import prepare_file
 from comorbid.report.features import with_settled_names
-from comorbid.report.results import draft_results
+from comorbid.report.results import draft_results, report_writer
 from comorbid.report.verdicts import worded
 from comorbid.storage.manifest import FOR_EXCEL
 from comorbid.storage.model_file import load_model, load_saved
 from comorbid.storage.run_folder import RunFolder
+
+_SMALL = 200_000  # answers
 
 
 def fit(args: Namespace) -> None:
@@ -29,7 +31,8 @@ def fit(args: Namespace) -> None:
     survey, settings = prepare_file(args.table, given, like)
     checked_sample(survey.answers, settings, survey.study, saved)
     folder = RunFolder(args.out, survey, settings, input_path=args.table, overwrite=args.overwrite)
-    with folder:
+    is_small = survey.answers.codes.size < _SMALL
+    with folder, report_writer(may_fork, is_small) as writer:
         say(describe_survey(survey, settings, brief=True))
         if survey.weights_column and not settings.kind.searches:
             say("Prevalences are also reported survey-weighted. The fit is unweighted.")
@@ -45,7 +48,7 @@ def fit(args: Namespace) -> None:
             result = fit_answers(
                 survey.answers, settings, args.jobs, study=survey.study, saved=saved
             )
-            folder.publish(lambda draft: draft_results(draft, survey, result, may_fork=may_fork))
+            folder.publish(lambda draft: draft_results(draft, survey, result, write_report=writer))
         else:
             is_open = settings.kind.searches and settings.n_iter is None
             length = "until converged" if is_open else f"iterations {settings.iterations:,}"
@@ -58,7 +61,7 @@ def fit(args: Namespace) -> None:
                     survey.answers, settings, args.jobs, monitors, study=survey.study
                 )
             say("Scoring the people and writing the report.")
-            folder.publish(lambda draft: draft_results(draft, survey, result, may_fork=may_fork))
+            folder.publish(lambda draft: draft_results(draft, survey, result, write_report=writer))
     say("\n" + describe_fit(result, survey, args.out))
     warn(worded(result.warnings, result, survey.labels))
     say(f"\nOpen {args.out / 'report.html'} to read the results.")

@@ -36,7 +36,7 @@ MOST_PAIRS = 21
 MOST_ITEMS = 600  # in the table of what was read
 MOST_PICTURE_BYTES = 2_500_000  # With these limits a page stays under 5 MB.
 MOST_SET_ASIDE = 15
-_KINDS_APART = 2  # of figure, for a second process. The first two take about half of the time.
+_APART = ("heat_map", "spread", "selection")  # for a second process: about half of the time
 
 
 def fit_report(
@@ -138,7 +138,7 @@ def _title(survey: Description, profiles: Profiles) -> str:
 
 
 def _figures(survey: Description, profiles: Profiles) -> dict[str, Iterable[Figure]]:
-    """By the name of their files. Those that come in parts are drawn one at a time."""
+    """By the name of their files. Most are drawn only when they are reached, one at a time."""
     fit, drawn = profiles.fit, dict[str, Iterable[Figure]]()
     if profiles.order:
         drawn["heat_map"] = figures.heat_maps(profiles)
@@ -150,13 +150,13 @@ def _figures(survey: Description, profiles: Profiles) -> dict[str, Iterable[Figu
     if len(fit.distributions):
         drawn["distributions"] = distributions(profiles)
     if fit.model.n_features > 1:
-        drawn["cooccurrence"] = [figures.cooccurrence(fit, survey.pairs)]
+        drawn["cooccurrence"] = map(figures.cooccurrence, [fit], [survey.pairs])
     if kind := kind_of(fit):
         drawn[f"{kind}s"] = comparison_figures(profiles)
     if fit.traces.keys() & figures.TRACE_NAMES.keys():
-        drawn["traces"] = [figures.traces(fit)]
+        drawn["traces"] = map(figures.traces, [fit])
     if len(fit.selection) > 1 and not fit.settings.kind.has_traits:
-        drawn["selection"] = [figures.selection(fit)]
+        drawn["selection"] = map(figures.selection, [fit])
     if panels := forest.covariate_panels(profiles, survey.labels):
         kinds = groupby((panels[k] for k in profiles.order), lambda panel: panel.measure)
         drawn["covariates"] = chain(*(forest.forests([*own], same_scale=True) for _, own in kinds))
@@ -180,7 +180,7 @@ def _pictures(
                 files[name].append(stem.with_suffix(".png"))
         return files
 
-    apart, here = list(drawn)[:_KINDS_APART], list(drawn)[_KINDS_APART:]
+    apart, here = ([name for name in drawn if (name in _APART) == own] for own in (True, False))
     with forked(lambda: saved(apart), "drawing the figures", may_fork) as others:
         files = saved(here) | others()
     small = sum(path.stat().st_size for path in chain(*files.values())) > MOST_PICTURE_BYTES
