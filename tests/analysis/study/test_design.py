@@ -98,7 +98,7 @@ def test_the_rows_scores_add_up_to_the_likelihoods_gradient():
     scores = measurement_of(objective.mode_at(parameters.n_features, position), position).scores(
         rows
     )
-    expected = target(position).gradient - shrink(target.shrinkage, position)[1]
+    expected = target(position).gradient - shrink(parameters.shrinkage, position)[1]
     np.testing.assert_allclose(rows.weights @ scores, expected, atol=1e-3)
 
 
