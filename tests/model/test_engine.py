@@ -96,6 +96,27 @@ def test_the_compiled_sum_is_the_plain_one(structure, spread):
     np.testing.assert_allclose(fast.gradient, plain.gradient, atol=1e-5)
 
 
+@pytest.mark.kernel
+def test_a_logit_that_would_overflow_is_refused():
+    engine, parameters, position = engine_at(STRUCTURES[3], 5, fineness=0.2)
+    for size in (1e4, np.nan):
+        position[0] = size
+        with pytest.raises(OverflowError), np.errstate(all="ignore"):
+            engine.likelihood(parameters.values(position).flat())
+
+
+@pytest.mark.kernel
+def test_likely_states_are_kept_and_the_others_sampled_systematically():
+    engine, parameters, position = engine_at(EVERYTHING, 5, 1.0, fineness=0.2)
+    terms, least = engine.terms(parameters.values(position)), np.geomspace(0.003, 0.3, 5)[:, None]
+    ((_, _, shares),) = engine.posteriors(terms)
+    lottery = np.minimum(shares / least, 1).cumsum(axis=1) + np.random.default_rng(3).random((5, 1))
+    expected = np.diff(np.floor(lottery), prepend=0) * np.maximum(shares, least)
+    found = engine.posterior_sample(terms, least[:, 0], np.random.default_rng(3)).toarray()
+    np.testing.assert_allclose(found, expected / expected.sum(axis=1, keepdims=True))
+    assert (found[shares < least] > 0).any() and (found == 0).any()
+
+
 @pytest.mark.parametrize(
     ("n_features", "is_stated"), [(3, False), (3, True), (12, False), (13, False)]
 )

@@ -9,6 +9,7 @@ where each whole block is a set with the sign −, and each block with gaps adds
 A block that a covariate moves has a copy of its cells for each profile of covariates.
 """
 
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -17,6 +18,7 @@ from scipy import sparse
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import MISSING, Rows, level_offsets
 from comorbid.model.structure import Structure
+from comorbid.numerics.products import Entries
 
 _Entries = tuple[Ints | int, Ints | int, Floats | float]  # rows, columns and values, to broadcast
 
@@ -48,6 +50,11 @@ class Cells:
         self.from_logits, self.by_cell, self.in_sets = (
             matrix.T.tocsr() for matrix in (self.to_logits, self.given, self.sets)
         )
+
+    @cached_property
+    def entries(self) -> tuple[Entries, Entries, Entries]:
+        """`to_logits`, `given` and `sets`, for the kernel."""
+        return Entries.of(self.to_logits), Entries.of(self.given), Entries.of(self.sets)
 
     def _add(self, block: tuple[int, ...], rows: Rows) -> None:
         shape = tuple(rows.n_levels[list(block)].tolist())

@@ -15,7 +15,6 @@ from comorbid.model.states import Prior, States
 from comorbid.model.structure import Structure, Values
 from comorbid.model.summing import ABREAST, sample_states
 from comorbid.numerics.linking import Linked
-from comorbid.numerics.products import Entries
 
 _IMPOSSIBLE = -1e30  # the log probability of the states that only fill up the last vectors
 _NUMBERS_AT_ONCE = 1 << 17  # so that they stay in the cache
@@ -94,9 +93,7 @@ class Engine:
         uses = self._uses
         fixed = compiled.Fixed(
             np.array(self.weights, np.float64),
-            Entries.of(cells.to_logits),
-            Entries.of(cells.given),
-            Entries.of(cells.sets),
+            *cells.entries,
             (uses.indptr.astype(np.int64), uses.indices.astype(np.int64), uses.data),
             cells.common,
             cells.references.ravel(),
