@@ -16,13 +16,13 @@ from comorbid.inference.chain import Settings
 
 # A shared machine's speed drifts, so the two alternate until either limit is met.
 _MOST_REPEATS, _SECONDS = 3, 8
-INVENTORY = "inventory"
+INVENTORIES = {f"inventory {seed}": seed for seed in range(10, 14)}
 DESIGNS = {"small": Design(500, 20, 3, (0.2, 0.45))} | {n: d for n, (d, _) in TABLES.items()}
 
 
 def measure(name: str) -> Iterator[object]:
-    if name == INVENTORY:
-        answers = noisy_inventory(3570, 57, seed=100)
+    if name in INVENTORIES:
+        answers = noisy_inventory(3570, 57, INVENTORIES[name])
     else:
         answers = plant(DESIGNS[name])[0] if name in DESIGNS else real_answers(name)
     one = two = busy = 0.0
@@ -42,5 +42,5 @@ if __name__ == "__main__":
     warm_up(many_features=True)
     header = ["table", "repeats", "seconds, one core", "two cores", "gain", "cores kept busy"]
     header += ["features", "converged"]
-    names = sys.argv[1:] or [NESARC, *SURVEYS, *DESIGNS, INVENTORY]
+    names = sys.argv[1:] or [NESARC, *SURVEYS, *DESIGNS, *INVENTORIES]
     print_table(header, (list(measure(name)) for name in names))
