@@ -125,9 +125,9 @@ def test_flat_directions_bring_the_mass_near_the_curvature(monkeypatch):
     objective = Objective(answers.rows)
     prior = FeaturePrior.of_prevalence(truth.prevalence)
     mode = objective.optimise(Contrasts(objective.layout.contrasts(truth.weights), prior))
-    curvature = mass.initial(densities.Compiled(mode))["mass"]
+    curvature = mass.initial(densities.Plain(mode))["mass"]
     monkeypatch.setattr(densities, "_MOST_DENSE", 0)
-    density = densities.Compiled(mode)
+    density = densities.Plain(mode)
 
     def flattest(current):  # 1 for a perfect mass
         metric, units = mass.as_metric(density, current), np.eye(len(curvature))
