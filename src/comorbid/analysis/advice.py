@@ -14,7 +14,7 @@ from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.analysis.study.sample import is_dominated
 from comorbid.inference.correlated.selection import LEAST_HOLDERS, UNSETTLED
 from comorbid.inference.diagnostics import LEAST_ESS, LEAST_PREVALENCE_ESS, MOST_R_HAT
-from comorbid.inference.structured.nature import CONTINUUM, LINKED
+from comorbid.inference.structured.nature import CATEGORY, CONTINUUM, LINKED
 from comorbid.model.states import MOST_ENUMERATED
 from comorbid.reading.formats.cells import listed
 from comorbid.settings import MOST_SEARCHED, MOST_TRAITS
@@ -206,6 +206,13 @@ def _on_natures(fit: Fit) -> Iterator[str]:
             f"One continuous trait fits these answers better than all the features do (its BIC is "
             f"{lead:,.0f} lower). They may be only cuts along one scale. Fit again with --method "
             "hybrid."
+        )
+    categories = table[table["nature"] == CATEGORY]
+    if fit.is_sparse and 0 < len(categories) < len(table):
+        yield (
+            "Among rare codes a verdict is rough: it rests on a few of a feature's codes, and a "
+            "slightly different estimate can reverse it. Count people by "
+            f"{_features(categories)} only if nearly all who have the feature have a leading code."
         )
     for gate, behind in table[table["gate"] != ""].groupby("gate", sort=False):
         yield (

@@ -287,6 +287,11 @@ class Fit:
         return len(self.design) > 0 and bool(self.design["weights_column"][0])
 
     @property
+    def is_sparse(self) -> bool:
+        """Whether it was searched as a table of rare codes."""
+        return "newest_people" in self.selection
+
+    @property
     def n_iterations(self) -> int:
         """Of each chain, warm-up included."""
         if self.warmup is None:

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
 from benchmarks.designs import planted_codes, recovered
-from comorbid.analysis.advice import mixed_well
+from comorbid.analysis.advice import advise, mixed_well
 from comorbid.analysis.fitting import fit_answers
 from comorbid.analysis.matching import same_features
 from comorbid.data.answers import MISSING, Answers
@@ -48,14 +48,30 @@ def chosen(codes, logits, schedule):
     return log_odds(mode.parameters.weights(stepwise(mode, schedule, np.random.default_rng(0))))
 
 
-def test_rare_features_behind_codes_come_back_converged():
+@pytest.fixture(scope="module")
+def planted():
     answers, truth = planted_codes(8000, 100, 3)
-    fit = fit_answers(answers, Settings(n_chains=2))
+    return fit_answers(answers, Settings(n_chains=2)), truth
+
+
+def test_rare_features_behind_codes_come_back_converged(planted):
+    fit, truth = planted
     assert recovered(truth, fit.model) and mixed_well(fit)
     np.testing.assert_allclose(fit.model.prevalence, truth.prevalence, atol=0.015)
     assert (fit.uncertainty.stability == 1).all()
     is_moved, is_planted = (np.abs(own.weights[1:, 1::2]) > 1e-9 for own in (fit.model, truth))
     assert is_moved[is_planted].all() and is_moved[~is_planted].sum() <= 2
+
+
+def test_a_category_among_doubtful_features_of_codes_gets_a_warning(planted):
+    def warnings(fit, *natures):
+        fit = replace(fit, natures=fit.natures.assign(nature=natures))
+        return [own for own in advise(fit) if "rare codes" in own]
+
+    fit, mixed = planted[0], ("category", "continuum", "category")
+    assert "by features 1 and 3 only" in warnings(fit, *mixed)[0]
+    assert not warnings(fit, *["category"] * 3) and not warnings(fit, *["unclear"] * 3)
+    assert not warnings(replace(fit, selection=fit.selection.drop(columns="newest_people")), *mixed)
 
 
 def test_unrelated_codes_make_no_feature():
