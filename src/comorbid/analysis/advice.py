@@ -15,6 +15,7 @@ from comorbid.analysis.study.sample import is_dominated
 from comorbid.inference.correlated.selection import LEAST_HOLDERS, UNSETTLED
 from comorbid.inference.diagnostics import LEAST_ESS, LEAST_PREVALENCE_ESS, MOST_R_HAT
 from comorbid.inference.structured.nature import CATEGORY, CONTINUUM, LINKED
+from comorbid.model.layout import is_sparse
 from comorbid.model.states import MOST_ENUMERATED
 from comorbid.reading.formats.cells import listed
 from comorbid.settings import MOST_SEARCHED, MOST_TRAITS
@@ -207,12 +208,12 @@ def _on_natures(fit: Fit) -> Iterator[str]:
             f"{lead:,.0f} lower). They may be only cuts along one scale. Fit again with --method "
             "hybrid."
         )
-    categories = table[table["nature"] == CATEGORY]
-    if fit.is_sparse and 0 < len(categories) < len(table):
+    decided = table[table["nature"].isin([CATEGORY, CONTINUUM])]
+    if len(decided) and is_sparse(fit.model.n_levels, fit.answer_rates):
         yield (
             "Among rare codes a verdict is rough: it rests on a few of a feature's codes, and a "
-            "slightly different estimate can reverse it. Count people by "
-            f"{_features(categories)} only if nearly all who have the feature have a leading code."
+            f"slightly different estimate can reverse it. Judge {_features(decided)} by the codes "
+            "instead. A feature counts people only if nearly all who have it have a leading code."
         )
     for gate, behind in table[table["gate"] != ""].groupby("gate", sort=False):
         yield (

@@ -63,15 +63,18 @@ def test_rare_features_behind_codes_come_back_converged(planted):
     assert is_moved[is_planted].all() and is_moved[~is_planted].sum() <= 2
 
 
-def test_a_category_among_doubtful_features_of_codes_gets_a_warning(planted):
+def test_a_verdict_on_rare_codes_is_called_rough(planted):
     def warnings(fit, *natures):
         fit = replace(fit, natures=fit.natures.assign(nature=natures))
         return [own for own in advise(fit) if "rare codes" in own]
 
-    fit, mixed = planted[0], ("category", "continuum", "category")
-    assert "by features 1 and 3 only" in warnings(fit, *mixed)[0]
-    assert not warnings(fit, *["category"] * 3) and not warnings(fit, *["unclear"] * 3)
-    assert not warnings(replace(fit, selection=fit.selection.drop(columns="newest_people")), *mixed)
+    fit, mixed = planted[0], ("category", "unclear", "continuum")
+    assert "Judge features 1 and 3 by" in warnings(fit, *mixed)[0]
+    assert warnings(fit, *["category"] * 3) and warnings(fit, *["continuum"] * 3)
+    assert not warnings(fit, *["unclear"] * 3)
+    # A fit with links is not searched as a sparse table.
+    assert warnings(replace(fit, selection=fit.selection.drop(columns="newest_people")), *mixed)
+    assert not warnings(replace(fit, answer_rates=np.full_like(fit.answer_rates, 0.5)), *mixed)
 
 
 def test_unrelated_codes_make_no_feature():
