@@ -12,7 +12,7 @@ from benchmarks.fit_speed import TABLES, plant
 from benchmarks.harness import NESARC, SURVEYS, print_table, real_answers, timed, warm_up
 from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
-from comorbid.inference.chain import Settings
+from comorbid.settings import Settings
 
 # A shared machine's speed drifts, so the two alternate until either limit is met.
 _MOST_REPEATS, _SECONDS = 3, 8

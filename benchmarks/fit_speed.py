@@ -12,8 +12,8 @@ from benchmarks.peers import LatentClasses
 from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
 from comorbid.data.answers import Answers
-from comorbid.inference.chain import Settings
 from comorbid.model.features import FeatureModel
+from comorbid.settings import Settings
 
 # Each table, and what the default is timed against. None is the stand-in's criteria.
 TABLES = {

@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks import plain_gibbs
 from comorbid.arrays import Bools, Codes
 from comorbid.data.answers import distinct_rows
+from comorbid.ibp.laplace import gibbs
+from comorbid.ibp.laplace.items import Problem
+from comorbid.ibp.laplace.sampler import GibbsSampler
 from comorbid.inference.diagnostics import diagnose
-from comorbid.inference.laplace import gibbs
-from comorbid.inference.laplace.items import Problem
-from comorbid.inference.laplace.sampler import GibbsSampler
 from comorbid.model.logits import draw_answers
 from comorbid.paper.nesarc.items import group
 from comorbid.paper.nesarc.standin import write_standin

@@ -9,8 +9,8 @@ from multiprocessing import get_context
 from benchmarks.designs import Design, recovered
 from benchmarks.harness import print_table, timed, warm_up
 from comorbid.analysis.fitting import fit_answers
-from comorbid.inference.chain import Settings
 from comorbid.model.scoring import score
+from comorbid.settings import Settings
 
 SIZES = {
     "tenfold": [(4000, 20), (40_000, 20), (4000, 200)],

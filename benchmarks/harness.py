@@ -15,10 +15,10 @@ from comorbid import DataWarning
 from comorbid.analysis.fitting import fit_answers
 from comorbid.arrays import Codes
 from comorbid.data.answers import Answers
-from comorbid.inference.chain import Settings
 from comorbid.inference.correlated.enumerated import MOST_FEATURES
 from comorbid.paper.nesarc.extract import extract, to_answers
 from comorbid.reading.load import load_survey
+from comorbid.settings import Settings
 
 Result = TypeVar("Result")
 REAL_DATA = Path(os.environ.get("COMORBID_DATA", Path(__file__).parents[2] / "shared" / "data"))

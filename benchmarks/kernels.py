@@ -19,7 +19,6 @@ from benchmarks.harness import print_table
 from comorbid.analysis.fitting import fit_answers
 from comorbid.arrays import Floats
 from comorbid.inference import linked
-from comorbid.inference.chain import Settings
 from comorbid.inference.correlated import density
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.correlated.parameters import Contrasts
@@ -32,6 +31,7 @@ from comorbid.model.structure import Structure, Trait
 from comorbid.numerics import simd
 from comorbid.numerics.bits import to_bits
 from comorbid.numerics.jit import jit, jit_template
+from comorbid.settings import Settings
 
 DESIGNS = Design(3000, 20, 4), Design(3000, 57, 7), Design(3000, 40, 10), Design(3000, 60, 12)
 

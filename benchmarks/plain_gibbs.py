@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from comorbid.arrays import Bools, Codes, Floats, Ints
-from comorbid.inference.laplace.newton import DECREMENT
+from comorbid.ibp.laplace.newton import DECREMENT
 from comorbid.model.features import MAX_FEATURES
 from comorbid.numerics.bits import to_masks
 from comorbid.numerics.jit import jit

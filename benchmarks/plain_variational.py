@@ -11,7 +11,7 @@ from scipy.special import betaln, digamma, entr
 
 from comorbid.arrays import Codes, Floats, Ints
 from comorbid.data.answers import Rows, level_offsets
-from comorbid.inference.variational.ascent import Approximation
+from comorbid.ibp.variational.ascent import Approximation
 from comorbid.numerics.jit import jit
 
 

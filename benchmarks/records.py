@@ -19,9 +19,9 @@ from benchmarks.harness import NESARC, REAL_DATA, print_table, real_answers, tim
 from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
 from comorbid.data.answers import Answers
-from comorbid.inference.chain import Settings
 from comorbid.model.scoring import score
 from comorbid.reading.load import load_survey
+from comorbid.settings import Settings
 
 NHDS = REAL_DATA / "records" / "nhds2010.csv.gz"
 PLANTED = {  # people, codes and features

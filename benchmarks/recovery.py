@@ -19,8 +19,8 @@ from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import fit_answers
 from comorbid.arrays import Floats
-from comorbid.inference.chain import Settings
 from comorbid.model.features import FeatureModel
+from comorbid.settings import Settings
 
 INDEPENDENT = [
     Design(200, 10, 1, (0.45, 0.45)),

@@ -14,7 +14,7 @@ from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fit import STABLE_SHARE
 from comorbid.analysis.fitting import fit_answers
 from comorbid.analysis.matching import match
-from comorbid.inference.chain import Settings
+from comorbid.settings import Settings
 
 N_SEEDS = 5
 

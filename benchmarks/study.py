@@ -26,8 +26,8 @@ from comorbid.analysis.fitting import fit_answers
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Answers
 from comorbid.data.study import Study, Variable
-from comorbid.inference.chain import Settings
 from comorbid.model.scoring import score
+from comorbid.settings import Settings
 
 YES_NO = ("no", "yes")
 ITEMS_A_FEATURE, ITEM_INTERCEPT = 6, -1.7

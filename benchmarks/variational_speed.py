@@ -15,12 +15,12 @@ from benchmarks import plain_variational
 from benchmarks.gibbs_speed import PAPER, WARM_UP, standin
 from comorbid.arrays import Bools, Codes, Floats
 from comorbid.data.answers import distinct_rows
-from comorbid.inference import laplace
+from comorbid.ibp import laplace
+from comorbid.ibp.variational.ascent import Ascent, Model, starting_approximation
+from comorbid.ibp.variational.run import TRUNCATION, has_converged
+from comorbid.ibp.variational.starts import warm_start
+from comorbid.ibp.variational.updates import arrange
 from comorbid.inference.orient import inverted
-from comorbid.inference.variational.ascent import Ascent, Model, starting_approximation
-from comorbid.inference.variational.run import TRUNCATION, has_converged
-from comorbid.inference.variational.starts import warm_start
-from comorbid.inference.variational.updates import arrange
 
 TARGET = 10
 SUBSAMPLE = 10_000

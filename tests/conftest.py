@@ -20,8 +20,8 @@ settings.load_profile("seeded")
 # Left out of `make quick`: subprocesses, long chains, drawing, fuzzing and the real surveys.
 SLOW_PATHS = """
     cli/* cluster/* packaging/test_wheel.py numerics/test_cache.py
-    inference/*/test_fits.py inference/*/test_sampler.py inference/*/test_posterior.py
-    inference/test_paper_chains.py reading/test_limits.py reading/test_properties.py
+    */*/test_fits.py */*/test_sampler.py */*/test_posterior.py
+    ibp/test_chains.py reading/test_limits.py reading/test_properties.py
     report/test_latents.py report/test_figure_text.py inference/hybrid/* inference/structured/*
     analysis/test_validation.py analysis/test_turning.py analysis/test_measurements.py
     report/test_fit_report.py storage/test_run_folder.py paper/test_figure_text.py

@@ -8,8 +8,8 @@ import pandas as pd
 from benchmarks.designs import Design
 from comorbid.analysis.fit import Fit, Uncertainty
 from comorbid.data.survey import Source, Survey
-from comorbid.inference.chain import Settings
 from comorbid.inference.orient import answer_rates
+from comorbid.settings import Settings
 
 SMALL = Design(200, 8, 2, prevalence=(0.2, 0.4))
 

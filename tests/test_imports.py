@@ -10,7 +10,7 @@ from comorbid.sources import PACKAGE, _imports, source_of
 LAYERS = """
     __version__ errors forking methods options settings arrays progress sources data
     reading.options reading.formats reading.coding reading
-    numerics model inference analysis storage report paper
+    numerics model inference analysis ibp analysis.fitting storage report paper
     example nesarc estimator plots cli __main__ __init__
 """.split()  # noqa: SIM905
 FORBIDDEN = {"storage": ("comorbid.model.scoring", "matplotlib")}  # It computes and draws nothing.

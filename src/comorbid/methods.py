@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 
 class Method(NamedTuple):
-    """Its code is the package of the same name in `comorbid.inference`."""
-
+    module: str  # has its `init` and `step`
     iterations: int  # of each chain by default; the least, for one that runs until converged
     # Its chains are searches, and one solution is then sampled until converged. Only such a
     # method takes ordered items, a fixed number of features, a stated model or a study.
@@ -18,9 +17,9 @@ class Method(NamedTuple):
 
 DEFAULT_METHOD = "correlated"
 METHODS = {
-    DEFAULT_METHOD: Method(375, searches=True),
-    "hybrid": Method(375, searches=True, has_traits=True),
-    "exact": Method(600, optimises=True),
-    "laplace": Method(300),
-    "variational": Method(2000, has_draws=False),
+    DEFAULT_METHOD: Method("comorbid.inference.correlated", 375, searches=True),
+    "hybrid": Method("comorbid.inference.hybrid", 375, searches=True, has_traits=True),
+    "exact": Method("comorbid.ibp.exact", 600, optimises=True),
+    "laplace": Method("comorbid.ibp.laplace", 300),
+    "variational": Method("comorbid.ibp.variational", 2000, has_draws=False),
 }

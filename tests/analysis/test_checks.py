@@ -11,7 +11,7 @@ from comorbid.analysis.checks import check_rates
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import fit_answers
 from comorbid.data.answers import MISSING
-from comorbid.inference.chain import Settings
+from comorbid.settings import Settings
 
 QUICK = Settings(n_features=2, n_chains=1, n_iter=60)
 

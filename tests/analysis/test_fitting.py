@@ -5,7 +5,8 @@ import time
 import pytest
 
 from comorbid.analysis.fitting import fit_answers
-from comorbid.inference.chain import Monitor, Settings
+from comorbid.inference.chain import Monitor
+from comorbid.settings import Settings
 
 
 def test_ctrl_c_is_noticed_where_it_wakes_no_wait(planted):

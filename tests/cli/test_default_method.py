@@ -9,8 +9,8 @@ from benchmarks.harness import NESARC, real_answers
 from comorbid import LatentFeatures
 from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
-from comorbid.inference.chain import Settings
 from comorbid.model.logits import softmax
+from comorbid.settings import Settings
 
 WORDS = np.array(["never", "sometimes", "often"])
 SHORT = ["--iterations", 45, "--chains", 2]

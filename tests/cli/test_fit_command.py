@@ -14,7 +14,8 @@ from comorbid import __version__
 from comorbid import progress as bar
 from comorbid.cli import reproduce
 from comorbid.inference import progress
-from comorbid.inference.chain import Monitor, Settings
+from comorbid.inference.chain import Monitor
+from comorbid.settings import Settings
 
 SHORT = ("--iterations", 15, "--chains", 1)
 

@@ -5,8 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.inference.chain import Chain, Monitor
 from comorbid.inference.driver import drive
+from comorbid.settings import Settings
 
 
 class Walk:

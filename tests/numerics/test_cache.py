@@ -51,9 +51,9 @@ def test_the_key_follows_what_a_kernel_reaches_and_the_processor(run, tmp_path):
 
 
 def test_a_methods_key_has_its_constants_and_no_other_method():
-    reached = with_imports(source_of("comorbid.inference.laplace.moves"))
+    reached = with_imports(source_of("comorbid.ibp.laplace.moves"))
     names = {path.relative_to(PACKAGE).as_posix() for path in reached}
-    assert {"data/answers.py", "model/features.py", "inference/laplace/items.py"} <= names
+    assert {"data/answers.py", "model/features.py", "ibp/laplace/items.py"} <= names
     assert not [name for name in names if "exact/" in name or "variational/" in name]
 
 

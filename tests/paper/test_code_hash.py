@@ -15,5 +15,5 @@ def test_a_rule_that_writes_a_page_depends_on_every_template():
 
 def test_a_protocol_depends_on_no_template_and_no_claim():
     used = set(files_used(SCRIPTS / "run_protocol.py", ["comorbid.paper.disorders"]))
-    assert PACKAGE / "inference/laplace/moves.py" in used
+    assert PACKAGE / "ibp/laplace/moves.py" in used
     assert used.isdisjoint({*TEMPLATES, PACKAGE / "paper/claims.yaml"})

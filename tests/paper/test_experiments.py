@@ -4,7 +4,6 @@ import pytest
 from comorbid.analysis.fitting import fit_answers
 from comorbid.data.answers import Answers
 from comorbid.errors import InputError
-from comorbid.inference.chain import Settings
 from comorbid.paper.comparison import compare_methods, hold_out, independent_items
 from comorbid.paper.criteria import optimise_criteria, sample_pair, threshold_criteria
 from comorbid.paper.disorders import optimise_disorders, sample_disorders
@@ -15,6 +14,7 @@ from comorbid.paper.nesarc.standin import write_standin
 from comorbid.paper.people import Split
 from comorbid.paper.roles import CRITERIA_ROLES, criteria_roles
 from comorbid.paper.structure import Structure, count_alike, log_odds_of
+from comorbid.settings import Settings
 
 PRIOR = {"seed": 0, "alpha": 1.0, "weight_variance": 1.0}
 FILTER = {"max_iterations": 2000, "threshold": 0.5, "flip_above": 0.8, "keep_above": 50}

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from comorbid.analysis.fit import Fit
-from comorbid.inference.chain import Settings
 from comorbid.model.features import FeatureModel
 from comorbid.paper.figures import illustrations
 from comorbid.paper.figures.comparison import comparison_figure
@@ -15,6 +14,7 @@ from comorbid.paper.images import BASES, make_images
 from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
 from comorbid.paper.result import Result
 from comorbid.report import style
+from comorbid.settings import Settings
 from tests.figure_text import text_faults
 from tests.paper.test_claims import GENERAL, MOOD, SUBSTANCE, TWELVE
 from tests.paper.test_roles import LIKE_THE_PAPER

@@ -217,7 +217,7 @@ def test_a_changed_setting_reruns_only_what_depends_on_it(small, tmp_path):
     [
         ("report/plots.py", "describe_criteria", "sample_|optimise_|fit_|hold_|threshold_|extract"),
         ("paper/claims.yaml", "judge_claims", "(?!judge_|write_report|compare_|all)"),
-        ("inference/variational/ascent.py", "optimise_criteria", "sample_images|fit_|extract"),
+        ("ibp/variational/ascent.py", "optimise_criteria", "sample_images|fit_|extract"),
         ("report/templates/page.css", "write_report", "sample_|optimise_|fit_|hold_|extract"),
     ],
 )

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from comorbid import InputError
-from comorbid.inference.chain import Settings
 from comorbid.reading.formats import limits
 from comorbid.reading.load import load_survey
 from comorbid.reading.memory import survey_of
+from comorbid.settings import Settings
 from comorbid.storage.manifest import result_id
 
 N = 240

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from comorbid.analysis.fitting import run_chain
-from comorbid.inference.chain import Settings
+from comorbid.settings import Settings
 from comorbid.storage import checkpoints
 from comorbid.storage.chains import load_chain, save_chain
 from comorbid.storage.checkpoints import Checkpoint, fingerprint

@@ -10,6 +10,7 @@ from comorbid.paper.nesarc.extract import available_items
 from comorbid.paper.nesarc.items import CRITERIA, DISORDERS
 from comorbid.paper.nesarc.reader import read_design
 from comorbid.errors import InputError
+from comorbid.methods import METHODS as FITTING_METHODS
 from comorbid.paper.jobs.code import code_hash
 from comorbid.paper.jobs.patches import anchor_report, quote_python
 
@@ -29,15 +30,15 @@ wildcard_constraints:
     experiment="disorders|criteria",
 
 
-def code_of(script, *methods):
+def code_of(script, *method_names):
     """A param that changes when the library code behind a script does, and only then."""
-    return code_hash(SCRIPTS / f"{script}.py", [f"comorbid.inference.{name}" for name in methods])
+    return code_hash(SCRIPTS / f"{script}.py", [FITTING_METHODS[name].module for name in method_names])
 
 
 def code_of_notebook(source):
     """A notebook reaches the estimator, and through it any method, only at run time."""
-    methods = [f"comorbid.inference.{name}" for name in ("correlated", "laplace")]
-    return code_of("run_notebook"), code_hash(Path(source), ["comorbid.estimator", *methods])
+    modules = [FITTING_METHODS[name].module for name in ("correlated", "laplace")]
+    return code_of("run_notebook"), code_hash(Path(source), ["comorbid.estimator", *modules])
 
 
 def user_path(path):

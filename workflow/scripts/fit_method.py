@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from comorbid.analysis.fitting import fit_answers
-from comorbid.inference.chain import Settings
 from comorbid.paper.jobs.files import read_survey
 from comorbid.paper.jobs.script import Job, run
+from comorbid.settings import Settings
 from comorbid.storage.model_file import save_model
 
 

@@ -3,11 +3,11 @@
 from functools import partial
 
 from comorbid.analysis.fitting import fit_answers
-from comorbid.inference.chain import Settings
 from comorbid.paper.comparison import hold_out
 from comorbid.paper.jobs.files import read_answers, save_arrays
 from comorbid.paper.jobs.kernels import compile_kernels
 from comorbid.paper.jobs.script import Job, run
+from comorbid.settings import Settings
 
 
 def main(job: Job) -> None:

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from comorbid.analysis.fitting import fit_answers
-from comorbid.inference.chain import Settings
 from comorbid.paper.cases import Experiment, claims_table
 from comorbid.paper.images import as_survey
 from comorbid.paper.jobs.files import (
@@ -15,6 +14,7 @@ from comorbid.paper.jobs.files import (
 )
 from comorbid.paper.jobs.script import Job, run
 from comorbid.report.text import csv_text
+from comorbid.settings import Settings
 from comorbid.storage.atomic import write_text
 from comorbid.storage.model_file import load_model
 

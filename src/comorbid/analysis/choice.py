@@ -11,7 +11,7 @@ from comorbid.analysis.starts import Selection, Starts, selection_table
 from comorbid.arrays import Floats
 from comorbid.data.answers import Answers, Rows, thinned
 from comorbid.errors import InputError
-from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.inference.chain import Chain, Monitor
 from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.correlated.search import finishing_rows
 from comorbid.inference.correlated.selection import assess, wald_statistics
@@ -28,6 +28,7 @@ from comorbid.model.full import Covariate
 from comorbid.model.states import MOST_ENUMERATED, can_sum
 from comorbid.model.structure import MOST_CELLS, Structure, Trait
 from comorbid.reading.formats.cells import listed
+from comorbid.settings import Settings
 
 _MOST_FOR_A_TRAIT = 1500  # parameters, whose curvature is a dense matrix
 _LEAST_STARTS = 4  # of a given structure, whose likelihood can have several modes

@@ -12,7 +12,6 @@ from comorbid.analysis import latent_tables
 from comorbid.analysis.advice import advise
 from comorbid.analysis.checks import check_rates
 from comorbid.analysis.choice import Choice, natures_of, on_everyone, stated_structure
-from comorbid.analysis.combine import central_interval
 from comorbid.analysis.compare.comparison import compared
 from comorbid.analysis.fit import Fit, Uncertainty
 from comorbid.analysis.measurements import measurement_tables
@@ -25,8 +24,9 @@ from comorbid.analysis.validation import models_table, validated
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Answers, Rows
 from comorbid.errors import InputError
-from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.inference.chain import Chain, Monitor
 from comorbid.inference.correlated.objective import Mode
+from comorbid.inference.diagnostics import central_interval
 from comorbid.inference.driver import drive
 from comorbid.inference.orient import answer_rates
 from comorbid.inference.sampling.densities import Optimum, density_of
@@ -41,6 +41,7 @@ from comorbid.model.full import Covariate, FullModel
 from comorbid.model.parameters import PREVALENCE_VARIANCE
 from comorbid.model.prior import FeaturePrior, joint_shares, renumbered
 from comorbid.numerics.bits import to_bits
+from comorbid.settings import Settings
 
 
 def sample_and_summarise(

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from comorbid.arrays import Floats
-from comorbid.inference.chain import Settings, n_warmup
+from comorbid.inference.chain import n_warmup
 from comorbid.model.features import FeatureModel
+from comorbid.settings import Settings
 
 STABLE_SHARE = 0.8  # With four chains, every one must have the feature.
 

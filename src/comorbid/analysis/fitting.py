@@ -10,7 +10,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from comorbid.analysis.choice import stated_structure, without_covariates
-from comorbid.analysis.combine import combine
 from comorbid.analysis.compare.comparison import check_comparison
 from comorbid.analysis.compare.new_sample import check_saved, fit_new_sample
 from comorbid.analysis.correlated import sample_and_summarise
@@ -22,9 +21,11 @@ from comorbid.arrays import Arrays
 from comorbid.data.answers import Answers, Rows
 from comorbid.data.study import Study
 from comorbid.errors import InputError
-from comorbid.inference.chain import Chain, Monitor, Relay, Settings
+from comorbid.ibp.combine import combine
+from comorbid.inference.chain import Chain, Monitor, Relay
 from comorbid.inference.driver import method_named, steps
 from comorbid.inference.threads import Steps, Threads, in_turns, run_to_end
+from comorbid.settings import Settings
 
 _LARGEST_KEPT = 31 << 20  # bytes; glibc ignores a block past 32 MB
 

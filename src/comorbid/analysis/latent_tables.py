@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from comorbid.analysis.combine import central_interval
 from comorbid.arrays import Floats
 from comorbid.data.answers import MISSING, Rows, level_offsets, yes_level
+from comorbid.inference.diagnostics import central_interval
 from comorbid.inference.structured.nature import Finding
 from comorbid.inference.structured.stated import ZeroTest
 from comorbid.model.features import FeatureModel

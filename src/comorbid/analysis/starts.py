@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from comorbid.analysis.matching import same_features
-from comorbid.analysis.solution import ELSEWHERE, leading_items
+from comorbid.analysis.set_aside import ELSEWHERE, leading_items
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Rows
-from comorbid.inference.chain import Chain, Settings
+from comorbid.inference.chain import Chain
 from comorbid.inference.correlated import selection
 from comorbid.inference.correlated.objective import Mode, density_of
 from comorbid.inference.correlated.pooling import pool
@@ -19,6 +19,7 @@ from comorbid.inference.correlated.search import CLOSE, positions_in, rivals_in
 from comorbid.inference.correlated.sparse import objective_of
 from comorbid.inference.sampling.densities import Optimum
 from comorbid.inference.threads import Map
+from comorbid.settings import Settings
 
 _MOST_FALLBACKS = 2
 

@@ -14,7 +14,7 @@ from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Arrays, Floats
 from comorbid.data.answers import Answers, Rows
 from comorbid.data.study import Study
-from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.inference.chain import Chain, Monitor
 from comorbid.inference.classes import Classes, fit_classes
 from comorbid.inference.correlated.selection import assess
 from comorbid.inference.driver import drive, method_named
@@ -26,7 +26,7 @@ from comorbid.model.full import FullModel
 from comorbid.model.scoring import score_rows
 from comorbid.model.states import MOST_ENUMERATED
 from comorbid.model.structure import Structure
-from comorbid.settings import N_FOLDS, N_RESAMPLES
+from comorbid.settings import N_FOLDS, N_RESAMPLES, Settings
 
 STATED, HYBRID, TRAITS, ONE_TRAIT, CLASSES = (
     "stated",

@@ -94,6 +94,14 @@ def _ess(values: Floats) -> Floats:
     return total / np.maximum(2 * pairs.sum(axis=1) - 1, 1 / np.log10(total))
 
 
+def central_interval(draws: Floats) -> Floats:
+    """The central 95% of (chains, draws, ...), leaving out NaN, which sorts last."""
+    ranked = np.sort(draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:]), axis=0)
+    last = np.isfinite(ranked).sum(axis=0) - 1
+    ends = np.array([np.floor(0.025 * last), np.ceil(0.975 * last)], dtype=np.int64)
+    return np.take_along_axis(ranked, ends, axis=0)
+
+
 def checked_categories(n_levels: Ints) -> Ints:
     """A two-level item's weights mirror each other, so one of them is enough."""
     return np.delete(np.arange(n_levels.sum()), level_offsets(n_levels)[:-1][n_levels <= 2])

@@ -1,6 +1,6 @@
 """The one loop that runs a chain of any method: resume, step, checkpoint, report progress.
 
-A method is a package in `comorbid.inference` with the two functions of `Method`.
+A method is a package with the two functions of `Method`.
 """
 
 import json
@@ -12,8 +12,10 @@ import numpy as np
 
 from comorbid.arrays import Arrays
 from comorbid.data.answers import Rows
-from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.inference.chain import Chain, Monitor
 from comorbid.inference.threads import Steps, run_to_end
+from comorbid.methods import METHODS
+from comorbid.settings import Settings
 
 
 class Run(Protocol):
@@ -50,7 +52,7 @@ class Method(Protocol):
 
 def method_named(name: str) -> Method:
     """Imported on demand, so that a fit loads the kernels of its own method only."""
-    return import_module(f"comorbid.inference.{name}")
+    return import_module(METHODS[name].module)
 
 
 def drive(

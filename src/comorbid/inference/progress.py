@@ -6,9 +6,9 @@ from contextlib import ExitStack, contextmanager
 from tqdm import tqdm
 
 from comorbid.arrays import Arrays
-from comorbid.inference.chain import Chain, Monitor, Relay, Settings
+from comorbid.inference.chain import Chain, Monitor, Relay
 from comorbid.progress import progress_bar
-from comorbid.settings import N_FOLDS, N_RESAMPLES
+from comorbid.settings import N_FOLDS, N_RESAMPLES, Settings
 
 _COUNTER = "{desc}: {n_fmt} {unit} [{elapsed}{postfix}]"
 

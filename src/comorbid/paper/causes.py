@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from comorbid.data.answers import Answers
-from comorbid.inference import laplace
+from comorbid.ibp import laplace
 from comorbid.model.features import FeatureModel
 from comorbid.model.prior import FeaturePrior
 from comorbid.model.scoring import Scores, score

@@ -8,13 +8,13 @@ import numpy as np
 from comorbid.analysis.fit import Fit
 from comorbid.arrays import Arrays, Bools, Ints
 from comorbid.data.answers import Answers
-from comorbid.inference import laplace, variational
-from comorbid.inference.chain import Settings
+from comorbid.ibp import laplace, variational
 from comorbid.inference.orient import answer_rates
 from comorbid.model.features import FeatureModel
 from comorbid.paper.people import Split, of_items, of_people, stream
 from comorbid.paper.result import Result, oriented
 from comorbid.paper.starts import Search, without_repeats
+from comorbid.settings import Settings
 
 ITERATIONS_PER_PERSON = 3
 

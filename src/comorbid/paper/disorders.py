@@ -3,10 +3,10 @@
 import numpy as np
 
 from comorbid.data.answers import Answers
-from comorbid.inference import laplace, variational
-from comorbid.inference.chain import Settings
+from comorbid.ibp import laplace, variational
 from comorbid.paper.people import Split, stream
 from comorbid.paper.result import Result, result_of
+from comorbid.settings import Settings
 
 
 def sample_disorders(

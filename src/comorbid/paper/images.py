@@ -11,11 +11,11 @@ from comorbid.analysis.matching import match
 from comorbid.arrays import Bools, Codes, Floats
 from comorbid.data.answers import Answers
 from comorbid.data.survey import Source, Survey
-from comorbid.inference import laplace
-from comorbid.inference.chain import Settings
+from comorbid.ibp import laplace
 from comorbid.paper.people import stream
 from comorbid.paper.result import Result, oriented, result_of
 from comorbid.paper.structure import Structure, count_alike, log_odds_of
+from comorbid.settings import Settings
 
 SIDE = 6
 PRESENT = 0.3

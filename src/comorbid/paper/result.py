@@ -9,10 +9,11 @@ from comorbid.analysis.fitting import combine_chains
 from comorbid.analysis.matching import match
 from comorbid.arrays import Arrays, Bools, Floats
 from comorbid.data.answers import Answers
-from comorbid.inference.chain import Chain, Draw, Settings
+from comorbid.inference.chain import Chain, Draw
 from comorbid.inference.orient import flip, inverted
 from comorbid.model.scoring import score
 from comorbid.paper.people import stream
+from comorbid.settings import Settings
 
 SAME_FEATURE = 0.5  # the least correlation of weights at which a column is taken for a feature
 

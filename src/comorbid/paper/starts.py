@@ -9,14 +9,14 @@ from scipy.special import expit, logit
 
 from comorbid.arrays import Bools, Codes, Floats
 from comorbid.data.answers import MISSING, Answers, distinct_rows
-from comorbid.inference.orient import answer_rates
-from comorbid.inference.variational.ascent import (
+from comorbid.ibp.variational.ascent import (
     Approximation,
     Ascent,
     Model,
     starting_approximation,
 )
-from comorbid.inference.variational.updates import arrange
+from comorbid.ibp.variational.updates import arrange
+from comorbid.inference.orient import answer_rates
 from comorbid.model.features import FeatureModel
 from comorbid.model.logits import centred, draw_answers, sum_by_item
 from comorbid.paper.structure import ALIKE, log_odds_of

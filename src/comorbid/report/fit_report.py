@@ -15,9 +15,9 @@ from comorbid.analysis.study.conditioning import RIDGE_VARIANCE
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.data.measure import MOST_RANGES
 from comorbid.forking import forked
+from comorbid.ibp.exact import objective
 from comorbid.inference.correlated import selection, sparse
 from comorbid.inference.correlated.objective import most_summed
-from comorbid.inference.exact import objective
 from comorbid.inference.hybrid import search
 from comorbid.inference.structured import nature
 from comorbid.model import parameters

@@ -17,9 +17,9 @@ from comorbid import __version__
 from comorbid.arrays import Arrays
 from comorbid.data.answers import Answers
 from comorbid.data.study import Study
-from comorbid.inference.chain import Chain, Monitor, Settings
+from comorbid.inference.chain import Chain, Monitor
 from comorbid.methods import METHODS
-from comorbid.settings import settings_record
+from comorbid.settings import Settings, settings_record
 from comorbid.sources import source_hash, source_of, with_imports
 from comorbid.storage.archive import Damaged, read_archive, write_archive
 
@@ -55,7 +55,7 @@ def _code_version(method: str) -> str:
             if METHODS[method].searches
             else "comorbid.inference.driver"
         ),
-        source_of(f"comorbid.inference.{method}"),
+        source_of(METHODS[method].module),
     )
     return " ".join([*versions, source_hash(code)])
 

@@ -11,8 +11,7 @@ import numpy as np
 from comorbid import __version__
 from comorbid.analysis.fit import TABLES
 from comorbid.data.survey import Survey
-from comorbid.inference.chain import Settings
-from comorbid.settings import settings_record
+from comorbid.settings import Settings, settings_record
 from comorbid.storage.archive import plain_value
 
 RECORD = "run.json"

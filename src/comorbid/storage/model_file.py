@@ -14,13 +14,13 @@ from comorbid.analysis.fit import TABLES, Fit, Uncertainty
 from comorbid.arrays import Arrays
 from comorbid.data.survey import Source
 from comorbid.errors import InputError
-from comorbid.inference.chain import Settings
 from comorbid.methods import METHODS
 from comorbid.model.features import MAX_FEATURES, FeatureModel
 from comorbid.model.full import Covariate, FullModel
 from comorbid.model.states import can_sum
 from comorbid.model.structure import Structure, Values
 from comorbid.reading.saved import Saved
+from comorbid.settings import Settings
 from comorbid.storage.archive import FORMAT_VERSION, Damaged, TooNew, pack, unpack
 from comorbid.storage.atomic import replacing
 

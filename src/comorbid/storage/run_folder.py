@@ -9,7 +9,8 @@ from typing import Self
 
 from comorbid.data.survey import Survey
 from comorbid.errors import InputError
-from comorbid.inference.chain import Monitor, Settings
+from comorbid.inference.chain import Monitor
+from comorbid.settings import Settings
 from comorbid.storage.atomic import InUseError, explaining_faults
 from comorbid.storage.checkpoints import Checkpoint, fingerprint
 from comorbid.storage.lock import locking

@@ -16,10 +16,10 @@ from comorbid.analysis.study.sample import Sample
 from comorbid.data.answers import MISSING, Answers
 from comorbid.data.study import Study
 from comorbid.errors import InputError
-from comorbid.inference.chain import Settings
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.sampling import densities
 from comorbid.model.parameters import shrink
+from comorbid.settings import Settings
 from comorbid.storage.checkpoints import fingerprint
 from comorbid.storage.model_file import model_bytes
 

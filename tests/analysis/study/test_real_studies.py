@@ -14,7 +14,7 @@ from comorbid.analysis.fitting import fit_answers
 from comorbid.analysis.study.sample import Sample
 from comorbid.data.study import Study, Variable
 from comorbid.errors import InputError
-from comorbid.inference.chain import Settings
+from comorbid.settings import Settings
 from tests.analysis.study.test_design import answers_of, variance
 
 INPUTS = Path(__file__).with_name("inputs")  # synthetic

@@ -13,10 +13,10 @@ from comorbid.analysis.study import conditioning, entries, measurement
 from comorbid.data.answers import MISSING, Answers
 from comorbid.data.study import Study, Variable
 from comorbid.errors import InputError
-from comorbid.inference.chain import Settings
 from comorbid.model.scoring import score
 from comorbid.numerics.bits import to_bits
 from comorbid.reading.load import load_survey
+from comorbid.settings import Settings
 
 YES_NO = planted.YES_NO
 

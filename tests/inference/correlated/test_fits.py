@@ -10,10 +10,11 @@ from benchmarks.designs import Design, match, recovered
 from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import combine_chains, fit_answers, run_chain
 from comorbid.data.answers import MISSING, Answers
-from comorbid.inference.chain import Monitor, Settings
+from comorbid.inference.chain import Monitor
 from comorbid.inference.correlated import enumerated, search, selection
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.sampling import sampler
+from comorbid.settings import Settings
 from comorbid.storage.model_file import model_bytes
 
 CORRELATED = Design(2000, 18, 3, (0.1, 0.3), correlation=0.6, missing=0.05)

@@ -6,7 +6,6 @@ from scipy import stats
 
 from benchmarks.designs import Design
 from comorbid.data.answers import MISSING, Rows, distinct_rows
-from comorbid.inference.chain import Settings
 from comorbid.inference.correlated import enumerated
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
@@ -19,6 +18,7 @@ from comorbid.model.logits import draw_answers
 from comorbid.model.parameters import SPIKE_SCALE
 from comorbid.model.prior import FeaturePrior
 from comorbid.numerics.bits import to_masks
+from comorbid.settings import Settings
 
 N_LEVELS, N_FEATURES, N_PEOPLE = np.array([2, 3, 3]), 2, 6
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from comorbid.inference.chain import Settings
 from comorbid.inference.correlated import selection
 from comorbid.inference.correlated.selection import Assessment, judge, looks_further
+from comorbid.settings import Settings
 
 CHARGE = 40  # what BIC asks of each feature, in log-likelihood
 

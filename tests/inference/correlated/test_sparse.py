@@ -12,11 +12,11 @@ from comorbid.analysis.advice import advise, mixed_well
 from comorbid.analysis.fitting import fit_answers
 from comorbid.analysis.matching import same_features
 from comorbid.data.answers import MISSING, Answers
-from comorbid.inference.chain import Settings
 from comorbid.inference.correlated import selection, sparse
 from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.correlated.stepwise import stepwise
 from comorbid.model.prior import FeaturePrior
+from comorbid.settings import Settings
 
 SHORT = Settings(n_chains=2, n_iter=60)
 

@@ -10,7 +10,6 @@ from comorbid.analysis import checks
 from comorbid.analysis.fit import Fit
 from comorbid.data.answers import MISSING
 from comorbid.inference import residuals
-from comorbid.inference.chain import Settings
 from comorbid.inference.correlated import moves
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
@@ -21,6 +20,7 @@ from comorbid.model.listed import expect, sum_over_lists
 from comorbid.model.parameters import Shrinkage
 from comorbid.numerics.jit import jit
 from comorbid.report.features import Profiles
+from comorbid.settings import Settings
 
 
 @jit

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from comorbid.inference.chain import MOST_SEARCHED, Settings
 from comorbid.inference.correlated import moves
 from comorbid.inference.correlated.objective import Mode, density_of
 from comorbid.inference.correlated.search import SAME, Search, is_cheap
 from comorbid.inference.correlated.selection import assess, chosen_size
 from comorbid.inference.threads import Map
+from comorbid.settings import MOST_SEARCHED, Settings
 
 _LAST_TRIES = 3  # at one more feature
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from comorbid.arrays import Arrays
 from comorbid.data.answers import Rows, thinned
-from comorbid.inference.chain import MOST_SEARCHED, Chain, Settings
+from comorbid.inference.chain import Chain
 from comorbid.inference.correlated import moves
 from comorbid.inference.correlated.objective import TOLERANCE, Mode, Objective, density_of
 from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.correlated.selection import SHARP, assess, chosen_size, judge, looks_further
 from comorbid.inference.correlated.sparse import objective_of
+from comorbid.settings import MOST_SEARCHED, Settings
 
 # A table with far more distinct rows is explored on a sample of the people, then finished on more.
 _ROWS_TO_EXPLORE = 6_000

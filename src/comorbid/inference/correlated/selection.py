@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from comorbid.arrays import Floats
-from comorbid.inference.chain import Settings
 from comorbid.inference.correlated.enumerated import MOST_FEATURES
 from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.criteria import CLEAR_P, bic
 from comorbid.inference.structured.posterior import Solution
+from comorbid.settings import Settings
 
 # A solution is identified when every feature meets these.
 LEAST_ITEMS = 2

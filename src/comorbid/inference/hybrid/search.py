@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from comorbid.arrays import Arrays
-from comorbid.inference.chain import Chain, Settings
+from comorbid.inference.chain import Chain
 from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.correlated.selection import LARGE_A_HOLDER
 from comorbid.inference.hybrid import moves
@@ -21,6 +21,7 @@ from comorbid.model.parameters import Parameters
 from comorbid.model.states import States, can_sum
 from comorbid.model.structure import Structure
 from comorbid.model.traits import correlation_root
+from comorbid.settings import Settings
 
 MOST_ROWS = 8000  # Past this, the structure is chosen on a sample of the people.
 FINENESS = 0.8

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from comorbid.arrays import Arrays, Ints
-from comorbid.inference.chain import MAX_DRAWS, Chain, Settings, n_warmup
+from comorbid.inference.chain import MAX_DRAWS, Chain, n_warmup
 from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.selection import SHARP
 from comorbid.inference.leapfrog import Paths, Trace
@@ -21,6 +21,7 @@ from comorbid.inference.sampling import mass
 from comorbid.inference.sampling.densities import Density, Optimum, density_of
 from comorbid.inference.sampling.quantities import Quantities, rough_shortfall
 from comorbid.inference.threads import Map, Steps, in_turns
+from comorbid.settings import Settings
 
 _WARMUP = 125
 _WINDOWS = (0.32, 0.8, 1.0)  # ends, as shares of the warm-up; the last tunes the step alone

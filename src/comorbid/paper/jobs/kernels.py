@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from comorbid.analysis.fitting import combine_chains, fit_answers, run_chain
-from comorbid.inference import laplace
-from comorbid.inference.chain import Chain, Draw, Settings
+from comorbid.ibp import laplace
+from comorbid.inference.chain import Chain, Draw
 from comorbid.model.scoring import score
 from comorbid.paper.images import make_images
+from comorbid.settings import Settings
 
 
 def compile_kernels(*methods: str) -> None:

@@ -1,5 +1,0 @@
-"""The method `exact`: a search for independent features, then the IBP model's posterior."""
-
-from comorbid.inference.exact.run import init, step
-
-__all__ = ["init", "step"]

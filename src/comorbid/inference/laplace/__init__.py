@@ -1,6 +1,0 @@
-"""The paper's first algorithm: Gibbs sampling with the Laplace marginal likelihood."""
-
-from comorbid.inference.laplace.posterior import map_weights, sample_new_people
-from comorbid.inference.laplace.sampler import GibbsRun, gibbs, init, step
-
-__all__ = ["GibbsRun", "gibbs", "init", "map_weights", "sample_new_people", "step"]

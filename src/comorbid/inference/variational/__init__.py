@@ -1,5 +1,0 @@
-"""The paper's second algorithm: variational inference under truncated stick-breaking."""
-
-from comorbid.inference.variational.run import VariationalRun, init, optimise, step
-
-__all__ = ["VariationalRun", "init", "optimise", "step"]
