@@ -34,7 +34,7 @@ def request_like(request: Request, levels: Levels, coding: dict[str, Any]) -> Re
     choices = list(coding.get("multiple_choice", ()))
     indicators = [name for own in coding.get("indicators", {}).values() for name in own["answers"]]
     further = [*choices, *indicators, *coding.get("gates", ()), *coding.get("long", ())]
-    further += coding.get("direct", ())
+    further += [*coding.get("direct", ()), *coding.get("codes", ()), *request.codes]
     return replace(
         request,
         known_names=[*levels, *further],
