@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 
 import numba
 import numpy as np
-from numba.core.codegen import CPUCodeLibrary
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
@@ -30,7 +29,7 @@ from comorbid.model.states import States
 from comorbid.model.structure import Structure, Trait
 from comorbid.numerics import simd
 from comorbid.numerics.bits import to_bits
-from comorbid.numerics.jit import jit, jit_template
+from comorbid.numerics.jit import _Library, jit, jit_template
 from comorbid.settings import Settings
 
 DESIGNS = Design(3000, 20, 4), Design(3000, 57, 7), Design(3000, 40, 10), Design(3000, 60, 12)
@@ -153,7 +152,7 @@ def linking() -> Iterator[tuple[str, str]]:
 def first_fit(passes: str) -> None:
     """Print a small fit's time and a digest of its result."""
     if passes == "numba's":
-        CPUCodeLibrary._optimize_final_module = CPUCodeLibrary._optimize_final_module.__wrapped__
+        del _Library._optimize_final_module
     answers, start = Design(500, 20, 3).plant(0)[0], time.process_time()
     weights = fit_answers(answers, Settings(), 1).model.weights
     print(time.process_time() - start, hashlib.sha256(weights.tobytes()).hexdigest())

@@ -39,6 +39,13 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.slow)
 
 
+@pytest.fixture(autouse=True)
+def reading_in_process(request, monkeypatch):
+    """A second Python for each of hundreds of SPSS, Stata and SAS files would take minutes."""
+    if not request.node.get_closest_marker("isolated"):
+        monkeypatch.setattr("comorbid.reading.formats.read.read_isolated", lambda reader: reader())
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real surveys, which can't be shipped. COMORBID_DATA names it."""

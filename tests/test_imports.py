@@ -8,7 +8,7 @@ from comorbid.sources import PACKAGE, _imports, source_of
 
 # From the bottom. A module belongs to the longest name here that its own begins with.
 LAYERS = """
-    __version__ errors forking methods options settings arrays progress sources data
+    __version__ errors methods options settings arrays progress sources data
     reading.options reading.formats reading.coding reading
     numerics model inference analysis ibp analysis.fitting storage report paper
     example nesarc estimator plots cli __main__ __init__

@@ -80,13 +80,13 @@ def test_a_cache_that_cannot_be_made_is_done_without(run, tmp_path):
     assert answer == "4 0" and "NUMBA_CACHE_DIR" in said
 
 
-def test_numba_still_lets_us_keep_callees_private(run):
-    """Without the patch in `jit`, a caller exports its copy of each callee."""
-    code = CALL + "; print(outer.inspect_llvm(outer.signatures[0]))"
-    exported = re.compile(r"define linkonce_odr .*@_ZN8comorbid6callee5inner")
-    unpatched = (
-        "from numba.core.codegen import CPUCodeLibrary as L; own = L._optimize_final_module;"
-        "import comorbid.numerics.jit; L._optimize_final_module = own;"
+def test_our_kernels_keep_callees_private_and_other_code_is_left_alone(run):
+    """numba's own compiler exports a caller's copy of each callee."""
+    exported = re.compile(r"define linkonce_odr .*@_ZN8__main__5inner")
+    code = (
+        JIT
+        + "import numba\n@{0}\ndef inner(x): return x + 1\n@{0}\ndef outer(x): return inner(x)\n"
+        "outer(1); print(outer.inspect_llvm(outer.signatures[0]))"
     )
-    assert exported.search(run(unpatched + code, NUMBA_OPT="0", NUMBA_CACHE_DIR="other")[0])
-    assert not exported.search(run(code, NUMBA_OPT="0")[0])
+    assert exported.search(run(code.format("numba.njit"), NUMBA_OPT="0")[0])
+    assert not exported.search(run(code.format("jit"), NUMBA_OPT="0")[0])

@@ -11,6 +11,7 @@ import pytest
 import rdata
 
 from comorbid import InputError
+from comorbid.reading.formats import statistical
 from comorbid.reading.formats.table import Request
 from comorbid.reading.load import load_like, load_survey
 
@@ -181,13 +182,27 @@ def test_workbook_sheets_formats_and_formulas(tmp_path):
         load_survey(path, sheet="wave 1 Copy")
 
 
-def test_a_crash_of_the_c_library_is_our_error(frame, tmp_path, monkeypatch):
-    pyreadstat.write_sav(frame, tmp_path / "s.sav")
-    monkeypatch.setattr(
-        pyreadstat, "read_sav", lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL)
-    )
-    with pytest.raises(InputError, match="s.sav can't be read.*its reader crashed"):
-        load_survey(tmp_path / "s.sav")
+def crash(*_):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+@pytest.mark.isolated
+@pytest.mark.skipif(os.name == "nt", reason="about signals")
+@pytest.mark.parametrize("on_child", [signal.SIG_DFL, signal.SIG_IGN])
+def test_the_c_library_runs_apart(on_child, frame, tmp_path, monkeypatch, assert_reads_as_frame):
+    """Daemons and some schedulers ignore SIGCHLD, and then no child's status can be had."""
+    pyreadstat.write_sav(frame, path := tmp_path / "s.sav")
+    monkeypatch.delattr(os, "fork")
+    usual = signal.signal(signal.SIGCHLD, on_child)
+    try:
+        assert_reads_as_frame(load_survey(path))
+        with pytest.raises(InputError, match="no column.* 'absent'"):
+            load_survey(path, columns=["absent"])
+        monkeypatch.setattr(statistical, "read_statistical", crash)
+        with pytest.raises(InputError, match="s.sav can't be read.*its reader crashed"):
+            load_survey(path)
+    finally:
+        signal.signal(signal.SIGCHLD, usual)
 
 
 def test_a_file_that_claims_too_many_rows_is_refused_unread(frame, tmp_path, load):

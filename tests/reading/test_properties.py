@@ -29,6 +29,7 @@ PIECES = [
     "sep=",
     "#",
 ]
+SAV = pytest.param("sav", marks=pytest.mark.isolated)  # Damage can crash its library.
 ANSWERS = ["", "0", "1", "2.5", "-3", "yes", "not sure", "a,b", "x;y", 'say "no"', "ñu", "是"]
 
 
@@ -65,7 +66,7 @@ def test_any_bytes_give_a_table_or_our_error(path, content):
     assert_table_or_our_error(path, content, Exception if is_binary else ())
 
 
-@pytest.fixture(scope="module", params=["xlsx", "parquet", "sav", "dta", "xpt", "rds", "csv.gz"])
+@pytest.fixture(scope="module", params=["xlsx", "parquet", SAV, "dta", "xpt", "rds", "csv.gz"])
 def sound(request, tmp_path_factory):
     path = tmp_path_factory.mktemp("sound") / f"table.{request.param}"
     frame = pd.DataFrame(np.random.default_rng(0).integers(0, 3, (12, 3)), columns=list("abc"))

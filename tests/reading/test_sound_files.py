@@ -153,10 +153,3 @@ def test_too_many_items_are_refused_before_all_are_held(ending, tmp_path, monkey
     monkeypatch.setattr(tables.limits, "MAX_CATEGORIES", 20)
     with pytest.raises(InputError, match="at least 11 items with 22 levels"):
         read_table(tmp_path / "s", tables.Request())
-
-
-def test_reading_where_there_is_no_fork_as_on_windows(exports, monkeypatch):
-    forked = load_survey(exports / "xpt_curly_quote_in_label.xpt")
-    monkeypatch.delattr("os.fork", raising=False)
-    alone = load_survey(exports / "xpt_curly_quote_in_label.xpt")
-    assert (alone.coding, alone.notes) == (forked.coding, forked.notes)

@@ -31,7 +31,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def quick_report(monkeypatch):
     """Drawing is tested elsewhere. Each result gets one figure that the other lacks."""
 
-    def report(survey, profiles, features, figure_folder, may_fork):
+    def report(survey, profiles, features, figure_folder):
         figure_folder.mkdir()
         (figure_folder / f"profiles_{profiles.fit.settings.seed}.png").write_text("picture")
         return f"report of {survey.source.sha256}"

@@ -14,7 +14,6 @@ from comorbid.analysis.compare.comparison import check_comparison
 from comorbid.analysis.compare.new_sample import check_saved, fit_new_sample
 from comorbid.analysis.correlated import sample_and_summarise
 from comorbid.analysis.fit import Fit
-from comorbid.analysis.precompile import precompiling
 from comorbid.analysis.study.estimates import checked_predictors
 from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Arrays
@@ -55,7 +54,7 @@ def combine_chains(
     study: Study | None = None,
 ) -> Fit:
     """The default method's chains are searches, so for it this does the sampling too."""
-    with _threads(n_jobs, settings) as map_:
+    with _threads(n_jobs) as map_:
         sample = checked_sample(answers, settings, study)
         monitors = dict.fromkeys(settings.stages, Monitor()) | {"sampling": monitor or Monitor()}
         return _combine(answers, settings, chains, monitors, map_, sample)
@@ -75,7 +74,7 @@ def fit_answers(
     The items of `saved` are held fixed.
     """
     watching = monitors or [Monitor()] * settings.n_monitors
-    with _threads(n_jobs, settings) as map_:
+    with _threads(n_jobs) as map_:
         sample = checked_sample(answers, settings, study, saved)
         if saved and sample:
             return fit_new_sample(saved, answers, sample, settings, map_)
@@ -151,12 +150,11 @@ def _rows(answers: Answers, settings: Settings, sample: Sample | None) -> Rows:
 
 
 @contextmanager
-def _threads(n_jobs: int | None, settings: Settings) -> Iterator[Threads]:
+def _threads(n_jobs: int | None) -> Iterator[Threads]:
     _keep_freed_memory()
     n_threads = n_jobs or available_cores()
-    has_helper = n_threads > 1 and settings.kind.searches
     # The linear algebra library's own threads would make sums depend on the number of cores.
-    with threadpool_limits(1), precompiling(has_helper), closing(Threads(n_threads)) as threads:
+    with threadpool_limits(1), closing(Threads(n_threads)) as threads:
         yield threads
 
 

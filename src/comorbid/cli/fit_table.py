@@ -1,9 +1,8 @@
 """`comorbid fit`: a table to a folder of results."""
 
-import sys
 from argparse import Namespace
 
-from comorbid.analysis.fitting import available_cores, checked_sample, fit_answers
+from comorbid.analysis.fitting import checked_sample, fit_answers
 from comorbid.cli.account import describe_fit
 from comorbid.cli.terminal import say, warn
 from comorbid.cli.understood import describe_survey, given_options
@@ -12,27 +11,22 @@ from comorbid.inference.progress import progress_bars
 from comorbid.reading.coding.scales import scale_hint
 from comorbid.reading.load import prepare_file
 from comorbid.report.features import with_settled_names
-from comorbid.report.results import draft_results, report_writer
+from comorbid.report.results import draft_results
 from comorbid.report.verdicts import worded
 from comorbid.storage.manifest import FOR_EXCEL
 from comorbid.storage.model_file import load_model, load_saved
 from comorbid.storage.run_folder import RunFolder
 
-_SMALL = 200_000  # answers
-
 
 def fit(args: Namespace) -> None:
     if args.jobs is not None and args.jobs < 1:
         raise InputError(f"--jobs is {args.jobs}. Give a whole number, 1 or more.")
-    # The process is the command's own, but elsewhere the system's libraries don't survive a fork.
-    may_fork = sys.platform == "linux" and (args.jobs or available_cores()) > 1
     given = given_options(args)
     saved, like = load_saved(given["model"]) if "model" in given else (None, None)
     survey, settings = prepare_file(args.table, given, like)
     checked_sample(survey.answers, settings, survey.study, saved)
     folder = RunFolder(args.out, survey, settings, input_path=args.table, overwrite=args.overwrite)
-    is_small = survey.answers.codes.size < _SMALL
-    with folder, report_writer(may_fork, is_small) as writer:
+    with folder:
         say(describe_survey(survey, settings, brief=True))
         if survey.weights_column and not settings.kind.searches:
             say("Prevalences are also reported survey-weighted. The fit is unweighted.")
@@ -48,7 +42,7 @@ def fit(args: Namespace) -> None:
             result = fit_answers(
                 survey.answers, settings, args.jobs, study=survey.study, saved=saved
             )
-            folder.publish(lambda draft: draft_results(draft, survey, result, write_report=writer))
+            folder.publish(lambda draft: draft_results(draft, survey, result))
         else:
             is_open = settings.kind.searches and settings.n_iter is None
             length = "until converged" if is_open else f"iterations {settings.iterations:,}"
@@ -61,7 +55,7 @@ def fit(args: Namespace) -> None:
                     survey.answers, settings, args.jobs, monitors, study=survey.study
                 )
             say("Scoring the people and writing the report.")
-            folder.publish(lambda draft: draft_results(draft, survey, result, write_report=writer))
+            folder.publish(lambda draft: draft_results(draft, survey, result))
     say("\n" + describe_fit(result, survey, args.out))
     warn(worded(result.warnings, result, survey.labels))
     say(f"\nOpen {args.out / 'report.html'} to read the results.")

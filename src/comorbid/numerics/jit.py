@@ -3,13 +3,13 @@
 import gc
 import sys
 from collections.abc import Callable
-from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding as llvm
 from numba.core import event
-from numba.core.codegen import CPUCodeLibrary
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
 from comorbid.numerics.cache import attach_cache
@@ -18,7 +18,44 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, which lets them vectorise. Infinities keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
-_ALWAYS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Library(JITCodeLibrary):
+    """Machine code in which each kernel has private copies of the functions that it calls.
+
+    numba lets the copy that is loaded first serve every caller. The copies round differently, so a
+    fit that compiled would differ from a cached one. The method overridden here is private to
+    numba, so tests/numerics/test_cache.py guards it.
+    """
+
+    def _optimize_final_module(self) -> None:
+        functions = [f for f in self._final_module.functions if not f.is_declaration]
+        if not any(f.name.startswith("_ZN7cpython") for f in functions):  # Only kernels call it.
+            for function in functions:
+                if function.linkage.name != "internal":
+                    function.linkage = "available_externally"  # to be copied, and never emitted
+            return
+        for function in functions:
+            if function.linkage.name in ("linkonce_odr", "available_externally"):
+                function.linkage = "internal"
+        options = llvm.create_pipeline_tuning_options(min(int(numba.config.OPT), 2))
+        options.loop_unrolling = False  # Our loops are short, or are in vectors already.
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, builder)
+
+
+class _Compiler(Compiler):
+    """Compiles our kernels into a `_Library`. Other users of numba are left alone."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+_ALWAYS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
 
 
 def jit(function: Function) -> Function:
@@ -82,41 +119,3 @@ def _is_ours(compiling: event.Event) -> bool:
 
 
 event.register("numba:compile", _Compiling())
-
-
-def _optimise_once() -> None:
-    """Optimise each kernel once, with its own copies of the functions that it calls.
-
-    numba makes machine code of every callee, optimises it twice more inside each caller, and lets
-    the copy that is loaded first serve them all. That is slow. The copies also round differently,
-    so a run that compiled would differ from a cached one. numba has no public way to set passes
-    or linkage, so tests/numerics/test_cache.py guards this patch.
-    """
-    optimise = getattr(CPUCodeLibrary, "_optimize_final_module", None)
-    if optimise is None:  # It is private to numba. Without it only time and last digits are lost.
-        return
-
-    @wraps(optimise)
-    def optimise_ours(library: Any) -> None:
-        functions = [own for own in library._final_module.functions if not own.is_declaration]
-        if not any(own.name.startswith("_ZN8comorbid") for own in functions):
-            optimise(library)
-        elif not any(own.name.startswith("_ZN7cpython") for own in functions):  # a callee
-            for function in functions:
-                if function.linkage.name != "internal":
-                    function.linkage = "available_externally"  # to be copied, and never emitted
-        else:
-            for function in functions:
-                if function.linkage.name in ("linkonce_odr", "available_externally"):
-                    function.linkage = "internal"
-            options = llvm.create_pipeline_tuning_options(min(int(numba.config.OPT), 2))
-            options.loop_unrolling = False  # Our loops are short, or are in vectors already.
-            builder = llvm.create_pass_builder(library._codegen._tm, options)
-            passes = builder.getModulePassManager()
-            passes.add_refprune_pass()
-            passes.run(library._final_module, builder)
-
-    CPUCodeLibrary._optimize_final_module = optimise_ours
-
-
-_optimise_once()

@@ -14,7 +14,6 @@ from comorbid.analysis import advice
 from comorbid.analysis.study.conditioning import RIDGE_VARIANCE
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.data.measure import MOST_RANGES
-from comorbid.forking import forked
 from comorbid.ibp.exact import objective
 from comorbid.inference.correlated import selection, sparse
 from comorbid.inference.correlated.objective import most_summed
@@ -36,7 +35,6 @@ MOST_PAIRS = 21
 MOST_ITEMS = 600  # in the table of what was read
 MOST_PICTURE_BYTES = 2_500_000  # With these limits a page stays under 5 MB.
 MOST_SET_ASIDE = 15
-_APART = ("heat_map", "spread", "selection")  # for a second process: about half of the time
 
 
 def fit_report(
@@ -44,7 +42,6 @@ def fit_report(
     profiles: Profiles,
     features: pd.DataFrame,
     figure_folder: Path,
-    may_fork: bool = False,
 ) -> str:
     """Save the figures and return the page. `features` holds the rows of `features.csv`."""
     fit, synthetic = profiles.fit, survey.source.kind == "synthetic"
@@ -82,7 +79,7 @@ def fit_report(
         named_aside=[f for f in set_aside if f["leading_items"] and f["people"] >= LEAST_PEOPLE],
         items=survey.items,
         labels=profiles.labels,
-        pictures=_pictures(survey, profiles, figure_folder, may_fork),
+        pictures=_pictures(survey, profiles, figure_folder),
         answers_cut=bool(profiles.order) and len(figures.heat_map_rows(profiles)) < n_rows,
         profiles_cut=len(features) and figures.most_profile_rows(profiles) < n_rows,
         undrawable=not all(map(fonts.drawable, chain(fit.model.items, *fit.model.levels))),
@@ -166,23 +163,13 @@ def _figures(survey: Description, profiles: Profiles) -> dict[str, Iterable[Figu
 
 
 @style.house_style()
-def _pictures(
-    survey: Description, profiles: Profiles, folder: Path, may_fork: bool
-) -> dict[str, list[str]]:
-    drawn = _figures(survey, profiles)
-
-    def saved(names: list[str]) -> dict[str, list[Path]]:
-        files = defaultdict(list)
-        for name in names:
-            for number, figure in enumerate(drawn[name], 1):
-                stem = folder / (name if number == 1 else f"{name}_{number}")
-                style.save_figure(figure, stem, survey.source.kind == "synthetic", quick=True)
-                files[name].append(stem.with_suffix(".png"))
-        return files
-
-    apart, here = ([name for name in drawn if (name in _APART) == own] for own in (True, False))
-    with forked(lambda: saved(apart), "drawing the figures", may_fork) as others:
-        files = saved(here) | others()
+def _pictures(survey: Description, profiles: Profiles, folder: Path) -> dict[str, list[str]]:
+    files = defaultdict(list)
+    for name, drawn in _figures(survey, profiles).items():
+        for number, figure in enumerate(drawn, 1):
+            stem = folder / (name if number == 1 else f"{name}_{number}")
+            style.save_figure(figure, stem, survey.source.kind == "synthetic", quick=True)
+            files[name].append(stem.with_suffix(".png"))
     small = sum(path.stat().st_size for path in chain(*files.values())) > MOST_PICTURE_BYTES
     sources = {name: [page.embedded(path, small) for path in own] for name, own in files.items()}
     return defaultdict(list, sources)

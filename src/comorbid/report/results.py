@@ -4,11 +4,9 @@ import codecs
 import json
 import platform
 import shutil
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,7 +19,6 @@ from comorbid import __version__
 from comorbid.analysis.fit import Fit
 from comorbid.arrays import Floats
 from comorbid.data.survey import Source, Survey
-from comorbid.forking import forked
 from comorbid.model.scoring import Scores, score
 from comorbid.report.description import Description, analysed, describe
 from comorbid.report.features import Profiles
@@ -38,41 +35,19 @@ from comorbid.storage.swap import Swap
 DECIMALS = 8
 _PEOPLE_AT_ONCE = 16384
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas")
-ReportWriter = Callable[[Path, Fit, Description, Profiles, pd.DataFrame], None]
 
 
 def _write_report(
-    folder: Path,
-    fit: Fit,
-    described: Description,
-    shown: Profiles,
-    features: pd.DataFrame,
-    may_fork: bool = False,
+    folder: Path, fit: Fit, described: Description, shown: Profiles, features: pd.DataFrame
 ) -> None:
     from comorbid.report.fit_report import fit_report, word_file  # matplotlib is slow to load
 
     for name, table in further_tables(fit, described, shown).items():
         _write(folder / "tables" / f"{name}.csv", csv_text(table))
-    page = fit_report(described, shown, features, folder / "figures", may_fork)
+    page = fit_report(described, shown, features, folder / "figures")
     _write(folder / "report.html", page)
     if fit.settings.kind.searches:
         (folder / "tables.docx").write_bytes(word_file(described, shown, features))
-
-
-def report_writer(may_fork: bool, is_small: bool) -> AbstractContextManager[ReportWriter]:
-    """With `may_fork`, two processes share the drawing. Loading matplotlib takes as long as a small
-    table's fit, so then one of them begins that at once."""
-
-    def load() -> None:
-        for module in (
-            "comorbid.report.fit_report",
-            "matplotlib.backends.backend_pdf",
-            "fontTools.subset",
-        ):
-            import_module(module)
-
-    work = partial(_write_report, may_fork=may_fork)
-    return forked(work, "writing the report", may_fork and is_small, load)
 
 
 def write_results(folder: Path, survey: Survey, fit: Fit, **options: Any) -> None:
@@ -88,13 +63,11 @@ def draft_results(
     membership: Floats | None = None,
     report: bool = True,
     extra: dict[str, Any] | None = None,
-    write_report: ReportWriter = _write_report,
 ) -> None:
     """Write a fit's files into an empty folder, from which they are to be published.
 
     `membership` takes the place of the scored probabilities in `people.csv`. `extra` adds keys to
-    `run.json`. Without `report` there is no page, figure or further table. `write_report` may
-    be a `report_writer`.
+    `run.json`. Without `report` there is no page, figure or further table.
     """
     inside, record = analysed(survey, fit), _record(survey, fit) | (extra or {})
     # The linear algebra library's own threads would make sums depend on the number of cores.
@@ -119,7 +92,7 @@ def draft_results(
             record["weighted_prevalence"] = np.einsum("n,nk->k", shares, membership).tolist()
         if report:
             record["description"] = describe(inside, fit, scores)
-        draft_from_record(folder, fit, record, write_ins(inside.answers, fit), write_report)
+        draft_from_record(folder, fit, record, write_ins(inside.answers, fit))
 
 
 def draft_from_record(
@@ -127,7 +100,6 @@ def draft_from_record(
     fit: Fit,
     record: dict[str, Any],
     hidden: Sequence[int],
-    write_report: ReportWriter = _write_report,
 ) -> None:
     """Write all that needs no person's answers, and then `record` as `run.json`.
 
@@ -145,7 +117,7 @@ def draft_from_record(
     source = Source(read["name"], read["sha256"], read["kind"])
     save_model(folder / "model.npz", fit, read["coding"], source)
     if "description" in record:
-        write_report(folder, fit, Description.of_record(record), shown, features)
+        _write_report(folder, fit, Description.of_record(record), shown, features)
     _copy_for_excel(folder)
     files = {name: file_sha256(folder / name) for name in output_names(folder)}
     # A file that was carried over keeps the hash that it was written with.

@@ -5,13 +5,14 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from comorbid.errors import InputError
-from comorbid.forking import forked
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.decoding import check_encoding
 from comorbid.reading.formats.delimited import read_delimited
+from comorbid.reading.formats.isolated import read_isolated
 from comorbid.reading.formats.table import Request, Table
 from comorbid.reading.formats.unpack import Content
 
@@ -112,6 +113,4 @@ def _read_binary(source: str, path: Path, request: Request, kind: str) -> Table:
         return read_r(source, path, request, single=kind == "R")
     from comorbid.reading.formats.statistical import read_statistical
 
-    # Its C library can crash on a damaged file.
-    with forked(lambda: read_statistical(source, path, request, kind), "its reader") as table:
-        return table()
+    return read_isolated(partial(read_statistical, source, path, request, kind))
