@@ -1,5 +1,10 @@
+import shutil
+from pathlib import Path
+
 import pandas as pd
 import pytest
+
+from tests.storage.test_run_folder import contents
 
 
 @pytest.fixture
@@ -52,6 +57,31 @@ def test_its_inputs_are_never_replaced(fitted, comorbid, tmp_path):
     for out in (model, fitted.table, tmp_path / "link.csv"):
         assert "is the input" in comorbid("apply", model, fitted.table, "--out", out).refusal()
     assert before == (model.read_bytes(), fitted.table.read_bytes())
+
+
+def test_no_file_of_any_fit_is_replaced(fitted, comorbid, tmp_path, monkeypatch):
+    other = Path(shutil.copytree(fitted.folder, tmp_path / "other"))
+    shutil.copy(other / "model.npz", tmp_path / "alone.npz")
+    (tmp_path / "folder link").symlink_to(other / "tables")
+    (tmp_path / "link.csv").symlink_to(other / "people.csv")
+    (other / "weights.csv").rename(tmp_path / "moved.csv")
+    (other / "weights.csv").symlink_to(tmp_path / "moved.csv")
+    (other / ".comorbid-work/old").mkdir(parents=True)
+    (other / ".comorbid-work/old/people.csv").write_text("id")
+    monkeypatch.chdir(other / "figures")
+    before = contents(other), contents(fitted.folder)
+    spellings = [
+        *(fitted.folder / name for name in ("people.csv", "run.json", "tables/profiles.csv")),
+        *("heat_map.png", "../report.html", "../absent/../features.csv", "../weights.csv"),
+        *("../../folder link/names.csv", "../../folder link/../people.csv", "../../link.csv"),
+        *("../.comorbid-work/old/people.csv", "../../alone.npz"),
+    ]
+    for out in spellings:
+        said = comorbid("apply", fitted.folder, fitted.table, "--out", out).refusal()
+        assert "would be lost" in said
+    assert before == (contents(other), contents(fitted.folder))
+    for _ in range(2):  # Its own earlier output may be replaced, in a fit's folder too.
+        assert comorbid("apply", other, fitted.table, "--out", "../tables/new.csv").status == 0
 
 
 def test_bad_paths(fitted, comorbid, tmp_path):

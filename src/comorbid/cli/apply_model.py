@@ -1,5 +1,6 @@
 """`comorbid apply`: each new person's probability of each feature."""
 
+import zipfile
 from argparse import Namespace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from comorbid.reading.load import load_like
 from comorbid.reading.prepare import request_of
 from comorbid.report.results import trait_columns, write_people
 from comorbid.storage.atomic import replacing
+from comorbid.storage.manifest import result_holding
 from comorbid.storage.model_file import load_model
 
 
@@ -21,9 +23,9 @@ def apply(args: Namespace) -> None:
     request = request_of(given_options(args))
     levels = dict(zip(model.items, model.levels, strict=True))
     survey = load_like(args.table, levels, stored.coding, request, request.missing or ())
-    with replacing(args.out) as draft:
+    # This fails now, not after the scoring, if the place can't be written.
+    with replacing(args.out, personal=True) as draft:
         _check_target(args.out, model=model_path, table=args.table)
-        draft.touch()  # fails now, not after the scoring, if the place can't be written
         scores = score(model, survey.answers.codes, covariates=survey.covariates)
         write_people(draft, survey.ids, scores.membership, args.for_excel, trait_columns(scores))
     say(describe_size(survey))
@@ -40,8 +42,18 @@ def apply(args: Namespace) -> None:
 def _check_target(out: Path, **inputs: Path) -> None:
     if out.is_dir():
         raise InputError(f"{out} is a folder. Give --out a file, such as {out / 'scores.csv'}.")
-    if out.exists() and not out.is_file():
+    if not out.exists():
+        return
+    if not out.is_file():
         raise InputError(f"{out} is a device or a stream. Give --out a file, such as scores.csv.")
     for role, path in inputs.items():
-        if out.exists() and out.samefile(path):
+        if out.samefile(path):
             raise InputError(f"{out} is the input {role}, and would be lost. Choose another --out.")
+    if folder := result_holding(out):
+        raise InputError(
+            f"{out} is a file of the fit in {folder}, and would be lost. Choose another --out."
+        )
+    if zipfile.is_zipfile(out):
+        raise InputError(
+            f"{out} is a model file or a document, and would be lost. Choose another --out."
+        )

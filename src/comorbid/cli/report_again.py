@@ -1,7 +1,6 @@
 """`comorbid report`: a result's tables, figures and pages again, in the user's names."""
 
 import json
-import shutil
 from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,21 +10,17 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from comorbid.analysis.fit import TABLES, Fit
+from comorbid.analysis.fit import Fit
 from comorbid.cli.terminal import say
 from comorbid.errors import InputError
 from comorbid.report.released import released_description
 from comorbid.report.results import draft_from_record
 from comorbid.report.text import one_line
-from comorbid.storage.atomic import explaining_faults
+from comorbid.storage.atomic import copy_file, explaining_faults
 from comorbid.storage.lock import locking
-from comorbid.storage.manifest import RECORD, file_sha256, read_manifest
+from comorbid.storage.manifest import LOCK, PERSONAL, RECORD, file_sha256, read_manifest
 from comorbid.storage.model_file import load_model
-from comorbid.storage.run_folder import LOCK
 from comorbid.storage.swap import Swap
-
-# What the model file can't give again.
-_PERSONAL = ["people.csv", *(f"tables/{n}.csv" for n, table in TABLES.items() if table.personal)]
 
 
 def report(args: Namespace) -> None:
@@ -46,13 +41,12 @@ def report(args: Namespace) -> None:
 
         check(())
         record = _record(folder, fit)
-        record["files"] = {name: sha for name, sha in manifest.files.items() if name in _PERSONAL}
+        record["files"] = {name: sha for name, sha in manifest.files.items() if name in PERSONAL}
 
         def write(draft: Path) -> None:
-            for name in _PERSONAL:
+            for name in PERSONAL:  # The model file can't give these again.
                 if (folder / name).is_file():
-                    (draft / name).parent.mkdir(exist_ok=True)
-                    shutil.copy2(folder / name, draft / name)
+                    copy_file(folder / name, draft / name, personal=True)
             with threadpool_limits(1):
                 draft_from_record(draft, fit, record, record["description"]["write_ins"])
 
@@ -95,7 +89,7 @@ def _named(fit: Fit, words: Iterable[str]) -> Fit:
 
 
 def _check_unedited(folder: Path, names: set[str], written: dict[str, str]) -> None:
-    for name in sorted(names - {RECORD, *_PERSONAL}):
+    for name in sorted(names - {RECORD, *PERSONAL}):
         path = folder / name
         if path.exists() and (path.is_dir() or file_sha256(path) != written.get(name)):
             raise InputError(

@@ -3,7 +3,6 @@
 import codecs
 import json
 import platform
-import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -27,8 +26,15 @@ from comorbid.report.tables import features_table, further_tables, traits_table
 from comorbid.report.text import csv_field, csv_text
 from comorbid.settings import settings_record
 from comorbid.storage.archive import plain_value
-from comorbid.storage.atomic import replacing
-from comorbid.storage.manifest import FOR_EXCEL, RECORD, file_sha256, output_names, result_id
+from comorbid.storage.atomic import copy_file, replacing
+from comorbid.storage.manifest import (
+    FOR_EXCEL,
+    PERSONAL,
+    RECORD,
+    file_sha256,
+    output_names,
+    result_id,
+)
 from comorbid.storage.model_file import save_model
 from comorbid.storage.swap import Swap
 
@@ -84,7 +90,8 @@ def draft_results(
             )
             membership, traits = everyone.membership, trait_columns(everyone)
         if len(fit.courses):
-            _write(folder / "people.csv", csv_text(fit.courses.round(DECIMALS)))
+            with replacing(folder / "people.csv", personal=True) as temporary:
+                _write(temporary, csv_text(fit.courses.round(DECIMALS)))
         else:
             write_people(folder / "people.csv", survey.ids, membership, further=traits)
         if inside.weights is not None and not fit.is_weighted:
@@ -136,7 +143,7 @@ def write_people(
     """`people.csv`. Without ids, people are numbered from 1."""
     n_people, n_features = membership.shape
     header = ["id", *(f"feature_{k + 1}" for k in range(n_features)), *(further or ())]
-    with replacing(path) as temporary, temporary.open("wb") as file:
+    with replacing(path, personal=True) as temporary, temporary.open("wb") as file:
         file.write(codecs.BOM_UTF8 * for_excel + ",".join(header).encode() + b"\n")
         for first in range(0, n_people, _PEOPLE_AT_ONCE):
             last = min(first + _PEOPLE_AT_ONCE, n_people)
@@ -166,11 +173,8 @@ def _copy_for_excel(folder: Path) -> None:
             with (folder / name).open("rb") as file:
                 if all(block.isascii() for block in iter(partial(file.read, 1 << 20), b"")):
                     continue
-                file.seek(0)
-                (folder / FOR_EXCEL).mkdir(exist_ok=True)
-                with (folder / FOR_EXCEL / Path(name).name).open("wb") as copy:
-                    copy.write(codecs.BOM_UTF8)
-                    shutil.copyfileobj(file, copy)
+            copy = folder / FOR_EXCEL / Path(name).name
+            copy_file(folder / name, copy, name in PERSONAL, start=codecs.BOM_UTF8)
 
 
 def _line_ends(probabilities: Floats) -> list[bytes]:

@@ -29,7 +29,8 @@ class TooNew(Damaged):
 
 
 def write_archive(path: Path, kind: str, header: dict[str, Any], arrays: Arrays) -> None:
-    with replacing(path) as temporary, temporary.open("wb") as file:
+    """For chains and checkpoints, which hold a state for each person."""
+    with replacing(path, personal=True) as temporary, temporary.open("wb") as file:
         pack(file, kind, header, arrays)
 
 

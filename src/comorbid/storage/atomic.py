@@ -3,6 +3,7 @@
 import errno
 import os
 import secrets
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -45,13 +46,18 @@ def explaining_faults(place: Path) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path, with the same ending, that takes the place of `path` on success."""
+def replacing(path: Path, personal: bool = False) -> Iterator[Path]:
+    """A temporary path, with the same ending, that takes the place of `path` on success.
+
+    A `personal` file is readable by its owner alone, from before anything is written in it.
+    """
     path = Path(path)
     temporary = path.parent / f".partial-{secrets.token_hex(6)}{''.join(path.suffixes[-2:])}"
     try:
         with explaining_faults(path):
             path.parent.mkdir(parents=True, exist_ok=True)
+            if personal:
+                temporary.touch(mode=0o600, exist_ok=False)
             yield temporary
             flush(temporary)
             move(temporary, path, known_as=path)
@@ -82,6 +88,16 @@ def flush(path: Path) -> None:
     """Wait until a file is on the disk, so that a power cut can't leave it named but empty."""
     with path.open("rb+") as file:
         os.fsync(file.fileno())
+
+
+def copy_file(source: Path, target: Path, personal: bool, start: bytes = b"") -> None:
+    with (
+        replacing(target, personal) as temporary,
+        temporary.open("wb") as copy,
+        source.open("rb") as file,
+    ):
+        copy.write(start)
+        shutil.copyfileobj(file, copy)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -15,6 +15,7 @@ from comorbid.settings import Settings, settings_record
 from comorbid.storage.archive import plain_value
 
 RECORD = "run.json"
+LOCK, WORK = ".comorbid.lock", ".comorbid-work"
 FOR_EXCEL = "for-excel"
 SUBFOLDERS = ("figures", "tables", FOR_EXCEL)
 # The files whose names are known before a fit. The report adds figures and tables of its own.
@@ -31,6 +32,7 @@ FORESEEN = {
     *(f"tables/{name}.csv" for name, table in TABLES.items() if table.has_file),
     RECORD,
 }
+PERSONAL = {"people.csv", *(f"tables/{name}.csv" for name in TABLES if TABLES[name].personal)}
 _IN_SUBFOLDER = re.compile(r"(tables|for-excel)/[a-z_\d]+\.csv|figures/[a-z_\d]+\.(pdf|png)")
 _SHA256 = re.compile(r"[\da-f]{64}")
 
@@ -57,6 +59,18 @@ def output_names(folder: Path) -> list[str]:
     places = [folder, *(folder / name for name in SUBFOLDERS if (folder / name).is_dir())]
     names = (path.relative_to(folder).as_posix() for place in places for path in place.iterdir())
     return sorted(name for name in names if _is_output(name))
+
+
+def result_holding(path: Path) -> Path | None:
+    """The folder of the result, finished or not, of which this existing file is a part."""
+    for place in (path.parent.resolve() / path.name, path.resolve()):  # a link, and its target
+        for folder in place.parents:
+            manifest = read_manifest(folder)
+            names = [LOCK, *((RECORD, *manifest.files) if manifest else ())]
+            files = filter(Path.exists, (folder / name for name in names))
+            if place.is_relative_to(folder / WORK) or any(map(place.samefile, files)):
+                return folder
+    return None
 
 
 def _is_output(name: str) -> bool:

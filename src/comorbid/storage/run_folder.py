@@ -16,16 +16,16 @@ from comorbid.storage.checkpoints import Checkpoint, fingerprint
 from comorbid.storage.lock import locking
 from comorbid.storage.manifest import (
     FORESEEN,
+    LOCK,
     RECORD,
     SUBFOLDERS,
+    WORK,
     file_sha256,
     output_names,
     read_manifest,
     result_id,
 )
-from comorbid.storage.swap import WORK, Swap
-
-LOCK = ".comorbid.lock"
+from comorbid.storage.swap import Swap, make_work_folder
 
 
 class RunFolder:
@@ -50,6 +50,8 @@ class RunFolder:
             self.finished = self._check_contents()
             if self.finished:  # A kill just after publishing leaves them.
                 shutil.rmtree(self._checkpoints, ignore_errors=True)
+            else:
+                make_work_folder(self._folder)
             self._held = held.pop_all()
         return self
 

@@ -11,9 +11,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from comorbid.storage.atomic import explaining_faults, flush, move
-from comorbid.storage.manifest import RECORD, output_names, read_manifest
+from comorbid.storage.manifest import RECORD, WORK, output_names, read_manifest
 
-WORK = ".comorbid-work"
+
+def make_work_folder(folder: Path) -> None:
+    """It holds checkpoints and an earlier result's people, so only its owner may enter."""
+    work = folder / WORK
+    work.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if (mode := work.stat().st_mode) & 0o077:  # An earlier release left it.
+        with suppress(OSError):  # Some shared drives have no permissions.
+            work.chmod(mode & 0o7700)
 
 
 class Swap:
@@ -34,7 +41,8 @@ class Swap:
         with explaining_faults(self._folder):
             self.settle()
             try:
-                self._new.mkdir(parents=True)
+                make_work_folder(self._folder)
+                self._new.mkdir()
                 write(self._new)
                 names = output_names(self._new)
                 for name in names:
