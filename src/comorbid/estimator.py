@@ -100,6 +100,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     weights_ : DataFrame of the bias and the features, by (item, category).
     prevalence_interval_, weights_interval_, stability_ : From a sampler, and otherwise None.
     set_aside_, convergence_, item_checks_, pair_checks_ : DataFrames to judge the fit by.
+    rare_answers_ : DataFrame of the answers that too few people gave for the tables to show.
     odds_ratios_ : DataFrame of each pair of features' odds ratio and its interval.
     selection_, rivals_, trait_ : DataFrames of the fit of other numbers of features, of rival
         solutions, and of one continuous trait.

@@ -43,10 +43,11 @@ def report(folder, *names):
     return main(["report", str(folder), *(["--names", *names] if names else [])])
 
 
-def test_one_persons_words_are_not_in_the_report(written):
-    assert WRITE_IN not in words(written) and "rare answer 1" in words(written)
-    for name in ("features.csv", "tables/names.csv", "run.json", "weights.csv"):
-        assert (WRITE_IN in (written / name).read_text(encoding="utf-8")) == (name == "weights.csv")
+def test_one_persons_words_are_only_in_a_model_file_that_is_closed(written):
+    assert [name for name, held in contents(written).items() if WRITE_IN.encode() in held] == [
+        "model.npz"
+    ]
+    assert "rare answer 1" in words(written) and not (written / "model.npz").stat().st_mode & 0o77
 
 
 def test_names_reach_everything_and_stay_until_they_are_taken_away(folder):
@@ -112,6 +113,9 @@ def test_a_result_of_the_first_release_gets_names(tmp_path):
     assert report(folder, "1=Low mood") == 0
     after, new = contents(folder), pd.read_csv(folder / "features.csv")
     assert set(after) >= set(before) and "1. Low mood" in words(folder)
-    for name in ("people.csv", "weights.csv", "tables/patterns.csv", "tables/cooccurrence.csv"):
+    for name in ("people.csv", "tables/patterns.csv", "tables/cooccurrence.csv"):
         assert after[name] == before[name]
+    rare = b",item_2,yes,", b",item_7,often,"  # Fewer than five people gave these.
+    kept = [row for row in before["weights.csv"].splitlines() if not any(a in row for a in rare)]
+    assert after["weights.csv"].splitlines() == kept
     pd.testing.assert_frame_equal(new.drop(columns=["name", "nature"]), old)

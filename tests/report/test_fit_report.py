@@ -169,7 +169,7 @@ def test_a_fit_without_draws_claims_no_intervals(tmp_path):
 
 
 def test_unsettled_chains_and_missed_pairs_are_told_in_plain_words(folder, tmp_path):
-    survey, fit = planted_fit(Design(60, 3, 0))
+    survey, fit = planted_fit(Design(600, 3, 0))
     write_results(tmp_path, survey, replace(fit, convergence=fit.convergence.assign(r_hat=1.3)))
     assert re.search("had not settled.*--iterations.*1.300.*misses 1 of 1 pair", words(tmp_path))
     assert "The estimates had settled" in words(folder)

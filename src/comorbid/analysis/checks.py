@@ -1,11 +1,13 @@
 """Observed against predicted rates, for items and for pairs of items."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import rel_entr
 
+from comorbid.analysis.privacy import is_nearly_constant
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import MISSING, Rows, level_offsets, thinned
 from comorbid.inference.orient import answer_rates
@@ -72,6 +74,9 @@ def check_rates(model: FeatureModel, rows: Rows) -> tuple[pd.DataFrame, pd.DataF
     for block in model.full.structure.linked_blocks if model.full else ():
         inside = np.isin(paired, block)
         asked[np.ix_(inside, inside)] = 0  # The model has their dependence in it.
+    unweighted = replace(rows, survey_weights=None).answer_counts
+    too_few = is_nearly_constant(unweighted, rows.n_levels)[paired]
+    asked[too_few] = asked[:, too_few] = 0  # Their pairs would spell out those people's answers.
     a, b = np.nonzero(np.triu(asked, 1))
     columns = _compared(rates[a, b], together[a, b], people[a, b], simulated)
     worst = np.sort(np.argsort(-np.abs(columns["z"]), kind="stable")[:MOST_PAIRS])

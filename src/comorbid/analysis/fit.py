@@ -63,6 +63,11 @@ class Fit:
         "The rate of giving the commonest answer to neither of two items",
         has_template=True,
     )
+    rare_answers: pd.DataFrame = _table(
+        "item category withheld",
+        "The answers that few people gave, and whether the answer or its whole item is not shown",
+        has_template=True,
+    )
     # The used chains' matched draws, NaN where a draw lacks the feature:
     # "prevalence" (chains, draws, features), "weights" (chains, draws, 1 + features, categories).
     draws: dict[str, Floats] = field(default_factory=dict)

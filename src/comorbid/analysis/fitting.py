@@ -14,6 +14,7 @@ from comorbid.analysis.compare.comparison import check_comparison
 from comorbid.analysis.compare.new_sample import check_saved, fit_new_sample
 from comorbid.analysis.correlated import sample_and_summarise
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.privacy import people_by_answer, withhold
 from comorbid.analysis.study.estimates import checked_predictors
 from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Arrays
@@ -57,7 +58,8 @@ def combine_chains(
     with _threads(n_jobs) as map_:
         sample = checked_sample(answers, settings, study)
         monitors = dict.fromkeys(settings.stages, Monitor()) | {"sampling": monitor or Monitor()}
-        return _combine(answers, settings, chains, monitors, map_, sample)
+        fit = _combine(answers, settings, chains, monitors, map_, sample)
+    return withhold(fit, people_by_answer(answers, study))
 
 
 def fit_answers(
@@ -77,7 +79,8 @@ def fit_answers(
     with _threads(n_jobs) as map_:
         sample = checked_sample(answers, settings, study, saved)
         if saved and sample:
-            return fit_new_sample(saved, answers, sample, settings, map_)
+            fit = fit_new_sample(saved, answers, sample, settings, map_)
+            return withhold(fit, people_by_answer(answers, study))
         rows = _rows(answers, settings, sample)
         runs = [
             _chain_steps(rows, settings, index, _Stoppable(watching[index], map_.stop))
@@ -88,9 +91,10 @@ def fit_answers(
         else:  # These keep a state for every person, so only those that can run are begun.
             chains = map_(lambda index: run_to_end(runs[index]), range(len(runs)))
         later = (_Stoppable(own, map_.stop) for own in watching[settings.n_chains :])
-        return _combine(
+        fit = _combine(
             answers, settings, chains, dict(zip(settings.stages, later, strict=True)), map_, sample
         )
+    return withhold(fit, people_by_answer(answers, study))
 
 
 def checked_sample(

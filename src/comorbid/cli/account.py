@@ -17,7 +17,7 @@ from comorbid.report.comparisons import comparison_tables, verdict
 from comorbid.report.description import analysed
 from comorbid.report.exhibits import covariate_rows, outcome_label, with_interval, with_latents
 from comorbid.report.features import Profiles
-from comorbid.report.privacy import without_write_ins, write_ins
+from comorbid.report.privacy import StandIns
 from comorbid.report.text import one_line, shorten
 
 _MOST_ESTIMATES, _WIDEST_CELL = 40, 34
@@ -37,7 +37,8 @@ def describe_fit(fit: Fit, survey: Survey, folder: Path | None = None) -> str:
     if inside is not survey:
         n_rows = len(survey.answers.codes)
         lines.insert(0, f"{fit.n_people:,} people were analysed, of {n_rows:,} in the design.")
-    profiles = Profiles(without_write_ins(fit, write_ins(inside.answers, fit)), survey.labels)
+    stand_ins = StandIns(fit, survey.coding)
+    profiles = Profiles(stand_ins.fit(), survey.labels)
     if "weighted_prevalence" in table:
         profiles.order = profiles.ordered_by(table["weighted_prevalence"].tolist())
     lines += _describe_latents(profiles, table)
@@ -46,7 +47,7 @@ def describe_fit(fit: Fit, survey: Survey, folder: Path | None = None) -> str:
         lines += _describe_comparisons(profiles, survey.labels)
     elif len(fit.set_aside):
         lines.append(f"Set aside as unstable or tiny: {len(fit.set_aside)}.")
-    return "\n".join(lines)
+    return "\n".join(lines + stand_ins.notes())
 
 
 def _describe_latents(profiles: Profiles, table: pd.DataFrame) -> list[str]:

@@ -5,21 +5,20 @@ from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from comorbid.analysis.fit import Fit
 from comorbid.cli.terminal import say
 from comorbid.errors import InputError
-from comorbid.report.released import released_description
+from comorbid.report.privacy import StandIns
 from comorbid.report.results import draft_from_record
 from comorbid.report.text import one_line
 from comorbid.storage.atomic import copy_file, explaining_faults
 from comorbid.storage.lock import locking
 from comorbid.storage.manifest import LOCK, PERSONAL, RECORD, file_sha256, read_manifest
 from comorbid.storage.model_file import load_model
+from comorbid.storage.released import upgraded_result
 from comorbid.storage.swap import Swap
 
 
@@ -33,14 +32,14 @@ def report(args: Namespace) -> None:
             (swap := Swap(folder)).settle()
         if (manifest := read_manifest(folder)) is None:
             raise InputError(no_result)
-        fit = load_model(folder / "model.npz").fit
+        fit, coding, _ = load_model(folder / "model.npz")
         fit = _named(fit, args.names or ())
 
         def check(coming: Iterable[str]) -> None:
             _check_unedited(folder, {*manifest.files, *coming}, manifest.files)
 
         check(())
-        record = _record(folder, fit)
+        record, fit = upgraded_result(folder, json.loads((folder / RECORD).read_bytes()), fit)
         record["files"] = {name: sha for name, sha in manifest.files.items() if name in PERSONAL}
 
         def write(draft: Path) -> None:
@@ -48,11 +47,13 @@ def report(args: Namespace) -> None:
                 if (folder / name).is_file():
                     copy_file(folder / name, draft / name, personal=True)
             with threadpool_limits(1):
-                draft_from_record(draft, fit, record, record["description"]["write_ins"])
+                draft_from_record(draft, fit, record, coding)
 
         swap.publish(write, check)
     for key, name in _names(fit).items():
         say(f"  {key:>2}  {one_line(name) or '(named by its items)'}")
+    for note in StandIns(fit, coding).notes():
+        say(note)
     say(f"Open {folder / 'report.html'} to read the results.")
 
 
@@ -96,22 +97,3 @@ def _check_unedited(folder: Path, names: set[str], written: dict[str, str]) -> N
                 f"{path} is not as the fit wrote it, and would be lost. Put the fit's own file "
                 "back, or move this one elsewhere, and run the same command again."
             )
-
-
-def _record(folder: Path, fit: Fit) -> dict[str, Any]:
-    record = json.loads((folder / RECORD).read_bytes())
-    if "description" in record:
-        return record
-    if "report.html" not in record["files"]:
-        raise InputError(f"{folder} was written without a report, so it has none to draw again.")
-    try:
-        record["description"] = released_description(folder, record, fit)
-        if record["description"]["weighted"] and not fit.is_weighted:
-            shares = pd.read_csv(folder / "features.csv")["weighted_prevalence"]
-            record["weighted_prevalence"] = shares.tolist()
-    except FileNotFoundError as error:
-        raise InputError(
-            f"{error.filename} is missing, and a result of this age can't be drawn without it. "
-            "Put it back, or fit again."
-        ) from error
-    return record

@@ -12,6 +12,7 @@ import pandas as pd
 
 from comorbid.analysis.cooccurrence import commonest_patterns, pairs_table
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.privacy import rare_answers
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.arrays import Floats
 from comorbid.data.answers import MISSING
@@ -20,8 +21,9 @@ from comorbid.data.survey import Source, Survey
 from comorbid.model.scoring import Scores
 from comorbid.reading.coding.scales import scale_hint
 from comorbid.report.page import decimals, number, percent
-from comorbid.report.privacy import FEW, write_ins
+from comorbid.storage.archive import plain_columns
 
+FEW = f"fewer than {LEAST_PEOPLE} people"
 N_PATTERNS = 20
 MOST_LEVELS_LISTED = 12
 
@@ -46,7 +48,6 @@ class Description:
     hint: str | None
     share_missing: str | None  # "" if no answer is, and None if that wasn't kept
     items: list[Item]
-    write_ins: list[int]  # the categories that the report doesn't name
     covariates: list[str]
     sample: list[list[str]]  # the rows of a paper's Table 1
     pairs: pd.DataFrame
@@ -54,14 +55,14 @@ class Description:
     is_released: bool = False  # fitted by a release that kept no description, under its rules
 
     @classmethod
-    def of_record(cls, record: dict[str, Any]) -> Self:
-        read, own = record["input"], dict(record["description"])
-        own["items"] = [Item(*item) for item in own["items"]]
-        own["pairs"], own["patterns"] = (pd.DataFrame(own[name]) for name in ("pairs", "patterns"))
-        own["pairs"] = own["pairs"].apply(pd.to_numeric)
+    def of_record(cls, record: dict[str, Any], fit: Fit) -> Self:
+        read, parts = record["input"], dict(record["description"])
+        parts["items"] = list(_printed(parts["items"], fit))
+        parts["pairs"] = pd.DataFrame(parts["pairs"]).apply(pd.to_numeric)
+        parts["patterns"] = pd.DataFrame(parts["patterns"])
         source = Source(read["name"], read["sha256"], read["kind"])
         labels = read["coding"].get("labels", {})
-        return cls(source, labels, read["weights_column"], read["left_out"], read["notes"], **own)
+        return cls(source, labels, read["weights_column"], read["left_out"], read["notes"], **parts)
 
 
 def analysed(survey: Survey, fit: Fit) -> Survey:
@@ -87,14 +88,13 @@ def analysed(survey: Survey, fit: Fit) -> Survey:
 
 def describe(survey: Survey, fit: Fit, scores: Scores) -> dict[str, Any]:
     """`run.json`'s "description" of the people who were `analysed`, whose `scores` these are."""
-    weighted, hidden = survey.weights is not None, write_ins(survey.answers, fit)
+    weighted = survey.weights is not None
     share_missing = np.mean([np.mean(column == MISSING) for column in survey.answers.codes.T])
     return {
         "weighted": weighted,
         "hint": scale_hint(survey, fit.settings.ordered) if fit.settings.kind.searches else None,
         "share_missing": percent(float(share_missing)) if share_missing else "",
-        "items": list(_items(survey, set(hidden))),
-        "write_ins": hidden,
+        "items": list(_items(survey)),
         "covariates": [variable.name for variable in survey.covariates],
         "sample": [
             row
@@ -103,14 +103,6 @@ def describe(survey: Survey, fit: Fit, scores: Scores) -> dict[str, Any]:
         ],
         "pairs": plain_columns(_pairs(scores, weighted)),
         "patterns": plain_columns(_patterns(scores, weighted)),
-    }
-
-
-def plain_columns(table: pd.DataFrame) -> dict[str, list[Any]]:
-    """For JSON, which has no NaN."""
-    return {
-        str(name): column.astype(object).where(column.notna(), None).tolist()
-        for name, column in table.items()
     }
 
 
@@ -135,23 +127,30 @@ def _patterns(scores: Scores, weighted: bool) -> pd.DataFrame:
     return table
 
 
-def _items(survey: Survey, hidden: set[int]) -> Iterator[Item]:
-    first = 0
+def _items(survey: Survey) -> Iterator[Item]:
     for levels, column in zip(survey.answers.levels, survey.answers.codes.T, strict=True):
         bins = column.astype(np.intp) - MISSING
         counts = np.bincount(bins, minlength=len(levels) + 1)
         given, weight = counts[1:], np.bincount(bins, survey.weights, len(counts))[1:]
-        named = [
-            level for level in np.argsort(-given, kind="stable") if first + level not in hidden
-        ]
         answers = []
-        for level in sorted(named[:MOST_LEVELS_LISTED]):
+        for level in sorted(np.argsort(-given, kind="stable")[:MOST_LEVELS_LISTED]):
             share = percent(given[level] / max(given.sum(), 1))
             if survey.weights is not None:
                 share += f" ({percent(weight[level] / weight.sum() if weight.any() else np.nan)})"
             answers.append((levels[level], FEW if 0 < given[level] < LEAST_PEOPLE else share))
         yield Item(percent(counts[0] / len(column)), answers, len(levels) - len(answers))
-        first += len(levels)
+
+
+def _printed(items: list[Any], fit: Fit) -> Iterator[Item]:
+    """An early release's result may have rates in the place of printed shares."""
+    rare = rare_answers(fit)
+    for item, (missing, answers, n_unlisted) in zip(fit.model.items, items, strict=True):
+        shares = []
+        for level, share in answers:
+            if not isinstance(share, str):
+                share = FEW if share and (item, level) in rare else percent(share)
+            shares.append((level, share))
+        yield Item(missing, shares, n_unlisted)
 
 
 def _characteristic(

@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.privacy import withheld_answers
 from comorbid.analysis.profiles import drawn_profiles, profiles_of
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import level_offsets
@@ -39,6 +40,7 @@ class Profiles:
         self.item_of = np.repeat(np.arange(len(model.items)), model.n_levels)
         self.is_measured = np.isin(model.items, list(fit.measurements.get("item", ())))
         self.is_scale = np.isin(model.items, fit.settings.ordered) | self.is_measured
+        self.is_withheld = withheld_answers(fit)
         self.is_adjusted = model.dependence is not None
         if model.full is not None:
             self.having, self.lacking, self._undone = profiles_of(model.full)
@@ -152,7 +154,7 @@ class Profiles:
         slopes, n_levels = self._weights[0, len(self.having) :], self.fit.model.n_levels
         logits = np.log(self.fit.answer_rates.clip(_LEAST_PROBABILITY))
         rises = softmax(logits + slopes, n_levels) - softmax(logits - slopes, n_levels)
-        shifts = self.plotted(np.vstack([self.having - self._undone, rises]))
+        shifts = self.plotted(np.vstack([self.having - self._undone, rises])) * ~self.is_withheld
         if is_sparse(n_levels, self.fit.answer_rates):  # It is known by the codes that it brings.
             return np.where(self.fit.answer_rates < 0.5, shifts.clip(0), 0)
         return shifts
@@ -211,7 +213,7 @@ class Profiles:
             else:
                 ranked = np.argsort(-most_moved[own], kind="stable")
                 shown.extend(first + ranked[:MOST_LEVELS_SHOWN])
-        candidates = np.array(shown, dtype=np.int64)
+        candidates = np.array(shown, dtype=np.int64)[~self.is_withheld[shown]]
         ranks = np.argsort(-moved[:, candidates], kind="stable").argsort()
         turns = np.lexsort((-most_moved[candidates], ranks.min(axis=0, initial=len(shown))))
         return np.sort(candidates[turns[:most]])

@@ -51,7 +51,8 @@ def fit_report(
         leading = (feature["leading_items"] or "").split(", ")
         if profiles.labels and set(leading) <= set(fit.model.items):
             feature["leading_items"] = "; ".join(profiles.labels.get(n, n) for n in leading)
-    n_rows = np.where((fit.model.n_levels == 2) | profiles.is_scale, 1, fit.model.n_levels).sum()
+    n_rows = np.where((fit.model.n_levels == 2) | profiles.is_scale, 1, fit.model.n_levels)
+    n_rows = n_rows[np.unique(profiles.item_of[~profiles.is_withheld])].sum()
     pair_table = cooccurrence_table(fit, survey)
     hidden = figures.too_few(pair_table["observed"], pair_table["independent"], fit.n_people)
     return page.render(
@@ -81,7 +82,7 @@ def fit_report(
         labels=profiles.labels,
         pictures=_pictures(survey, profiles, figure_folder),
         answers_cut=bool(profiles.order) and len(figures.heat_map_rows(profiles)) < n_rows,
-        profiles_cut=len(features) and figures.most_profile_rows(profiles) < n_rows,
+        profiles_cut=len(features) and n_rows and figures.most_profile_rows(profiles) < n_rows,
         undrawable=not all(map(fonts.drawable, chain(fit.model.items, *fit.model.levels))),
         pairs=_furthest_from_independence(pair_table[~hidden]),
         n_pairs=len(pair_table),
@@ -137,11 +138,12 @@ def _title(survey: Description, profiles: Profiles) -> str:
 def _figures(survey: Description, profiles: Profiles) -> dict[str, Iterable[Figure]]:
     """By the name of their files. Most are drawn only when they are reached, one at a time."""
     fit, drawn = profiles.fit, dict[str, Iterable[Figure]]()
-    if profiles.order:
+    has_answers = not profiles.is_withheld.all()
+    if profiles.order and has_answers:
         drawn["heat_map"] = figures.heat_maps(profiles)
     if len(fit.spread):
         drawn["spread"] = figures.spread(profiles)
-    if fit.model.n_features > 0:
+    if fit.model.n_features > 0 and has_answers:
         blocks, most_rows = figures.profile_blocks(profiles), figures.most_profile_rows(profiles)
         drawn["profiles"] = (figures.profile_panels(profiles, b, most_rows) for b in blocks)
     if len(fit.distributions):

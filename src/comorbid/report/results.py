@@ -16,12 +16,13 @@ from threadpoolctl import threadpool_limits
 
 from comorbid import __version__
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.privacy import people_by_answer, withhold, without_withheld
 from comorbid.arrays import Floats
 from comorbid.data.survey import Source, Survey
 from comorbid.model.scoring import Scores, score
 from comorbid.report.description import Description, analysed, describe
 from comorbid.report.features import Profiles
-from comorbid.report.privacy import without_write_ins, write_ins
+from comorbid.report.privacy import StandIns
 from comorbid.report.tables import features_table, further_tables, traits_table
 from comorbid.report.text import csv_field, csv_text
 from comorbid.settings import settings_record
@@ -35,7 +36,7 @@ from comorbid.storage.manifest import (
     output_names,
     result_id,
 )
-from comorbid.storage.model_file import save_model
+from comorbid.storage.model_file import model_bytes
 from comorbid.storage.swap import Swap
 
 DECIMALS = 8
@@ -44,15 +45,15 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pandas")
 
 
 def _write_report(
-    folder: Path, fit: Fit, described: Description, shown: Profiles, features: pd.DataFrame
+    folder: Path, described: Description, shown: Profiles, features: pd.DataFrame
 ) -> None:
     from comorbid.report.fit_report import fit_report, word_file  # matplotlib is slow to load
 
-    for name, table in further_tables(fit, described, shown).items():
+    for name, table in further_tables(described, shown).items():
         _write(folder / "tables" / f"{name}.csv", csv_text(table))
     page = fit_report(described, shown, features, folder / "figures")
     _write(folder / "report.html", page)
-    if fit.settings.kind.searches:
+    if shown.fit.settings.kind.searches:
         (folder / "tables.docx").write_bytes(word_file(described, shown, features))
 
 
@@ -75,6 +76,7 @@ def draft_results(
     `membership` takes the place of the scored probabilities in `people.csv`. `extra` adds keys to
     `run.json`. Without `report` there is no page, figure or further table.
     """
+    fit = withhold(fit, people_by_answer(survey.answers, survey.study))
     inside, record = analysed(survey, fit), _record(survey, fit) | (extra or {})
     # The linear algebra library's own threads would make sums depend on the number of cores.
     with threadpool_limits(1):
@@ -99,32 +101,32 @@ def draft_results(
             record["weighted_prevalence"] = np.einsum("n,nk->k", shares, membership).tolist()
         if report:
             record["description"] = describe(inside, fit, scores)
-        draft_from_record(folder, fit, record, write_ins(inside.answers, fit))
+        draft_from_record(folder, fit, record, survey.coding)
 
 
 def draft_from_record(
-    folder: Path,
-    fit: Fit,
-    record: dict[str, Any],
-    hidden: Sequence[int],
+    folder: Path, fit: Fit, record: dict[str, Any], coding: dict[str, Any]
 ) -> None:
     """Write all that needs no person's answers, and then `record` as `run.json`.
 
-    There is a report if `record` describes the people. `hidden` are the answers not to be named.
+    There is a report if `record` describes the people. `coding` is for the model file.
     """
+    stand_ins = StandIns(fit, coding)
+    record = stand_ins.record(record)
     read = record["input"]
-    shown = Profiles(without_write_ins(fit, hidden), read["coding"].get("labels"))
+    shown = Profiles(stand_ins.fit(), read["coding"].get("labels"))
     if "weighted_prevalence" in record:
         shown.order = shown.ordered_by(record["weighted_prevalence"])
     features = features_table(shown, record.get("weighted_prevalence"))
     _write(folder / "features.csv", csv_text(features))
     if fit.settings.kind.has_traits:
         _write(folder / "traits.csv", csv_text(traits_table(shown)))
-    _write(folder / "weights.csv", csv_text(fit.weights_table()))
+    _write(folder / "weights.csv", csv_text(without_withheld(shown.fit.weights_table(), shown.fit)))
     source = Source(read["name"], read["sha256"], read["kind"])
-    save_model(folder / "model.npz", fit, read["coding"], source)
+    with replacing(folder / "model.npz", personal=bool(stand_ins)) as temporary:
+        temporary.write_bytes(model_bytes(fit, coding, source))
     if "description" in record:
-        _write_report(folder, fit, Description.of_record(record), shown, features)
+        _write_report(folder, Description.of_record(record, shown.fit), shown, features)
     _copy_for_excel(folder)
     files = {name: file_sha256(folder / name) for name in output_names(folder)}
     # A file that was carried over keeps the hash that it was written with.

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from comorbid.analysis.fit import TABLES, Fit
+from comorbid.analysis.privacy import RATES_ALONE, without_withheld
 from comorbid.report.description import Description
 from comorbid.report.features import Profiles
 
@@ -47,17 +48,19 @@ def effects_table(profiles: Profiles) -> pd.DataFrame:
     return table[np.tile(listed, model.n_features)]
 
 
-def further_tables(fit: Fit, described: Description, shown: Profiles) -> dict[str, pd.DataFrame]:
-    """The files of `tables/` that have rows. Unlike `shown`, they name every answer."""
-    profiles = shown if shown.fit is fit else Profiles(fit)
+def further_tables(described: Description, profiles: Profiles) -> dict[str, pd.DataFrame]:
+    """The files of `tables/` that have rows."""
+    fit = profiles.fit
     tables = {
-        "names": _names_table(shown),
+        "names": _names_table(profiles),
         "profiles": _profiles_table(profiles),
         "cooccurrence": cooccurrence_table(fit, described),
         "patterns": described.patterns,
         "effects": effects_table(profiles),
         **{name: table for name, table in fit.tables().items() if TABLES[name].has_file},
     }
+    for name in tables.keys() - RATES_ALONE:
+        tables[name] = without_withheld(tables[name], fit)
     return {name: table for name, table in tables.items() if len(table)}
 
 

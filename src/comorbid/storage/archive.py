@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+import pandas as pd
 
 from comorbid.arrays import Arrays
 from comorbid.storage.atomic import replacing
@@ -66,6 +67,14 @@ def plain_value(value: object) -> object:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     raise TypeError(f"{type(value).__name__} can't be stored")
+
+
+def plain_columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+    """For JSON, which has no NaN."""
+    return {
+        str(name): column.astype(object).where(column.notna(), None).tolist()
+        for name, column in table.items()
+    }
 
 
 def _read(archive: zipfile.ZipFile, kind: str, size: int) -> tuple[dict[str, Any], Arrays]:
