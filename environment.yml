@@ -6,6 +6,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - chardet==7.8.0
       - cycler==0.12.1
       - filelock==4.7.0
       - ipykernel==7.4.0
@@ -29,6 +30,7 @@ dependencies:
       - pyarrow==26.0.1
       - pyreadstat==1.3.8
       - PyYAML==6.0.5
+      - rdata==1.1.0
       - scikit-learn==1.9.1
       - scipy==1.17.1
       - snakemake==9.27.2

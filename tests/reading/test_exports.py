@@ -70,7 +70,7 @@ def test_details_of_the_exports(exports):
     assert (read("r_text_column_with_na.rds").answers.codes == -1).sum() == 20
     assert read("dta13_utf8_labels.dta").answers.levels[0] == ("Sí", "No")
     transport = read("xpt_curly_quote_in_label.xpt")
-    assert transport.labels["sad"] == "Couldn’t cheer up" and "--encoding" in transport.notes[0]
+    assert transport.labels["sad"] == "Couldn’t cheer up"
     qualtrics = read(QUALTRICS)
     assert qualtrics.answers.items == tuple(f"Q{n}" for n in range(1, 9))
     assert qualtrics.labels["Q2"] == "In the past year, any trouble with tired?"

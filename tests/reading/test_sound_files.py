@@ -33,11 +33,25 @@ def with_bytes(ending, folder, stored):
 
 
 @pytest.mark.parametrize("ending", WRITERS)
-@pytest.mark.parametrize(("stored", "text"), [(b"it\x92s", "it’s"), (b"ab\xe2\x80", "ab")])
-def test_an_odd_byte(ending, stored, text, tmp_path):
-    survey = load_survey(with_bytes(ending, tmp_path, stored))
-    assert (survey.labels, survey.answers.levels) == ({"q": f"a {text}"}, ((text, "no"),))
-    assert ending == "old.dta" or text == "ab" or "--encoding" in survey.notes[0]
+@pytest.mark.parametrize(
+    ("stored", "text", "encoding", "unasked"),
+    [
+        (b"it\x92s", "it’s", "cp1252", {"dta", "old.dta", "xpt"}),  # The .sav says it is UTF-8.
+        ("sí!".encode(), "sí!", "utf-8", set(WRITERS)),
+        (b"\xc3\xa9\xe2\x80", "é", "utf-8", set(WRITERS)),  # cut inside a letter
+        (b"ab\xe2\x80", "ab", "utf-8", {"sav"}),
+        ("пока".encode("cp1251"), "пока", "cp1251", set()),
+    ],
+)
+def test_text_is_right_or_its_encoding_is_asked_for(
+    ending, stored, text, encoding, unasked, tmp_path
+):
+    path = with_bytes(ending, tmp_path, stored)
+    if ending not in unasked:
+        with pytest.raises(InputError, match="unknown or mixed encoding.*--encoding"):
+            load_survey(path)
+    survey = load_survey(path, encoding=None if ending in unasked else encoding)
+    assert survey.labels == {"q": f"a {text}"} and set(survey.answers.levels[0]) == {text, "no"}
 
 
 @pytest.mark.parametrize("ending", WRITERS)
@@ -61,8 +75,8 @@ def test_pythons_names_for_encodings(ending, encoding, text, tmp_path):
 
 
 def test_an_odd_byte_in_text_and_in_parquet(load, tmp_path):
-    survey = load("été,".encode() + b"it\x92s\n" + b"0,1\n1,0\n" * 3)
-    assert survey.answers.items == ("été", "it’s") and "line 1" in survey.notes[0]
+    with pytest.raises(InputError, match="line 1: .*unknown or mixed encoding"):
+        load("été,".encode() + b"it\x92s\n" + b"0,1\n1,0\n" * 3)
     pd.DataFrame({"q": ["да".encode("cp1251"), b"no", None] * 3}).to_parquet(tmp_path / "s.parquet")
     assert load_survey(tmp_path / "s.parquet", encoding="cp1251").answers.levels == (("no", "да"),)
 
@@ -118,7 +132,8 @@ def test_a_sas_catalogue_in_any_letter_case(name, tmp_path, monkeypatch):
     """No free library writes a catalogue, so what it holds is simulated."""
     table = tables.Table(str(tmp_path / "Wave1.sas7bdat.gz"), [], {}, 0)
     (tmp_path / name).write_bytes(b"no catalogue")
-    assert _catalogue_labels(table, {"q": "yesno"}, None) == {} and name in table.notes[0]
+    with pytest.raises(InputError, match=f"{name} can't be read.*move it away"):
+        _catalogue_labels(table, {"q": "yesno"}, None)
     about = SimpleNamespace(value_labels={"YESNO": {1.0: "Yes"}})
     monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: (None, about))
     assert _catalogue_labels(table, {"q": "yesno"}, None) == {"q": [(1.0, "Yes")]}

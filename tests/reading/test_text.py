@@ -9,6 +9,7 @@ import pyarrow
 import pytest
 
 from comorbid import InputError
+from comorbid.reading.formats import decoding, unpack
 from comorbid.reading.load import load_survey
 
 
@@ -42,6 +43,9 @@ SAVED_AS = {
     "CR": lambda f: csv(f, lineterminator="\r"),
     "no last line end": lambda f: csv(f).rstrip(),
     "title": lambda f: "Sleep study, wave 2\nExported today\n\n" + csv(f),
+    "title, semicolons": lambda f: (
+        "Study, wave 2\nIt's new\nand short\n" + csv(f, sep=";", decimal=",")
+    ),
     "padded title": lambda f: "Sleep study,,,,\n,,,,\n" + csv(f),
     "blank lines": lambda f: "\n" + csv(f).replace("\n", "\n  \n\n"),
     "rows of separators": lambda f: csv(f).replace("\n", "\n,,,,\n"),
@@ -113,6 +117,15 @@ def test_a_code_page_is_not_guessed_blindly(load):
         load(text, encoding="klingon")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+def test_an_accent_may_come_late_or_lie_across_blocks(encoding, load, monkeypatch):
+    monkeypatch.setattr(unpack, "BLOCK", 64)
+    monkeypatch.setattr(decoding, "BLOCK", 64)
+    for shift in range(8):
+        text = "a" * (1 + shift) + ",b\n" + "0,no\n" * 23 + "1,très\n" * 9
+        assert load(text.encode(encoding)).answers.levels[1] == ("no", "très")
+
+
 BODY = "0,1,0\n1,0,1\n" * 8
 
 
@@ -140,7 +153,7 @@ BODY = "0,1,0\n1,0,1\n" * 8
         (b"a,b\n0,1\n1,\0\0\0", "line 3: the file holds binary data"),
         (
             "é,b\n".encode() + b"0,1\n" + b"\xe9,0\n" * 4,
-            "line 3: the text is not in the encoding utf-8",
+            "line 1: the text is in an unknown or mixed encoding",
         ),
         (gzip.compress(BODY.encode())[:-9], "damaged or cut off"),
         (zipped(a=BODY, b=BODY), "more than one file. Choose with --sheet from 'a', 'b'"),

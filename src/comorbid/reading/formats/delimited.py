@@ -5,7 +5,6 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import chain, islice
 
 from comorbid.errors import InputError
@@ -21,7 +20,7 @@ from comorbid.reading.formats.unpack import Content
 
 _SEPARATORS = "\t;|,"  # the first wins a tie: commas are the likeliest to be part of a value
 _SNIFFED_CHARACTERS = 200_000
-_SNIFFED_LINES = 40
+_SNIFFED_LINES, _SNIFFED_ROWS = 40, 200  # at least, and at most
 _ID = f"{PERSON_ID}|.*id|id_.*"
 
 
@@ -29,14 +28,14 @@ def read_delimited(content: Content, request: Request) -> Table:
     source = str(content.path)
     text = scan_text(content, request.encoding)
     with content.open() as stream:
-        lines = io.TextIOWrapper(stream, text.encoding, text.errors)
+        lines = io.TextIOWrapper(stream, text.encoding)
         first = lines.readlines(_SNIFFED_CHARACTERS)
         while len(first) < _SNIFFED_LINES and sum(map(len, first)) < 4 * limits.MAX_LINE:
             first.append(lines.readline())
         if declared := re.fullmatch(r'"?sep=([^"\n])"?\n', first[0], re.IGNORECASE):
             separator, first[0] = declared[1], "\n"
         else:
-            separator = _sniff(source, first, named_csv=".csv" in content.path.name.lower())
+            separator = _sniff(first, named_csv=".csv" in content.path.name.lower())
         _refuse_fixed_width(source, first, separator)
         rows = _rows(source, chain(filter(None, first), lines), separator)
         quoted = all(line.startswith('"') for line in first[:_SNIFFED_LINES] if line.strip())
@@ -142,35 +141,16 @@ def _swallows_rows(cells: list[str], separator: str, is_spaced: bool | None) -> 
     return False
 
 
-def _sniff(source: str, lines: list[str], named_csv: bool) -> str:
-    """The separator that splits the most lines into the same number of values."""
-    splits: dict[str, list[list[str]]] = {}
-    agreement = {}
-    for separator in _SEPARATORS + " ":
-        rows = []
-        with suppress(InputError):  # the real pass reports it, if this is the separator
-            for _, cells in _rows(source, lines[:2000], separator):
-                rows.append(cells)
-        widths = Counter(len(cells) for cells in rows)
-        width = max(widths, key=lambda n: (widths[n], n), default=1)
-        if width > 1:
-            splits[separator] = [cells for cells in rows if len(cells) == width]
-            agreement[separator] = widths[width] / len(rows)
-            if separator == " " and named_csv and len(rows[0]) == 1:
-                del splits[" "]  # one column of answers that hold spaces
-    marks = [separator for separator in _SEPARATORS if separator in splits]
-    others = [splits[separator] for separator in splits if separator != ","]
-    if "," in marks and any(_has_decimal_commas(rows) for rows in others):
-        marks.remove(",")
-    if marks:
-        return max(marks, key=agreement.__getitem__)
-    if " " in splits:
-        return " "
-    counts = {separator: lines[0].count(separator) for separator in reversed(_SEPARATORS)}
-    return max(counts, key=counts.__getitem__)
-
-
-def _has_decimal_commas(rows: list[list[str]]) -> bool:
-    """Whether this split leaves commas, and only inside numbers."""
-    cells = {cell.strip() for cells in rows[1:] for cell in cells if re.search(",(?! )", cell)}
-    return bool(cells) and all(number(c) is not None and c == c.strip(",") for c in cells)
+def _sniff(lines: list[str], named_csv: bool) -> str:
+    # The sniffer is shown no padding, and no quotes, which it would take an apostrophe for.
+    text = re.sub(r'"[^"]*"|["\']', "x", "".join(lines))
+    rows = [re.sub(" +", " ", line.strip(" ")) for line in text.split("\n") if line.strip()]
+    rows = rows[:_SNIFFED_ROWS] or [""]
+    sniffer = csv.Sniffer()
+    # A CSV file of one column may have answers that hold spaces.
+    sniffer.preferred = [*_SEPARATORS, *" " * (" " in rows[0] or not named_csv)]
+    try:
+        return sniffer.sniff("\n".join(rows), "".join(sniffer.preferred)).delimiter
+    except csv.Error:  # A title or a ragged row made it give up. Reading will find that row.
+        counts = {m: Counter(row.count(m) for row in rows if m in row) for m in sniffer.preferred}
+        return max(counts, key=lambda mark: max(counts[mark].values(), default=0))

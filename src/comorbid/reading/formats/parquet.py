@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import pyarrow.parquet
 
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import listed, tidy
-from comorbid.reading.formats.decoding import Decoder
+from comorbid.reading.formats.decoding import decoded
 from comorbid.reading.formats.frames import to_column
 from comorbid.reading.formats.names import column_names
 from comorbid.reading.formats.table import Column, Request, Table, collect
@@ -23,7 +24,7 @@ def read_parquet(source: str, path: Path, request: Request) -> Table:
     with path.open("rb") as stream:
         file = pyarrow.parquet.ParquetFile(stream)
         about, schema = file.metadata, file.schema_arrow
-        n_rows, decoder = about.num_rows, Decoder(request.encoding)
+        n_rows, text = about.num_rows, partial(decoded, encoding=request.encoding)
         index, ranges = _pandas_index(schema, n_rows)
         names = column_names([*schema.names, *ranges])
         added = dict(zip(names[len(schema) :], ranges.values(), strict=True))
@@ -46,11 +47,11 @@ def read_parquet(source: str, path: Path, request: Request) -> Table:
                     values = read.column(read.schema.get_all_field_indices(field.name)[copy])
                     series = values.to_pandas(integer_object_nulls=plan[name])
                     if field.type in _BYTES:
-                        series = series.map(decoder.decode, na_action="ignore")
+                        series = series.map(text, na_action="ignore")
                     column = to_column(name, series, plan[name])
                     if field.name in flat:  # whose dictionary is in the order of the rows
                         column.categories = ()
-                    column.wording = tidy(decoder.decode((field.metadata or {}).get(b"label", b"")))
+                    column.wording = tidy(text((field.metadata or {}).get(b"label", b"")))
                     if field.name in ordered and not column.ordered and len(column.cells) > 3:
                         unordered.append(name)
                     yield column
@@ -58,7 +59,7 @@ def read_parquet(source: str, path: Path, request: Request) -> Table:
                 yield to_column(name, pd.Series(added[name]), whole=True)
 
         table = Table(source, names, collect(source, columns(), n_rows), n_rows)
-    table.index_names, table.added_names, table.notes = index, list(added), decoder.notes()
+    table.index_names, table.added_names = index, list(added)
     if unordered:
         table.notes.append(
             f"Parquet doesn't store the order of categories that are numbers, so "

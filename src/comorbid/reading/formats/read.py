@@ -10,7 +10,7 @@ from pathlib import Path
 
 from comorbid.errors import InputError
 from comorbid.reading.formats import limits
-from comorbid.reading.formats.decoding import check_encoding
+from comorbid.reading.formats.decoding import NAME_IT, check_encoding
 from comorbid.reading.formats.delimited import read_delimited
 from comorbid.reading.formats.isolated import read_isolated
 from comorbid.reading.formats.table import Request, Table
@@ -72,6 +72,8 @@ def explaining_read_faults(source: Path) -> Iterator[None]:
         raise InputError(
             f"{source} needs more memory than there is. Choose fewer columns with --columns."
         ) from None
+    except UnicodeError:
+        raise InputError(f"{source} has text in an unknown or mixed encoding. {NAME_IT}") from None
     except PermissionError:
         raise InputError(f"{source} may not be read. Check its permissions.") from None
     except Exception as error:  # each library fails on a damaged file in many ways of its own

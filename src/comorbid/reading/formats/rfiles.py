@@ -12,21 +12,20 @@ from comorbid.errors import InputError
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import as_text, tidy
 from comorbid.reading.formats.dates import label_dates
-from comorbid.reading.formats.decoding import Decoder
 from comorbid.reading.formats.frames import declare_missing, to_column, value_labels
 from comorbid.reading.formats.names import choose_part, column_names
 from comorbid.reading.formats.rserial import NA_INTEGER, PACKAGED, Vector, unserialize
 from comorbid.reading.formats.table import Column, Request, Table, collect
 
-_DEEPEST = 20_000  # calls: models and plots nest their environments deeply
+_DEEPEST = 40_000  # calls: models and plots nest their environments deeply
 _ROW_NAMES = "row.names"
 
 
 def read_r(source: str, path: Path, request: Request, single: bool) -> Table:
-    decoder, usual_depth = Decoder(request.encoding), sys.getrecursionlimit()
+    usual_depth = sys.getrecursionlimit()
     sys.setrecursionlimit(max(usual_depth, _DEEPEST))
     try:
-        stored = unserialize(path.read_bytes(), decoder)
+        stored = unserialize(path.read_bytes(), request.encoding)
     finally:
         sys.setrecursionlimit(usual_depth)
     frame, notes = _choose(source, {path.stem: stored} if single else dict(stored or ()), request)
@@ -51,7 +50,7 @@ def read_r(source: str, path: Path, request: Request, single: bool) -> Table:
     )
     table = Table(source, names, collect(source, columns, n_rows), n_rows)
     table.index_names = table.added_names = names[n_stored:]
-    table.notes += notes + decoder.notes()
+    table.notes += notes
     # The packages foreign and readstata13 keep the labels on the frame.
     for attribute in ("variable.labels", "var.labels"):
         if len(wordings := _texts(frame.attributes.get(attribute))) == n_stored:
@@ -153,7 +152,6 @@ def _series(vector: Vector) -> pd.Series:
     if vector.kind == "texts":
         return pd.Series(vector.values, dtype=object)
     values = np.asarray(vector.values)
-    values = values.astype(values.dtype.newbyteorder("="))
     if "integer64" in _classes(vector):
         values = values.view(np.int64)
     if values.dtype.kind == "f":

@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ import pyreadstat
 from comorbid.errors import InputError
 from comorbid.reading.formats.cells import tidy
 from comorbid.reading.formats.dates import label_dates
-from comorbid.reading.formats.decoding import Decoder
+from comorbid.reading.formats.decoding import decoded
 from comorbid.reading.formats.frames import declare_missing, to_column, value_labels
 from comorbid.reading.formats.names import column_names
 from comorbid.reading.formats.table import Column, Request, Table, collect
@@ -22,32 +21,27 @@ from comorbid.reading.formats.table import Column, Request, Table, collect
 _CELLS_AT_ONCE = 20_000_000
 _TRANSPORT_RECORD = 80
 _BYTES = "ISO-8859-1"  # has a character for every byte, so the text can be decoded afterwards
-_OLD_STATA = rb"[\x66-\x73]|<stata_dta><header><release>117"
-_TEXT_FAULTS = (UnicodeError, pyreadstat.ReadstatError)
 
 
 def read_statistical(source: str, path: Path, request: Request, kind: str) -> Table:
     if kind == "SAS transport" and path.stat().st_size % _TRANSPORT_RECORD:
         raise InputError(f"{source} is cut off before its end. Copy or export it again.")
-    with path.open("rb") as stream:
-        # Before version 14, Stata named no encoding, and other programs write UTF-8 for it.
-        unnamed = kind == "Stata" and bool(re.match(_OLD_STATA, stream.read(40)))
-    decoder = Decoder(request.encoding, western_is_usual=unnamed)
+    # Transport files name no encoding, and nor did Stata before version 14.
+    is_named = kind == "SPSS portable" or (kind in ("SPSS", "SAS") and not request.encoding)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about repeated names, which it numbers
-        if kind == "SPSS portable":  # which has a character table of its own
-            return _read(source, path, request, kind, None)
-        if not (unnamed or request.encoding):
-            with suppress(*_TEXT_FAULTS):
-                return _read(source, path, request, kind, None)
-            with suppress(*_TEXT_FAULTS):
-                decoder.expect(_reader(path, kind, None)(metadataonly=True)[1].file_encoding)
-        return _read(source, path, request, kind, decoder)
+        try:
+            return _read(source, path, request, kind, is_named)
+        except pyreadstat.ReadstatError as error:
+            if "encoding" in str(error):
+                raise UnicodeError from error
+            raise
 
 
-def _read(source: str, path: Path, request: Request, kind: str, decoder: Decoder | None) -> Table:
-    """Without a `decoder`, the library decodes the text as the file says."""
-    read, text = _reader(path, kind, _BYTES if decoder else None), partial(_decoded, decoder)
+def _read(source: str, path: Path, request: Request, kind: str, is_named: bool) -> Table:
+    """If the encoding `is_named` in the file, the library decodes the text."""
+    read = _reader(path, kind, None if is_named else _BYTES)
+    text: Any = (lambda value: value) if is_named else partial(_decoded, request.encoding)
     about = read(metadataonly=True)[1]
     names = column_names([re.sub(r"_duplicated\d+$", "", text(n)) for n in about.column_names])
     n_rows = about.number_rows
@@ -73,7 +67,7 @@ def _read(source: str, path: Path, request: Request, kind: str, decoder: Decoder
             table.n_rows = part.number_rows
             for name, stored_name in group:
                 column = to_column(name, pd.Series(values.pop(stored_name)), plan[name])
-                column.cells = list(map(text, column.cells)) if decoder else column.cells
+                column.cells = list(map(text, column.cells))
                 column.labels = value_labels(labels.get(stored_name, ()))
                 label_dates(column, kind, about.original_variable_types.get(stored_name) or "")
                 column.wording = tidy(text(about.column_names_to_labels.get(stored_name) or ""))
@@ -82,7 +76,6 @@ def _read(source: str, path: Path, request: Request, kind: str, decoder: Decoder
                 yield column
 
     table.columns = collect(source, columns(), n_rows)
-    table.notes += decoder.notes() if decoder else []
     texts = (t for c in table.columns.values() for t in (c.wording, *c.labels.values(), *c.cells))
     if kind == "SPSS portable" and any("\ufffd" in text for text in texts):
         table.notes.append(
@@ -92,8 +85,8 @@ def _read(source: str, path: Path, request: Request, kind: str, decoder: Decoder
     return table
 
 
-def _decoded(decoder: Decoder | None, value: Any) -> Any:
-    return decoder.decode(value.encode(_BYTES)) if decoder and isinstance(value, str) else value
+def _decoded(encoding: str | None, value: Any) -> Any:
+    return decoded(value.encode(_BYTES), encoding) if isinstance(value, str) else value
 
 
 def _reader(path: Path, kind: str, encoding: str | None) -> Callable[..., Any]:
@@ -119,17 +112,16 @@ def _catalogue_labels(
     catalogue = next((beside[name] for name in names if name in beside), None)
     if catalogue is None:
         return {}
-    for decoder in [Decoder(encoding)] if encoding else [None, Decoder(None)]:
-        with suppress(*_TEXT_FAULTS):
-            about = pyreadstat.read_sas7bcat(str(catalogue), encoding=_BYTES if decoder else None)[
-                1
-            ]
-            text = partial(_decoded, decoder)
-            formats = {
-                name.casefold(): [(text(code), text(label)) for code, label in own.items()]
-                for name, own in about.value_labels.items()
-            }
-            table.notes += decoder.notes() if decoder else []
-            return {name: formats.get(used.casefold(), []) for name, used in formats_used.items()}
-    table.notes.append(f"{catalogue.name} can't be read, so the answers are codes, not labels.")
-    return {}
+    try:
+        about = pyreadstat.read_sas7bcat(str(catalogue), encoding=encoding and _BYTES)[1]
+    except (UnicodeError, pyreadstat.ReadstatError):
+        raise InputError(
+            f"{catalogue} can't be read, and holds the labels of {path.name}. Name its encoding "
+            "with --encoding, copy it again, or move it away to read the codes alone."
+        ) from None
+    text: Any = partial(_decoded, encoding) if encoding else lambda value: value
+    formats = {
+        name.casefold(): [(text(code), text(label)) for code, label in labels.items()]
+        for name, labels in about.value_labels.items()
+    }
+    return {name: formats.get(used.casefold(), []) for name, used in formats_used.items()}
