@@ -25,8 +25,10 @@ REAL_DATA = Path(os.environ.get("COMORBID_DATA", Path(__file__).parents[2] / "sh
 NESARC = "NESARC extract"
 CONDITIONS = ["MCQ010", *(f"MCQ160{letter}" for letter in "ANBCDEFMGKOL"), "MCQ220"]
 CONDITIONS += ["BPQ020", "BPQ080", "DIQ010", "KIQ022"]
+# As distributed, with zeros where they were skipped.
+FOLLOW_UPS = ["inte,weig,mSle,moto,mFat,repr,conc,suic,even,ctrl,edge,gFat,irri,gCon,musc,gSle"]
 SURVEYS: dict[str, dict[str, Any]] = {
-    "ncsr.csv": {},
+    "ncsr.csv": {"as_typed": FOLLOW_UPS},
     "DPQ_J.XPT": {"id_column": "SEQN", "missing": ["7", "9"]},
     "ctn0094.csv": {"id_column": "who"},
     "election.csv": {"exclude": ["VOTE3", "AGE", "EDUC", "GENDER", "PARTY"]},

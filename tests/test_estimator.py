@@ -120,7 +120,7 @@ def test_warnings(people):
     with pytest.warns(UserWarning) as caught:
         model = quick(missing=None, method="variational", n_iter=2).fit(people)
     data = " ".join(str(w.message) for w in caught if w.category is DataWarning)
-    assert "'patient': an id" in data and "missing=['-9']" in data
+    assert "'patient': an id" in data and "no answer: '-9'" in data
     assert [str(w.message) for w in caught if w.category is ConvergenceWarning] != []
     assert model.left_out_.index.tolist() == ["patient", "wt"]
     assert model.stability_ is None
@@ -191,13 +191,13 @@ def test_score_counts_each_row_as_the_people_that_it_stands_for(model, table):
 def test_a_gate_and_indicators_make_no_feature_and_are_loaded_again(tmp_path):
     exports = Path(__file__).parent / "reading" / "exports"
     frame = pd.read_csv(exports / "skip_pattern.csv", index_col="id")
-    frame = frame.join(pd.get_dummies(frame.index % 3, prefix="site").set_axis(frame.index))
+    frame = frame.join(pd.get_dummies(frame.index % 3, prefix="pet").set_axis(frame.index))
     gate = {"low_two_weeks": ["low_appetite", "low_sleep", "low_energy", "low_focus"]}
-    with pytest.warns(DataWarning, match="read as one item"):
+    with pytest.warns(DataWarning, match="they are one item"):
         fitted = LatentFeatures(gate=gate, n_iter=60, n_chains=2).fit(frame)
     assert fitted.prevalence_.tolist() == pytest.approx([0.30, 0.25], abs=0.03)
     fitted.save(tmp_path / "m.npz")
     loaded = LatentFeatures.load(tmp_path / "m.npz")
     assert loaded.transform(frame).equals(fitted.transform(frame))
-    with pytest.warns(DataWarning, match="read as one item"):
+    with pytest.warns(DataWarning, match="they are one item"):
         assert clone(loaded).fit(frame).weights_.equals(fitted.weights_)

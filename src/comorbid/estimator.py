@@ -20,14 +20,14 @@ from comorbid.analysis.export import to_arviz
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import available_cores, fit_answers
 from comorbid.arrays import Floats
-from comorbid.data.measure import Measure
 from comorbid.data.survey import Source
 from comorbid.errors import ConvergenceWarning, DataWarning, InputError
 from comorbid.inference.chain import Monitor
 from comorbid.inference.progress import progress_bars
 from comorbid.model.scoring import Scores, score
 from comorbid.options import changed
-from comorbid.reading.coding.survey import ASKED
+from comorbid.reading.coding.record import Coding
+from comorbid.reading.coding.selection import ASKED, is_unasked
 from comorbid.reading.formats.cells import quoted
 from comorbid.reading.memory import (
     as_frame,
@@ -41,6 +41,7 @@ from comorbid.reading.memory import (
 from comorbid.reading.prepare import OPTIONS
 from comorbid.reading.saved import goes_with_saved
 from comorbid.storage.model_file import load_model, load_saved, model_bytes, save_model
+from comorbid.storage.old_coding import upgraded
 
 Seed = int | np.random.RandomState | np.random.Generator | None
 
@@ -68,8 +69,10 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     handle_unknown : Whether a level that the fit never saw is an "error" or counts as "missing".
     frequency : The column that says how many people each row stands for.
     labels : The questions' wording for the plots: a mapping by column, or a file of the two.
-    tick_boxes, multiple_choice, as_typed : Columns in which a blank means not ticked, those with
-        several options in a cell, and those that are neither. Others are told by their look.
+    tick_boxes, multiple_choice : Columns in which a blank means not ticked, and those with several
+        options in a cell. Others are told by their look.
+    as_typed : Columns to take as they are: with their NA, 9 and skips, and as items though they
+        are sums or background.
     covariates, outcomes : Columns that the features are regressed on, and that are regressed on
         the features. "COLUMN=LEVEL" sets a reference level, or which value is the event.
     categorical : The covariates whose numbers are codes.
@@ -91,6 +94,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         column for each wave, `waves` is their marker: "w" for sad_w1 and sad_w2.
     model : A model file or a fitted `LatentFeatures`, whose items are held fixed.
     code_length, min_people : Group codes by their first characters, and leave out rare ones.
+    code_map : Each code's group: a mapping, or a DataFrame or file of two columns.
 
     Attributes
     ----------
@@ -166,6 +170,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         waves: Any = None,
         id_column: Any = None,
         model: Any = None,
+        code_map: Any = None,
     ) -> None:
         for name, value in dict(locals()).items():
             if value is not self:
@@ -187,7 +192,9 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         left_out = [f"Columns were left out. {'; '.join(unasked)}."] if unasked else []
         if any(why.startswith("continuous") for why in survey.left_out.values()):
             left_out[0] += " To make an item of a number, name it in `continuous` or `counts`."
-        _warn([*left_out, *survey.notes], DataWarning)
+        if any(map(is_unasked, survey.left_out.values())):
+            left_out[0] += " To keep a sum, a copy or a background column, name it in `as_typed`."
+        _warn([*left_out, *survey.decisions, *survey.notes], DataWarning)
         if saved:
             fit = fit_answers(survey.answers, settings, n_threads, study=survey.study, saved=saved)
         else:
@@ -221,7 +228,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     def score(self, X: Any, y: Any = None) -> float:
         """The mean of `score_samples` over the people that the rows stand for. Higher is better."""
         values = np.asarray(self.score_samples(X))
-        columns = self._coding.get("columns", list(self._levels))
+        columns = self._coding.get("columns") or list(self._levels)
         weights, notes = row_weights(X, columns, self._options())
         _warn(notes, DataWarning)
         return float(np.average(values, weights=weights))
@@ -235,7 +242,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         rng = np.random.default_rng(seed)
         codes = fit.model.sample(n, rng)[0]
         table = labelled_answers(codes, self._levels)
-        for measure in map(Measure.from_json, self._coding.get("measures", ())):
+        for measure in Coding.from_json(self._coding).numbers.measures:
             values = measure.quantiles(codes[:, fit.model.items.index(measure.item)], rng.random(n))
             table[measure.item] = values.astype(np.int64) if measure.is_count else values
         return table
@@ -256,22 +263,16 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read a file from `save`, or the model.npz of `comorbid fit`."""
         fit, coding, source = load_model(Path(path))
-        options = changed(fit.settings) | reading_parameters(coding) | _study_parameters(fit)
+        reading = reading_parameters(coding, fit.model.items)
+        options = changed(fit.settings) | reading | _study_parameters(fit)
         options = {name: list(v) if isinstance(v, tuple) else v for name, v in options.items()}
-        if coding.get("left_out"):
-            merged = {name: own["answers"] for name, own in coding.get("indicators", {}).items()}
-            options["columns"] = [
-                own for item in fit.model.items for own in merged.get(item, [item])
-            ]
         if fit.settings.structure:  # With its zeros, which keep the items that no feature moves.
             options["structure"] = {
                 name: {item: int(item in own) for item in fit.model.items}
                 for name, own in fit.settings.structure
             }
-        if coding.get("waves"):
-            options["id_column"] = coding.get("id")
-            if options["clusters"] == (coding.get("id") or "id"):  # They stood in for clusters.
-                options["clusters"] = None
+        if options["waves"] and options.get("clusters") == (options["id_column"] or "id"):
+            options["clusters"] = None  # The ids stood in for them.
         if fit.settings.model:  # The file holds the same items as the model that it was fitted by.
             options = {n: v for n, v in options.items() if n in OPTIONS and goes_with_saved(n)}
             options["model"] = path
@@ -297,7 +298,8 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         if model_file is not None:
             self._adopt(*load_model(model_file))
         elif "fit_" in state:  # Version 0.1.0 pickled the classes themselves.
-            self._adopt(_with_defaults(self.fit_), self._coding, _with_defaults(self._source))
+            fit = _with_defaults(self.fit_)
+            self._adopt(fit, upgraded(self._coding, fit.model.items), _with_defaults(self._source))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -325,7 +327,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
 
     def _scores(self, table: Any) -> Scores:
         survey = survey_like(table, self._levels, self._coding, self._is_strict())
-        _warn(survey.notes, DataWarning, depth=4)
+        _warn([*survey.decisions, *survey.notes], DataWarning, depth=4)
         scores = score(self._fitted.model, survey.answers.codes, covariates=survey.covariates)
         return scores._replace(
             log_likelihood=scores.log_likelihood + np.asarray(survey.log_density)
@@ -334,7 +336,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     def _adopt(self, fit: Fit, coding: dict[str, Any], source: Source | None) -> None:
         self.fit_, self._coding, self._source = fit, coding, source
         model, sure = fit.model, fit.uncertainty
-        columns = coding.get("columns", model.items)
+        columns = coding.get("columns") or model.items
         self.n_features_in_ = len(columns)
         self.feature_names_in_ = np.array(columns, dtype=object)
         if not coding.get("header", True):

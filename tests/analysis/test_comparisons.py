@@ -238,7 +238,7 @@ def test_a_trait_has_means():
 @pytest.mark.parametrize(
     ("change", "options", "cause"),
     [
-        (lambda t: t.assign(group=t["group"].mask(t["id"] < 3, "few")), GROUPS, "too small.*'few'"),
+        (lambda t: t.assign(group=t["group"].mask(t["id"] < 8, "few")), GROUPS, "too small.*'few'"),
         (lambda t: t.assign(group="all"), GROUPS, "a single group"),
         (lambda t: t, GROUPS | {"clusters": "group"}, "lies in a single cluster"),
         (lambda t: t, GROUPS | {"method": "exact", "n_features": None}, "needs the method"),

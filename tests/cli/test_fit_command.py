@@ -113,7 +113,7 @@ def test_lists_take_spaces_or_commas(lists, fitted, comorbid, tmp_path, no_figur
     assert comorbid("fit", fitted.table, "--out", tmp_path, *lists, *SHORT).status == 0
     read = json.loads((tmp_path / "run.json").read_text())["input"]
     assert read["items"] == ["symptom a", "symptom c", "symptom b"]
-    assert read["coding"]["missing"] == ["-8", "-9"]
+    assert read["coding"]["missing"]["declared"]["everywhere"] == ["-8", "-9"]
 
 
 def test_a_finished_result_is_replaced_only_on_request(

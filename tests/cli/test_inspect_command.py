@@ -28,13 +28,12 @@ def test_inspect_loads_nothing_that_is_slow(tmp_path):
 
 
 def test_the_advised_flags_leave_nothing_to_advise(capsys):
-    for name in ("prefer_not_to_say.csv", "patterns_with_frequency.csv"):
-        main(["inspect", str(EXPORTS / name)])
-        flags = capsys.readouterr().out.splitlines()[-1].partition(": ")[2]
-        assert flags and main(["inspect", str(EXPORTS / name), *shlex.split(flags)]) == 0
-        said = capsys.readouterr()
-        assert said.err == "" and "Advised" not in said.out
-    assert "3,000 people" in said.out
+    path = str(EXPORTS / "patterns_with_frequency.csv")
+    assert main(["inspect", path]) == 2
+    flags = capsys.readouterr().err.partition("Pass ")[2].partition(" or,")[0]
+    assert main(["inspect", path, *shlex.split(flags)]) == 0
+    said = capsys.readouterr()
+    assert said.err == "" and "Advised" not in said.out and "3,000 people" in said.out
 
 
 def test_inspect_states_the_event_and_the_reference(capsys):

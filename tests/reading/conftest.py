@@ -79,7 +79,7 @@ def apply(tmp_path):
         if isinstance(table, str):
             (tmp_path / "new.csv").write_text(table, encoding="utf-8")
             table = tmp_path / "new.csv"
-        return load_like(table, levels, coding, Request(**options), missing)
+        return load_like(table, levels, coding, Request(missing=missing, **options))
 
     return apply
 
@@ -102,3 +102,36 @@ def saved(request, tmp_path):
         return load_survey(path, **options), path
 
     return saved
+
+
+@pytest.fixture(scope="session")
+def inputs():
+    """Synthetic files by name, each with one trait of real data."""
+    return lambda name: Path(__file__).parent / "inputs" / f"{name}.csv.gz"
+
+
+@pytest.fixture(scope="session")
+def typed(inputs):
+    """Those files as tables of text."""
+    return lambda name, **how: pd.read_csv(inputs(name), dtype=str, keep_default_na=False, **how)
+
+
+@pytest.fixture(params=["file", "memory"])
+def read(request, load):
+    """Reads a DataFrame as the command and as Python do."""
+    if request.param == "memory":
+        return survey_of
+    return lambda frame, **options: load(frame.to_csv(index=False), **options)
+
+
+@pytest.fixture(scope="session")
+def scale():
+    """Makes graded answers from 1 to one trait."""
+
+    def scale(n_people=1000, n_items=8, cuts=(-1, 0, 1), loading=0.7, seed=0):
+        rng = np.random.default_rng(seed)
+        noise = rng.normal(size=(n_people, n_items)) * (1 - loading**2) ** 0.5
+        values = loading * rng.normal(size=(n_people, 1)) + noise
+        return pd.DataFrame(np.digitize(values, cuts) + 1).add_prefix("q")
+
+    return scale

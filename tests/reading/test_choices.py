@@ -26,7 +26,7 @@ def joined(plain, options, separator):
 def test_tick_boxes(marks, plain, saved, apply):
     survey, table = saved(with_boxes(plain, marks))
     assert survey.answers.codes.tolist() == plain.iloc[:, 1:].to_numpy().tolist()
-    assert survey.answers.levels[4] == ("not ticked", "ticked") and "as" in survey.notes[0]
+    assert survey.answers.levels[4] == ("not ticked", "ticked") and "as" in survey.decisions[0]
     for again in (table, plain):
         assert apply(survey, again).answers.codes.tolist() == survey.answers.codes.tolist()
 
@@ -51,7 +51,8 @@ def test_a_question_for_a_few_who_agree_is_no_tick_box(plain, load):
     frame = plain.assign(
         why=plain["tired"].where(asked), how=asked.map({True: 1}), no=asked.map({True: 0})
     )
-    assert load(frame.assign(consent=["Yes"] * 119 + [None]).to_csv(index=False)).notes == ()
+    survey = load(frame.assign(consent=["Yes"] * 119 + [None]).to_csv(index=False))
+    assert survey.coding["boxes"] == {"boxes": {}}
 
 
 def test_tick_boxes_from_r_and_without_ids(plain, load, apply):
@@ -59,6 +60,7 @@ def test_tick_boxes_from_r_and_without_ids(plain, load, apply):
     for text, missing in (
         (boxes.to_csv(index=False), None),
         (boxes.to_csv(index=False, na_rep="NA"), ["NA"]),
+        (boxes.to_csv(index=False, na_rep="NA"), None),
     ):
         survey = load(text, missing=missing)
         assert survey.answers.codes.tolist() == plain[HABITS].to_numpy().tolist()
@@ -108,7 +110,10 @@ def test_separators(options, separator, plain, load):
 )
 def test_an_answer_with_a_comma_is_one_answer(levels):
     survey = survey_of(pd.DataFrame({"q": levels * 10}))
-    assert (survey.answers.n_levels.tolist(), survey.notes) == ([len(levels)], ())
+    assert (survey.answers.n_levels.tolist(), survey.notes + survey.decisions) == (
+        [len(levels)],
+        (),
+    )
 
 
 def test_multiple_choice_read_otherwise(exports, apply):
@@ -137,7 +142,7 @@ def test_what_one_person_wrote_in_is_no_item(plain, load):
     frame = joined(plain, HABITS, ", ")
     frame.loc[:4, "q"] = [f"drink, secret {n}" for n in range(5)]
     survey = load(frame.to_csv(index=False))
-    assert len(survey.answers.items) == 8 and "secret" not in f"{survey.coding}{survey.notes}"
+    assert len(survey.answers.items) == 8 and "secret" not in f"{survey.coding}{survey.decisions}"
 
 
 def test_more_combinations_than_are_held_at_first(load, monkeypatch):
@@ -160,7 +165,7 @@ def test_simulated_people_and_a_loaded_models_parameters(plain, apply):
         answers.codes, dict(zip(answers.items, answers.levels, strict=True))
     )
     assert (apply(survey, simulated).answers.codes == answers.codes).all()
-    again = survey_of(frame, answers.items, **reading_parameters(survey.coding))
+    again = survey_of(frame, **reading_parameters(survey.coding, answers.items))
     assert (again.answers.codes == answers.codes).all()
 
 
@@ -173,7 +178,7 @@ def test_two_batteries_of_numbered_boxes(plain, load):
 @pytest.mark.parametrize("name", ["nesarc/complete_94.csv", "surveys/ctn0094.csv"])
 def test_the_skipped_questions_of_real_surveys_are_no_tick_boxes(name, real_data):
     survey = load_survey(real_data / name)
-    assert not {"tick_boxes", "multiple_choice"} & survey.coding.keys()
+    assert not (survey.coding["boxes"]["boxes"] or survey.coding["choices"]["split"])
 
 
 def test_a_list_column_in_parquet(tmp_path):

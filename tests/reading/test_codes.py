@@ -14,16 +14,17 @@ from comorbid.reading.memory import survey_of
 SLOTS = [f"dx{n}" for n in range(1, 9)]
 
 
-def holders(survey):
+def holders(survey, n_rows=None):
     """By item, the rows of the people who have it."""
     answers = survey.answers
     pairs = zip(answers.items, answers.codes.T, strict=True)
-    return {item: np.flatnonzero(codes == 1).tolist() for item, codes in pairs}
+    return {item: np.flatnonzero(codes[:n_rows] == 1).tolist() for item, codes in pairs}
 
 
 def cells(*texts, **options):
-    """The last person has no code, so that no item is constant."""
-    return survey_of(pd.DataFrame({"dx": [*texts, ""]}), codes="dx", **options)
+    """These people five times over, and some with no code. Gives the first ones' `holders` too."""
+    survey = survey_of(pd.DataFrame({"dx": [*texts, ""] * 5}), codes="dx", **options)
+    return survey, holders(survey, len(texts))
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +59,8 @@ def test_dates_of_first_diagnosis(exports, apply):
     path = exports / "diagnosis_dates.csv"
     table = pd.read_csv(path)
     dates = [name for name in table if name.endswith("_date")]
-    assert load_survey(path).advice == (f"--codes {' '.join(dates)}",)
+    with pytest.raises(InputError, match=f"--codes {' '.join(dates)} or"):
+        load_survey(path)
     survey = load_survey(path, codes=dates)
     assert survey.answers.codes.shape == (300, 10) and survey.answers.codes.min() == 0
     assert (
@@ -76,22 +78,26 @@ def test_dates_of_first_diagnosis(exports, apply):
 
 
 def test_without_the_flag_it_is_named(exports, slots, load):
-    with pytest.raises(InputError, match="diagnosis codes, which need --codes"):
+    with pytest.raises(InputError, match=f"--codes {' '.join(SLOTS)}$"):
         load_survey(exports / "diagnosis_slots.csv")
     for options in ({}, {"codes": ["icd_code"]}):
         with pytest.raises(InputError, match="--id patient_id --codes icd_code"):
             load_survey(exports / "diagnosis_rows_repeated.csv", **options)
-    survey = load(slots.assign(sex=["f", "m"] * 150).to_csv(index=False))
-    assert survey.answers.items == ("sex",) and f"--codes {' '.join(SLOTS)}" in survey.advice
+    answers = np.random.default_rng(0).integers(0, 2, (300, 9))
+    survey = load(slots.join(pd.DataFrame(answers).add_prefix("q")).to_csv(index=False))
+    assert len(survey.answers.items) == 9 and f"--codes {' '.join(SLOTS)}" in survey.advice
     several = pd.DataFrame({"found": ["E11.9;I10", "I10", "F32.1", "E11.9"] * 5, "a": [0, 1] * 10})
-    assert survey_of(several).advice == ("codes=['found']",)
+    with pytest.raises(InputError, match=r"codes=\['found'\]"):
+        survey_of(several)
 
 
 def test_measurements_and_one_diagnosis_a_person_are_not_taken_for_codes():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.normal(130, 9, (60, 2)).round(1), columns=["bp1", "bp2"])
-    survey = survey_of(table.assign(diagnosis=["F20.0", "F31.1", "F32.2"] * 20))
-    assert survey.answers.items == ("diagnosis",) and not survey.advice
+    survey = survey_of(
+        table.assign(diagnosis=["F20.0", "F31.1", "F32.2"] * 20, a=[0, 1] * 30, b=[0, 1, 1, 0] * 15)
+    )
+    assert survey.answers.items == ("diagnosis", "a", "b") and not survey.advice
 
 
 @pytest.mark.parametrize(
@@ -99,7 +105,7 @@ def test_measurements_and_one_diagnosis_a_person_are_not_taken_for_codes():
     ["E11.9;I10", "E11.9, I10", "e119 i10", "I10|E11.9|I10", "['E11.9', 'I10']", "{E119,I10-}"],
 )
 def test_several_codes_in_a_cell(cell):
-    assert holders(cells(cell, "E11.9", "E11.9", "I10", "I10", "NA", "none")) == {
+    assert cells(cell, "E11.9", "E11.9", "I10", "I10", "NA", "none")[1] == {
         "E11.9": [0, 1, 2],
         "I10": [0, 3, 4],
     }
@@ -107,7 +113,7 @@ def test_several_codes_in_a_cell(cell):
 
 def test_diagnoses_in_words():
     found = cells("Gout, asthma", "Gout", "asthma", "Heart failure, acute", "I10 Hypertension")
-    assert holders(found) == {
+    assert found[1] == {
         "I10": [4],
         "asthma": [0, 2],
         "Gout": [0, 1],
@@ -117,7 +123,7 @@ def test_diagnoses_in_words():
 
 def test_spellings_of_one_code():
     found = cells("250.00", "25000", "250.00", "250.0", "250", "038.9", "0389", "038.9", "389")
-    assert holders(found) == {
+    assert found[1] == {
         "038.9": [5, 6, 7],
         "250": [4],
         "250.0": [3],
@@ -125,7 +131,7 @@ def test_spellings_of_one_code():
         "389": [8],
     }
     with pytest.raises(InputError, match="place of the dot"):
-        cells("E850.1", "E85.01")
+        cells("E850.1", "E85.01", as_typed="dx")
 
 
 @pytest.mark.parametrize(
@@ -138,32 +144,32 @@ def test_spellings_of_one_code():
     ],
 )
 def test_code_length(codes, length, items):
-    assert list(cells(*codes, code_length=length).answers.items) == items
+    assert list(cells(*codes, code_length=length, as_typed="dx")[1]) == items
 
 
 def test_lost_zeros_are_named(exports, load):
     survey = survey_of(pd.read_csv(exports / "diagnosis_slots.csv"), codes="dx")
     assert any("stored as numbers" in note and "dtype=str" in note for note in survey.notes)
-    survey = load("dx,a\n38.9,0\n401.9,1\n428.1,0\n389,1\n", codes=["dx"], code_length=3)
-    assert holders(survey)["038"] == [0] and holders(survey)["389"] == [3]
+    survey = load("dx,a\n" + "38.9,0\n401.9,1\n428.1,0\n389,1\n" * 5, codes=["dx"], code_length=3)
+    assert holders(survey, 4)["038"] == [0] and holders(survey, 4)["389"] == [3]
     assert any("lost zeros" in note for note in survey.notes)
 
 
 def test_missing_codes_are_no_codes(apply):
-    survey = cells("009", "9", "0", "401;9", missing=[0, 9])
-    assert holders(survey) == {"009": [0], "401": [3]} and survey.answers.codes.min() == 0
+    survey, found = cells("009", "9", "0", "401;9", missing=[0, 9])
+    assert found == {"009": [0], "401": [3]} and survey.answers.codes.min() == 0
     new = apply(survey, pd.DataFrame({"dx": ["0", "009"]}))
     assert new.answers.codes.tolist() == [[0, 0], [1, 0]] and not new.notes
 
 
 def test_rare_codes_are_counted_in_people_who_are_analysed():
-    table = pd.DataFrame({"dx": ["A01;A01", "B02", "C03", "C03"], "n": [1, 5, 1, 1]})
-    survey = survey_of(table, codes="dx", min_people=2, exclude="n")
-    assert survey.answers.items == ("C03",) and any("2 of 3" in note for note in survey.notes)
-    assert survey_of(table, codes="dx", min_people=3, frequency="n").answers.items == ("B02",)
-    weighted = table.assign(n=[1, 1, 1, 0])
-    with pytest.raises(InputError, match="no code has 2 people"):
-        survey_of(weighted, codes="dx", min_people=2, weights="n")
+    table = pd.DataFrame({"dx": ["A01;A01", "B02", "C03", "C03"] * 5, "n": [1, 5, 1, 1] * 5})
+    survey = survey_of(table, codes="dx", min_people=10, exclude="n")
+    assert survey.answers.items == ("C03",) and "2 of 3" in survey.decisions[0]
+    assert survey_of(table, codes="dx", min_people=15, frequency="n").answers.items == ("B02",)
+    weighted = table.assign(n=[1, 1, 1, 0] * 5)
+    with pytest.raises(InputError, match="no code has 10 people"):
+        survey_of(weighted, codes="dx", min_people=10, weights="n")
 
 
 def test_too_many_codes_and_stray_options(monkeypatch):
@@ -177,33 +183,37 @@ def test_too_many_codes_and_stray_options(monkeypatch):
 
 
 def test_codes_that_go_together_or_exclude_each_other_all_stay():
-    survey = cells(*["V27;650", "V27;664;665", "V30", "V31"] * 100)
+    survey, _ = cells(*["V27;650", "V27;664;665", "V30", "V31"] * 100)
     assert survey.answers.items == ("650", "664", "665", "V27", "V30", "V31")
-    assert not any("--gate" in note or "gate=" in note for note in survey.notes)
+    assert survey.answers.codes.min() == 0
 
 
 def test_choosing_and_labelling_codes(slots, load, tmp_path):
     (tmp_path / "names.csv").write_text("code,description\n25000,Diabetes\n0389,Sepsis\n1,None\n")
-    text = slots.assign(sex=["f", "m"] * 150).to_csv(index=False)
+    text = slots.assign(pet=["cat", "dog"] * 150).to_csv(index=False)
     survey = load(text, codes=["dx"], exclude=["4019"], labels=tmp_path / "names.csv")
     assert survey.labels == {"038.9": "Sepsis", "250.00": "Diabetes"}
-    assert {"sex", "401.9"} & {*survey.answers.items} == {"sex"}
+    assert {"pet", "401.9"} & {*survey.answers.items} == {"pet"}
     assert len(load(text, codes=["dx"], columns=["dx1"]).answers.items) == 14
-    assert load(text, codes=["dx"], columns=["sex,250.00"]).answers.items == ("sex", "250.00")
+    assert load(text, codes=["dx"], columns=["pet,250.00"]).answers.items == ("pet", "250.00")
     with pytest.raises(InputError, match="no column named '999'"):
         load(text, codes=["dx"], exclude=["999"])
     with pytest.raises(InputError, match="names none"):
         load(text, codes=["dx"], labels={"999": "Other"})
 
 
-ROWS = "id,dx,age,w,day\nb,I10,70,2,1\na,E11,,1,1\nb,E11,70,2,2\na,E11,50,1,2\nc,,60,3,1\n"
+THREE = "b{0},I10,70,2,1\na{0},E11,,1,1\nb{0},E11,70,2,2\na{0},E11,50,1,2\nc{0},,60,3,1\n"
+ROWS = "id,dx,age,w,day\n" + "".join(map(THREE.format, range(5)))
 
 
 def test_a_study_with_a_row_for_each_diagnosis(load):
     survey = load(ROWS, codes=["dx"], covariates=["age"], weights="w")
-    assert survey.ids == ("b", "a", "c") and holders(survey) == {"E11": [0, 1], "I10": [0]}
-    assert survey.covariates[0].values.tolist() == [70, 50, 60]
-    assert survey.weights.tolist() == [2, 1, 3] and "varies" in survey.left_out["day"]
+    assert survey.ids[:3] == ("b0", "a0", "c0") and holders(survey, 3) == {
+        "E11": [0, 1],
+        "I10": [0],
+    }
+    assert survey.covariates[0].values.tolist() == [70, 50, 60] * 5
+    assert survey.weights.tolist() == [2, 1, 3] * 5 and "varies" in survey.left_out["day"]
     with pytest.raises(InputError, match="line 2: this person has another 'day'"):
         load(ROWS, codes=["dx"], covariates=["day"])
 
@@ -213,7 +223,7 @@ def test_new_people_in_any_layout(slots, load, apply):
     assert (apply(survey, slots).answers.codes == survey.answers.codes).all()
     new = apply(survey, "patient_id,dx1,dx9\nP1,25001,0380\nP2,,\nP3,999.9,\n")
     assert {item: own for item, own in holders(new).items() if own} == {"038": [0], "250": [0]}
-    assert new.answers.codes.min() == 0 and any("1 of the table's 3" in n for n in new.notes)
+    assert new.answers.codes.min() == 0 and any("1 of the table's 3" in n for n in new.decisions)
     rows = "patient_id,icd\nP1,250.01\nP2,\nP1,038.0\nP3,999.9\n"
     assert holders(apply(survey, rows, codes=["icd"])) == holders(new)
     with pytest.raises(InputError, match="Name its own with --codes"):

@@ -73,27 +73,26 @@ def test_levels_sort_naturally_and_keep_their_commonest_spelling(load):
     assert load(one_item(["10", "02", "2.0", "02", "１０"])).answers.levels[0] == ("02", "10")
 
 
-@pytest.mark.parametrize("code", ["9", "99", "-9", "-1", "NA", "[masked]", ".", "about 1"])
-def test_a_likely_missing_code_is_kept_with_a_warning_until_declared(code, load):
-    text = one_item(["1", "2"] * 10 + [code] + ["1", "2"] * 10)
-    kept = load(text)
-    assert code in kept.answers.levels[0]
-    assert len(kept.notes) == 1
-    assert "--missing" in kept.notes[0] and code in kept.advice[0]
-    declared = load(text, missing=[code.lower()])
-    assert (declared.answers.levels[0], declared.notes) == (("1", "2"), ())
-    assert declared.answers.codes[20, 0] == -1
+@pytest.mark.parametrize("code", ["9", "99", "-9", "-1", "NA", "[masked]", ".", "x"])
+def test_a_code_is_missing_unless_it_is_taken_as_typed(code, load):
+    text = one_item(["1", "2"] * 30 + [code] * 5)
+    found, declared = load(text), load(text, missing=[code.lower()])
+    assert found.answers.levels[0] == declared.answers.levels[0] == ("1", "2")
+    assert found.answers.codes[60, 0] == declared.answers.codes[60, 0] == -1
+    (line,) = found.decisions
+    assert repr(code) in line and line.endswith("--as-typed q") and not declared.decisions
+    assert code in load(text, as_typed=["q"]).answers.levels[0]
 
 
 @pytest.mark.parametrize("scale", [range(11), range(1, 10), range(-3, 4), (-1, 1), (-1, 0, 1)])
-def test_a_plain_scale_draws_no_warning(scale, load):
-    assert load(one_item(list(scale) * 5)).notes == ()
+def test_a_plain_scale_is_left_alone(scale, load):
+    assert load(one_item(list(scale) * 5)).answers.levels[0] == tuple(map(str, scale))
 
 
 def test_lists_of_missing_codes(load):
     text = one_item(["Yes", "No", "No, never", "7.0", "9"] * 2)
     assert load(text, missing=["7,9", "no, never"]).answers.levels[0] == ("No", "Yes")
-    assert "No item holds the missing code '77'" in load(text, missing=["77"]).notes[0]
+    assert "Nobody has the missing code '77'" in load(text, missing=["77"]).notes[0]
 
 
 def test_ids_come_back_as_typed(load):
@@ -104,7 +103,7 @@ def test_ids_come_back_as_typed(load):
 
 def test_repeated_ids_draw_a_warning_that_names_none(load):
     (note,) = load(table(who=["x1", "x2", "x1"], q=[0, 1, 1]), id_column="who").notes
-    assert "line 4" in note and "x1" not in note
+    assert "--clusters who" in note and "x1" not in note
 
 
 def test_a_few_peoples_ids_never_become_levels(load):

@@ -1,7 +1,6 @@
 """Each exported file gives the right table, to fit and to score."""
 
 import csv
-import shlex
 
 import numpy as np
 import openpyxl
@@ -56,8 +55,9 @@ def assert_plain(survey, plain, n_items=8):
 )
 def test_an_export_reads_as_the_plain_table(name, said, exports, plain, apply):
     survey = load_survey(exports / name)
-    assert_plain(survey, plain, 8 + (name == SURVEYMONKEY[1]))
-    assert said in survey.notes[0] if said else survey.notes == ()
+    assert_plain(survey, plain)
+    lines = survey.notes + survey.decisions
+    assert said in lines[0] if said else lines == ()
     again = apply(survey, exports / name)
     assert (again.answers.codes.tolist(), again.ids) == (survey.answers.codes.tolist(), survey.ids)
 
@@ -87,11 +87,8 @@ def test_details_of_the_exports(exports):
         ("missing_codes_differ_by_item.csv", [2] * 6 + [11]),
     ],
 )
-def test_the_advice_erases_the_codes_and_no_real_answer(name, n_levels, exports):
-    flag, *codes = shlex.split(*load_survey(exports / name).advice)
-    survey = load_survey(exports / name, missing=codes)
-    assert (flag, survey.answers.n_levels.tolist()) == ("--missing", n_levels)
-    assert not any("--missing" in note for note in survey.notes)
+def test_codes_are_erased_and_no_real_answer(name, n_levels, exports):
+    assert load_survey(exports / name).answers.n_levels.tolist() == n_levels
 
 
 def rows_of(path):
@@ -155,7 +152,8 @@ def test_qualtrics_with_two_rows_and_previews(exports, load):
     rows = rows_of(exports / QUALTRICS)
     rows[3][1] = "Survey Preview"
     survey = load(as_text(rows[:2] + rows[3:]))
-    assert survey.answers.codes.shape == (120, 8) and "previews" in survey.notes[1]
+    assert survey.answers.codes.shape == (119, 8) and "previews" in survey.decisions[0]
+    assert len(load(as_text(rows), as_typed=["Status"]).answers.codes) == 120
     bare = load(as_text(rows[:1] + rows[3:]))
     assert bare.answers.items == survey.answers.items
 

@@ -53,7 +53,7 @@ def test_each_format_reads_as_csv_does(ending, frame, tmp_path, load, assert_rea
 def spss(tmp_path):
     path = tmp_path / "labelled.sav"
     pyreadstat.write_sav(
-        pd.DataFrame({"sad": [2, 1, 9, 1, 2, 98], "rank": [1, 2, 3, 3, 2, 1]}),
+        pd.DataFrame({"sad": [2, 1, 9, 1, 2, 98] * 3, "rank": [1, 2, 3, 3, 2, 1] * 3}),
         path,
         variable_value_labels={
             "sad": {1: "Yes", 2: "No", 9: "Refused"},
@@ -66,7 +66,7 @@ def spss(tmp_path):
 
 def test_spss_labels_and_missing_codes(spss):
     assert spss.answers.levels == (("Yes", "No"), ("Other (1)", "Other (2)", "3"))
-    assert spss.answers.codes.T.tolist() == [[1, 0, -1, 0, 1, -1], [0, 1, 2, 2, 1, 0]]
+    assert spss.answers.codes[:6].T.tolist() == [[1, 0, -1, 0, 1, -1], [0, 1, 2, 2, 1, 0]]
 
 
 @pytest.mark.parametrize("cells", [["2", "1.0", "9", "95"], ["no", "Yes", "Refused", ""]])

@@ -105,7 +105,7 @@ def test_items_and_levels(load):
     def text(n_items, n_levels):
         header = ",".join(f"q{n}" for n in range(n_items))
         rows = [",".join([f"a{level}"] * n_items) for level in range(n_levels)]
-        return "\n".join([header, *rows, *rows])
+        return "\n".join([header, *rows * 5])
 
     assert load(text(1, 100), columns=["q0"]).answers.codes.max() == 99
     with pytest.raises(InputError, match="limit of 100 levels"):

@@ -1,20 +1,19 @@
-"""Missing codes by item, the advice about them, and levels that are nearly the same."""
-
-import shlex
+"""Missing codes by item, those that are found unasked, and levels that are nearly the same."""
 
 import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
 
+from comorbid import InputError
 from comorbid.reading.load import load_survey
 from comorbid.reading.memory import reading_parameters, survey_of
 
 BY_ITEM = "missing_codes_differ_by_item.csv"
 
 
-def notes_on(cells):
-    return survey_of(pd.DataFrame({"q": cells})).notes
+def read(cells, **options):
+    return survey_of(pd.DataFrame({"q": cells}), **options)
 
 
 @pytest.mark.parametrize(
@@ -43,26 +42,19 @@ def test_a_code_with_an_equals_sign(load):
     assert load(text, missing=["x=1", "<=2"]).answers.levels[0] == ("no", "yes")
 
 
-def test_a_code_inside_a_scale_draws_a_warning_and_better_advice(exports, apply):
+def test_a_code_for_every_item_spares_a_scale_that_it_lies_inside(exports, apply):
     survey = load_survey(exports / BY_ITEM, missing=["7", "77", "9", "99"])
-    (note,) = survey.notes
-    assert "'7' in 'distress_0_10'; '9' in 'distress_0_10'" in note
-    mended = load_survey(exports / BY_ITEM, missing=note.partition("--missing")[2].split())
-    assert (mended.answers.n_levels.tolist(), mended.notes) == ([2] * 6 + [11], ())
-    assert "real answer" in apply(mended, exports / BY_ITEM, missing=["7"]).notes[0]
+    assert survey.answers.n_levels.tolist() == [2] * 6 + [11]
+    assert survey.decisions[0].endswith("--missing distress_0_10=7 distress_0_10=9")
+    assert "real answer" in apply(survey, exports / BY_ITEM, missing=["7"]).notes[0]
+    assert read([*range(1, 8)] * 5, missing=[7]).answers.n_levels.tolist() == [6]
 
 
-def test_the_advice_names_the_exceptions_among_many_items(load):
-    frame = pd.DataFrame({f"q{n}": np.resize([1, 2, 9], 44) for n in range(40)})
-    text = frame.assign(pain=[*range(11)] * 4).to_csv(index=False)
-    assert shlex.split(*load(text).advice) == ["--missing", "9", "pain!=9"]
-
-
-def test_a_labelled_answer_is_not_advised_away(tmp_path):
+def test_a_labelled_answer_stays(tmp_path):
     labels = {"a": {1: "Yes", 2: "No", 7: "Refused"}, "b": {1: "Home", 2: "Work", 7: "Elsewhere"}}
     frame = pd.DataFrame({"a": [1, 2, 7] * 5, "b": [1, 2, 7] * 5})
     pyreadstat.write_sav(frame, tmp_path / "s.sav", variable_value_labels=labels)
-    assert load_survey(tmp_path / "s.sav").advice == ("--missing a=7",)
+    assert load_survey(tmp_path / "s.sav").answers.n_levels.tolist() == [2, 3]
 
 
 @pytest.mark.parametrize(
@@ -71,8 +63,9 @@ def test_a_labelled_answer_is_not_advised_away(tmp_path):
      "(9) Refused", "Keine Angabe", "Weiß nicht", "No sabe", "*", "?", "#"],
 )  # fmt: skip
 @pytest.mark.parametrize("answers", [["yes", "no"], ["0", "1"]])
-def test_a_refusal_is_named_however_common(code, answers):
-    assert f"missing=[{code!r}]" in notes_on([*answers, code, code] * 10)[0]
+def test_a_refusal_is_missing_however_common(code, answers):
+    survey = read([*answers, code, code] * 10)
+    assert survey.answers.levels == (tuple(sorted(answers)),) and repr(code) in survey.decisions[0]
 
 
 @pytest.mark.parametrize(
@@ -83,23 +76,57 @@ def test_a_refusal_is_named_however_common(code, answers):
         [*"1234"] * 9 + ["none"],
         [1, 3, 5, 7, 9],
         ["Type A"] * 30 + ["Type B"],
-        ["male"] * 30 + ["female"],
+        ["able"] * 30 + ["unable"],
         ["<5", ">5", "A+", "A-", "1-2", "12 a"],
         ["10 days"] * 30 + ["20 days"],
         ["weekly", "meekly"],
+        ["-", "+", "++"],
+        ["x", "-"],
+        [2, 4, 6, 8],
+        [0, 3, 6, 9],
+        [0, 1, 3, 9],
+        [1, 2, 3, 4, 6, 7],
+        [7, 8, 9],
+        [-2, -1, 0, 1, 2, 3],
+        [0, 33, 66, 100],
+        [0, 0.5, 1, 2, 3],
+        [1, 2, 3, 4, 5] * 9 + [2.5, 3.5],
+        [0] * 90 + [1] * 20 + [2] * 8 + [3] * 3 + [4, 7],
+        [*"012"] * 9 + ["late"],
     ],
 )
-def test_real_answers_draw_no_warning(cells):
-    assert notes_on(cells * 3) == ()
+def test_real_answers_stay(cells):
+    survey = read(cells * 5)
+    assert (survey.answers.n_levels[0], survey.notes, survey.decisions) == (len({*cells}), (), ())
+
+
+@pytest.mark.parametrize(
+    ("scale", "codes"),
+    [
+        ([1, 2], [7, 8, 9]),
+        ([1, 2, 3, 4], [6, 7, 8, 9]),
+        ([1, 5], [8, 9]),
+        ([1, 2, 3, 4, 5, 6, 7], [9]),
+        ([1, 2, 3, 4, 5], [-1, -2, -10]),
+        ([0, 1, 2, 3], [-1, -2, -3]),
+        ([-2, -1, 0, 1, 2], [-9, 99]),
+        ([*range(11)], [66, 77, 88, 99]),
+        ([*range(21)], [998, 999]),
+        ([0, 1], [-1]),
+        ([0, 1], [-999, 9999]),
+        (["low", "high"], [-99, 9]),
+    ],
+)
+def test_codes_that_stand_apart(scale, codes):
+    survey = read(scale * 100 + codes * 5)
+    assert {*survey.answers.levels[0]} == {*map(str, scale)}
+    assert (survey.answers.codes == -1).sum() == 5 * len(codes)
 
 
 @pytest.mark.parametrize(
     ("usual", "stray"),
     [
         ("daily", "daily."),
-        ("daily", "dialy"),
-        ("daily", "daly"),
-        ("yes", "yess"),
         ("yes", "Y"),
         ("not at all", "not-at-all"),
         ("très", "tres"),
@@ -107,9 +134,12 @@ def test_real_answers_draw_no_warning(cells):
         (0.3, 0.1 + 0.2),
     ],
 )
-def test_near_duplicate_levels(usual, stray):
-    (note,) = notes_on([usual, "never" if isinstance(usual, str) else 1] * 20 + [stray])
-    assert "two spellings" in note and repr(str(stray)) in note and repr(str(usual)) in note
+def test_two_spellings_are_one_level(usual, stray):
+    cells = [usual, "never" if isinstance(usual, str) else 1] * 20 + [stray] * 5
+    survey = read(cells)
+    assert survey.answers.n_levels[0] == 2 and survey.answers.codes[-1] == survey.answers.codes[0]
+    assert "two spellings" in survey.decisions[0]
+    assert read(cells, as_typed="q").answers.n_levels[0] == 3
 
 
 def test_the_zero_that_pandas_misreads(saved, apply):
@@ -118,8 +148,9 @@ def test_the_zero_that_pandas_misreads(saved, apply):
     assert apply(survey, "q\n0\n5.4E-79\n").answers.codes.tolist() == [[0], [0]]
 
 
-def test_a_number_that_may_top_a_count_is_named_but_not_advised_away(load):
-    survey = load(
-        "days,sad\n" + "".join(f"{n},{n % 2 or 7}\n2,2\n" for n in [0, 1, 2, 3, 4, 5, 7] * 3)
-    )
-    assert survey.advice == ("--missing sad=7",) and "'days=7' could be" in survey.notes[1]
+def test_a_number_that_may_top_a_count_stops(load):
+    text = "days,sad\n" + "".join(f"{n},1\n{n},2\n{n},7\n" for n in [0, 1, 2, 3, 4, 5, 7] * 20)
+    with pytest.raises(InputError, match="Pass --missing days=7 or --as-typed days$"):
+        load(text)
+    assert load(text, missing=["days=7"]).answers.n_levels.tolist() == [6, 2]
+    assert load(text, as_typed=["days"]).answers.n_levels.tolist() == [7, 2]

@@ -94,7 +94,7 @@ def test_any_damage_gives_a_table_or_our_error(path, sound, changes, kept):
 @st.composite
 def tables(draw):
     row = st.lists(st.sampled_from(ANSWERS), min_size=3, max_size=3)
-    rows = [["0", "yes", "1"], ["1", "ñu", "0"]] * 2 + draw(st.lists(row, max_size=12))
+    rows = [["0", "yes", "1"], ["1", "ñu", "0"], *draw(st.lists(row, max_size=8))] * 5
     return [[f"p{n}", *cells] for n, cells in enumerate(rows)]
 
 
@@ -114,7 +114,7 @@ def test_every_cell_comes_back_in_any_dialect_and_row_order(
         writer = csv.writer(text, delimiter=separator, lineterminator=line_end, quoting=quoting)
         writer.writerows([["id", "q1", "q2", "q3"], *rows])
         path.write_bytes(text.getvalue().encode(encoding))
-        survey = load_survey(path)
+        survey = load_survey(path, as_typed=["q1", "q2", "q3"])
         answers = survey.answers
         for item, names, codes in zip(answers.items, answers.levels, answers.codes.T, strict=True):
             assert [(*names, "")[code] for code in codes] == [row[int(item[1])] for row in rows]

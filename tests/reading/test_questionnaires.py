@@ -19,7 +19,9 @@ def skips(exports):
 
 @pytest.fixture
 def marital(exports):
-    return pd.read_csv(exports / "one_hot.csv", index_col="id")
+    return pd.read_csv(exports / "one_hot.csv", index_col="id").rename(
+        columns=lambda name: name.replace("marital", "home")
+    )
 
 
 def answers_to(survey, item):
@@ -27,12 +29,16 @@ def answers_to(survey, item):
     return np.array([*survey.answers.levels[at], None])[survey.answers.codes[:, at]]
 
 
-def test_a_skip_is_named_and_its_flag_ends_the_warning(exports, skips):
-    assert load_survey(exports / "skip_pattern.csv").advice == (f"--gate {GATE}",)
-    survey = load_survey(exports / "skip_pattern.csv", gate=[GATE])
+@pytest.mark.parametrize("gate", [[], [GATE]])
+def test_a_skip_is_one_whether_or_not_it_is_named(exports, skips, gate):
+    survey = load_survey(exports / "skip_pattern.csv", gate=gate)
     expected = skips.copy()
     expected.loc[skips["low_two_weeks"] == 0, FOLLOW_UPS] = -1
     assert (survey.answers.codes == expected.to_numpy()).all() and not survey.notes
+    assert (
+        len(survey.decisions) == 1
+        and survey_of(skips, as_typed=FOLLOW_UPS).answers.codes.min() == 0
+    )
 
 
 @pytest.mark.parametrize(("no", "yes"), [("nein", "ja"), (2, 1), ("нет", "да")])
@@ -41,8 +47,8 @@ def test_a_skip_in_any_coding(skips, apply, no, yes, filler):
     closed, frame = skips["low_two_weeks"] == 0, skips.map({0: no, 1: yes}.get).astype(object)
     if filler:
         frame.loc[closed, FOLLOW_UPS] = filler
-    assert survey_of(frame).advice == (f"gate={[GATE]!r}",)
     survey = survey_of(frame, gate={"low_two_weeks": FOLLOW_UPS})
+    assert (survey_of(frame).answers.codes == survey.answers.codes).all()
     assert ((survey.answers.codes[:, -1] == -1) == closed).all()
     assert len(survey.answers.levels[-1]) == 2
     assert (apply(survey, frame).answers.codes == survey.answers.codes).all()
@@ -59,7 +65,7 @@ def test_a_gate_need_not_be_an_item_and_apply_remembers_it(exports, skips, apply
 
 def test_a_few_slips_hide_no_skip_and_are_counted(skips):
     skips.loc[skips.index[skips["low_two_weeks"] == 0][:3], FOLLOW_UPS] = 1
-    assert survey_of(skips).advice == (f"gate={[GATE]!r}",)
+    assert (survey_of(skips).answers.codes == survey_of(skips, gate=GATE).answers.codes).all()
     assert "(3 of 1,431) did not say yes" in survey_of(skips, gate=GATE).notes[0]
 
 
@@ -84,21 +90,22 @@ def test_planted_features_draw_no_alarm(n_people, with_it, without):
     for _ in range(5):
         has = np.repeat(rng.random((n_people, 4)) < [0.05, 0.1, 0.3, 0.5], 5, axis=1)
         frame = pd.DataFrame(rng.random(has.shape) < np.where(has, with_it, without))
-        assert survey_of(frame.add_prefix("item_")).notes == ()
+        survey = survey_of(frame.add_prefix("item_"))
+        assert (survey.notes, survey.decisions, survey.left_out) == ((), (), {})
 
 
 def test_a_copy_is_left_out_and_named(exports):
     survey = load_survey(exports / "duplicated_item.csv")
-    assert len(survey.answers.items) == 10 and "'cough_again' of 'cough'" in survey.notes[0]
+    assert len(survey.answers.items) == 10 and "of 'cough'" in survey.left_out["cough_again"]
     kept = load_survey(exports / "duplicated_item.csv", as_typed=["cough_again"])
-    assert len(kept.answers.items) == 11 and "'cough_again' from 'cough'" in kept.notes[0]
+    assert len(kept.answers.items) == 11
 
 
 def test_a_copy_in_another_coding_or_with_slips(skips):
     frame = skips.iloc[:, :8].assign(well=skips["pain"].map({0: "oui", 1: "non"}))
-    assert survey_of(frame).left_out == {"well": "a copy of another item"}
+    assert survey_of(frame).left_out == {"well": "a copy or a grouping of 'pain'"}
     frame.iloc[:4, -1] = "non"
-    assert "'well' from 'pain'" in survey_of(frame).notes[0]
+    assert [*survey_of(frame).left_out] == ["well"]
 
 
 def test_indicators_are_one_item(marital, saved, apply):
@@ -112,9 +119,9 @@ def test_indicators_are_one_item(marital, saved, apply):
 
 
 def test_indicators_with_a_dropped_level_or_no_shared_name(marital, apply):
-    survey = survey_of(marital.drop(columns="marital_married").astype(bool))
-    assert ((answers_to(survey, "marital") == "none of these") == marital["marital_married"]).all()
-    bare = marital.rename(columns=lambda name: name.removeprefix("marital_"))
+    survey = survey_of(marital.drop(columns="home_married").astype(bool))
+    assert ((answers_to(survey, "home") == "none of these") == marital["home_married"]).all()
+    bare = marital.rename(columns=lambda name: name.removeprefix("home_"))
     assert survey_of(bare).answers.levels[-1] == ("divorced", "married", "single", "widowed")
     # Answers that merely exclude each other, as some diagnoses do, are separate items.
     assert len(survey_of(bare.drop(columns="married")).answers.items) == 11
@@ -123,10 +130,10 @@ def test_indicators_with_a_dropped_level_or_no_shared_name(marital, apply):
 
 def test_new_people_may_have_the_question_itself_but_not_two_answers(marital, apply):
     survey = survey_of(marital)
-    plain = marital.iloc[:, :8].assign(marital=answers_to(survey, "marital"))
+    plain = marital.iloc[:, :8].assign(home=answers_to(survey, "home"))
     assert (apply(survey, plain).answers.codes == survey.answers.codes).all()
     with pytest.raises(InputError, match="at most one 1"):
-        apply(survey, marital.assign(marital_widowed=1))
+        apply(survey, marital.assign(home_widowed=1))
 
 
 def test_options_given_twice_count_once(exports):
@@ -149,4 +156,4 @@ def test_no_note_quotes_one_persons_words():
         }
     )
     survey = survey_of(frame, ordered=True)
-    assert len(survey.notes) == 3 and "divorce" not in str([survey.notes, survey.answers.items])
+    assert "divorce" not in str(survey) and len(survey.answers.items) == 4

@@ -53,10 +53,10 @@ def test_repeated_instruments(exports, plain, saved, apply):
     frame = pd.read_csv(exports / "redcap_repeating_rows.csv")
     survey, table = saved(frame)
     assert survey.answers.codes.tolist() == plain.iloc[:50, 1:].to_numpy().tolist()
-    assert "99 rows of repeated instruments ('medication')" in survey.notes[0]
+    assert "99 rows of repeated instruments ('medication')" in survey.decisions[0]
     again = apply(survey, table)
     assert len(again.answers.codes) == (149 if table is frame else 50)
-    assert "repeated instruments" in again.notes[0]
+    assert "repeated instruments" in (again.notes + again.decisions)[0]
 
 
 def test_one_instance_of_a_repeated_instrument(exports, apply):
@@ -75,8 +75,10 @@ def test_events_and_visits(plain, load):
         load(redcap.to_csv(index=False))
     assert len(load(redcap.to_csv(index=False), where=["redcap_event_name=base"]).ids) == 120
     for name in ("id", "patient_id"):
-        survey = load(visits.rename(columns={"id": name}).to_csv(index=False))
-        assert "--where visit=base" in survey.notes[0] and name not in survey.answers.items
+        text = visits.rename(columns={"id": name}).to_csv(index=False)
+        with pytest.raises(InputError, match=f"--waves visit .*--clusters {name} .*visit=base"):
+            load(text)
+        assert load(text, clusters=name).answers.codes.shape == (190, 8)
 
 
 @pytest.mark.parametrize(
@@ -127,8 +129,8 @@ def test_a_list_of_diagnoses_is_reshaped(plain, load, apply):
 @pytest.mark.parametrize("name", ["Freq", "n", "k"])
 def test_patterns_with_counts(name, exports, saved):
     frame = pd.read_csv(exports / "patterns_with_frequency.csv").rename(columns={"Freq": name})
-    hinted = saved(frame)[0]
-    assert "frequency" in hinted.advice[0] and hinted.answers.codes.shape == (16, 4)
+    with pytest.raises(InputError, match=f"frequency[ =]'?{name}"):
+        saved(frame)
     survey = saved(frame, frequency=name)[0]
     assert (survey.answers.codes.shape, survey.notes) == ((3000, 4), ())
 
@@ -159,5 +161,5 @@ def test_redcap_in_another_column_order_or_without_its_id(exports, load):
 
 
 def test_counts_beside_the_chosen_columns(exports):
-    survey = load_survey(exports / "patterns_with_frequency.csv", columns=["sad,tired,guilt,sleep"])
-    assert survey.advice == ("--frequency Freq",)
+    with pytest.raises(InputError, match="--frequency Freq"):
+        load_survey(exports / "patterns_with_frequency.csv", columns=["sad,tired,guilt,sleep"])

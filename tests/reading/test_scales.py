@@ -9,7 +9,7 @@ from comorbid.reading.memory import labelled_answers, prepare_frame, survey_of
 
 
 def survey_with(*levels, n_items=1):
-    answers = [*levels, None] * 4
+    answers = [*levels, None] * 5
     columns = {f"q{d}": answers for d in range(n_items)}
     return survey_of(pd.DataFrame(columns | {"flag": np.arange(len(answers)) % 2}), None, None)
 
@@ -17,7 +17,7 @@ def survey_with(*levels, n_items=1):
 @pytest.mark.parametrize(
     "levels",
     [
-        ("-1", "0", "2", "10"),
+        ("-2", "-1", "0", "2", "10"),
         ("1 Very well", "2 Quite well", "3 Not at all"),
         ("Never", "Rarely", "Sometimes", "Often", "Always"),
         ("Not at all", "Several days", "More than half the days", "Nearly every day"),
@@ -40,7 +40,7 @@ def test_an_ordered_category_keeps_its_order():
     assert ordered == ("q0",) and list(survey.answers.levels[0]) == levels
 
 
-@pytest.mark.parametrize("levels", [("red", "green", "blue"), ("1", "2", "unsure")])
+@pytest.mark.parametrize("levels", [("red", "green", "blue"), ("1", "2", "other")])
 def test_an_unknown_order_is_never_guessed(levels):
     survey, ordered = with_scales(survey_with(*levels), True)
     assert not ordered and "'q0' is not clear" in survey.notes[-1]
@@ -113,7 +113,7 @@ def test_a_studys_scales(exports, name, levels, warning):
 )
 def test_amounts_are_ordered_by_their_units(scale):
     levels = tuple(scale.split("|"))
-    survey = survey_of(pd.DataFrame({"q": levels[::-1] * 4}), as_typed="q")
+    survey = survey_of(pd.DataFrame({"q": levels[::-1] * 5}), as_typed="q")
     assert with_scales(survey, ["q"])[0].answers.levels == (levels,)
 
 

@@ -15,6 +15,7 @@ from comorbid.reading.formats.read import read_table
 from comorbid.reading.formats.statistical import _catalogue_labels
 from comorbid.reading.load import load_survey
 from comorbid.reading.memory import survey_of
+from comorbid.storage.old_coding import upgraded
 
 WRITERS = {
     "sav": pyreadstat.write_sav,
@@ -26,7 +27,7 @@ WRITERS = {
 
 def with_bytes(ending, folder, stored):
     """A file with these four bytes in a variable label and in an answer."""
-    path, frame = folder / f"s.{ending}", pd.DataFrame({"q": ["@@@@", "no"] * 3})
+    path, frame = folder / f"s.{ending}", pd.DataFrame({"q": ["@@@@", "no"] * 5})
     WRITERS[ending](frame, path, column_labels=["a @@@@"])
     path.write_bytes(path.read_bytes().replace(b"@@@@", stored))
     return path
@@ -77,13 +78,13 @@ def test_pythons_names_for_encodings(ending, encoding, text, tmp_path):
 def test_an_odd_byte_in_text_and_in_parquet(load, tmp_path):
     with pytest.raises(InputError, match="line 1: .*unknown or mixed encoding"):
         load("été,".encode() + b"it\x92s\n" + b"0,1\n1,0\n" * 3)
-    pd.DataFrame({"q": ["да".encode("cp1251"), b"no", None] * 3}).to_parquet(tmp_path / "s.parquet")
+    pd.DataFrame({"q": ["да".encode("cp1251"), b"no", None] * 5}).to_parquet(tmp_path / "s.parquet")
     assert load_survey(tmp_path / "s.parquet", encoding="cp1251").answers.levels == (("no", "да"),)
 
 
 @pytest.mark.parametrize("name", ["r_crowded_workspace.RData", "r_crowded_ascii.RData"])
 def test_nothing_in_an_r_workspace_blocks_its_data_frame(name, exports):
-    survey = load_survey(exports / name)
+    survey = load_survey(exports / name, levels=["word=non,très"])
     ticks = ("not ticked", "ticked")
     assert dict(zip(survey.answers.items, survey.answers.levels, strict=True)) == {
         "sad": ("0", "1"),
@@ -156,7 +157,11 @@ def test_a_sas_catalogue_in_any_letter_case(name, tmp_path, monkeypatch):
     ],
 )
 def test_levels_as_version_0_1_0_stored_them(name, item, levels, first, exports, plain, apply):
-    stored = replace(survey_of(plain), answers=Answers(None, (item,), (levels,)), coding={})
+    stored = replace(
+        survey_of(plain),
+        answers=Answers(None, (item,), (levels,)),
+        coding=upgraded({"missing": []}, [item]),
+    )
     assert apply(stored, exports / name).answers.codes[:2, 0].tolist() == first
 
 

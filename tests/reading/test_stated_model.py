@@ -79,7 +79,7 @@ def test_a_structure_file_is_read_leniently(tmp_path, text):
     survey, settings = settled(structure=tmp_path / "q.csv")
     assert settings.structure == STRUCTURE
     assert survey.answers.items == ("a", "b", "c", "d")
-    assert "doesn't list 'time: day', 'sex'" in survey.notes[0]
+    assert "doesn't list 'time: day'" in survey.decisions[0] and "sex" in survey.left_out
 
 
 def test_a_structure_in_python(tmp_path):

@@ -30,20 +30,13 @@ def study():
     )
 
 
-@pytest.fixture(params=["file", "memory"])
-def read(request, load):
-    if request.param == "memory":
-        return survey_of
-    return lambda frame, **options: load(frame.to_csv(index=False), **options)
-
-
 def test_a_study_is_read_and_none_of_it_is_an_item(study, read):
     survey = read(
         study,
         missing=[7, 9, 77],
         covariates=["age", "ethnicity", "sex"],
         categorical=["ethnicity=3"],
-        outcomes=["stay"],
+        outcomes=["stay=1"],
         strata="stratum",
         clusters="psu",
         weights="w",
@@ -60,17 +53,16 @@ def test_a_study_is_read_and_none_of_it_is_an_item(study, read):
     assert survey.strata[:4].tolist() == [1, 1, 0, 0]
     assert survey.clusters[:4].tolist() == [2, 3, 0, 1]
     assert survey.weights[:3].tolist() == [0, 1.5, 2]
-    notes = " ".join(survey.notes)
-    for said in ("'age', '77' was kept", "'ethnicity', '7' was kept", "'stay', '9' counts as"):
+    notes = " ".join(survey.decisions)
+    for said in ("'age', '77' was kept", "'ethnicity', '7' was kept"):
         assert said in notes
-    assert "The rarer, '1', was taken as the event" in notes
     assert "70" not in notes + json.dumps(survey.coding)
 
 
 def test_a_code_for_one_column_always_applies(study, read):
     survey = read(study, columns=["sad"], covariates=["age"], missing=["age=77,78", "sad=7"])
     assert np.isnan(survey.covariates[0].values).sum() == study["age"].isin([77, 78]).sum()
-    assert survey.answers.levels == (("1", "2", "9"),)
+    assert survey.answers.levels == (("1", "2"),)
 
 
 @pytest.mark.parametrize(
@@ -91,9 +83,9 @@ def test_the_event_is_the_second_level(study, read, values, entry, levels):
 
 def test_hints_about_codes(study, read):
     study.loc[3, "age"] = 999
-    notes = " ".join(read(study, columns=["psu"], covariates=["ethnicity", "age"]).notes)
+    notes = " ".join(read(study, columns=["psu"], covariates=["ethnicity", "age"]).decisions)
     assert "'ethnicity' has only 6 different whole numbers" in notes
-    assert "In 'age', '999' looks like a code" in notes
+    assert "no answer: '999' in 'age'" in notes
 
 
 @pytest.mark.parametrize(

@@ -43,14 +43,16 @@ def test_a_labelled_refusal_is_no_age(exports, people, tmp_path):
     survey = load_survey(exports / "labelled_age_code.sav", covariates=["age"])
     assert np.isnan(survey.covariates[0].values).sum() == 15
     people.loc[:5, "age"] = 99
-    for label, advice in (("Ei vastausta", ("--missing age=99",)), ("99 or older", ())):
+    for label, n_gaps in (("Ei vastausta", np.sum(people["age"] == 99)), ("99 or older", 0)):
         pyreadstat.write_dta(people, tmp_path / "t", variable_value_labels={"age": {99: label}})
-        assert load_survey(tmp_path / "t", covariates=["age"]).advice == advice
+        assert (
+            np.isnan(load_survey(tmp_path / "t", covariates=["age"]).covariates[0].values).sum()
+            == n_gaps
+        )
 
 
 def test_cant_choose(exports):
-    assert load_survey(exports / "cant_choose.csv").advice == ('--missing "Can\'t choose"',)
-    survey = load_survey(exports / "cant_choose.csv", missing=["Can't choose"])
+    survey = load_survey(exports / "cant_choose.csv")
     assert set(map(len, survey.answers.levels)) == {5}
     assert "5.1% of answers missing" in describe_survey(survey)
 
@@ -101,7 +103,7 @@ def test_replicate_weights_are_set_aside(exports, people):
     survey = load_survey(exports / "replicate_weights.csv", weights="PWGTP")
     assert len(survey.answers.items) == 8 and "20 columns look like replicate" in survey.notes[0]
     draws = np.random.default_rng(0).integers(0, 3, (10, 120))
-    for stem, factor, n_items in (("PWGTP", 40, 4), ("wt_brr_", 1, 4), ("weight", 1, 14)):
+    for stem, factor, n_items in (("PWGTP", 40, 3), ("wt_brr_", 1, 3), ("weight", 1, 13)):
         more = {f"{stem}{n}": factor * own for n, own in enumerate(draws, 1)}
         assert len(survey_of(people.assign(**more)).answers.items) == n_items
 
@@ -110,7 +112,10 @@ def test_people_with_no_weight_are_outside_the_subpopulation(exports, load):
     survey = load_survey(exports / "blank_weights.csv", weights="weight")
     assert "260 people analysed (300 in the design, 40 outside" in describe_survey(survey)
     survey = load("q,w\n0,2\n1,3\n,NA\n,0\n", weights="w")
-    assert survey.weights.tolist() == [2, 3, 0, 0] and "(1) are taken as outside" in survey.notes[0]
+    assert (
+        survey.weights.tolist() == [2, 3, 0, 0]
+        and "(1) are taken as outside" in survey.decisions[0]
+    )
     assert "0.0% of answers missing" in describe_survey(survey)
 
 
@@ -138,7 +143,7 @@ def test_a_subpopulation_needs_no_weights_and_has_nobody_unknown(people):
     people.loc[people["age"] >= 65, "c"] = "yes"
     survey = survey_of(people, subpopulation="age>=65", missing=[999], covariates="age")
     assert survey.weights.tolist() == people["age"].between(65, 100).tolist()
-    assert survey.answers.items == ("a", "b", "sex") and "(10) are outside" in str(survey.notes)
+    assert survey.answers.items == ("a", "b") and "(10) are outside" in str(survey.decisions)
 
 
 @pytest.mark.parametrize(

@@ -85,12 +85,16 @@ def test_a_file_as_people_save_it_reads_as_a_clean_one(way, frame, load, assert_
         ("0,1,2,3,4\n" + "0,1,0,1,0\n1,0,1,0,1\n" * 6, ("0", "1", "2", "3", "4"), 12),
         ("2001,2002,2005\n" + "0,1,0\n1,0,1\n" * 6, ("2001", "2002", "2005"), 12),
         (",a,b\n" + "".join(f"{n},{n % 2},{n % 3}\n" for n in range(20)), ("a", "b"), 20),
-        ('mood\nvery good\nnot good\n""\nvery good\n', ("mood",), 4),
+        ('mood\nvery good\nvery bad\n""\nvery good\n', ("mood",), 4),
         ("yes,no\nno,yes\n" * 9, ("V1", "V2"), 18),
         ('"a" "b"\n' + "".join(f'"{n}" {n % 2} {n % 3}\n' for n in range(1, 21)), ("a", "b"), 20),
         ("who,a\n" + "".join(f"x{n},{n % 2}\n,\n" for n in range(20)), ("a",), 20),
         ("a,b\n0,1\n1,0\n", ("a", "b"), 2),
-        ("Group A,q 1,q 2\nx y z,0,1\nx y w,1,0\nx y z,1,1\n", ("Group A", "q 1", "q 2"), 3),
+        (
+            "Group A,q 1,q 2\nvery much,0,1\na little,1,0\nvery much,1,1\n",
+            ("Group A", "q 1", "q 2"),
+            3,
+        ),
     ],
 )
 def test_a_header_is_told_from_a_person(text, items, n_people, load):
@@ -108,7 +112,7 @@ def test_an_ambiguous_header_is_settled_by_a_flag(names, load):
 
 
 def test_a_code_page_is_not_guessed_blindly(load):
-    text = "сон,страх\nда,нет\nнет,да\n"
+    text = "сон,страх\n" + "да,нет\nнет,да\n" * 5
     with pytest.raises(InputError, match="line 1.*--encoding"):
         load(text.encode("cp1251"))
     assert load(text.encode("cp1251"), encoding="cp1251").answers.items == ("сон", "страх")
@@ -175,17 +179,17 @@ def test_a_path_that_is_no_file(tmp_path):
 
 
 def test_a_value_may_hold_a_line_break(load):
-    survey = load('a,b,c\n0,1,"not\nsure"\n1,0,yes\n0,0,yes\n')
-    assert survey.answers.levels[2] == ("not sure", "yes")
+    survey = load('a,b,c\n0,1,"very\noften"\n1,0,yes\n0,0,yes\n')
+    assert survey.answers.levels[2] == ("very often", "yes")
 
 
 def test_a_row_of_separators_is_a_person_unless_it_trails(load):
     inside = load("a,b,c\n,,\n" + BODY)
     assert inside.answers.codes[0].tolist() == [-1, -1, -1]
-    assert "count as people with no answers" in inside.notes[0]
+    assert "count as people with no answers" in inside.decisions[0]
     after = load("a,b,c\n" + BODY + ",,\n,,\n")
     assert len(after.answers.codes) == 16
-    assert "from line 18 to the end" in after.notes[0]
+    assert "line 18) end the table" in after.decisions[0]
 
 
 def test_a_long_file_is_read_across_batches(load):

@@ -31,7 +31,7 @@ def assert_same_fit(one, other):
 @pytest.fixture
 def saved(planted, tmp_path):
     survey, fit = planted
-    save_model(tmp_path / "model.npz", fit, {"missing": ["9"]}, survey.source)
+    save_model(tmp_path / "model.npz", fit, {"id": "who"}, survey.source)
     return tmp_path / "model.npz"
 
 
@@ -44,7 +44,7 @@ def resave(path, **changes):
 def test_a_whole_fit_comes_back_and_saves_to_the_same_bytes(planted, saved, tmp_path):
     stored = load_model(saved)
     assert_same_fit(stored.fit, planted[1])
-    assert (stored.coding, stored.source) == ({"missing": ["9"]}, planted[0].source)
+    assert (stored.coding, stored.source) == ({"id": "who"}, planted[0].source)
     save_model(tmp_path / "again", *stored)
     assert (tmp_path / "again").read_bytes() == saved.read_bytes()
 

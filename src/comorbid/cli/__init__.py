@@ -42,8 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words, passed_on = list(sys.argv[1:] if argv is None else argv), []
     if words[:1] == ["reproduce"] and "--" in words:
         words, passed_on = words[: words.index("--")], words[words.index("--") + 1 :]
-    # argparse takes -9,-8 for a flag, but never a word that holds a space.
-    args = _parser().parse_args([f"{w} " if re.match(r"-\d.*,", w) else w for w in words])
+    # argparse takes -9,-8 or a column -neg for a flag, but never a word that holds a space.
+    args = _parser().parse_args([f"{w} " if re.match(r"-(?!-|h$).", w) else w for w in words])
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     interrupts = _Interrupts()

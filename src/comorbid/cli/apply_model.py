@@ -22,13 +22,13 @@ def apply(args: Namespace) -> None:
     model = stored.fit.model
     request = request_of(given_options(args))
     levels = dict(zip(model.items, model.levels, strict=True))
-    survey = load_like(args.table, levels, stored.coding, request, request.missing or ())
+    survey = load_like(args.table, levels, stored.coding, request)
     # This fails now, not after the scoring, if the place can't be written.
     with replacing(args.out, personal=True) as draft:
         _check_target(args.out, model=model_path, table=args.table)
         scores = score(model, survey.answers.codes, covariates=survey.covariates)
         write_people(draft, survey.ids, scores.membership, args.for_excel, trait_columns(scores))
-    say(describe_size(survey))
+    say("\n".join([describe_size(survey), *survey.decisions]))
     warn(survey.notes)
     if stored.source and stored.source.kind == "synthetic":
         warn(["The model was fitted to synthetic data, and says nothing about real people."])

@@ -11,10 +11,14 @@ from comorbid.arrays import Codes
 from comorbid.data.answers import MISSING
 from comorbid.data.study import Variable
 from comorbid.data.survey import Survey
-from comorbid.reading.coding.columns import NOT_CHOSEN
-from comorbid.reading.coding.levels import AN_ID
-from comorbid.reading.coding.tick_boxes import ONE_OR_BLANK
-from comorbid.reading.coding.waves import WAVES
+from comorbid.reading.coding.roles import WAVES
+from comorbid.reading.coding.selection import (
+    AN_ID,
+    CONTINUOUS,
+    NOT_CHOSEN,
+    ONE_OR_BLANK,
+    is_unasked,
+)
 from comorbid.reading.formats.cells import listed, quoted
 from comorbid.reading.prepare import OPTIONS
 from comorbid.report.labels import short_labels
@@ -72,11 +76,11 @@ def describe_survey(survey: Survey, settings: Settings | None = None, brief: boo
             f"  and {len(names) - _FIRST_LISTED:,} more, which `comorbid inspect` lists"
         ]
     lines += _describe_model(settings) if settings else []
-    for gate, about in survey.coding.get("gates", {}).items():
-        lines.append(f"Asked only after a yes to {quoted(gate)}: {listed(about['items'], 100)}.")
     if n_silent := np.count_nonzero(absent.all(axis=1)):
         lines.append(f"People with no answers, who get the prevalences: {n_silent:,}.")
-    return "\n".join(lines + _describe_study(survey) + _describe_left_out(survey))
+    return "\n".join(
+        lines + _describe_study(survey) + _describe_left_out(survey) + [*survey.decisions]
+    )
 
 
 def counted(count: int, noun: str) -> str:
@@ -137,7 +141,8 @@ def _describe_left_out(survey: Survey) -> list[str]:
         most = _MOST_LISTED if reason == NOT_CHOSEN else len(names)
         hint = " (--id puts it in people.csv)" if reason == AN_ID and not survey.ids else ""
         hint = " (--tick-boxes reads it so)" if reason == ONE_OR_BLANK else hint
-        if reason.startswith("continuous"):
+        hint = " (--as-typed makes it an item)" if is_unasked(reason) else hint
+        if reason.startswith(CONTINUOUS):
             hint = ". To make an item of a number, name it with --continuous or --counts"
         lines.append(f"Left out {listed(names, most)}: {reason}{hint}.")
     return lines

@@ -25,8 +25,9 @@ class Survey:
     weights: Floats | None = None  # survey weights, one a person
     weights_column: str | None = None
     left_out: dict[str, str] = field(default_factory=dict)  # column: why
-    notes: tuple[str, ...] = ()  # warnings and choices made while reading, with no ids in them
-    # What a model must remember to read another table the same way. Plain JSON values.
+    notes: tuple[str, ...] = ()  # warnings from reading. They name no id, and nothing rare.
+    decisions: tuple[str, ...] = ()  # likewise, a line for each thing that was decided unasked
+    # What a model must remember to read another table the same way: a `Coding`, as JSON.
     coding: dict[str, Any] = field(default_factory=dict)
     covariates: tuple[Variable, ...] = ()
     outcomes: tuple[Variable, ...] = ()
@@ -37,6 +38,7 @@ class Survey:
     advice: tuple[str, ...] = ()  # the options that the notes advise, as the user would type them
     # By item, the categories that R or pandas lists for it, and whether it calls them ordered.
     categories: dict[str, tuple[tuple[str, ...], bool]] = field(default_factory=dict)
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # by item and code
     # For new people: the log density of their numbers within the ranges that `answers` holds.
     log_density: Floats | None = None
     groups: Variable | None = None

@@ -1,7 +1,7 @@
 """A user's file to coded answers: to fit a model, or to score people with one."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -10,7 +10,10 @@ from typing import Any
 from comorbid.data.example import example_hashes
 from comorbid.data.example_study import HEADER, example_study_csv
 from comorbid.data.survey import Source, Survey
-from comorbid.reading.coding.recode import code_like, request_like
+from comorbid.reading.coding.items import Levels
+from comorbid.reading.coding.new_people import code_like, one_row_each, request_like
+from comorbid.reading.coding.record import Coding
+from comorbid.reading.coding.state import Reading
 from comorbid.reading.formats.read import read_table
 from comorbid.reading.formats.table import Request, Table
 from comorbid.reading.prepare import prepare
@@ -32,17 +35,13 @@ def prepare_file(
     return prepare_like(read, options, saved) if saved else prepare(read, options)
 
 
-def load_like(
-    path: Path,
-    levels: dict[str, tuple[str, ...]],
-    coding: dict[str, Any],
-    request: Request,
-    missing: Sequence[str] = (),
-) -> Survey:
-    """New people, read as the table that gave a model its `levels` and `coding` was read."""
+def load_like(path: Path, levels: Levels, stored: dict[str, Any], request: Request) -> Survey:
+    """New people, read as the table that gave a model its `levels` and coding was read."""
+    coding = Coding.from_json(stored)
     request = request_like(request, levels, coding)
-    survey = code_like(read_table(path, request), request, levels, coding, missing)
-    return replace(survey, source=_source(path))
+    reading = Reading(read_table(path, request), request, is_new=True, scores_only=True)
+    one_row_each(reading, levels, coding)
+    return replace(code_like(reading, levels, coding), source=_source(path))
 
 
 def _source(path: Path) -> Source:

@@ -1,6 +1,6 @@
 """DataFrames and arrays to coded answers, by the same rules as files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +13,15 @@ from comorbid.data.answers import MISSING
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
 from comorbid.reading.coding.design import read_frequencies
-from comorbid.reading.coding.missing import declared_codes, missing_parameter
-from comorbid.reading.coding.recode import Levels, code_like, request_like
+from comorbid.reading.coding.items import Levels
+from comorbid.reading.coding.missing import Missing
+from comorbid.reading.coding.new_people import code_like, one_row_each, request_like
+from comorbid.reading.coding.record import Coding
+from comorbid.reading.coding.roles import find_roles
+from comorbid.reading.coding.state import Reading
 from comorbid.reading.coding.subpopulation import analysed_weights
 from comorbid.reading.formats.cells import as_text, number
+from comorbid.reading.formats.exports import PERSON, named
 from comorbid.reading.formats.frames import read_frame
 from comorbid.reading.formats.names import column_names, find_column, heads, matching_name
 from comorbid.reading.formats.table import Request, Table
@@ -61,20 +66,36 @@ def prepare_frame(
     frame: pd.DataFrame, options: Mapping[str, Any], saved: Saved | None = None
 ) -> tuple[Survey, Settings]:
     def read(request: Request) -> tuple[Table, Source]:
-        named = any(name != f"x{position}" for position, name in enumerate(frame.columns))
-        table = replace(read_frame(_SOURCE, frame, request), has_header=named)
+        has_names = any(name != f"x{position}" for position, name in enumerate(frame.columns))
+        index = _repeated_index(frame)
+        table = read_frame(_SOURCE, frame.reset_index(index) if index else frame, request)
+        table.has_header, table.added_names = has_names, list(map(as_text, index))
         return table, Source("a table in Python", "")
 
     return prepare_like(read, options, saved) if saved else prepare(read, options)
 
 
-def reading_parameters(coding: dict[str, Any]) -> dict[str, Any]:
-    """The options that would read a stored model's table in the same way."""
-    names = {*coding.get("columns", ()), *coding.get("code_items", {}).get("items", ())}
-    labels = {name: text for name, text in coding.get("labels", {}).items() if name in names}
-    lists = {n: list(coding.get(n, ())) or None for n in ("tick_boxes", "multiple_choice")}
-    recorded = {name: coding.get(name) for name, own in OPTIONS.items() if own.recorded}
-    return {"missing": missing_parameter(coding), "labels": labels or None, **lists, **recorded}
+def _repeated_index(frame: pd.DataFrame) -> list[Any]:
+    """The names of an index that holds ids which repeat. It is then read as columns are."""
+    names = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    ids = (frame.index.get_level_values(n) for n in names if named(PERSON, [as_text(n)]))
+    return names if any(own.has_duplicates for own in ids) else []
+
+
+def reading_parameters(stored: dict[str, Any], items: Sequence[str] = ()) -> dict[str, Any]:
+    """The options that would read a stored model's table in the same way, as these `items`."""
+    coding = Coding.from_json(stored)
+    names, merged = {*coding.columns, *coding.codes.items}, coding.indicators.questions
+    columns = [n for item in items for n in (merged[item].answers if item in merged else [item])]
+    return {name: coding.options.get(name) for name, own in OPTIONS.items() if own.recorded} | {
+        "columns": (columns if coding.left_out else None) or None,
+        "missing": coding.missing.declared.as_parameter(),
+        "labels": {name: text for name, text in coding.labels.items() if name in names} or None,
+        "tick_boxes": list(coding.boxes.boxes) or None,
+        "multiple_choice": list(coding.choices.split) or None,
+        "code_map": coding.codes.groups or None,
+        "id_column": coding.id if coding.options.get("waves") or coding.rows.joined else None,
+    }
 
 
 def _named_like(table: Any, fitted: list[str]) -> pd.DataFrame:
@@ -106,7 +127,9 @@ def row_weights(
     absent = [n for n in given if not any(matching_name(names, own) for own in wanted[n])]
     request = request_of({n: options[n] for n in (*given, "missing") if n not in absent})
     read = read_frame(_SOURCE, frame, replace(request, known_names=fitted[:1]))
-    weights = analysed_weights(read, request, declared_codes(read, request.missing, fitted))
+    reading = Reading(read, request, roles=find_roles(read, request))
+    Missing.fit(reading, filter(reading.may_have_gaps, reading.roles), fitted)[0].apply(reading)
+    weights = analysed_weights(reading)
     weights = np.ones(read.n_rows) if weights is None else weights
     if request.frequency:
         column = read.columns[find_column(_SOURCE, read.names, request.frequency)]
@@ -115,20 +138,29 @@ def row_weights(
     return np.pad(weights, (len(frame) - read.n_rows, 0)), notes
 
 
-def survey_like(table: Any, levels: Levels, coding: dict[str, Any], strict: bool) -> Survey:
-    frame = _named_like(table, coding.get("columns", list(levels)))
+def survey_like(table: Any, levels: Levels, stored: dict[str, Any], strict: bool) -> Survey:
+    """Every row gets its scores: a header's have no answers, and a person's rows share theirs."""
+    coding = Coding.from_json(stored)
+    frame = _named_like(table, coding.columns or list(levels))
+    if coding.rows.joined and coding.id in frame.index.names and coding.id not in frame.columns:
+        frame = frame.reset_index(coding.id)
     request = request_like(Request(), levels, coding)
     read = read_frame(_SOURCE, frame, request)
-    survey = code_like(read, request, levels, coding, unseen_as_missing=not strict)
-    # Every row gets its scores, so the rows of a header count as having no answers.
-    codes = survey.answers.codes
-    if n_skipped := len(frame) - len(codes):
-        codes = np.pad(codes, ((n_skipped, 0), (0, 0)), constant_values=MISSING)
-        gaps = np.full(n_skipped, np.nan)
-        padded = (replace(own, values=np.append(gaps, own.values)) for own in survey.covariates)
-        within = np.pad(np.asarray(survey.log_density), (n_skipped, 0))
-        survey = replace(survey, covariates=tuple(padded), log_density=within)
-    return replace(survey, answers=replace(survey.answers, codes=codes))
+    n_skipped = len(frame) - read.n_rows
+    reading = Reading(read, request, is_new=True, keeps_rows=True, strict=strict)
+    one_row_each(reading, levels, coding)
+    survey = code_like(reading, levels, coding)
+
+    def by_row(values: Any, gap: float) -> Any:
+        values = values if reading.row_of is None else values[reading.row_of]
+        return np.insert(values, [0] * n_skipped, gap, axis=0) if n_skipped else values
+
+    return replace(
+        survey,
+        answers=replace(survey.answers, codes=by_row(survey.answers.codes, MISSING)),
+        covariates=tuple(replace(v, values=by_row(v.values, np.nan)) for v in survey.covariates),
+        log_density=by_row(survey.log_density, 0),
+    )
 
 
 def labelled_answers(codes: Codes, levels: Levels) -> pd.DataFrame:

@@ -70,14 +70,17 @@ class ReadingOptions:
     code_length: int | None = option(
         None, ITEMS, Takes.COUNT, "group the codes by their first characters", recorded=True
     )
+    code_map: Any = option(
+        None, ITEMS, Takes.FILE, "a table of two columns: a code, and the group that it is read as"
+    )
     min_people: int | None = option(
-        None, ITEMS, Takes.COUNT, "leave out the codes that fewer people have", recorded=True
+        None, ITEMS, Takes.COUNT, "leave out the codes that fewer have (at least 5)", recorded=True
     )
     as_typed: Sequence[str] = option(
         (),
         ITEMS,
         Takes.COLUMNS,
-        "columns to take as they are, whatever they look like",
+        "columns to take as they are: their NA, 9 and skips, and sums or background too",
         recorded=True,
     )
     levels: tuple[Any, ...] = option(

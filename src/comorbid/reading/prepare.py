@@ -8,11 +8,11 @@ from typing import Any
 from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
 from comorbid.options import Takes, changed, check_method, declared
-from comorbid.reading.coding.columns import find_items
 from comorbid.reading.coding.scales import with_scales
+from comorbid.reading.coding.selection import find_items
 from comorbid.reading.coding.survey import code_table
 from comorbid.reading.formats.cells import as_text, quoted
-from comorbid.reading.formats.names import Entry, matching_name
+from comorbid.reading.formats.names import Entry, heads, matching_name
 from comorbid.reading.formats.table import Request, Table
 from comorbid.settings import MODEL, Settings
 
@@ -43,7 +43,10 @@ def prepare(
 
     request = replace(request, whole=[first for splits in direct for first, _ in splits])
     table, source = read(request)
-    survey = code_table(table, _with_covariates(table, request, direct), source)
+    named = [*request.listed_items, *heads(request.levels)]
+    named += [name for splits in linked + direct for pair in splits for name in pair]
+    named += [] if isinstance(scales := stated.get("ordered", True), bool) else _names(scales)
+    survey = code_table(table, _with_covariates(table, request, direct), source, named)
     survey, ordered = with_scales(survey, stated.get("ordered"), request.levels, table.in_python)
 
     def items_of(names: Iterable[str], use: str) -> tuple[str, ...]:
@@ -62,13 +65,6 @@ def prepare(
         "direct": list(dict.fromkeys(effects)),
         "structure": [(n, items_of(own, "be in the structure")) for n, own in settings.structure],
     }
-    if effects:  # New people need these columns too.
-        needed = {
-            own.name: own.levels and list(own.levels)
-            for own in covariates
-            if own.name in [pair[0] for pair in effects]
-        }
-        survey = replace(survey, coding=survey.coding | {"direct": needed})
     return survey, replace(settings, **settled)
 
 
@@ -91,6 +87,8 @@ def request_of(given: Mapping[str, Any]) -> Request:
         if not options.get("codes"):
             raise InputError(f"{name} is for codes. Name their columns with --codes, or `codes`.")
         options[name] = int(options[name])
+    if "code_map" in options and not options.get("codes"):
+        raise InputError("code_map is for codes. Name their columns with --codes, or `codes`.")
     if options.get("codes") and options.get("long"):
         raise InputError("--codes reads a row for each diagnosis by itself. Leave --long out.")
     if options.get("columns") == ():

@@ -8,14 +8,16 @@ from comorbid.data.survey import Source, Survey
 from comorbid.errors import InputError
 from comorbid.methods import DEFAULT_METHOD
 from comorbid.options import declared
-from comorbid.reading.coding.design import read_design, read_frequencies
-from comorbid.reading.coding.missing import declared_codes
-from comorbid.reading.coding.recode import Levels, code_like, request_like, with_one_row_each
+from comorbid.reading.coding.items import Levels
+from comorbid.reading.coding.missing import Missing
+from comorbid.reading.coding.new_people import code_like, one_row_each, request_like
+from comorbid.reading.coding.not_people import check_one_row_each
+from comorbid.reading.coding.record import Coding
+from comorbid.reading.coding.roles import find_roles
+from comorbid.reading.coding.state import Reading
 from comorbid.reading.coding.subpopulation import analysed_weights
-from comorbid.reading.coding.survey import roles_of
-from comorbid.reading.coding.variables import read_groups, read_variables
-from comorbid.reading.coding.waves import one_row_a_wave, with_waves
-from comorbid.reading.formats.names import find_column, find_columns, matching_name
+from comorbid.reading.coding.survey import expand, recorded_options, with_study
+from comorbid.reading.formats.names import find_columns
 from comorbid.reading.formats.table import Request, Table
 from comorbid.reading.options import ITEMS, STUDY
 from comorbid.reading.prepare import OPTIONS, is_given, request_of
@@ -32,7 +34,7 @@ class Saved(NamedTuple):
 
 def goes_with_saved(option: str) -> bool:
     is_settled = option in declared(Settings) or OPTIONS[option].group == ITEMS
-    return not is_settled or option in ("model", "seed", "exclude")
+    return not is_settled or option in ("model", "seed", "exclude", "as_typed")
 
 
 def prepare_like(
@@ -46,56 +48,39 @@ def prepare_like(
                 f"option {OPTIONS[name].key or name!r}."
             )
     request = request_of({n: value for n, value in given.items() if n not in declared(Settings)})
-    like = request_like(request, saved.levels, saved.coding)
-    table, source = read(like)
-    table, like = one_row_a_wave(table, like)
-    excluded = find_columns(table.source, table.names, request.exclude)
-    table.names = [name for name in table.names if name not in excluded]
-    if request.frequency:
-        table.drop_rows(table.empty_rows)
-        counts = table.columns[find_column(table.source, table.names, request.frequency)]
-        table.repeat_rows(read_frequencies(table, counts))
-    prepared = with_one_row_each(table, like, saved.coding)
-    table, missing = prepared[0], request.missing or ()
-    survey = code_like(table, like, saved.levels, saved.coding, missing, prepared=prepared)
-
-    weights, strata, clusters, id_name = (
-        find_column(table.source, table.names, name) if name else None
-        for name in (request.weights, request.strata, request.clusters, like.id_column)
-    )
-    roles = roles_of(table, like, id_name)
-    if twice := [name for name in roles if matching_name(list(saved.levels), name)]:
+    coding = Coding.from_json(saved.coding)
+    table, source = read(like := request_like(request, saved.levels, coding))
+    one_row_each(reading := Reading(table, like, is_new=True), saved.levels, coding)
+    table = reading.table
+    for name in find_columns(table.source, table.names, request.exclude):
+        table.columns.pop(name, None)
+    reading.as_typed.update(find_columns(table.source, table.names, request.as_typed))
+    reading.roles = find_roles(table, reading.request)
+    for name in reading.roles.keys() & saved.levels.keys() - {*coding.codes.dates}:
         raise InputError(
-            f"The column {twice[0]!r} is an item of the saved model, so it can't be "
-            f"{roles[twice[0]]} too."
+            f"The column {name!r} is an item of the saved model, so it can't be "
+            f"{reading.roles[name]} too."
         )
-    codes = declared_codes(table, missing, saved.coding.get("columns", list(saved.levels)))
-    covariates, outcomes = read_variables(table, request, codes)
-    named = {variable.name for variable in covariates}
-    own = {n: getattr(request, n) for n, o in OPTIONS.items() if o.recorded and o.group == STUDY}
-    coding = {n: v for n, v in saved.coding.items() if n not in own}
-    stratum, cluster = read_design(table, strata, clusters, codes)
-    survey = replace(
-        survey,
-        source=source,
-        weights=analysed_weights(table, request, codes),
-        weights_column=weights,
-        left_out=roles,
-        coding=coding | {n: list(v) if isinstance(v, tuple) else v for n, v in own.items() if v},
-        covariates=covariates + tuple(v for v in survey.covariates if v.name not in named),
-        outcomes=outcomes,
-        strata=stratum,
-        clusters=cluster,
-        strata_column=strata,
-        clusters_column=clusters,
-        groups=read_groups(table, request, codes),
-    )
-    survey = with_waves(survey, table, like, id_name)
-    settings = saved.settings if saved.settings.kind.searches else Settings(DEFAULT_METHOD)
-    settings = replace(settings, model=saved.sha256, seed=given.get("seed", 0), validate=False)
+    check_one_row_each(reading)
+    expand(reading)
+    study = [name for name in reading.roles if name not in reading.request.codes]
+    missing, findings = Missing.fit(reading, filter(reading.may_have_gaps, study), coding.columns)
+    missing.apply(reading)
+    findings.tell(reading, study)
     if saved.is_synthetic and source.kind != "synthetic":
         table.notes.append("The model was fitted to synthetic data, and may not suit real people.")
-    return replace(survey, notes=tuple(dict.fromkeys(table.notes))), settings
+    options = {n: v for n, v in coding.options.items() if OPTIONS[n].group != STUDY}
+    options |= {n: v for n, v in recorded_options(request).items() if OPTIONS[n].group == STUDY}
+    survey = replace(
+        code_like(reading, saved.levels, coding),
+        source=source,
+        weights=analysed_weights(reading),
+        left_out=reading.roles,
+        coding=replace(coding, options=options).to_json(),
+    )
+    settings = saved.settings if saved.settings.kind.searches else Settings(DEFAULT_METHOD)
+    settings = replace(settings, model=saved.sha256, seed=given.get("seed", 0), validate=False)
+    return with_study(survey, reading), settings
 
 
 def _is_default(name: str, value: Any) -> bool:

@@ -43,6 +43,7 @@ class Description:
     weights_column: str | None
     left_out: dict[str, str]
     notes: list[str]
+    decisions: list[str]
     # The rest is `run.json`'s "description".
     weighted: bool
     hint: str | None
@@ -62,7 +63,8 @@ class Description:
         parts["patterns"] = pd.DataFrame(parts["patterns"])
         source = Source(read["name"], read["sha256"], read["kind"])
         labels = read["coding"].get("labels", {})
-        return cls(source, labels, read["weights_column"], read["left_out"], read["notes"], **parts)
+        said = read["notes"], read.get("decisions", [])
+        return cls(source, labels, read["weights_column"], read["left_out"], *said, **parts)
 
 
 def analysed(survey: Survey, fit: Fit) -> Survey:

@@ -102,6 +102,7 @@ class StandIns:
         record["input"] = read | {
             "items": list(map(self._item, items)),
             "notes": not_naming(self._words, read["notes"]),
+            "decisions": not_naming(self._words, read.get("decisions", ())),
             "coding": {"labels": {n: labels[n] for n in labels if n not in self._items}},
         }
         if described := record.get("description"):

@@ -217,6 +217,7 @@ def _record(survey: Survey, fit: Fit) -> dict[str, Any]:
             "weights_column": survey.weights_column,
             "left_out": survey.left_out,
             "notes": survey.notes,
+            "decisions": survey.decisions,
             "coding": survey.coding,
         },
         "n_features": fit.model.n_features,

@@ -23,6 +23,7 @@ from comorbid.reading.saved import Saved
 from comorbid.settings import Settings
 from comorbid.storage.archive import FORMAT_VERSION, Damaged, TooNew, pack, unpack
 from comorbid.storage.atomic import replacing
+from comorbid.storage.old_coding import upgraded
 
 
 class StoredModel(NamedTuple):
@@ -87,7 +88,8 @@ def load_model(stored: Path | bytes) -> StoredModel:
         with io.BytesIO(stored) if isinstance(stored, bytes) else Path(stored).open("rb") as file:
             header, arrays = unpack(file, "model")
         source = Source(**header["source"]) if header["source"] else None
-        return StoredModel(_fit(header, arrays), dict(header["coding"]), source)
+        coding = upgraded(dict(header["coding"]), header["items"])
+        return StoredModel(_fit(header, arrays), coding, source)
     except OSError as error:
         raise InputError(
             f"{path} can't be read: {str(error.strerror).lower()}. "

@@ -40,8 +40,8 @@ def upgraded_result(folder: Path, record: dict[str, Any], fit: Fit) -> tuple[dic
 
 def items_named_by_answers(coding: dict[str, Any]) -> dict[str, str]:
     """The items that stand for a code or an option that people gave, each with that answer."""
-    named = {code: code for code in coding.get("code_items", {}).get("items", ())}
-    for column, about in coding.get("multiple_choice", {}).items():
+    named = {code: code for code in coding.get("codes", {}).get("items", ())}
+    for column, about in coding.get("choices", {}).get("split", {}).items():
         named |= {f"{column}: {option}": option for option in about["options"]}
     return named
 

@@ -1,224 +1,230 @@
-"""Columns of diagnosis codes, or of first-diagnosis dates, as a yes-or-no item for each code."""
+"""The step of coding that makes a yes-or-no item of each diagnosis code, or column of dates."""
 
-import re
-from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from comorbid.arrays import Bools
 from comorbid.errors import InputError
-from comorbid.reading.coding.code_text import System, code_key, split_cell
-from comorbid.reading.coding.columns import Selection
-from comorbid.reading.coding.diagnoses import Diagnoses, as_dated, holds_first_dates
-from comorbid.reading.coding.levels import find_levels
-from comorbid.reading.coding.long_tables import one_row_a_person
-from comorbid.reading.coding.missing import Declared, MissingCodes
-from comorbid.reading.formats import exports, limits
+from comorbid.reading.coding import code_systems
+from comorbid.reading.coding.code_columns import CONCEPT, code_columns, stem
+from comorbid.reading.coding.code_systems import Groups, Marked
+from comorbid.reading.coding.code_text import System, is_code
+from comorbid.reading.coding.holders import (
+    Cells,
+    Holders,
+    as_dated,
+    holds_first_dates,
+    procedure_columns,
+)
+from comorbid.reading.coding.levels import LEAST_NAMED
+from comorbid.reading.coding.state import Reading
+from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import listed, quoted
 from comorbid.reading.formats.exports import named
-from comorbid.reading.formats.names import find_column, find_columns, holding_column, matching_name
-from comorbid.reading.formats.table import MOST_SPELLINGS, Request, Table
+from comorbid.reading.formats.names import find_column, matching_name
+from comorbid.reading.formats.table import Column, Table
 
-CODES = "codes, read as an item for each"
-_FEW_PEOPLE = 10  # A code that fewer have can say little about any feature.
-_MOST_PEOPLE_A_ROW = 0.8  # Below this, repeated ids are the table's shape and not slips.
+_LEAST_JUDGED = 50  # codes that new people have, before it is odd that the model knows none
 
 
-def stem(name: str) -> str:
-    """What dx1 and dx15 share. It is empty for a name with no number at its end."""
-    return found[1].casefold() if (found := re.fullmatch(r"(.*?\D)[\W_]*\d+", name)) else ""
+@dataclass(frozen=True)
+class Codes:
+    columns: list[str] = field(default_factory=list)  # those of dates too
+    dates: list[str] = field(default_factory=list)
+    items: list[str] = field(default_factory=list)
+    length: int | None = None
+    system: System = field(default_factory=System)
+    groups: Groups = field(default_factory=dict)  # the user's map, whoever has its codes
+    # Of the codes that people had in the fit, to tell a new table that is coded otherwise by.
+    share_known: float = 0.0  # that were items
+    nested: bool = True  # whether some others were a longer or shorter form of an item
 
+    @classmethod
+    def fit(
+        cls,
+        reading: Reading,
+        analysed: Bools,
+        marked: Marked | None,
+        asked: Sequence[str],
+        excluded: Sequence[str],
+    ) -> Self:
+        """`asked` and `excluded` are the codes that the user named."""
+        table, request = reading.table, reading.request
+        dates = [name for name in request.codes if holds_first_dates(table.columns[name])]
+        for name in dates:
+            reading.items.append(name)
+            del reading.left_out[name]
+        codes = cls(list(request.codes), dates, length=request.code_length)
+        if not (columns := [table.columns[name] for name in request.codes if name not in dates]):
+            return codes
+        texts = {cell for column in columns for cell in column.cells}
+        codes = replace(codes, system=System.of(texts, bool(procedure_columns(columns))))
+        if request.code_map is not None:
+            groups = code_systems.read_code_map(request.code_map, request.encoding)
+            codes = replace(codes, groups=groups)
+        cells = Cells(columns, codes.system, None)
+        items = codes._items_of(cells)
+        _check_codes(reading, cells, items, codes)
+        if not reading.as_typed.intersection(request.codes):
+            is_mapped = bool(codes.groups)
+            code_systems.refuse_two_systems(table, cells, items, codes.system, marked, is_mapped)
+        holders = Holders(cells, items, codes._key)
+        kept = codes._chosen(reading, holders.people(analysed), asked, excluded)
+        reading.items += kept
+        for name in reading.left_out.keys() & kept:  # a column that bears its own code's name
+            del reading.left_out[name]
+        names = set(kept)
+        groups = {c: own for c, own in codes.groups.items() if names.intersection(own)}
+        codes = replace(codes, items=kept, groups=groups)
+        n_known, n_nested, n_all = codes._tally(holders)
+        return replace(codes, share_known=round(n_known / n_all, 1), nested=n_nested > 0)
 
-def code_columns(table: Table, entries: Sequence[str], exclude: Sequence[str] = ()) -> list[str]:
-    """`dx` stands for dx1, dx2, …, unless it is itself a column."""
-    slots = defaultdict(list)
-    for name in table.names:
-        slots[stem(name)].append(name)
-    wanted = [
-        name
-        for entry in entries
-        for name in (not matching_name(table.names, entry) and slots.get(entry.casefold()))
-        or [entry]
-    ]
-    names, excluded = find_columns(table.source, table.names, wanted), sorted_out(table, exclude)[0]
-    return [name for name in names if name not in excluded]
+    def apply(self, reading: Reading) -> None:
+        """Any code that is no item says nothing."""
+        table, names = reading.table, reading.request.codes
+        for name in filter(self.dates.__contains__, names):
+            reading.add(as_dated(table, table.columns[name]))
+        columns = [table.columns[name] for name in names if name not in self.dates]
+        if not columns or not self.items:
+            return
+        cells = Cells(columns, self.system, self.items)
+        holders = Holders(cells, self._items_of(cells), self._key)
+        for name in self.items:
+            reading.add(holders.column(name))
+        if not reading.is_new:
+            return
+        n_known, n_nested, n_all = self._tally(holders)
+        n_all = len(cells.codes) if self.groups and not n_all else n_all
+        is_foreign = n_all >= _LEAST_JUDGED and n_known <= self.share_known * n_all / 4
+        if is_foreign or (n_nested > n_known and not self.nested):
+            raise InputError(
+                f"{table.source}: few or none of the codes in {listed([*names], 3)} are the "
+                f"model's, such as {listed(self.items, 3)}. They seem to be of another length or "
+                "system, and people would be scored as having nothing. Give the codes as the "
+                "fitted table had them, or fit again with "
+                f"{table.option('code-length', 3)} or {table.option('code-map', 'FILE')}"
+            )
+        if unknown := holders.names.keys() - set(map(self._key, self.items)):
+            reading.decide(
+                f"Codes that are not among the model's items ({len(unknown):,} of the table's "
+                f"{len(holders.names):,}) were passed over."
+            )
 
+    def columns_in(self, table: Table, given: Sequence[str], others: Collection[str]) -> list[str]:
+        """A new table's: the fitted ones and any further slots of theirs, unless some are given."""
+        if given and not self.columns:
+            raise InputError("The model was not fitted to codes. Leave --codes out.")
+        coded = [name for name in self.columns if name not in self.dates]
+        stems = set(map(stem, coded)) - {""}
+        further = [name for name in table.names if stem(name) in stems and name not in others]
+        wanted = [*(code_columns(table, given) if given else coded + further), *self.dates]
+        names = list(dict.fromkeys(filter(None, (matching_name(table.names, n) for n in wanted))))
+        if self.items and {*names} <= {*self.dates} and not {*self.items} & {*table.names}:
+            raise InputError(
+                f"{table.source} lacks the columns that held the model's codes, {listed(coded, 3)}"
+                + (". Rename its own." if table.in_python else ". Name its own with --codes.")
+            )
+        return names
 
-def gather_people(
-    table: Table, request: Request, names: list[str], in_use: Collection[str]
-) -> None:
-    """With an id, a person may have many rows. `in_use` are columns that must not vary in those."""
-    person = matching_name(table.names, request.usual_id) if not table.in_python else None
-    if request.id_column:
-        person = find_column(table.source, table.names, request.id_column)
-    if person:
-        one_row_a_person(table, person, names, in_use)
-    elif len(names) == 1 and (person := repeated_id(table)):
-        cells = table.columns[names[0]].cells[:MOST_SPELLINGS]
-        if all(len(split_cell(cell)) < 2 for cell in cells):
-            raise rows_error(table, person, names[0])
+    def _key(self, item: str) -> str:
+        return item if self.groups else self.system.key(item)
 
+    def _items_of(self, cells: Cells) -> dict[str, list[str]]:
+        cuts = {code: self.system.cut(code, self.length) for code in cells.codes}
+        if self.groups:
+            return code_systems.mapped(cuts, self.groups, self.system)
+        # A 0 fills an empty slot, and in OMOP stands for a code that has no concept.
+        is_literal = self.system.literal
+        return {code: [cut] if code.strip("0.") or is_literal else [] for code, cut in cuts.items()}
 
-def without_codes(table: Table, request: Request) -> Request:
-    """The request for the other columns. Among `columns` and `exclude`, the rest are codes."""
-    if not request.codes:
-        return request
-    columns = request.columns and [*sorted_out(table, request.columns)[0], *request.codes]
-    return replace(request, columns=columns, exclude=sorted_out(table, request.exclude)[0])
+    def _tally(self, holders: Holders) -> tuple[int, int, int]:
+        """Of the codes that people have: the items, other lengths of an item, and all."""
+        keys = set(map(self._key, self.items))
+        starts = {key[:end] for key in keys if is_code(key) for end in range(3, len(key))}
+        n_known = n_nested = n_all = 0
+        for name, count in holders.people().items():
+            key = self._key(name)
+            is_longer = is_code(key) and any(key[:end] in keys for end in range(3, len(key)))
+            n_known += count * (key in keys)
+            n_nested += count * (key not in keys and (key in starts or is_longer))
+            n_all += count
+        return n_known, n_nested, n_all
 
+    def _chosen(
+        self,
+        reading: Reading,
+        people: dict[str, int],
+        asked: Sequence[str],
+        excluded: Sequence[str],
+    ) -> list[str]:
+        """The codes that are asked for, and that enough people have."""
+        table, by_key = reading.table, {self._key(name): name for name in people}
 
-def add_code_items(
-    table: Table, request: Request, selection: Selection, declared: Declared, analysed: Bools
-) -> dict[str, Any]:
-    """Returns what a model must remember. `request.codes` holds the columns' own names."""
-    columns = [table.columns[name] for name in request.codes]
-    dated = [
-        column.name for column in columns if holds_first_dates(column, declared.of_item(column))
-    ]
-    coded = [column for column in columns if column.name not in dated]
-    found = Diagnoses(table, coded, [declared.of_item(c) for c in coded], request.code_length)
-    if coded and not found.names:
-        raise InputError(
-            f"{table.source} has no codes in {listed([c.name for c in coded])}. Name the columns "
-            "that hold them."
-        )
-    kept = _chosen(table, request, found, analysed)
-    limits.check_items(table.source, len(kept), remedy=_fewer_codes(table))
-    limits.check_shape(table.source, table.n_rows, 0, len(kept), _fewer_codes(table))
-    if taken := [name for name in kept if name in table.names and name not in request.codes]:
-        raise InputError(
-            f"{table.source} has both a code and a column named {quoted(taken[0])}. Rename the "
-            "column."
-        )
-    if selection.items and coded and not request.columns:
-        table.notes.append(
-            f"These columns are items beside the codes: {listed([*selection.items])}. To fit the "
-            f"codes alone, pass {table.option('columns', [coded[0].name])}"
-        )
-    made = [as_dated(table, table.columns[n], declared.of_item(table.columns[n])) for n in dated]
-    for column in (*made, *found.columns(kept)):
-        table.columns[column.name] = column
-        selection.items[column.name] = find_levels(column, MissingCodes(frozenset()))
-        selection.left_out.pop(column.name, None)
-        if len(selection.items[column.name]) < 2:
-            selection.leave_out(column.name, "constant")
-    items = [name for name in kept if name in selection.items]
-    return {"dates": dated, "items": items, **found.system._asdict()}
+        def find(names: Sequence[str]) -> list[str]:
+            known = [*people, *table.names]
+            return [by_key.get(self._key(n)) or find_column(table.source, known, n) for n in names]
 
-
-def add_codes_like(
-    table: Table, names: list[str], coding: dict[str, Any], missing: list[MissingCodes]
-) -> None:
-    """A model's codes, from these columns of a new table. Any other code says nothing."""
-    about, length = coding["code_items"], coding.get("code_length")
-    coded = [at for at, name in enumerate(names) if not matching_name(about["dates"], name)]
-    for at, name in enumerate(names):
-        if at not in coded:
-            table.columns[name] = as_dated(table, table.columns[name], missing[at])
-    if not coded or not about["items"]:
-        return
-    columns, system = [table.columns[names[at]] for at in coded], (about["icd9"], about["padded"])
-    found = Diagnoses(
-        table, columns, [missing[at] for at in coded], length, System(*system), about["items"]
-    )
-    if unknown := found.names.keys() - set(map(code_key, about["items"])):
-        table.notes.append(
-            f"Codes that are not among the model's items ({len(unknown):,} of the table's "
-            f"{len(found.names):,}) were passed over."
-        )
-    table.columns |= {column.name: column for column in found.columns(about["items"])}
-    table.names = list(dict.fromkeys([*table.names, *about["items"]]))
-
-
-def columns_like(table: Table, request: Request, coding: dict[str, Any]) -> list[str]:
-    """Those that held a model's codes, and any further slots of theirs, unless others are named."""
-    fitted, dated = coding.get("codes", ()), coding.get("code_items", {}).get("dates", ())
-    if request.codes and not fitted:
-        raise InputError("The model was not fitted to codes. Leave --codes out.")
-    stems = {stem(name) for name in fitted if name not in dated} - {""}
-    further = [n for n in table.names if stem(n) in stems and n not in coding.get("columns", ())]
-    wanted = [*code_columns(table, request.codes), *dated] if request.codes else [*fitted, *further]
-    names = list(dict.fromkeys(filter(None, (matching_name(table.names, n) for n in wanted))))
-    items = coding.get("code_items", {}).get("items", ())
-    has_codes = any(not matching_name(list(dated), name) for name in names)
-    if items and not has_codes and not any(item in table.names for item in items):
-        raise InputError(
-            f"{table.source} lacks the columns that held the model's codes, "
-            f"{listed([n for n in fitted if n not in dated], 3)}. "
-            + ("Rename its own." if table.in_python else "Name its own with --codes.")
-        )
-    return names
-
-
-def _chosen(table: Table, request: Request, found: Diagnoses, analysed: Bools) -> list[str]:
-    """The codes that are asked for, and that enough people have."""
-
-    def codes_among(entries: Sequence[str]) -> list[str]:
-        others = sorted_out(table, entries)[1]
-        names = [*found.names.values(), *table.names]
-        return [found.names.get(code_key(n)) or find_column(table.source, names, n) for n in others]
-
-    people, excluded = found.people(analysed), set(codes_among(request.exclude))
-    asked = codes_among(request.columns or ()) or people
-    people = {name: people[name] for name in asked if name not in excluded}
-    least = request.min_people or 1
-    kept = [name for name, count in people.items() if count >= least]
-    if people and not kept:
-        raise InputError(
-            f"{table.source}: no code has {least:,} people, and the commonest has "
-            f"{max(people.values()):,}. Ask for fewer, or group the codes."
-        )
-    if len(kept) < len(people):
-        table.notes.append(
-            f"Codes that fewer than {least:,} people have were left out: "
-            f"{len(people) - len(kept):,} of {len(people):,}."
-        )
-    if not request.min_people and (n_rare := sum(people[name] < _FEW_PEOPLE for name in kept)):
-        option = table.advise(table.option("min-people", _FEW_PEOPLE))
-        table.notes.append(
-            f"Codes that fewer than {_FEW_PEOPLE} people have ({n_rare:,} of {len(kept):,}) say "
-            f"little about any feature. To leave them out, pass {option}"
-        )
-    return kept
-
-
-def _fewer_codes(table: Table) -> str:
-    return (
-        f"Group the codes, as with {table.option('code-length', 3)}, or leave out rare ones, as "
-        f"with {table.option('min-people', 100)}."
-    )
-
-
-def sorted_out(table: Table, entries: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The names that are the table's columns or their options, and the others."""
-
-    def is_column(name: str) -> bool:
-        return bool(matching_name(table.names, holding_column(table.names, name)))
-
-    names = [n.strip() for e in entries for n in ([e] if is_column(e) else e.split(",")) if n]
-    columns = [matching_name(table.names, name) or name for name in names if is_column(name)]
-    return columns, [name for name in names if not is_column(name)]
-
-
-def repeated_id(table: Table) -> str | None:
-    for name in named(exports.PERSON, list(table.columns)):
-        column = table.columns[name]
-        if 2 < np.count_nonzero(column.counts) < _MOST_PEOPLE_A_ROW * len(column.index):
-            return name
-    return None
-
-
-def rows_error(table: Table, person: str, name: str) -> InputError:
-    remedy = f"Pass {table.option('id', person)} {table.option('codes', [name])}"
-    if table.in_python:
+        dropped, least = set(find(excluded)), max(reading.request.min_people or 0, LEAST_NAMED)
+        people = {name: people[name] for name in find(asked) or people if name not in dropped}
+        kept = [name for name, count in people.items() if count >= least]
         remedy = (
-            f"Give each person a row with table.groupby({person!r})[[{name!r}]].agg(list), and "
-            f"pass {table.option('codes', [name])}"
+            f"Group the codes, as with {table.option('code-length', 3)}, or change how many "
+            f"people each needs, as with {table.option('min-people', 100)}."
         )
-    return InputError(
-        f"{table.source} has a row for each diagnosis, in {quoted(name)}, and several rows for "
-        f"each {quoted(person)}. {remedy}"
-    )
+        if people and not kept:
+            raise InputError(f"{table.source}: no code has {least:,} people. {remedy}")
+        limits.check_items(table.source, len(kept), remedy=remedy)
+        limits.check_shape(table.source, table.n_rows, 0, len(kept), remedy)
+        for name in {*kept} & {*table.names} - {*self.columns}:
+            raise InputError(
+                f"{table.source} has both a code and a column named {quoted(name)}. Rename the "
+                "column."
+            )
+        if len(kept) < len(people):
+            reading.decide(
+                f"Codes that fewer than {least:,} people have were left out: "
+                f"{len(people) - len(kept):,} of {len(people):,}."
+            )
+        return kept
+
+
+def _check_codes(reading: Reading, cells: Cells, items: dict[str, list[str]], codes: Codes) -> None:
+    table, names = reading.table, [column.name for column in cells.columns]
+    n_unlisted = sum(not own for own in items.values())
+    if n_unlisted == len(items):
+        raise InputError(
+            f"{table.source} has no codes in {listed(names)}"
+            + (" that the map lists. Give it the codes first." if codes.groups else ".")
+            + " Name the columns that hold them." * (not codes.groups)
+        )
+    if codes.groups and n_unlisted:
+        reading.decide(
+            f"Codes that the map doesn't list were left out: {n_unlisted:,} of {len(items):,}."
+        )
+    if numeric := [column.name for column in cells.columns if _has_lost_zeros(column)]:
+        how = "dtype=str in pandas.read_csv" if table.in_python else "a column of text"
+        table.notes.append(
+            f"The codes in {listed(numeric)} are stored as numbers, which lose their zeros, so "
+            f"that 250.00 can't be told from 250. Use {how}."
+        )
+    elif any(codes.system.has_lost_zeros(code) and code.strip("0.") for code in cells.codes):
+        table.notes.append(
+            "Some codes seem to have lost zeros, as in a spreadsheet. Their leading zeros were "
+            "put back, but those at the end can't be. Export the codes as text."
+        )
+    seen: dict[str, str] = {}
+    cuts = {codes.system.cut(code, codes.length) for code in cells.codes}
+    for code in sorted(cut for cut in cuts if "." in cut.rstrip(".") and is_code(cut)):
+        if (first := seen.setdefault(codes.system.key(code), code)).upper() != code.upper():
+            raise InputError(
+                f"{table.source} has the codes {quoted(first)} and {quoted(code)}, which differ "
+                "only in the place of the dot, and would be one item. If they are of two "
+                "classifications, mark one of them with a prefix such as 'old_'."
+            )
+
+
+def _has_lost_zeros(column: Column) -> bool:
+    """As a number, 038.9 is 38.9. Longer numbers are ids of concepts."""
+    is_short = 0 < max(map(len, column.cells)) <= 6 and not named(CONCEPT, [column.name])
+    return column.numeric and not column.labels and is_short

@@ -1,77 +1,99 @@
-"""One question in a table twice. A fit would take the copies for a feature."""
+"""Columns that follow from others, as copies and sums do. A fit would take them for a feature."""
 
-import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Collection
 
 import numpy as np
 
-from comorbid.data.answers import MISSING
-from comorbid.reading.coding.columns import Selection
-from comorbid.reading.coding.levels import Level, encode
-from comorbid.reading.coding.missing import Declared
+from comorbid.arrays import Floats
+from comorbid.data.answers import Answers
+from comorbid.reading.coding.levels import no_level
 from comorbid.reading.coding.multiple_choice import find_separator
 from comorbid.reading.coding.pairs import CrossTables
-from comorbid.reading.formats.cells import key, listed, quoted
+from comorbid.reading.coding.selection import COPY, SUM
+from comorbid.reading.coding.wording import by_wording
+from comorbid.reading.formats.cells import key, listed, number, quoted
 from comorbid.reading.formats.table import Table
 from comorbid.reading.formats.words import NO, YES
 
-COPY = "a copy of another item"
 # In fewer people, or with fewer who give a rarer answer, two real items may agree by chance.
-_LEAST_PEOPLE, _LEAST_TO_DROP, _LEAST_VARYING = 100, 200, 20
+_LEAST_PEOPLE, _LEAST_VARYING, _LEAST_NEARLY = 200, 20, 100
 _NEARLY = 0.02  # of those who give a rarer answer may differ, in a near copy
-_LEAST_NEARLY = 100
+_MOST_ROWS, _MOST_PARTS = 3_000, 400  # that are looked at for a sum
 _BOX = YES | NO | {"0", "1", "", "na"}
 
 
-def drop_copies(table: Table, selection: Selection, kept: Collection[str]) -> None:
-    """Leave out an item that tells people apart just as an earlier one does, in any coding."""
-    alike = defaultdict(list)
-    for name, levels in selection.items.items():
-        counts = sorted(level.count for level in levels)
-        if sum(counts) >= _LEAST_TO_DROP and sum(counts[:-1]) >= _LEAST_VARYING:
-            alike[tuple(counts)].append(name)
-    originals: dict[bytes, str] = {}
-    pairs = []
-    for name in (name for names in alike.values() if names[1:] for name in names):
-        codes = encode(table.columns[name], levels := selection.items[name])
-        firsts = [np.argmax(codes == at) for at in range(len(levels))]
-        by_appearance = np.append(np.argsort(np.argsort(firsts)), MISSING).astype(np.int8)[codes]
-        original = originals.setdefault(hashlib.sha256(by_appearance.data).digest(), name)
-        if original != name and name not in kept:
-            pairs.append((name, original))
-            selection.leave_out(name, COPY)
-    if pairs:
-        shown = "; ".join(f"{quoted(copy)} of {quoted(first)}" for copy, first in pairs[:8])
-        table.notes.append(
-            f"Columns that are copies of others would make a false feature, and were left out: "
-            f"{shown}. To keep them, pass {table.option('as-typed', [name for name, _ in pairs])}"
-        )
-
-
-def note_near_copies(table: Table, items: dict[str, list[Level]], cross: CrossTables) -> None:
-    """Items that all but follow from another: a copy with slips or gaps, or a grouping of it."""
-    names, starts, counts = list(items), cross.starts, cross.counts
+def find_copies(answers: Answers, cross: CrossTables) -> dict[str, str]:
+    """Items that all but follow from another: a copy in any coding, or a grouping of it."""
+    names, starts, counts = answers.items, cross.starts, cross.counts
     # By [first, second]: the people whose second answer isn't the usual one, given their first.
     both = np.add.reduceat(np.add.reduceat(counts, starts, axis=1), starts)
     differing = both - np.add.reduceat(np.maximum.reduceat(counts, starts, axis=1), starts)
     varying = both - np.maximum.reduceat(np.add.reduceat(counts, starts), starts, axis=1)
     follows = (varying >= _LEAST_NEARLY) & (differing <= _NEARLY * varying)
     follows |= (differing == 0) & (varying >= _LEAST_VARYING) & (both >= _LEAST_PEOPLE)
-    pairs = [(a, b) for a, b in np.argwhere(follows) if a < b or (a > b and not follows[b, a])]
-    if pairs:
-        shown = "; ".join(f"{quoted(names[b])} from {quoted(names[a])}" for a, b in pairs[:8])
-        later = list(dict.fromkeys(names[b] for _, b in pairs))
-        table.notes.append(
-            f"Some items follow from another for nearly everyone, as a copy or a recoding does: "
-            f"{shown}. That makes a false feature. If they are one question, "
-            + (f"drop {listed(later)}." if table.in_python else "pass ")
-            + ("" if table.in_python else table.advise(table.option("exclude", later)))
-        )
+    follows &= both >= 0.9 * both.diagonal()  # Otherwise the second has answers of its own.
+    reasons: dict[str, str] = {}
+    for first, second in np.argwhere(follows):
+        is_later = first < second or (first > second and not follows[second, first])
+        if is_later and names[first] not in reasons:
+            reasons.setdefault(names[second], f"{COPY} {quoted(names[first])}")
+    return reasons
 
 
-def doubled_options(table: Table, declared: Declared) -> dict[str, str]:
+def find_sums(answers: Answers) -> dict[str, str]:
+    """Items that are the sum or the mean of others, some of which may be reversed."""
+    scores = {at: own for at, levels in enumerate(answers.levels) if (own := _scores(levels))}
+    sizes = sorted({len(own) for own in scores.values()})
+    codes, reasons = answers.codes[:: 1 + len(answers.codes) // _MOST_ROWS], {}
+    values = {at: np.array([*own, np.nan])[codes[:, at]] for at, own in scores.items()}
+    for size in sizes[1:]:  # A sum has more values than any of its parts.
+        sums = [at for at in scores if len(scores[at]) == size]
+        parts = [at for at in values if len(scores[at]) < size]
+        parts.sort(key=lambda at: np.abs(np.subtract(sums, at)).min())
+        parts = sorted(parts[: min(_MOST_PARTS, max(2, len(codes) // 3))])
+        given, wanted = (np.column_stack([values[at] for at in own]) for own in (parts, sums))
+        slopes = np.linalg.lstsq(_centred(given), _centred(wanted), rcond=None)[0]
+        for at, own in zip(sums, slopes.T, strict=True):
+            chosen = np.flatnonzero(np.abs(own) > np.abs(own).max() / 2)
+            if len(chosen) > 1 and _is_sum(values[at], given[:, chosen] * np.sign(own[chosen])):
+                names = [answers.items[parts[part]] for part in chosen]
+                reasons[answers.items[at]] = f"{SUM} {listed(names, 3)}"
+                del values[at]
+    return reasons
+
+
+def _scores(levels: tuple[str, ...]) -> list[float]:
+    keys = list(map(key, levels))
+    if None not in (values := list(map(number, keys))):
+        return [float(value or 0) for value in values]
+    if len(levels) == 2:
+        return [0.0, 1.0] if no_level(levels) != 1 else [1.0, 0.0]
+    return np.argsort(order).astype(float).tolist() if (order := by_wording(keys)) else []
+
+
+def _centred(values: Floats) -> Floats:
+    known = ~np.isnan(values)
+    return np.where(known, values - np.nansum(values, axis=0) / known.sum(axis=0).clip(1), 0)
+
+
+def _is_sum(total: Floats, parts: Floats) -> bool:
+    summed = parts.sum(axis=1)
+    known = ~np.isnan(summed + total)
+    total, summed = total[known], summed[known]
+    if len(total) < 20 + parts.shape[1]:
+        return False
+    values, counts = np.unique(total, return_counts=True)
+    is_usual = total == values[counts.argmax()]  # A rare total agrees for most people anyway.
+    for factor in (1, 2, 1 / parts.shape[1]):
+        off = total - factor * summed
+        is_exact = np.abs(off - np.median(off)) < 0.051
+        if min(is_exact.mean(), is_exact[~is_usual].sum() / max(10, (~is_usual).sum())) >= 0.95:
+            return True
+    return False
+
+
+def doubled_options(table: Table) -> dict[str, str]:
     """KoboToolbox and ODK give multiple choice both in one cell and as a 0/1 column an option.
 
     Returns the columns of one of the two forms, each with the reason to leave it out.
@@ -95,7 +117,7 @@ def doubled_options(table: Table, declared: Declared) -> dict[str, str]:
         if len(agree) < 2 or not all(agree):
             continue
         is_single = len(set(map(key, texts)) - {""}) <= len(own)
-        if is_single or (column.complete and find_separator(column, declared.of_item(column))):
+        if is_single or (column.complete and find_separator(column)):
             reasons |= {name: f"an option of {quoted(question)}, given again" for name, _ in own}
         else:
             reasons[question] = "multiple choice, whose options have columns of their own"

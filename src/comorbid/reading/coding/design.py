@@ -1,51 +1,42 @@
 """How the sample was drawn: its strata and clusters, and rows that stand for several people."""
 
 import re
-from collections import defaultdict
 
 import numpy as np
 
 from comorbid.arrays import Ints
 from comorbid.errors import InputError
-from comorbid.reading.coding.missing import Declared
+from comorbid.reading.coding.levels import is_gap
 from comorbid.reading.coding.people import without_thousands
 from comorbid.reading.formats import limits
-from comorbid.reading.formats.cells import key, listed, natural_order, number, quoted, tidy
-from comorbid.reading.formats.exports import plain_name
+from comorbid.reading.formats.cells import key, natural_order, number, quoted, tidy
 from comorbid.reading.formats.table import Column, Table
 from comorbid.reading.formats.words import means_no_answer
 
 _TOTAL = re.compile(r"(grand )?totals?|sum|all")
-REPLICATES = "replicate weights"
-_WEIGHT = "wt|wgt|weight|gewicht|peso|poids|pond|^(rep|repl|replicate|brr|jk|bsw|r?w)$"
-_RESAMPLED = "(rep|repl|replicate|brr|jk|jackknife|boot|bootstrap|bs)"
-_REPLICATE = f".*{_RESAMPLED}_?(wt|wgt|weight)[ps]?|(wt|wgt|weight).*{_RESAMPLED}"
-_LEAST_REPLICATES = 8
-_LONGEST_SCALE = 12
 
 
 def read_design(
-    table: Table, strata_name: str | None, clusters_name: str | None, declared: Declared
+    table: Table, strata_name: str | None, clusters_name: str | None
 ) -> tuple[Ints | None, Ints | None]:
     """Each person's stratum and cluster, from 0. No two strata share a cluster's code."""
     strata = clusters = None
     if strata_name:
-        strata = _groups(table, table.columns[strata_name], declared, "stratum")
+        strata = _groups(table, table.columns[strata_name], "stratum")
     if clusters_name:
-        clusters = _groups(table, table.columns[clusters_name], declared, "cluster")
+        clusters = _groups(table, table.columns[clusters_name], "cluster")
         if strata is not None:
             clusters = np.unique(strata * (clusters.max() + 1) + clusters, return_inverse=True)[1]
     return strata, clusters
 
 
-def _groups(table: Table, column: Column, declared: Declared, kind: str) -> Ints:
-    own, keys = declared.own(column), [key(cell) for cell in column.cells]
+def _groups(table: Table, column: Column, kind: str) -> Ints:
+    keys = [key(cell) for cell in column.cells]
     words = {code for code in keys if code and number(code) is None}
     # NA is a gap among numbers, but may be a region among words.
-    only_gaps = all(map(means_no_answer, words))
-    gaps = words if only_gaps else words.intersection(declared.shared(column.name))
-    is_gap = np.array([own.covers(k, column.labels.get(k, "")) or k in gaps for k in keys])
-    if len(lacking := np.flatnonzero(is_gap[column.index])):
+    gaps = words if all(map(means_no_answer, words)) else set()
+    is_lacking = np.array([is_gap(column, code) or code in gaps for code in keys])
+    if len(lacking := np.flatnonzero(is_lacking[column.index])):
         raise InputError(
             f"{table.source}, column {quoted(column.name)}, {table.place(lacking[0])}: the {kind} "
             f"is missing. Give everyone a {kind}, or delete the people who are outside the sample "
@@ -56,29 +47,6 @@ def _groups(table: Table, column: Column, declared: Declared, kind: str) -> Ints
     used = {name for name, count in zip(names, column.counts, strict=True) if count}
     order = {name: at for at, name in enumerate(sorted(used, key=natural_order))}
     return np.array([order.get(name, 0) for name in names], np.int64)[column.index]
-
-
-def replicate_weights(table: Table, weights_name: str | None) -> dict[str, str]:
-    """Numbered columns of weights, each with the reason to leave it out."""
-    series = defaultdict(list)
-    for name in table.columns:
-        if numbered := re.fullmatch(r"(.*?)_?\d+", plain_name(name)):
-            series[numbered[1]].append(name)
-    found = []
-    for stem, names in series.items():
-        is_like = re.search(_WEIGHT, stem) or stem == plain_name(weights_name or "?")
-        if len(names) >= _LEAST_REPLICATES and is_like:
-            # Unlike a battery of questions on body weight, they are not on a short scale.
-            values = [number(tidy(cell)) or 0 for cell in table.columns[names[0]].cells]
-            is_like = any(value % 1 or value > _LONGEST_SCALE for value in values if value < 1e9)
-        if re.fullmatch(_REPLICATE, stem) or (len(names) >= _LEAST_REPLICATES and is_like):
-            found += [name for name in names if name != weights_name and names[1:]]
-    if found:
-        table.notes.append(
-            f"{len(found):,} columns look like replicate weights ({listed(found, 2)}), and were "
-            "set aside. Intervals don't use them: for the design's, give its strata and clusters."
-        )
-    return dict.fromkeys(found, REPLICATES)
 
 
 def read_frequencies(table: Table, column: Column) -> Ints:

@@ -1,26 +1,26 @@
-"""Skip patterns: follow-up questions that are asked only after a yes to a gate."""
+"""The step of coding for questions that some people were not asked, or that don't apply to them."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
-from comorbid.arrays import Bools
-from comorbid.data.answers import MISSING
+from comorbid.arrays import Bools, Codes
+from comorbid.data.answers import MISSING, Answers
 from comorbid.errors import InputError
-from comorbid.reading.coding.columns import Selection, find_items
-from comorbid.reading.coding.levels import Level, encode, find_levels, no_level
-from comorbid.reading.coding.missing import Declared, MissingCodes
-from comorbid.reading.coding.multiple_choice import option_name
+from comorbid.reading.coding import roles
+from comorbid.reading.coding.background import is_sex
+from comorbid.reading.coding.items import OTHER, Items, is_write_in, never_seen
+from comorbid.reading.coding.levels import find_levels, is_gap, no_level, plain_form
 from comorbid.reading.coding.pairs import CrossTables
+from comorbid.reading.coding.selection import ANY, drop_unasked, find_items
+from comorbid.reading.coding.state import Reading
 from comorbid.reading.formats.cells import key, listed, quoted
 from comorbid.reading.formats.limits import MAX_LEVELS
-from comorbid.reading.formats.names import find_columns, find_lists
-from comorbid.reading.formats.table import Column, Request, Table, narrowed
+from comorbid.reading.formats.names import OPTION_MARK, find_columns, find_lists
+from comorbid.reading.formats.table import narrowed
 from comorbid.reading.formats.words import YES
-
-Gates = dict[str, dict[str, Any]]  # by gate: the keys of its "yes", and its follow-up "items"
 
 # A skip shows as a cell of a cross-table that is empty, though even the strongest features would
 # put people there. They would put the least of these numbers: that of this odds ratio, this share
@@ -30,133 +30,142 @@ _LEAST_ABSENT, _LEAST_ABSENT_IN_ALL = 4, 10  # people, for one follow-up and for
 # Real interviews have slips, and second ways in. A block of follow-ups may have this few, as a
 # share of those who said no and of the follow-up's yeses.
 _BLOCK, _SLIPS_OF_NO, _SLIPS_OF_YES = 3, 0.006, 0.025
-_MOST_NAMED = 6
+# A condition is one sex's if the other has this share at most of these expected cases or more.
+_SLIPS_OF_SEX, _LEAST_EXPECTED = 0.02, 12
 
 
-def apply_gates(table: Table, request: Request, selection: Selection, declared: Declared) -> Gates:
-    """Erase the follow-ups of those who weren't asked them."""
-    names, items = [*selection.items, *selection.left_out], selection.items
-    gates: Gates = {}
-    for gate, typed in find_lists(table.source, names, request.gate, "gate"):
-        wanted = find_columns(table.source, names, [typed] if isinstance(typed, str) else typed)
-        options = {name: choice["options"] for name, choice in selection.choices.items()}
-        wanted = [o for n in wanted for o in [option_name(n, o) for o in options.get(n, ())] or [n]]
-        own = find_items(table.source, items, selection.left_out, wanted, "follow a gate")
-        if gate in own:
-            raise InputError(f"The gate {quoted(gate)} is among its own follow-ups. Take it off.")
-        own = list(dict.fromkeys([*gates.get(gate, {}).get("items", ()), *own]))
-        column = table.columns[gate]
-        levels = items.get(gate) or find_levels(column, declared.of_item(column))
-        yes = _yes_levels(table, column, levels, {name: items[name] for name in own})
-        gates[gate] = {
-            "yes": sorted({k for lv in yes for k in (lv.code, key(lv.name))}),
-            "items": own,
-        }
-    for name, column in only_asked(table, table.columns, gates).items():
-        table.columns[name] = column
-        kept = {level.code for level in items[name]}
-        items[name] = [
-            lv for lv in find_levels(column, MissingCodes(frozenset())) if lv.code in kept
+@dataclass(frozen=True)
+class Gate:
+    column: str
+    yes: list[str]  # the keys of the answers after which `items` apply
+    no: list[str]  # of its other answers, if they are known
+    items: list[str]
+
+    def is_open(self, reading: Reading) -> Bools:
+        column = reading.table.columns[self.column]
+        yes, no = ({plain_form(answer) for answer in own} for own in (self.yes, self.no))
+        by_cell = np.zeros(len(column.cells), bool)
+        for at in np.flatnonzero(column.counts).tolist():
+            if not is_gap(column, code := key(column.cells[at])):
+                answer = key(column.labels.get(code, code))
+                forms = {plain_form(answer), plain_form(key(f"{answer} ({code})"))}
+                forms |= set() if forms & (yes | no) else {code}
+                by_cell[at] = bool(forms & yes)
+                is_new = reading.strict and no and not forms & (yes | no)
+                if is_new and not is_write_in(reading, column, answer, [at]):
+                    raise never_seen(reading, column, at, self.yes + self.no)
+        return by_cell[column.index]
+
+
+@dataclass(frozen=True)
+class Gates:
+    gates: list[Gate] = field(default_factory=list)
+
+    @classmethod
+    def fit(
+        cls, reading: Reading, answers: Answers, cross: CrossTables | None, made: Collection[str]
+    ) -> Self:
+        """Nobody was asked about the items that were `made` from codes or numbers."""
+        stated = list(_stated(reading, answers))
+        settled = {*reading.as_typed, *(item for gate in stated for item in gate.items)}
+        skips = list(_skips(reading, answers, cross, {*made, *settled})) if cross else []
+        for gate in stated + skips:
+            line = f"Asked only after a yes to {quoted(gate.column)}: {listed(gate.items, 12)}."
+            if gate in skips:
+                line = f"{line[:-1]}. For the others they were filled in, and count as not asked."
+            reading.decide(line, gate.items if gate in skips else ())
+        return cls([*stated, *skips, *_one_sex_only(reading, answers, made, settled)])
+
+    def apply(self, reading: Reading) -> None:
+        """A follow-up is blank wherever its gate is not a yes."""
+        table, present = reading.table, []
+        for gate in self.gates:
+            if gate.column in table.columns and table.columns[gate.column].complete:
+                present.append((gate, gate.is_open(reading)))
+            else:
+                table.notes.append(
+                    f"The gate {quoted(gate.column)} is absent, so its follow-ups count as they "
+                    "were given."
+                )
+        for gate, is_open in present:
+            for column in filter(None, map(table.columns.get, gate.items)):
+                if column.complete:
+                    index = narrowed(column.index, len(column.cells))
+                    index[~is_open] = len(column.cells)
+                    reading.add(replace(column, cells=[*column.cells, ""], index=index))
+
+
+def _gate(column: str, levels: tuple[str, ...], yes: Collection[int], items: list[str]) -> Gate:
+    keys = {at: key(name) for at, name in enumerate(levels) if name != OTHER}
+    answers = ([keys[at] for at in keys if (at in yes) == is_yes] for is_yes in (True, False))
+    return Gate(column, next(answers), next(answers), items)
+
+
+def _coded(reading: Reading, name: str) -> tuple[tuple[str, ...], Codes]:
+    items, levels = Items.fit(reading, [name])
+    return levels[name], items.apply(reading, levels)[:, 0]
+
+
+def _stated(reading: Reading, answers: Answers) -> Iterator[Gate]:
+    source, names = reading.table.source, [*reading.items, *reading.left_out]
+    for gate, typed in find_lists(source, names, reading.request.gate, "gate"):
+        wanted = [
+            own
+            for name in find_columns(source, names, [typed] if isinstance(typed, str) else typed)
+            for own in [n for n in reading.items if n.startswith(name + OPTION_MARK)] or [name]
         ]
-        if len(items[name]) < 2:
-            selection.leave_out(name, "constant among the people who were asked")
-    return gates
-
-
-def only_asked(table: Table, columns: Mapping[str, Column], gates: Gates) -> dict[str, Column]:
-    """The follow-ups among `columns`, blank wherever their gate is not a yes."""
-    erased: dict[str, Column] = {}
-    for gate, about in gates.items():
-        if gate not in columns or not columns[gate].complete:
-            table.notes.append(
-                f"The gate {quoted(gate)} is absent, so its follow-ups count as they were given."
+        items = find_items(source, reading.items, reading.left_out, wanted, "follow a gate")
+        if gate in items:
+            raise InputError(f"The gate {quoted(gate)} is among its own follow-ups. Take it off.")
+        is_short = 2 <= len(find_levels(reading.table.columns[gate])) <= MAX_LEVELS
+        levels, codes = _coded(reading, gate) if is_short else ((), np.empty(0, np.int8))
+        follow_ups = answers.codes[:, [answers.items.index(item) for item in items]]
+        if not (yes := _yes_levels(levels, codes, follow_ups)):
+            raise InputError(
+                f"{source}: neither the wording nor the follow-ups show which answer to the gate "
+                f"{quoted(gate)} is the yes. Recode it as yes and no, or as 1 and 0."
             )
-            continue
-        asked = _says(columns[gate], set(about["yes"]))
-        n_other = np.zeros(table.n_rows, bool)
-        for name in about["items"]:
-            if (column := erased.get(name) or columns.get(name)) and column.complete:
-                n_other |= ~asked & _stands_out(columns[name], ~asked)
-                index = narrowed(column.index, len(column.cells))
-                index[~asked] = len(column.cells)
-                erased[name] = replace(column, cells=[*column.cells, ""], index=index)
-        if n_other.any():
-            table.notes.append(
-                f"Some people ({n_other.sum():,} of {(~asked).sum():,}) did not say yes to "
+        closed = ~np.isin(codes, yes)
+        if n_answered := _stand_out(follow_ups[closed]).any(axis=1).sum():
+            reading.table.notes.append(
+                f"Some people ({n_answered:,} of {closed.sum():,}) did not say yes to "
                 f"{quoted(gate)}, yet seem to have answered its follow-ups. Those answers count "
                 "as not asked."
             )
-    return erased
+        yield _gate(gate, levels, yes, items)
 
 
-def _says(column: Column, keys: set[str]) -> Bools:
-    codes = map(key, column.cells)
-    return np.array([key(column.labels.get(code, code)) in keys for code in codes])[column.index]
+def _stand_out(codes: Codes) -> Bools:
+    """The answers other than the one that fills each column for most of these people."""
+    fillers = [np.bincount(column + 1, minlength=1).argmax() - 1 for column in codes.T]
+    return (codes != fillers) & (codes != MISSING)
 
 
-def _stands_out(column: Column, among: Bools) -> Bools:
-    """Who has an answer other than the one that fills the column for most of these people."""
-    keys, codes = np.unique([key(cell) for cell in column.cells], return_inverse=True)
-    codes = codes[column.index]
-    filler = np.bincount(codes[among], minlength=1).argmax()
-    return (codes != filler) & (keys != "")[codes]
-
-
-def _yes_levels(
-    table: Table, gate: Column, levels: list[Level], follow_ups: dict[str, list[Level]]
-) -> list[Level]:
+def _yes_levels(levels: tuple[str, ...], codes: Codes, follow_ups: Codes) -> list[int]:
     """By their wording or, as with 1 and 2, all but the one after which nobody's answers vary."""
-    if yes := [level for level in levels if key(level.name) in YES]:
+    if yes := [at for at, name in enumerate(levels) if key(name) in YES]:
         return yes
-    no = no_level(levels)
-    if no is None and 2 <= len(levels) <= MAX_LEVELS:
-        codes, varying = encode(gate, levels), []
-        for at in range(len(levels)):
-            own = [_stands_out(table.columns[name], codes == at) for name in follow_ups]
-            blank = [encode(table.columns[n], lv) == MISSING for n, lv in follow_ups.items()]
-            varying.append(
-                np.mean([(o & ~b)[codes == at] for o, b in zip(own, blank, strict=True)])
-            )
+    if (no := no_level(levels)) is None and len(levels) > 1:
+        varying = [_stand_out(follow_ups[codes == at]).mean() for at in range(len(levels))]
         least, next_least = np.argsort(varying)[:2]
-        no = levels[least] if varying[least] < varying[next_least] / 5 else None
-    if no is None or len(levels) < 2:
-        raise InputError(
-            f"{table.source}: neither the wording nor the follow-ups show which answer to the gate "
-            f"{quoted(gate.name)} is the yes. Recode it as yes and no, or as 1 and 0."
-        )
-    return [level for level in levels if level != no]
-
-
-def note_skips(
-    table: Table, items: dict[str, list[Level]], cross: CrossTables, diagnoses: Collection[str]
-) -> None:
-    """Nobody was asked about `diagnoses`, though some are made only beside another."""
-    skips = dict(_skips(items, cross, np.isin(list(items), list(diagnoses))))
-    if not skips:
-        return
-    shown = [f"{listed(own)} after {quoted(gate)}" for gate, own in [*skips.items()][:_MOST_NAMED]]
-    option = table.option("gate", [f"{gate}={','.join(own)}" for gate, own in skips.items()])
-    table.notes.append(
-        "Some items look like follow-ups that were skipped after a no to a gate, and then filled "
-        f"with one answer: {'; '.join(shown)}. A skip pattern makes a false feature. If they were "
-        f"asked only after a yes, pass {table.advise(option)}"
-    )
+        no = int(least) if varying[least] < varying[next_least] / 5 else None
+    return [] if no is None else [at for at in range(len(levels)) if at != no]
 
 
 def _skips(
-    items: dict[str, list[Level]], cross: CrossTables, unasked: Bools
-) -> Iterator[tuple[str, list[str]]]:
-    names, starts = list(items), cross.starts
-    is_yes = np.array([key(level.name) in YES for own in items.values() for level in own])
-    nos = [no_level(own) for own in items.values()]
+    reading: Reading, answers: Answers, cross: CrossTables, settled: Collection[str]
+) -> Iterator[Gate]:
+    names, starts = answers.items, cross.starts
+    is_free = np.array([name in reading.items and name not in settled for name in names])
+    nos = [no_level(levels) for levels in answers.levels]
+    is_yes = np.array([key(name) in YES for levels in answers.levels for name in levels])
     is_other = np.array(
-        [no not in (None, lv) for no, own in zip(nos, items.values(), strict=True) for lv in own]
+        [no not in (None, at) for no, n in zip(nos, cross.sizes, strict=True) for at in range(n)]
     )
-    for gate, levels in enumerate(items.values()):
+    for gate in np.flatnonzero(is_free).tolist():
+        levels, no = answers.levels[gate], nos[gate]
         rows = cross.counts[starts[gate] : starts[gate] + len(levels)]
-        for at, level in enumerate(levels):
-            if unasked[gate] or (level != nos[gate] and (nos[gate] or len(levels) > 2)):
-                continue
+        for at in [no] if no is not None else (0, 1) if len(levels) == 2 else ():
             closed, opened = rows[at], rows.sum(axis=0) - rows[at]
             filler = cross.commonest(closed)
             n_no, n_yes = np.add.reduceat(closed, starts), np.add.reduceat(opened, starts)
@@ -167,12 +176,71 @@ def _skips(
             by_odds = yeses * n_no / (_ODDS_RATIO * np.maximum(opposite, 1))
             smaller = np.where(has_own_code, yeses, np.minimum(yeses, opposite))
             expected = np.min([by_odds, _SHARE_OF_NO * n_no, _SHARE_OF_CELL * smaller], axis=0)
-            follows = ~unasked & (expected - slips >= _LEAST_ABSENT)
-            follows &= (slips <= _SLIPS_OF_NO * n_no) & (slips <= _SLIPS_OF_YES * yeses)
-            follows &= ~is_yes[filler] & (has_own_code | ~is_other[filler])
+            may = is_free & (slips <= _SLIPS_OF_NO * n_no) & (slips <= _SLIPS_OF_YES * yeses)
+            may &= ~is_yes[filler] & (has_own_code | ~is_other[filler])
             # Where no wording says which is the no, only the order of the columns tells the gate.
-            follows[gate if nos[gate] else slice(gate + 1)] = False
-            if follows.sum() < _BLOCK:
-                follows &= slips == 0
-            if (expected - slips)[follows].sum() >= _LEAST_ABSENT_IN_ALL:
-                yield names[gate], [names[item] for item in np.flatnonzero(follows)]
+            may[gate if no is not None else slice(gate + 1)] = False
+            follows = _follow_ups(gate, may, slips, expected - slips)
+            if not follows.any():
+                continue
+            items = [names[item] for item in np.flatnonzero(follows)]
+            is_filled = answers.codes[:, follows] == (filler - starts)[follows]
+            said_yes = ~np.isin(answers.codes[:, gate], (at, MISSING))
+            if len(items) > 1 and not follows[gate:].any() and not is_filled[said_yes].all(1).any():
+                drop_unasked(reading, {names[gate]: f"{ANY} {listed(items, 3)}"})
+            else:
+                yield _gate(names[gate], levels, set(range(len(levels))) - {at}, items)
+
+
+def _follow_ups(gate: int, may: Bools, slips: np.ndarray, absent: np.ndarray) -> Bools:
+    """The block after the gate, and elsewhere only what nobody at all has after a no.
+
+    A hard item of a strong scale is nearly as rare after a no to an easy one.
+    """
+    after = (np.arange(len(may)) > gate) & (np.cumsum(~may) == np.cumsum(~may)[gate])
+    clear = np.flatnonzero(after & (absent >= _LEAST_ABSENT))
+    block = after & (np.arange(len(may)) <= clear.max(initial=-1))
+    block &= slips == 0 if len(clear) < _BLOCK else True
+    block &= absent[block].sum() >= _LEAST_ABSENT_IN_ALL
+    return block | (may & (slips == 0) & (absent >= 2 * _LEAST_ABSENT_IN_ALL))
+
+
+def _one_sex_only(
+    reading: Reading, answers: Answers, codes: Collection[str], settled: set[str]
+) -> Iterator[Gate]:
+    """Conditions that only one sex has. As zeros for the other, they would make sex a feature."""
+    nos = [no_level(levels) if len(levels) == 2 else None for levels in answers.levels]
+    free = {*reading.items} - settled
+    free -= {*codes} if settled.intersection(reading.request.codes) else set()
+    places = [at for at, name in enumerate(answers.items) if nos[at] is not None and name in free]
+    for name in reading.left_out if places else ():
+        column, role = reading.table.columns.get(name), reading.roles.get(name)
+        if not column or len(column.cells) > MAX_LEVELS or column.unusable or name in settled:
+            continue
+        is_studied = role in (roles.COVARIATE, roles.GROUPS)
+        is_named = is_sex(column, [level.name for level in find_levels(column)])
+        if not (is_studied and (is_named or codes) or is_named and not reading.request.columns):
+            continue
+        levels, sexes = _coded(reading, name)
+        sizes = np.bincount(sexes + 1, minlength=3)[1:]
+        pair = np.argsort(-sizes, kind="stable")[:2].tolist()
+        if not sizes[pair].all() or sizes[pair].sum() < 0.9 * sizes.sum():
+            continue
+        only: tuple[list[str], list[str]] = ([], [])
+        for at in places:
+            given = answers.codes[:, at]
+            has = np.bincount(sexes[given == 1 - int(nos[at] or 0)] + 1, minlength=len(sizes) + 1)
+            asked = np.bincount(sexes[given != MISSING] + 1, minlength=len(sizes) + 1)
+            for side, (own, other) in enumerate((pair, pair[::-1])):
+                expected = has[own + 1] / max(asked[own + 1], 1) * asked[other + 1]
+                if expected >= _LEAST_EXPECTED and has[other + 1] <= _SLIPS_OF_SEX * expected:
+                    only[side].append(answers.items[at])
+        # A covariate of another name is taken for sex only if each side has codes of its own.
+        for side in (0, 1) if is_named or all(only) else ():
+            if only[side]:
+                reading.decide(
+                    f"{listed(only[side])} apply only where {quoted(name)} is "
+                    f"{quoted(levels[pair[side]])}, and are missing for the others.",
+                    [name],
+                )
+                yield _gate(name, levels, set(range(len(levels))) - {pair[1 - side]}, only[side])

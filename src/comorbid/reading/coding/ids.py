@@ -5,23 +5,25 @@ import re
 import numpy as np
 
 from comorbid.arrays import Ints
-from comorbid.reading.coding.levels import AN_ID
+from comorbid.reading.coding.selection import AN_ID
+from comorbid.reading.coding.state import Reading
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import key, number, quoted
 from comorbid.reading.formats.exports import find_tool, named, plain_name, tool_id
 from comorbid.reading.formats.names import find_column, is_index_name, matching_name
-from comorbid.reading.formats.table import MOST_SPELLINGS, Column, Request, Table
+from comorbid.reading.formats.table import MOST_SPELLINGS, Column, Table
 
 ROW_LABELS = "an index of the rows"
 _FORM_STATES = {"", "na", "0", "1", "2", "incomplete", "unverified", "complete"}  # REDCap's
 
 
-def find_id_column(table: Table, request: Request, rows_dropped: bool = False) -> str | None:
+def find_id_column(reading: Reading, rows_dropped: bool) -> str | None:
     """The one that was named or else, if it tells people apart, one that is called `id`.
 
     Failing those, an index that says more than the rows' order. A survey tool's own id serves
     where the people's numbers are not the rows' in the file.
     """
+    table, request = reading.table, reading.request
     if request.id_column:
         return find_column(table.source, table.names, request.id_column)
     if table.in_python:
@@ -50,7 +52,7 @@ def find_id_column(table: Table, request: Request, rows_dropped: bool = False) -
     if is_unnamed(column.name):
         if counting:
             return None
-        table.notes.append(f"The rows' labels, in {quoted(column.name)}, were taken as the ids.")
+        reading.decide(f"The rows' labels, in {quoted(column.name)}, were taken as the ids.")
     return column.name
 
 

@@ -37,7 +37,8 @@ class Labels:
 
     def add_to_codes(self, table: Table, codes: list[str]) -> None:
         by_key = {code_key(code): code for code in codes}
-        self._add(table, {by_key.get(code_key(tidy(n))): text for n, text in self._given.items()})
+        given = {tidy(name): text for name, text in self._given.items()}
+        self._add(table, {n if n in codes else by_key.get(code_key(n)): given[n] for n in given})
 
     def check_used(self, names: list[str]) -> None:
         if self._given and not self._is_used:
@@ -62,18 +63,26 @@ def read_beside(path: Path, encoding: str | None, header: bool) -> Table:
         return read_table(path, Request(header=header, whole=None, encoding=encoding))
 
 
-def _read_labels(path: Path, encoding: str | None) -> Mapping[str, str]:
+def read_pairs(
+    path: Path, encoding: str | None, first: str, second: str, what: str
+) -> list[tuple[str, str]]:
+    """The two columns that a header names by these patterns, or else the first two."""
     file = read_beside(path, encoding, header=False)
     columns = [[column.cells[cell] for cell in column.index] for column in file.columns.values()]
     if len(columns) < 2:
-        raise InputError(f"{path} has one column. Give it two: the names, and their labels.")
+        raise InputError(f"{path} has one column. Give it two: {what}.")
     header = file.names if file.has_header else [tidy(cells[0]) for cells in columns]
-    positions = [0, 1]
-    if named(_NAME, header) and named(_LABEL, header):  # a codebook may have further columns
-        positions = [header.index(named(pattern, header)[0]) for pattern in (_NAME, _LABEL)]
+    seconds = named(second, header)
+    firsts, positions = [name for name in named(first, header) if name not in seconds], [0, 1]
+    if firsts and seconds:  # a codebook may have further columns
+        positions = [header.index(firsts[0]), header.index(seconds[0])]
         columns = [cells[not file.has_header :] for cells in columns]
+    return list(zip(*(map(tidy, columns[at]) for at in positions), strict=True))
+
+
+def _read_labels(path: Path, encoding: str | None) -> Mapping[str, str]:
     labels: dict[str, str] = {}
-    for name, label in zip(*(map(tidy, columns[at]) for at in positions), strict=True):
+    for name, label in read_pairs(path, encoding, _NAME, _LABEL, "the names, and their labels"):
         if name and label and labels.setdefault(name, label) != label:
             raise InputError(f"{path} gives {quoted(name)} two different labels. Keep one.")
     return labels

@@ -8,14 +8,18 @@ import numpy as np
 
 from comorbid.arrays import Ints
 from comorbid.errors import InputError
+from comorbid.reading.coding.state import Reading
 from comorbid.reading.formats import limits
-from comorbid.reading.formats.cells import key, listed, quoted, spelling
+from comorbid.reading.formats.cells import key, quoted, spelling
 from comorbid.reading.formats.names import column_names, find_column, find_columns
 from comorbid.reading.formats.table import Column, Request, Table, narrowed
 
 
-def widen(table: Table, request: Request) -> Table:
-    """A long table with one row for each person. Columns that vary within a person go."""
+def widen(table: Table, request: Request, least_people: int) -> Table:
+    """A long table with one row for each person. Columns that vary within a person go.
+
+    So do the questions, or diagnoses, of fewer than `least_people`.
+    """
     source, chosen = table.source, find_columns(table.source, table.names, request.long)
     if len(chosen) > 2:
         raise InputError("--long takes the column of questions, and then that of answers.")
@@ -39,11 +43,12 @@ def widen(table: Table, request: Request) -> Table:
     ]
     listed_only = Column("", ["1"], np.zeros(table.n_rows, np.uint8))
     answers = table.columns[chosen[1]] if chosen[1:] else listed_only
+    n_others = len(columns)
     order = np.argsort(questions, kind="stable")
     for item, rows in zip(
         items, np.split(order, np.bincount(questions).cumsum()[:-1]), strict=True
     ):
-        if item:
+        if item and len(np.unique(people[rows])) >= least_people:
             columns.append(_answers_to(table, item, answers, rows, people[rows], len(ids)))
             columns[-1].wording = asked.labels.get(key(item), "")
     names = column_names([column.name for column in columns])
@@ -51,6 +56,11 @@ def widen(table: Table, request: Request) -> Table:
         column.name = name
     wide = Table(source, names, dict(zip(names, columns, strict=True)), len(ids))
     wide.notes, wide.row_word = table.notes, table.row_word
+    if n_rare := sum(map(bool, items)) - len(columns) + n_others:
+        wide.notes.append(
+            f"Values of {quoted(asked.name)} that fewer than {least_people} people have "
+            f"({n_rare:,}) could tell who they are, and were passed over."
+        )
     wide.row_numbers = (
         first_rows + 1 if table.row_numbers is None else table.row_numbers[first_rows]
     )
@@ -58,15 +68,16 @@ def widen(table: Table, request: Request) -> Table:
 
 
 def one_row_a_person(
-    table: Table, person: str, joined: Collection[str], in_use: Collection[str]
+    reading: Reading, person: str, joined: Collection[str], in_use: Collection[str]
 ) -> None:
-    """A person's cells of the `joined` columns become one. Other columns must not vary."""
+    """A person's cells of the `joined` columns become one. Those `in_use` must not vary."""
+    table = reading.table
     table.drop_rows(table.empty_rows)
     if table.columns[person].counts.max(initial=0) < 2:
         return
     people, ids = _people(table, person)
+    reading.row_of = people
     first_rows, n_rows = np.unique(people, return_index=True)[1], table.n_rows
-    varying = []
     for name, column in table.columns.items():
         if name in joined:
             own, cells = np.divmod(
@@ -88,15 +99,12 @@ def one_row_a_person(
                         f"{table.source}, {table.place(clashes[0])}: this person has another "
                         f"{quoted(name)} in a later row. Give each person one value of it."
                     )
-                varying.append(name)
                 column.unusable = "it varies within a person"
             column.index = column.index[source_rows][people]
     table.drop_rows(np.setdiff1d(np.arange(n_rows), first_rows))
-    table.notes.append(
+    reading.decide(
         f"The {n_rows:,} rows are {len(ids):,} people, by {quoted(person)}. Each has the codes of "
         "all their rows."
-        + f" These columns vary within a person, and can't be used: {listed(varying)}."
-        * bool(varying)
     )
 
 

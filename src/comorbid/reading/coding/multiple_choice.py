@@ -2,18 +2,27 @@
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from comorbid.errors import InputError
-from comorbid.reading.coding.missing import MissingCodes
-from comorbid.reading.coding.tick_boxes import NOT_TICKED, TICKED
+from comorbid.reading.coding.items import never_seen
+from comorbid.reading.coding.levels import (
+    LEAST_NAMED,
+    NOT_TICKED,
+    TICKED,
+    blanks_of,
+    commonest,
+    is_gap,
+    is_stock,
+)
+from comorbid.reading.coding.state import Reading
 from comorbid.reading.formats import limits
 from comorbid.reading.formats.cells import key, listed, natural_order, quoted, tidy
-from comorbid.reading.formats.names import OPTION_MARK
+from comorbid.reading.formats.names import OPTION_MARK, find_columns
 from comorbid.reading.formats.table import MOST_SPELLINGS, Column, Table
 from comorbid.reading.formats.words import means_no_answer
 
@@ -36,12 +45,141 @@ _CODES = re.compile(r"\d+(,\d+)+")
 _GROUPED = re.compile(r"\d{1,3}(,\d{3})+")
 _NONE = re.compile(r"none( of (the above|these|them))?|nothing")
 _MOST_OPTIONS = 50
-_FEW_WRITTEN_IN, _FEW_PEOPLE = 2, 20
 
 
-def find_separator(column: Column, missing: MissingCodes, asked: bool = False) -> str | None:
+@dataclass(frozen=True)
+class Choice:
+    separator: str
+    options: list[str]
+    blank: str  # what a blank cell says of each option
+    open: bool  # people wrote in options of their own, which are passed over
+    blanks: list[str] = field(default_factory=list)  # the keys that stand for a blank, as R's NA
+    refusals: bool = False  # whether an option such as "Don't know" is no answer
+
+    @classmethod
+    def fit(cls, reading: Reading, column: Column, separator: str) -> Self:
+        cells = _cells(column)
+        chosen = {cell: _split(cell, separator) for cell in cells}
+        chosen = _rejoined(chosen) if separator == "comma" else chosen
+        refusals = column.name not in reading.as_typed
+        spellings: dict[str, Counter[str]] = defaultdict(Counter)
+        holding = defaultdict(list)
+        for at, cell in enumerate(map(_one_line, column.cells)):
+            for part in chosen.get(cell, ()):
+                if not is_gap(column, key(part)) and not (refusals and means_no_answer(key(part))):
+                    spellings[key(part)][part] += int(column.counts[at])
+                    holding[key(part)].append(at)
+        kept = [
+            code
+            for code in sorted(spellings, key=natural_order)
+            if is_stock(code)
+            or spellings[code].total() >= LEAST_NAMED
+            and len(reading.people(column, holding[code])) >= LEAST_NAMED
+        ]
+        if len(kept) > limits.MAX_LEVELS:
+            raise InputError(
+                f"{reading.table.source}: the column {quoted(column.name)} has {len(kept):,} "
+                f"options that people share, and the limit is {limits.MAX_LEVELS}. Leave it out."
+            )
+        # Where people could say that none applies, a blank is no answer.
+        blank = "" if any(_NONE.fullmatch(code) for code in kept) else NOT_TICKED
+        options, is_open = [commonest(spellings[code]) for code in kept], len(kept) < len(spellings)
+        return cls(separator, options, blank, is_open, sorted(blanks_of(column)), refusals)
+
+    def columns(self, reading: Reading, column: Column) -> list[Column]:
+        position = {key(option): at for at, option in enumerate(self.options)}
+        answers = ["", NOT_TICKED, TICKED]
+        by_cell = np.zeros((len(position), len(column.cells)), np.uint8)
+        for at, cell in enumerate(map(_one_line, column.cells)):
+            if not cell or key(cell) in self.blanks:
+                by_cell[:, at] = answers.index(self.blank)
+            if is_gap(column, key(cell)) or not column.counts[at]:
+                continue
+            parts = _known_parts(_split(cell, self.separator), position)
+            given = [part for part in parts if not is_gap(column, key(part))]
+            given = [part for part in given if not (self.refusals and means_no_answer(key(part)))]
+            by_cell[:, at] = bool(given) or not parts
+            for part in given:
+                if key(part) in position:
+                    by_cell[position[key(part)], at] = answers.index(TICKED)
+                elif reading.strict and not self.open:
+                    raise never_seen(reading, column, at, self.options, part)
+        name, wording = column.name + OPTION_MARK, (column.wording or column.name) + OPTION_MARK
+        return [
+            Column(name + option, answers, own[column.index], wording=wording + option)
+            for option, own in zip(self.options, by_cell, strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class Choices:
+    split: dict[str, Choice] = field(default_factory=dict)  # by column
+    whole: list[str] = field(default_factory=list)  # lists of codes that are levels as typed
+
+    @classmethod
+    def fit(cls, reading: Reading) -> Self:
+        table, split, whole = reading.table, {}, []
+        asked = find_columns(table.source, table.names, reading.request.multiple_choice)
+        for name in (name for name in reading.items if table.columns[name].complete):
+            column = table.columns[name]
+            separator = find_separator(column, name in asked)
+            maybe_codes = len(column.cells) <= MOST_SPELLINGS and _may_be_options(column)
+            if name in reading.as_typed:
+                whole += [name] if separator or maybe_codes else []
+            elif separator and (choice := Choice.fit(reading, column, separator)).options:
+                split[name] = choice
+                reading.decide(
+                    f"{quoted(name)} holds several options in a cell, and was read as a yes-or-no "
+                    f"item for each: {listed(choice.options, 12)}. A blank is "
+                    + (f'"{NOT_TICKED}".' if choice.blank else "missing.")
+                    + f" Options that fewer than {LEAST_NAMED} people gave were passed over."
+                    * choice.open,
+                    [] if name in asked else [name],
+                )
+            elif maybe_codes:
+                table.notes.append(
+                    f"{quoted(name)} was read as numbers with decimal commas. If its cells are "
+                    f"lists of codes, pass {table.option('multiple-choice', [name])}"
+                )
+        n_options = sum(len(choice.options) for choice in split.values())
+        limits.check_items(table.source, n_options, at_least=True)
+        limits.check_shape(table.source, table.n_rows, 0, len(table.columns) + n_options)
+        choices = cls(split, whole)
+        for name, options in choices.options.items():
+            for taken in filter(table.names.__contains__, options):
+                raise InputError(
+                    f"{table.source} has both the multiple-choice column {quoted(name)} and the "
+                    f"column {quoted(taken)}. Leave the first out."
+                )
+        return choices
+
+    def apply(self, reading: Reading) -> None:
+        columns = reading.table.columns
+        for name in filter(columns.__contains__, self.split):
+            for option in self.split[name].columns(reading, columns[name]):
+                reading.add(option)
+        for column in filter(None, map(columns.get, self.whole)):
+            # `1,2` and `1,20` are different texts, and not one number.
+            cells = [c.replace(",", ", ") if _CODES.fullmatch(tidy(c)) else c for c in column.cells]
+            reading.add(replace(column, cells=cells))
+
+    @property
+    def options(self) -> dict[str, list[str]]:
+        """By column, the names of its items."""
+        return {n: [n + OPTION_MARK + o for o in own.options] for n, own in self.split.items()}
+
+
+def read_in_full(table: Table) -> None:
+    """Read again the columns that had too many combinations of options to be held."""
+    names = [n for n, own in table.columns.items() if not own.complete and find_separator(own)]
+    if names and table.read_whole:
+        table.columns.clear()
+        table.columns = table.read_whole(names).columns
+
+
+def find_separator(column: Column, asked: bool = False) -> str | None:
     """What stands between the options, if the cells hold several."""
-    cells = _cells(column, missing, MOST_SPELLINGS)
+    cells = _cells(column, MOST_SPELLINGS)
     if column.labels or column.ordered or not re.search(r"[,;| +/\[]", "".join(cells)):
         cells = cells if asked else Counter()
     marked = [name for name in _SEPARATORS if any(_split(cell, name)[1:] for cell in cells)]
@@ -85,111 +223,23 @@ def _holds_options(cells: Counter[str], separator: str) -> bool:
         decimals = [cell.partition(",")[2] for cell in numbers]
         merged = len(set(map(key, numbers))) < len(numbers)
         usual = set(decimals) <= {"5", "25", "75", "50"} or any(d[0] == "0" for d in decimals)
-        return not usual and (merged or (len(rests) > 1 and mostly_alone and recombined))
+        are_options = len(rests) > 1 and mostly_alone and recombined and rests <= alone | starts
+        return not usual and (merged or are_options)
     return (mostly_alone and recombined) or (has_three and len(starts & rests & shared) > 1)
 
 
-def may_be_options(column: Column) -> bool:
+def _may_be_options(column: Column) -> bool:
     """Whether a cell such as `1,2`, which was read as a number, could be two of the codes."""
-    cells = set(map(tidy, column.cells))
+    cells = set(_cells(column))
     pairs = [cell.split(",") for cell in cells if _CODES.fullmatch(cell)]
     usual = all(parts[1] in ("0", "5") for parts in pairs)
     return not usual and all(cells.issuperset(parts) for parts in pairs)
 
 
-def with_codes_apart(column: Column) -> Column:
-    """`1,2` and `1,20` as the different texts that they are, and not as one number."""
-    cells = [c.replace(",", ", ") if _CODES.fullmatch(tidy(c)) else c for c in column.cells]
-    return replace(column, cells=cells)
-
-
-def describe_options(
-    table: Table, column: Column, separator: str, missing: MissingCodes
-) -> dict[str, Any]:
-    """What a model must remember of the column: how to split it, and into which options."""
-    cells = _cells(column, missing)
-    chosen = {cell: _split(cell, separator) for cell in cells}
-    if separator == "comma":
-        chosen = _rejoined(chosen)
-    spellings: dict[str, Counter[str]] = defaultdict(Counter)
-    for cell, parts in chosen.items():
-        for part in parts:
-            if not missing.covers(key(part)):
-                spellings[key(part)][part] += cells[cell]
-    lone = {code for code, own in spellings.items() if own.total() == 1 and not code.isdigit()}
-    # People wrote in answers of their own. Only in a tiny table may a real option be so rare.
-    is_open = len(lone) > (_FEW_WRITTEN_IN if cells.total() < _FEW_PEOPLE else 0)
-    kept = sorted(spellings.keys() - lone if is_open else spellings, key=natural_order)
-    if not 0 < len(kept) <= limits.MAX_LEVELS:
-        raise InputError(
-            f"{table.source}: the column {quoted(column.name)} has {len(kept):,} options that "
-            f"people share, and multiple choice needs from 1 to {limits.MAX_LEVELS}. Leave it out."
-        )
-    options = [
-        min(spellings[code].items(), key=lambda pair: (-pair[1], pair[0]))[0] for code in kept
-    ]
-    # Where people could say that none applies, a blank is no answer.
-    blank = "" if any(_NONE.fullmatch(code) for code in kept) else NOT_TICKED
-    table.notes.append(
-        f"{quoted(column.name)} holds several options in a cell, and was read as a yes-or-no item "
-        f"for each: {listed(options, 12)}. A blank is "
-        + (f'"{NOT_TICKED}". ' if blank else "missing. ")
-        + f"Options that only one person gave ({len(lone):,}) were passed over. " * is_open
-        + f"To keep each combination as one level, pass {table.option('as-typed', [column.name])}"
-    )
-    if refusals := [option for option in options if means_no_answer(key(option))]:
-        table.notes.append(
-            f"In {quoted(column.name)}, {listed(refusals)} was kept as an option. If it means no "
-            f"answer, pass {table.advise(table.missing_option(column.name, refusals))}"
-        )
-    return {"separator": separator, "options": options, "blank": blank, "open": is_open}
-
-
-def option_name(name: str, option: str) -> str:
-    return f"{name}{OPTION_MARK}{option}"
-
-
-def option_columns(
-    table: Table, column: Column, choice: dict[str, Any], missing: MissingCodes, strict: bool = True
-) -> list[Column]:
-    """An option that `choice` doesn't know is an error if `strict`, unless its list is open."""
-    position = {key(option): at for at, option in enumerate(choice["options"])}
-    answers = ["", NOT_TICKED, TICKED]
-    by_cell = np.zeros((len(position), len(column.cells)), np.uint8)
-    for at, cell in enumerate(map(_one_line, column.cells)):
-        if not cell:
-            by_cell[:, at] = answers.index(choice["blank"])
-        if missing.covers(key(cell)) or not column.counts[at]:
-            continue
-        parts = _known_parts(_split(cell, choice["separator"]), position)
-        given = [part for part in parts if not missing.covers(key(part))]
-        by_cell[:, at] = bool(given) or not parts
-        for part in given:
-            if key(part) in position:
-                by_cell[position[key(part)], at] = answers.index(TICKED)
-            elif strict and not choice["open"]:
-                place = table.place(int(np.argmax(column.index == at)))
-                flag = 'handle_unknown="missing"' if table.in_python else "--missing"
-                raise InputError(
-                    f"{table.source}, column {quoted(column.name)}, {place}: the option "
-                    f"{quoted(part)} was never seen in the fit, which had "
-                    f"{listed(choice['options'], 12)}. Correct it, or pass it over with {flag}."
-                )
-    return [
-        Column(
-            option_name(column.name, option),
-            answers,
-            own[column.index],
-            wording=option_name(column.wording or column.name, option),
-        )
-        for option, own in zip(choice["options"], by_cell, strict=True)
-    ]
-
-
-def _cells(column: Column, missing: MissingCodes, most: int | None = None) -> Counter[str]:
+def _cells(column: Column, most: int | None = None) -> Counter[str]:
     cells: Counter[str] = Counter()
     for cell, count in zip(column.cells[:most], column.counts[:most].tolist(), strict=True):
-        if count and not missing.covers(key(cell)):
+        if count and not is_gap(column, key(cell)):
             cells[_one_line(cell)] += count
     return cells
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from comorbid.arrays import Codes, Floats, Ints
+from comorbid.arrays import Floats, Ints
+from comorbid.data.answers import Answers
 
 _MOST_LEVELS = 3_000  # of all items together
 _MOST_PRODUCTS = 2e10  # a fraction of a second; a larger table is sampled
@@ -24,9 +25,9 @@ class CrossTables(NamedTuple):
         return np.maximum.reduceat(np.where(row == most, np.arange(len(row)), 0), self.starts)
 
 
-def cross_tables(codes: Codes, n_levels: list[int]) -> CrossTables | None:
+def cross_tables(answers: Answers) -> CrossTables | None:
     """None for a table that is too wide for them."""
-    sizes, total = np.array(n_levels), sum(n_levels)
+    codes, sizes, total = answers.codes, answers.n_levels, int(answers.n_levels.sum())
     if total > _MOST_LEVELS:
         return None
     starts = np.cumsum(sizes) - sizes

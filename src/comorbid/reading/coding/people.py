@@ -1,4 +1,4 @@
-"""Who the rows are: their ids, their survey weights, and the rows that are nobody."""
+"""Who the rows are: their ids, and their survey weights."""
 
 import re
 
@@ -6,8 +6,10 @@ import numpy as np
 
 from comorbid.arrays import Floats
 from comorbid.errors import InputError
+from comorbid.reading.coding.levels import is_gap
+from comorbid.reading.coding.state import Reading
 from comorbid.reading.formats.cells import key, number, quoted, tidy
-from comorbid.reading.formats.table import Column, Table
+from comorbid.reading.formats.table import Column
 from comorbid.reading.formats.words import means_no_answer
 
 _GROUPED = {
@@ -16,61 +18,19 @@ _GROUPED = {
 }
 
 
-def settle_empty_rows(table: Table, identified: bool, blank_is_an_answer: bool = False) -> None:
-    """A row of separators alone is a person with no answers, unless the table shows otherwise.
-
-    It does when people have ids or weights, or when such rows only trail after the last person
-    and can't be people who ticked no box.
-    """
-    empty = table.empty_rows
-    trailing = 0 < len(empty) < table.n_rows and empty[0] == table.n_rows - len(empty)
-    if len(empty) and blank_is_an_answer and not identified:
-        table.notes.append(
-            f"Rows with nothing in them ({len(empty):,}, the first at {table.place(empty[0])}) "
-            "count as people who ticked no box. If they aren't people, delete them."
-        )
-    elif len(empty) and (identified or trailing):
-        if not identified:
-            table.notes.append(
-                f"The empty rows from {table.place(empty[0])} to the end were passed over."
-            )
-        table.drop_rows(empty)
-    elif len(empty):
-        table.notes.append(
-            f"Rows with nothing in them ({len(empty):,}, the first at {table.place(empty[0])}) "
-            "count as people with no answers. If they aren't people, delete them."
-        )
-    if not table.n_rows:
-        raise InputError(f"{table.source} has no people. Give it one row for each person.")
+def read_ids(reading: Reading) -> tuple[str, ...] | None:
+    if reading.id_name is None:
+        return None
+    column = reading.table.columns[reading.id_name]
+    return tuple(np.array([cell.strip() for cell in column.cells], dtype=object)[column.index])
 
 
-def read_ids(table: Table, column: Column, may_repeat: bool = False) -> tuple[str, ...]:
-    cells = np.array([cell.strip() for cell in column.cells], dtype=object)
-    ids = tuple(cells[column.index])
-    distinct = set(ids)
-    if not may_repeat and ("" in distinct or len(distinct) < len(ids)):
-        seen = {""}
-        for row, person in enumerate(ids):
-            if person in seen:
-                table.notes.append(
-                    f"The id column {quoted(column.name)} has blank or repeated ids, the first at "
-                    f"{table.place(row)}. Each row still counts as one person."
-                )
-                break
-            seen.add(person)
-    return ids
-
-
-def read_weights(table: Table, column: Column) -> Floats:
+def read_weights(reading: Reading, column: Column) -> Floats:
+    table = reading.table
     where = f"{table.source}, column {quoted(column.name)}"
     cells = without_thousands(where, [tidy(cell) for cell in column.cells])
     values = np.array([np.nan if (v := number(cell)) is None else float(v) for cell in cells])
-    declared = np.isin(
-        values, [float(v) for v in map(number, column.missing_codes) if v is not None]
-    )
-    for low, high in column.missing_ranges:
-        declared |= (low <= values) & (values <= high)
-    blank = declared | [not cell or means_no_answer(key(cell)) for cell in cells]
+    blank = np.array([is_gap(column, k) or means_no_answer(k) for k in map(key, cells)])
     weights = np.where(blank & ~np.isinf(values), 0, values)[column.index]
     unusable = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
     if len(unusable):
@@ -81,7 +41,7 @@ def read_weights(table: Table, column: Column) -> Floats:
             f"Give everyone a weight of 0 or more (rows to mend: {len(unusable):,})."
         )
     if n_blank := column.counts[blank].sum():
-        table.notes.append(
+        reading.decide(
             f"People with no weight in {quoted(column.name)} ({n_blank:,}) are taken as outside "
             "the subpopulation: they stay in the design, and are not analysed."
         )

@@ -11,8 +11,7 @@ import numpy as np
 from comorbid.data.answers import MISSING
 from comorbid.data.survey import Survey
 from comorbid.errors import InputError
-from comorbid.reading.coding.columns import find_items
-from comorbid.reading.coding.levels import Level, is_write_in
+from comorbid.reading.coding.selection import find_items
 from comorbid.reading.coding.wording import by_wording, order_of, with_worded_ends
 from comorbid.reading.formats.cells import key, listed, natural_order, number, quoted
 from comorbid.reading.formats.names import Entry, find_columns, find_lists, split_values
@@ -65,11 +64,7 @@ def with_scales(
     notes = list(survey.notes)
     for doubt, positions in doubts.items():
         names, first = [answers.items[at] for at in positions], positions[0]
-        counts = np.bincount(codes[:, first] + 1, minlength=len(levels[first]) + 1)[1:]
-        example = " | ".join(
-            "…" if is_write_in(Level(key(name), name, count)) else name
-            for name, count in zip(levels[first], counts.tolist(), strict=True)
-        )
+        example = " | ".join(levels[first])
         option = typed_option("levels", [f"{names[0]}=LOW,…,HIGH"], in_python)
         if doubt:
             notes.append(f"In {listed(names)}, {doubt} ({example}). For another, pass {option}")
@@ -108,7 +103,7 @@ def _named_items(survey: Survey, asked: Any) -> list[str]:
 
 
 def _labels(survey: Survey, item: str) -> dict[str, str]:
-    return survey.coding.get("items", {}).get(item, {}).get("labels", {})
+    return survey.value_labels.get(item, {})
 
 
 def _stated_orders(survey: Survey, stated: Iterable[Entry]) -> dict[str, dict[str, int]]:

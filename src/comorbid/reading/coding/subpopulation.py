@@ -7,12 +7,12 @@ import numpy as np
 
 from comorbid.arrays import Bools, Floats
 from comorbid.errors import InputError
-from comorbid.reading.coding.missing import Declared
 from comorbid.reading.coding.people import read_weights, without_thousands
-from comorbid.reading.coding.variables import real_levels
+from comorbid.reading.coding.state import Reading
+from comorbid.reading.coding.variables import given_levels
 from comorbid.reading.formats.cells import key, listed, number, quoted, tidy
 from comorbid.reading.formats.names import Entry, find_column, matching_name, split_values
-from comorbid.reading.formats.table import Request, Table
+from comorbid.reading.formats.table import Table
 
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 _SIGN = re.compile(r"[<>!=]?=|[<>]")
@@ -22,7 +22,7 @@ _HEAVY_SHARE, _HEAVY_RATIO = 0.02, 10
 Condition = tuple[str, str, str | list[str]]  # a column, a sign and its values
 
 
-def conditions(table: Table, entries: tuple[Entry, ...]) -> list[Condition]:
+def _conditions(table: Table, entries: tuple[Entry, ...]) -> list[Condition]:
     found: list[Condition] = []
     for entry in entries:
         if not isinstance(entry, str):
@@ -39,14 +39,14 @@ def conditions(table: Table, entries: tuple[Entry, ...]) -> list[Condition]:
     return found
 
 
-def analysed_weights(table: Table, request: Request, declared: Declared) -> Floats | None:
+def analysed_weights(reading: Reading) -> Floats | None:
     """People outside the subpopulation have weight 0, so they stay in the design."""
-    weights = None
+    table, request, weights = reading.table, reading.request, None
     if request.weights:
         name = find_column(table.source, table.names, request.weights)
-        weights = read_weights(table, table.columns[name])
-    for condition in conditions(table, request.subpopulation):
-        meets = _meets(table, condition, declared)
+        weights = read_weights(reading, table.columns[name])
+    for condition in _conditions(table, request.subpopulation):
+        meets = _meets(reading, condition)
         weights = meets.astype(np.float64) if weights is None else weights * meets
         if not weights.any():
             raise InputError(
@@ -58,10 +58,10 @@ def analysed_weights(table: Table, request: Request, declared: Declared) -> Floa
     return weights
 
 
-def _meets(table: Table, condition: Condition, declared: Declared) -> Bools:
-    name, sign, typed = condition
+def _meets(reading: Reading, condition: Condition) -> Bools:
+    table, (name, sign, typed) = reading.table, condition
     column, where = table.columns[name], f"{table.source}, column {quoted(name)}"
-    levels = real_levels(table, column, declared)
+    levels = given_levels(table, column)
     if sign in _COMPARISONS:
         limit = number(tidy(str(typed)))
         cells = without_thousands(where, [level.code for level in levels])
@@ -86,7 +86,7 @@ def _meets(table: Table, condition: Condition, declared: Declared) -> Bools:
         inside = {codes[key(value)] for value in wanted}
         inside = inside if sign == "=" else set(codes.values()) - inside
     if n_unknown := table.n_rows - sum(level.count for level in levels):
-        table.notes.append(
+        reading.decide(
             f"People with no value of {quoted(name)} ({n_unknown:,}) are outside the subpopulation."
         )
     return np.array([key(cell) in inside for cell in column.cells])[column.index]

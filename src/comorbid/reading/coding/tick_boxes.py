@@ -1,19 +1,28 @@
 """Tick boxes: columns that hold one value where the box was ticked, and are otherwise blank."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from comorbid.errors import InputError
-from comorbid.reading.coding.levels import Level, find_levels
-from comorbid.reading.coding.missing import Declared, MissingCodes
+from comorbid.reading.coding.levels import (
+    LEAST_NAMED,
+    NOT_TICKED,
+    TICKED,
+    Level,
+    blanks_of,
+    find_levels,
+    is_gap,
+    is_stock,
+)
+from comorbid.reading.coding.state import Reading
 from comorbid.reading.formats.cells import key, listed, number, quoted
 from comorbid.reading.formats.dates import are_dates
+from comorbid.reading.formats.limits import USUAL_LEVELS
+from comorbid.reading.formats.names import find_columns
 from comorbid.reading.formats.table import Column, Table
 from comorbid.reading.formats.words import NO, YES, means_no_answer
 
-NOT_TICKED, TICKED = "not ticked", "ticked"
-ONE_OR_BLANK = "constant (one value or blank: as a tick box, it would be an item)"
 _MARKS = {"x", "✓", "✔", "☑", "☒", "√", "on", "checked", "selected", "ticked", "mentioned"}
 _ON = _MARKS | YES | {"1"}
 _OFF = NO | {"0", "off", NOT_TICKED}
@@ -21,26 +30,90 @@ _LEAST_BLANK = 0.05
 _LEAST_IN_A_ROW = 3
 
 
-def find_tick_boxes(
-    table: Table, constant: list[str], items: dict[str, list[Level]], declared: Declared
-) -> tuple[list[str], list[str]]:
-    """The constant columns that are tick boxes, and the others that are one value or blank.
+@dataclass(frozen=True)
+class Box:
+    """The keys that mean each of its two answers."""
 
-    A question that was put to a few people, who all agreed, is one value or blank too.
-    """
+    ticked: list[str]
+    blank: list[str]
+
+    @classmethod
+    def fit(cls, reading: Reading, column: Column) -> Self:
+        table = reading.table
+        levels = [lv for lv in find_levels(column) if not {lv.code, key(lv.name)} & _OFF]
+        if len(levels) != 1 or not column.complete or not _may_be_named(reading, column, levels[0]):
+            cause = (
+                "it holds more than one value beside blanks" if levels[1:] else "too few ticked it"
+            )
+            raise InputError(
+                f"{table.source}: the column {quoted(column.name)} can't be a tick box, because "
+                f"{cause}. Take it off the list, or declare its missing codes."
+                + f" For dates of first diagnosis, pass {table.option('codes', [column.name])}"
+                * are_dates(column.name, [level.name for level in levels])
+            )
+        return cls(sorted({levels[0].code, key(levels[0].name)}), sorted(blanks_of(column)))
+
+    def answer(self, column: Column, cell: str) -> str:
+        """A cell that means neither answer stays as it is."""
+        code = key(cell)
+        meaning = key(column.labels.get(code, code))
+        if code in self.blank or not code:
+            return NOT_TICKED
+        if is_gap(column, code):
+            return ""
+        if code in self.ticked or meaning in self.ticked:
+            return TICKED
+        return NOT_TICKED if meaning in _OFF else TICKED if meaning in _ON else cell
+
+
+@dataclass(frozen=True)
+class Boxes:
+    boxes: dict[str, Box] = field(default_factory=dict)  # by column
+
+    @classmethod
+    def fit(cls, reading: Reading) -> tuple[Self, list[str]]:
+        """Also the other columns that are one value or blank."""
+        table = reading.table
+        asked = find_columns(table.source, table.names, reading.request.tick_boxes)
+        found, others = (
+            [name for name in names if name not in {*asked, *reading.as_typed}]
+            for names in _find_boxes(reading)
+        )
+        if found:
+            reading.decide(
+                "These columns are one value or blank, and were read as tick boxes, where a blank "
+                f'is "{NOT_TICKED}": {listed(found)}.',
+                found,
+            )
+        names = [*found, *filter(reading.items.__contains__, asked)]
+        return cls({name: Box.fit(reading, table.columns[name]) for name in names}), others
+
+    def apply(self, reading: Reading) -> None:
+        for name, box in self.boxes.items():
+            if column := reading.table.columns.get(name):
+                cells = [box.answer(column, cell) for cell in column.cells]
+                reading.add(replace(column, cells=cells, ordered=False, labels={}))
+
+
+def _find_boxes(reading: Reading) -> tuple[list[str], list[str]]:
+    """A question that was put to a few people, who all agreed, is one value or blank too."""
+    table = reading.table
+    columns = (table.columns[name] for name in reading.items if name in table.names)
+    levels = {c.name: find_levels(c) for c in columns if len(c.cells) <= 2 * USUAL_LEVELS}
+    items = {name: own for name, own in levels.items() if 1 < len(own) < table.n_rows}
     n_empty = len(table.empty_rows) if items else 0  # those say nothing about any box
     n_rows = table.n_rows - n_empty
-    lone, n_blank = {}, {}
-    for name in constant:
-        column, missing = table.columns[name], declared.of_item(table.columns[name])
-        n_blank[name] = _count(column, _blanks(column, missing)) - n_empty
-        if n_blank[name] > 0:
-            lone[name] = find_levels(column, missing)[0]
-    possible = {name: lv for name, lv in lone.items() if _could_be_tick(table.columns[name], lv)}
+    n_blank = {name: _count_blanks(table.columns[name]) - n_empty for name in levels}
+    lone = {name: own[0] for name, own in levels.items() if len(own) == 1 and n_blank[name] > 0}
+    possible = [
+        name
+        for name, level in lone.items()
+        if _could_be_tick(column := table.columns[name], level)
+        and _may_be_named(reading, column, level)
+    ]
     gaps: dict[str, int] = {}  # by answer, the most blanks in any item that has it
-    for name, levels in items.items() if possible else ():
-        n_gaps = _count(table.columns[name], {""}) - n_empty
-        gaps |= {level.code: max(n_gaps, gaps.get(level.code, 0)) for level in levels}
+    for name, own in items.items():
+        gaps |= {level.code: max(n_blank[name], gaps.get(level.code, 0)) for level in own}
 
     boxes = []
     for run in _neighbours(table, possible):
@@ -65,58 +138,17 @@ def find_tick_boxes(
     return boxes, [name for name in lone if name not in boxes]
 
 
-def describe_box(table: Table, column: Column, missing: MissingCodes) -> dict[str, Any]:
-    """What a model must remember of a tick box: the cells that mean each of its two answers."""
-    levels = [lv for lv in find_levels(column, missing) if not {lv.code, key(lv.name)} & _OFF]
-    if len(levels) != 1 or not column.complete:
-        cause = "it holds more than one value beside blanks" if levels else "nobody ticked it"
-        raise InputError(
-            f"{table.source}: the column {quoted(column.name)} can't be a tick box, because "
-            f"{cause}. Take it off the list, or declare its missing codes."
-            + f" For dates of first diagnosis, pass {table.option('codes', [column.name])}"
-            * are_dates(column.name, [level.name for level in levels])
-        )
-    return {
-        "ticked": sorted({levels[0].code, key(levels[0].name)}),
-        "blank": sorted(_blanks(column, missing)),
-    }
+def _count_blanks(column: Column) -> int:
+    blanks = blanks_of(column)
+    return int(column.counts[[key(cell) in blanks for cell in column.cells]].sum())
 
 
-def as_tick_box(column: Column, box: dict[str, Any], missing: MissingCodes) -> Column:
-    """A cell that means neither answer stays as it is."""
-
-    def answer(cell: str) -> str:
-        code = key(cell)
-        label = column.labels.get(code, "")
-        if code in box["blank"] or not code:
-            return NOT_TICKED
-        if missing.covers(code, label):
-            return ""
-        if {code, key(label)} & set(box["ticked"]):
-            return TICKED
-        meaning = key(label) or code
-        return NOT_TICKED if meaning in _OFF else TICKED if meaning in _ON else cell
-
-    cells = list(map(answer, column.cells))
-    return replace(column, cells=cells, ordered=False, labels={})
-
-
-def note_tick_boxes(table: Table, names: list[str]) -> None:
-    table.notes.append(
-        f"These columns are one value or blank, and were read as tick boxes, where a blank is "
-        f'"{NOT_TICKED}": {listed(names)}. If a blank is a missing answer, name them in '
-        + ("as_typed." if table.in_python else "--as-typed.")
-    )
-
-
-def _blanks(column: Column, missing: MissingCodes) -> set[str]:
-    """The blank cell or, in a column with none, what R or Mplus write in its place."""
-    keys = {key(cell) for cell, count in zip(column.cells, column.counts, strict=True) if count}
-    return {""} if "" in keys else {k for k in keys & {"na", "nan", ".", "*"} if missing.covers(k)}
-
-
-def _count(column: Column, keys: set[str]) -> int:
-    return int(column.counts[[key(cell) in keys for cell in column.cells]].sum())
+def _may_be_named(reading: Reading, column: Column, level: Level) -> bool:
+    """Not if the one value is what a few people wrote beside "Other"."""
+    if key(level.name) in _ON or is_stock(key(level.name)) or _names_itself(column, level):
+        return True
+    cells = [at for at, cell in enumerate(column.cells) if key(cell) == level.code]
+    return len(reading.people(column, cells)) >= LEAST_NAMED
 
 
 def _could_be_tick(column: Column, level: Level) -> bool:
@@ -156,6 +188,6 @@ def _neighbours(table: Table, names: Iterable[str]) -> list[list[str]]:
         column = table.columns.get(name)
         if name in wanted:
             runs[-1].append(name)
-        elif runs[-1] and (column is None or any(map(key, column.cells))):
+        elif runs[-1] and (column is None or {*map(key, column.cells)} - {"", "na"}):
             runs.append([])
     return runs

@@ -49,6 +49,16 @@ def time_order(names: Sequence[str]) -> list[int] | None:
     return order
 
 
+def across_2000(names: Sequence[str]) -> list[int] | None:
+    """The order of the likes of 96, 02 and 08, if they could be years that began before 2000."""
+    found = [re.fullmatch(r"(?i:y|yr|year|wave|w|')?[ _]?(\d\d?)", name) for name in names]
+    years = [int(match[1]) for match in found if match]
+    late, early = [y for y in years if y >= 60], [y for y in years if y < 60]
+    if len(years) < len(names) or not late or not early or min(late) - max(early) <= 50:
+        return None
+    return _sorted([(year < 60, year) for year in years])
+
+
 def _within(texts: list[str]) -> list[int] | None:
     if len(texts) == 1:
         return [0]

@@ -67,9 +67,13 @@ REPEAT_INSTANCE = "(redcap_)?repeat_instance"
 REPEAT_INSTRUMENT = "(redcap_)?repeat_instrument"
 EVENT = "(redcap_)?event_name"
 # The columns of a table with several rows for each person.
-_WHO = "record|person|subject|subj|participant|patient|respondent|case|user|student|child"
+_WHO = (
+    "record|person|subject|subj|participant|patient|respondent|case|user|student|child|pat|pt"
+    "|proband|teilnehmer|personen|sujet|sujeto|paciente|participante|persona|individual"
+)
 PERSON_ID = (
-    rf"id|pid|ppid|seqn|idnum|usubjid|id_({_WHO})|({_WHO}|study|response)_?(id|no|nr|number|code)"
+    rf"id|pidp?|ppid|eid|mrn|seqn|idnum|idno|usubjid|identifiant|identificador|id_?({_WHO})"
+    rf"|({_WHO}|study|response)_?(id|no|nr|number|nummer|code)"
 )
 PERSON = f"{PERSON_ID}|{_WHO}|who|name"
 QUESTION = (
@@ -80,7 +84,6 @@ ANSWER = r"resp|responses?|answers?|values?|val|score|rating|result|qsorres|qsst
 OCCASION = r"(visit|wave|time|timepoint|occasion|session|round|event|year|week)(_?(no|num|name))?"
 COUNT = r"(n_?)?(freq|frequency|count|counts|people|persons|cases|obs)|n|num|f?weight|wt"
 IMPUTATION = r"(imp|imputation|implicate|imputacion)_?(n[or]?|num|number|id)?|mi_m|mj"
-_NARROW = 4  # columns
 
 
 @lru_cache(maxsize=1024)
@@ -114,4 +117,4 @@ def row_columns(names: Sequence[str]) -> list[str]:
     if named(QUESTION, names) and named(ANSWER, names):
         people = [name for name in named(PERSON, names) if [name] != named(QUESTION, names)]
         return people or list(names[:1])
-    return named(PERSON, names) if len(names) <= _NARROW or named(OCCASION, names) else []
+    return named(PERSON, names)

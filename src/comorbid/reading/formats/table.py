@@ -208,7 +208,7 @@ def collect(source: str, columns: Iterable[Column], n_rows: int) -> dict[str, Co
 def typed_option(name: str, values: str | int | list[str], in_python: bool) -> str:
     """An option as the user would type it, in Python or after the command."""
     if in_python:
-        return f"{name.replace('-', '_')}={values!r}"
+        return f"{'id_column' if name == 'id' else name.replace('-', '_')}={values!r}"
     words = values if isinstance(values, list) else [str(values)]
     return f"--{name} {' '.join(map(_for_shell, words))}"
 
