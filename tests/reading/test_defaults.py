@@ -1,4 +1,4 @@
-"""With no flag a table is read right, or stops with the flag to paste. A sound one is left alone."""
+"""With no flag a table is read right, or stops with the flag to paste."""
 
 import re
 import shlex
@@ -159,7 +159,7 @@ def test_codes_in_a_covariate(values, codes, scale, read):
 
 def test_a_skip_coded_0(typed, read):
     frame = typed("skip_coded_0")
-    assert (gaps(read(frame))[:, 7:].T == (frame["gate"] == "0").to_numpy()).all()
+    assert ((frame["gate"] == "0").to_numpy() == gaps(read(frame))[:, 7:].T).all()
     assert not gaps(read(frame))[:, :7].any()
 
 

@@ -15,6 +15,7 @@ from comorbid.reading.memory import survey_like
 from tests.reading.test_code_systems import GROUPS, ICD, MIMIC
 
 HERE = Path(__file__).parent
+OMOP = {"id_column": "person_id", "codes": ["condition_concept_id"]}
 WAYS = [
     *((f"inputs/{name}.csv.gz", {}) for name in """saved_by_r refused_is_9 zero_is_no_answer
     skip_coded_0 subscale_totals gaps_filled_with_means decimal_comma_scale write_ins""".split()),  # noqa: SIM905
@@ -33,10 +34,10 @@ WAYS = [
     ("inputs/procedure_codes.csv.gz", ICD | {"code_length": 3}),
     ("inputs/padded_codes.csv.gz", ICD),
     ("inputs/read_codes.csv.gz", ICD),
-    ("inputs/omop_condition_occurrence.csv.gz", {"id_column": "person_id", "codes": ["condition_concept_id"]}),
+    ("inputs/omop_condition_occurrence.csv.gz", OMOP),
     ("exports/diagnosis_slots.csv", {"id_column": "patient_id", "codes": ["dx"]}),
     ("exports/diagnosis_rows_repeated.csv", {"id_column": "patient_id", "codes": ["icd_code"]}),
-    ("exports/diagnosis_dates.csv", {"id_column": "patient_id", "codes": ["diabetes_date", "stroke_date"]}),
+    ("exports/diagnosis_dates.csv", {"codes": ["diabetes_date", "stroke_date"]}),
     ("exports/long_format.csv", {"long": ["item", "resp"]}),
     ("exports/redcap_repeating_rows.csv", {"id_column": "record_id"}),
 ]  # fmt: skip

@@ -49,7 +49,7 @@ def test_many_write_ins_are_one_level_and_a_scales_steps_keep_their_names(scale,
         pet=["cat", "dog"] * 80 + [f"{SECRET} {n}" for n in range(40)],
         pain=["none", "mild"] * 99 + ["severe", SECRET],
         dose=[100, 200, 300] * 66 + [400, 987.65],
-        days=["1-2 days", "3-4 days"] * 99 + ["5-6 days"] * 2,
+        days=["1-2 days"] * 99 + ["3-4 days"] * 99 + ["5-6 days"] * 2,
     )
     survey = read(frame)
     assert survey.answers.levels[8:] == (
@@ -63,8 +63,8 @@ def test_many_write_ins_are_one_level_and_a_scales_steps_keep_their_names(scale,
 
 def test_one_person_counts_once(scale, read):
     frame = scale(600).assign(id=np.arange(600) // 6, wave=np.arange(600) % 6)
-    frame["pet"] = [SECRET] * 6 + ["cat", "dog"] * 297
-    frame["use"] = [f"beer;{SECRET}"] * 6 + ["beer", "wine", "beer;wine"] * 198
+    frame["pet"] = [SECRET] * 6 + ["cat"] * 294 + ["dog"] * 300
+    frame["use"] = [f"beer;{SECRET}"] * 6 + [*np.repeat(["beer", "wine", "beer;wine"], 198)]
     assert SECRET not in said(read(frame, waves="wave", id_column="id"))
     battery = scale(200).map("abcde".__getitem__) + "bc"
     battery.iloc[0] = SECRET

@@ -190,10 +190,14 @@ def _guess(
     found = {name: non_answers.stray_words(own, n_columns) for name, own in levels.items()}
     short = {}
     for name, own in numbers.items():
-        n_whole = sum(not value % 1 for value in own if 0 <= value < 66)
+        others = {v: level for v, level in own.items() if not non_answers.is_code(level.code)}
+        whole = [level.count for value, level in others.items() if not value % 1]
+        is_stepped = len(whole) <= SHORT_SCALE and 2 * sum(whole) > sum(
+            lv.count for lv in others.values()
+        )
         like_codes = [level for level in own.values() if non_answers.is_code(level.code)]
         is_measure = reading.roles.get(name) in (roles.MEASUREMENT, roles.COUNT)
-        if is_measure or n_whole > SHORT_SCALE or (len(own) > SHORT_SCALE and not n_whole > 1):
+        if is_measure or (len(others) > SHORT_SCALE and not is_stepped):
             found[name] += non_answers.codes_in_measure(own)
         elif len(levels[name]) - len(own) > max(1, len(own) - len(like_codes)):  # among words
             found[name] += like_codes

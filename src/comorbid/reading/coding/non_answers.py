@@ -22,6 +22,7 @@ _REAL = re.compile(
 )
 _LIST = re.compile(r"\[(['\"].*)?\]")
 _RARE, _RARE_END = 0.1, 0.15  # of the answers
+_LEANING = 0.1  # standard deviations
 _MOST_ROWS, _MOST_ITEMS = 20_000, 200  # that are looked at in a battery
 
 Numbers = dict[float, Level]
@@ -228,10 +229,22 @@ def _is_no_answer(values: Floats, end: float, scale: tuple[float, ...]) -> bool 
     neighbours = (expected * beside).sum(axis=0) / beside.sum(axis=0).clip(1)
     mean, neighbour = (np.average(own, weights=n_end) for own in (means, neighbours))
     further = (mean - neighbour) * np.sqrt(n_end.sum())  # in standard errors
-    are_usual = np.abs(means) < np.abs(neighbours) / 3 + 2 / np.sqrt(n_end.clip(1))
-    if further < -3 and abs(mean) < neighbour / 2 and are_usual.mean() >= 0.8:
+    # A rare category that is no step of a scale leans one way in some items, and another in others.
+    seen = n_end > 0
+    leaning = np.sum(n_end * (means - mean) ** 2) - seen.sum() - 2 * np.sqrt(2 * seen.sum())
+    is_usual = abs(mean) < neighbour / 3 and leaning < _LEANING**2 * n_end.sum()
+    if further < -4 and is_usual and _is_graded(values, expected * np.sign(end - scale[0]), scale):
         return True
     return False if further > 3 else None
+
+
+def _is_graded(values: Floats, expected: Floats, scale: tuple[float, ...]) -> bool:
+    """Whether, in nearly every item, each step goes with higher answers to the other items."""
+    people = np.array([(values == step).sum(axis=0) for step in scale])
+    means = np.array([(expected * (values == step)).sum(axis=0) for step in scale]) / people.clip(1)
+    errors = np.sqrt(1 / people[1:].clip(1) + 1 / people[:-1].clip(1))
+    rises = np.diff(means, axis=0) / errors
+    return bool(np.mean(rises > 1) > 0.7 and np.mean(rises < -2) < 0.03)
 
 
 def filled_with_means(numbers: Mapping[str, Numbers]) -> list[str]:
