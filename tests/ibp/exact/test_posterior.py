@@ -212,8 +212,8 @@ def weights_under_too_wide_a_prior(move, counts, contrasts, variances, *rest):
     return move(counts, contrasts, 1.5 * variances, *rest)
 
 
-def every_path_accepted(move, *arguments):
-    return move(*arguments[:-1], 0.0)  # the uniform that the chance of acceptance must exceed
+def every_path_accepted(move, density, start, here, metric, path, trace):
+    return move(density, start, here, metric, path._replace(uniforms=np.zeros(1)), trace)
 
 
 @pytest.mark.parametrize(
@@ -221,7 +221,7 @@ def every_path_accepted(move, *arguments):
     [
         (sampler, "birth_and_death", births_at_twice_the_rate),
         (sampler, "redraw_weights", weights_under_too_wide_a_prior),
-        (hamiltonian, "_leapfrog", every_path_accepted),
+        (hamiltonian, "transitions", every_path_accepted),
     ],
 )
 def test_both_checks_fail_on_a_wrong_move(caller, name, broken, forward, enumerated, monkeypatch):

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from comorbid.arrays import Floats, Ints
-from comorbid.ibp.exact.marginal import MarginalDensity, evaluate, pack, unpack
+from comorbid.arrays import Ints
+from comorbid.ibp.exact.marginal import MarginalDensity, linked, pack, unpack
 from comorbid.ibp.exact.membership import draw_cells
 from comorbid.ibp.exact.state import Cells, State, count_holders
-from comorbid.inference.leapfrog import leapfrog
+from comorbid.inference.leapfrog import Paths, Trace
+from comorbid.inference.linked import transitions
 from comorbid.inference.metric import Metric
 from comorbid.model.layout import SparseRows
 from comorbid.model.listed import Groups
@@ -49,34 +50,19 @@ def hmc_step(
         table, groups, len(slots), state.contrasts[1 + others], state.variances
     )
     start = pack(state.log_odds[slots], state.contrasts[moving])
-    momentum = rng.normal(size=len(start))
-    position, posterior, chance = _leapfrog(
-        target, start, hmc.inverse_mass, momentum, step, n_steps, rng.random()
+    path = Paths(
+        rng.normal(size=(1, len(start))), np.array([step]), np.array([n_steps]), rng.random(1)
+    )
+    density, trace = linked(target), Trace.blank(1, len(start))
+    position, end = transitions(
+        density.packed, start, density(start), hmc.inverse_mass, path, trace
     )
     named = groups._replace(masks=_move_bits(groups.masks, order))
-    cells = draw_cells(named, posterior, rng)
+    cells = draw_cells(named, end.people, rng)
     if count_holders(cells)[slots].all():  # A feature can end only by the death move.
         state.cells = cells
         state.log_odds[slots], state.contrasts[moving] = unpack(position, len(slots))
-    return chance
-
-
-@jit
-def _leapfrog(
-    target: MarginalDensity,
-    start: Floats,
-    metric: Metric,
-    momentum: Floats,
-    step: float,
-    n_steps: int,
-    uniform: float,
-) -> tuple[Floats, Floats, float]:
-    """The next position, its posterior over the listed patterns, and the chance it had."""
-    first = evaluate(target, start)
-    position, there, chance, _ = leapfrog(
-        evaluate, target, start, first, metric, momentum, (step, step), n_steps, uniform
-    )
-    return position, there[2].posterior, chance
+    return float(trace.chances[0])
 
 
 @jit

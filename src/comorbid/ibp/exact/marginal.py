@@ -5,17 +5,17 @@ vector that the search optimises and the Hamiltonian move updates: the features'
 prevalence, then the contrasts of the bias and of those features.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from comorbid.arrays import Floats
-from comorbid.inference.lbfgs import lbfgs
-from comorbid.inference.metric import Metric
+from comorbid.inference.linked import Evaluation
 from comorbid.model.layout import SparseRows
 from comorbid.model.listed import Expectations, Groups, expect
 from comorbid.model.patterns import centre
 from comorbid.numerics.jit import jit
+from comorbid.numerics.linking import Linked, Packed, unpacked
 from comorbid.numerics.simd import dot_rows
 
 
@@ -68,11 +68,12 @@ def evaluate(target: MarginalDensity, position: Floats) -> tuple[float, Floats, 
     return log_density, gradient, expected
 
 
+def linked(target: MarginalDensity) -> Linked:
+    """For the optimiser and the sampler. Its `people` are beside the groups' listed patterns."""
+    return Linked(_evaluation, target)
+
+
 @jit
-def maximise(
-    target: MarginalDensity, start: Floats, metric: Metric, most_evaluations: int, tolerance: float
-) -> tuple[Floats, int]:
-    position, _, spent = lbfgs(
-        evaluate, target, start, metric, most_evaluations, tolerance, -np.inf
-    )
-    return position, spent
+def _evaluation(packed: Packed, kind: Any, position: Floats) -> Evaluation:
+    log_density, gradient, expected = evaluate(unpacked(packed, kind), position)
+    return Evaluation(log_density, gradient, np.nan, expected.posterior)  # No trace is kept.

@@ -9,9 +9,10 @@ from scipy.special import expit, logit
 
 from comorbid.arrays import Floats
 from comorbid.data.answers import Rows
-from comorbid.ibp.exact.marginal import MarginalDensity, evaluate, maximise, pack, unpack
+from comorbid.ibp.exact.marginal import MarginalDensity, evaluate, linked, pack, unpack
 from comorbid.ibp.exact.prior import VARIANCE_SCALE, VARIANCE_SHAPE, Prior
 from comorbid.inference.chain import Draw
+from comorbid.inference.linked import maximise
 from comorbid.inference.metric import Metric
 from comorbid.inference.orient import flip, inverted
 from comorbid.model.candidates import Reach, find_candidates
@@ -162,12 +163,13 @@ class IbpEvidence:
 
     def _ascend(self, optimum: Optimum) -> Optimum:
         point = optimum.point._replace(variances=optimum.better_variances)
-        position, n_evaluations = maximise(
-            self._target(point, optimum.groups),
+        position, _, n_evaluations = maximise(
+            linked(self._target(point, optimum.groups)).packed,
             pack(point.log_odds, point.contrasts),
             Metric.of_diagonal(optimum.curvature),
             _EVALUATIONS_A_ROUND,
             _SETTLED / 100,
+            -np.inf,
         )
         self._spend(optimum.groups, n_evaluations)
         return self.evaluate(IbpParameters(*unpack(position, optimum.n_features), point.variances))
