@@ -45,6 +45,21 @@ def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
 
+def test_the_inputs_names_are_checked(model, table):
+    assert model.get_feature_names_out(table.columns).tolist() == FEATURES
+    for wrong, said in ((table.columns[1:], "length"), (table.columns[::-1], "not equal")):
+        with pytest.raises(InputError, match=said):
+            model.get_feature_names_out(wrong)
+    untidy = table.set_axis([0, 1.5, " a  b", *"cdefghi"], axis=1)
+    assert quick(n_features=2).fit(untidy).get_feature_names_out(untidy.columns).size == 2
+
+
+def test_a_clone_keeps_the_model_that_it_was_given(model, table):
+    given = LatentFeatures(model=model)
+    assert clone(given).fit(table).prevalence_.equals(given.fit(table).prevalence_)
+    assert not hasattr(clone(given), "fit_")
+
+
 def test_the_public_names_exist():
     assert all(hasattr(package, name) for name in package.__all__)
     assert not hasattr(package, "Fit")

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import is_dataclass
 from inspect import signature
 from numbers import Integral
 from os import PathLike
@@ -28,7 +27,8 @@ from comorbid.model.scoring import Scores, score
 from comorbid.options import changed
 from comorbid.reading.coding.record import Coding
 from comorbid.reading.coding.selection import ASKED, is_unasked
-from comorbid.reading.formats.cells import quoted
+from comorbid.reading.formats.cells import as_text, quoted
+from comorbid.reading.formats.names import column_names
 from comorbid.reading.memory import (
     as_frame,
     is_frame,
@@ -41,7 +41,7 @@ from comorbid.reading.memory import (
 from comorbid.reading.prepare import OPTIONS
 from comorbid.reading.saved import goes_with_saved
 from comorbid.storage.model_file import load_model, load_saved, model_bytes, save_model
-from comorbid.storage.old_coding import upgraded
+from comorbid.storage.old_pickles import unpickled_model
 
 Seed = int | np.random.RandomState | np.random.Generator | None
 
@@ -248,8 +248,23 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         return table
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """The columns of `transform`: feature_1, feature_2, …, then trait_1, …"""
-        return np.array(self._fitted.model.latent_names, dtype=object)
+        """The columns of `transform`: feature_1, feature_2, …, then trait_1, …
+
+        `input_features`, if given, must be the columns that it was fitted to.
+        """
+        names = np.array(self._fitted.model.latent_names, dtype=object)
+        if input_features is not None:
+            given = column_names(list(map(as_text, input_features)))
+            if len(given) != self.n_features_in_:
+                raise InputError(
+                    "input_features should have length equal to the number of columns "
+                    f"({self.n_features_in_}), and has {len(given)}."
+                )
+            # A header of several rows gives names that the DataFrame's columns don't have.
+            is_named = self._coding.get("header_rows", 1) == 1
+            if is_named and given != list(getattr(self, "feature_names_in_", given)):
+                raise InputError("input_features is not equal to feature_names_in_.")
+        return names
 
     def to_arviz(self) -> Any:
         """A sampler's draws of the prevalences and weights, for ArviZ."""
@@ -297,9 +312,12 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
         super().__setstate__(state)
         if model_file is not None:
             self._adopt(*load_model(model_file))
-        elif "fit_" in state:  # Version 0.1.0 pickled the classes themselves.
-            fit = _with_defaults(self.fit_)
-            self._adopt(fit, upgraded(self._coding, fit.model.items), _with_defaults(self._source))
+        elif "fit_" in state:
+            self._adopt(*unpickled_model(self.fit_, self._coding, self._source))
+
+    def __sklearn_clone__(self) -> Self:
+        """scikit-learn would unfit `model`, which is given and not learnt."""
+        return super().__sklearn_clone__().set_params(model=self.model)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -407,13 +425,6 @@ def _study_parameters(fit: Fit) -> dict[str, Any]:
     ]
     named = {"covariates": covariates, "outcomes": outcomes}
     return parameters | {role: list(dict.fromkeys(own)) or None for role, own in named.items()}
-
-
-def _with_defaults(value: Any) -> Any:
-    """An unpickled dataclass made anew, so that it has the fields that were added since."""
-    if not is_dataclass(value) or isinstance(value, type):
-        return value
-    return type(value)(**{name: _with_defaults(part) for name, part in vars(value).items()})
 
 
 def _seed(random_state: Seed) -> int:

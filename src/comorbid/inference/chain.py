@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from comorbid.arrays import Arrays, Floats
-from comorbid.settings import Settings as Settings  # Older pickles look for it here.
 
 
 class Draw(NamedTuple):

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dtrtri
 
 from comorbid.arrays import Floats, Ints
 from comorbid.numerics import simd
-from comorbid.numerics.cholesky import inverse_roots
+from comorbid.numerics.cholesky import inverse_root, inverse_roots
 from comorbid.numerics.jit import jit
 from comorbid.numerics.simd import LANES
 
@@ -37,8 +36,7 @@ class Metric(NamedTuple):
             if width < _LAPACK_FROM:
                 roots[..., :width] = inverse_roots(np.ascontiguousarray(stack))
             else:
-                lower = np.linalg.cholesky(stack)
-                roots[..., :width] = [dtrtri(block, lower=1)[0] for block in lower]
+                roots[..., :width] = list(map(inverse_root, stack))
             values.append(roots.ravel())
             widths.append(np.full(n_blocks * width, roots.shape[2]))
             places.append(np.arange(n_blocks * width) % width)

@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
 from scipy.special import expit, logit, ndtri, stdtrit
 
 from comorbid.analysis.study.measurement import measurement_of
@@ -20,6 +19,7 @@ from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.sampling.densities import Density
 from comorbid.inference.sampling.quantities import Quantities
 from comorbid.model.prior import joint_shares, log_odds_ratios, renumbered
+from comorbid.numerics.cholesky import inverse_root
 
 _MOST_DENSE = 3200  # parameters; past that, each item's are taken apart from the others'
 _MOST_PRODUCTS = 1e11  # for the outer products of the scores
@@ -120,9 +120,7 @@ class Linearisation:
 
     def _inverted(self, places: Ints, information: Floats) -> _Blocks:
         np.einsum("bii->bi", information)[:] += self._precision[places]
-        return _Blocks(
-            places, np.array([dtrtri(own, True)[0] for own in np.linalg.cholesky(information)])
-        )
+        return _Blocks(places, np.array(list(map(inverse_root, information))))
 
     def _totals(self, sample: Sample, places: list[Ints]) -> tuple[Floats, list[Floats]]:
         """The scores' totals by group, and the sums of their outer products within `places`."""
