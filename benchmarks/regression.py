@@ -43,6 +43,7 @@ for table, method in pickle.load(open(sys.argv[1], "rb")):
     held, training = table[::5], table[[row % 5 > 0 for row in range(len(table))]]
     few = training[:: max(len(training) // 300, 1)]
     options = {"method": method, "n_jobs": 1, "handle_unknown": "missing"}
+    options["as_typed"] = [f"x{n}" for n in range(table.shape[1])]  # so that both read it alike
     many = {"n_features": 13} if method == "correlated" and table.shape[1] > 60 else {}
     LatentFeatures(n_iter=12, n_chains=1, **options, **many).fit(few)  # compiles
     start = time.process_time()

@@ -124,7 +124,7 @@ def test_byars_one_feature_is_the_stage(real_data):
 @pytest.mark.parametrize(
     ("option", "cell", "message"),
     [
-        ("counts", -1, "row 4: -1 is no count.*missing="),
+        ("counts", -37, "row 4: -37 is no count.*missing="),
         ("counts", 1.5, "1.5 is no count.*continuous="),
         ("continuous", "haemolysed", "'haemolysed' is not a number"),
     ],

@@ -91,6 +91,8 @@ def test_padding_is_no_part_of_a_code_and_a_read_codes_case_is(typed, read):
     assert (len(found), found["C10E."], found["C10e."]) == (7, 179, 166)
     frame = pd.DataFrame({"dx": ["XaEFy", "XaEFY", "246..", "C10E.11", "C10E."] * 5})
     assert people(read(frame, codes="dx")) == {"246..": 5, "C10E.": 10, "XaEFY": 5, "XaEFy": 5}
+    frame = pd.DataFrame({"dx": ["H33z", "H33Z", "G20", ""] * 5})
+    assert people(read(frame, codes="dx")) == {"G20..": 5, "H33Z.": 5, "H33z.": 5}
 
 
 def test_omop(inputs, saved):

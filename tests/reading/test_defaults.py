@@ -74,7 +74,7 @@ def test_a_sound_survey_keeps_every_answer(name, n_items, real_data):
     assert given.shape[1] == n_items and (gaps(survey) == given.isna()).all(axis=None)
 
 
-@pytest.mark.parametrize(("code", "shift"), [(0, 0), (5, 0), (-1, -1), ("Ei vastausta", 0)])
+@pytest.mark.parametrize(("code", "shift"), [(0, 0), (5, 0), (-1, -1), ("Ingen uppgift", 0)])
 def test_a_code_that_touches_its_scale_is_told_by_the_other_answers(code, shift, scale, read):
     frame = scale() + shift
     frame["q0"] = 5 + 2 * shift - frame["q0"]  # a reversed item
@@ -246,6 +246,12 @@ def test_flags_with_odd_names_work_when_pasted(typed, comorbid, tmp_path):
     assert comorbid("inspect", path, *advised).out.count("0 | 1 | 9") == 10
     for first, second in zip(frame.columns[1:], frame.columns[2:], strict=False):
         assert "Linked" in comorbid("inspect", path, "--linked", f"{first}:{second}").out
+
+
+def test_the_advised_links_work_when_pasted(inputs, comorbid, no_figures, tmp_path):
+    fitted = comorbid("fit", inputs("odd_names"), "--groups", "g", "--out", tmp_path / "out")
+    again = comorbid("inspect", inputs("odd_names"), *pasted(fitted.err, "--linked"))
+    assert again.status == 0 and "$HOME; a" in again.out.partition("Linked")[2]
 
 
 @pytest.mark.parametrize("name", ["id", "patient_id", "Participant", "ID_paciente", "pidp"])

@@ -6,6 +6,7 @@ import pyreadstat
 import pytest
 
 from comorbid.reading.load import load_survey
+from comorbid.reading.memory import survey_of
 
 SECRET = "since my divorce"
 
@@ -66,6 +67,9 @@ def test_one_person_counts_once(scale, read):
     frame["pet"] = [SECRET] * 6 + ["cat"] * 294 + ["dog"] * 300
     frame["use"] = [f"beer;{SECRET}"] * 6 + [*np.repeat(["beer", "wine", "beer;wine"], 198)]
     assert SECRET not in said(read(frame, waves="wave", id_column="id"))
+    frame["dx"] = ["B20.1;I10"] * 6 + ["I10", "E11.9", ""] * 198
+    pooled = survey_of(frame, codes="dx", clusters="id")
+    assert SECRET not in said(pooled) and "b20" not in said(pooled)
     battery = scale(200).map("abcde".__getitem__) + "bc"
     battery.iloc[0] = SECRET
     assert SECRET not in said(read(battery))

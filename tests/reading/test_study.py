@@ -72,6 +72,8 @@ def test_a_code_for_one_column_always_applies(study, read):
         (["Yes", "Yes", "No"], "y", ("No", "Yes")),
         (["ja", "ja", "nein"], "y", ("nein", "ja")),
         ([True, True, False], "y", ("False", "True")),
+        (["Died", "Died", "Lived"], "y", ("Lived", "Died")),
+        (["cured", "cured", "not cured"], "y", ("not cured", "cured")),
         ([1, 2, 2], "y=2", ("1", "2")),
         ([0.5, 1.5, 4], "y", None),
     ],

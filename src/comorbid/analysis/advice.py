@@ -1,5 +1,6 @@
 """A fit's warnings. Each says what was seen and what to do next."""
 
+import re
 import shlex
 from collections.abc import Iterator
 from math import comb
@@ -222,11 +223,14 @@ def _on_natures(fit: Fit) -> Iterator[str]:
             "Name the skip with --gate."
         )
     if len(linked := table[(table["nature"] == LINKED) & (table["gate"] == "")]):
-        flags = shlex.join(pair for own in linked["links"] for pair in own.split("; "))
+        item = f"(?:{'|'.join(map(re.escape, fit.model.items))})"  # A name may hold "; " too.
+        flags = shlex.join(
+            re.findall(f"(?:^|; )({item}:{item})(?=; |$)", "; ".join(linked["links"]))
+        )
         yield (
             f"Direct links between a few items explain {_features(linked)} better than anything "
             "hidden does. Often one of them repeats another, or is asked only after it. Fit again "
-            f"with --linked {flags}, or with --gate for a skip.{size_caveat(fit)}"
+            f"with --linked {flags} or with --gate for a skip.{size_caveat(fit)}"
         )
 
 

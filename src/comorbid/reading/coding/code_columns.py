@@ -65,8 +65,7 @@ def refuse_rows_of_codes(table: Table, name: str) -> None:
         if 2 < np.count_nonzero(column.counts) < _MOST_PEOPLE_A_ROW * len(column.index):
             raise InputError(
                 f"{table.source} has a row for each diagnosis, in {quoted(name)}, and several "
-                f"rows for each {quoted(person)}. Pass {table.option('id', person)} "
-                + table.option("codes", [name])
+                f"rows for each {quoted(person)}. Pass {table.options(id=person, codes=[name])}"
             )
 
 

@@ -14,7 +14,8 @@ _ICD = re.compile(r"[A-Z]\d[\dA-Z](\.?[\dA-Z]{1,4})?|E\d{3}\.\d|\d{3}\.\d{1,2}",
 _DIGITS = re.compile(r"\d{3,5}")
 _FILLERS = "-.*†+!"  # pad a short code, or mark it as a cause or a manifestation
 _DECIMAL_COMMA = re.compile(r"[EVev]?\d{2,3},\d{1,2}")
-_READ = re.compile(r"(?=.{5}(\d\d)?$)[A-Za-z\d]{1,5}\.*(\d\d)?")
+_READ = re.compile(r"(?=.{5}(\d\d)?$)[A-Za-z\d]{1,5}\.*(\d\d)?|[A-Za-z\d]{3,4}")
+_ONLY_READ = re.compile(r"(?=.*\d).{4}\..*|[A-Z\d]+\d[A-Z\d]*[a-wyz].*|X[A-Za-z]*[a-z]\w*|Eu\d.*")
 _PADDED = re.compile(r"([A-Za-z]\d\d)\.?[Xx]+")
 _PROCEDURE = re.compile(r"\d\d\.\d{1,2}")
 _CRASH = re.compile(r"V\d\d\.?\d*[A-Z].*", re.IGNORECASE)  # ICD-9's V codes have no further letter
@@ -40,8 +41,7 @@ class System:
     def of(cls, cells: Collection[str], has_procedures: bool = False) -> Self:
         tokens = {token for cell in cells for token in _tokens(cell) if len(token) > 2}
         read = list(filter(_READ.fullmatch, tokens))
-        is_marked = any(token[4] == "." or re.search("[A-Z].*[a-z]", token) for token in read)
-        if len(read) >= 0.8 * len(tokens) and is_marked and any(map(_has_digit, read)):
+        if len(read) >= 0.8 * len(tokens) and any(map(_ONLY_READ.fullmatch, read)):
             return cls(read=True)
         codes = {code.upper() for cell in cells for code in split_cell(cell) if is_code(code)}
         starts = Counter("digit" if code[0].isdigit() else code[0] in "EV" for code in codes)
@@ -144,7 +144,3 @@ def _unbracketed(cell: str) -> str:
 
 def _tokens(cell: str) -> list[str]:
     return list(filter(None, re.split(r"[;|,/\s]+", _unbracketed(cell))))
-
-
-def _has_digit(text: str) -> bool:
-    return any(map(str.isdigit, text))

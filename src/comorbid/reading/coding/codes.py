@@ -70,7 +70,10 @@ class Codes:
             is_mapped = bool(codes.groups)
             code_systems.refuse_two_systems(table, cells, items, codes.system, marked, is_mapped)
         holders = Holders(cells, items, codes._key)
-        kept = codes._chosen(reading, holders.people(analysed), asked, excluded)
+        people = holders.people(analysed)
+        for name in people if reading.repeated_id else ():
+            people[name] = min(people[name], len(reading.people(holders.column(name), [1])))
+        kept = codes._chosen(reading, people, asked, excluded)
         reading.items += kept
         for name in reading.left_out.keys() & kept:  # a column that bears its own code's name
             del reading.left_out[name]

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +79,7 @@ def sampled(column: Column) -> Column:
     if len(column.cells) <= 2 * MOST_SPELLINGS:
         return column
     kept, index = np.unique(column.index[:MOST_SPELLINGS], return_inverse=True)
-    return Column(column.name, [column.cells[cell] for cell in kept], index, complete=False)
+    return replace(column, cells=[column.cells[at] for at in kept], index=index, complete=False)
 
 
 def no_level(names: tuple[str, ...]) -> int | None:

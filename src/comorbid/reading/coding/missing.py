@@ -49,7 +49,9 @@ class Gaps:
         named = {key(label) for code, label in self.labels.items() if is_gap(column, code)}
         column.missing_codes += named - self.labels.keys()
         column.labels = column.labels or self._labels_for(table, column)
-        for code in dict.fromkeys(map(key, column.cells if self.refusals else ())):
+        may_be_numbers = self.fractions or column.labels
+        cells = (c for c in column.cells if may_be_numbers or not c.replace(".", "").isdigit())
+        for code in dict.fromkeys(map(key, cells if self.refusals else ())):
             answer = key(column.labels[code]) if code in column.labels else code
             is_fraction = self.fractions and "." in code and number(code) is not None
             if is_fraction or self.is_refusal(answer):

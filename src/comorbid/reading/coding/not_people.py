@@ -94,6 +94,7 @@ def check_one_row_each(reading: Reading) -> dict[str, str]:
             "row counts as one person. If they are the same people, pass "
             + table.advise(table.option("clusters", person))
         )
+    reading.repeated_id = person
     return {} if reading.id_name else {person: REPEATED_ID}
 
 
@@ -105,7 +106,7 @@ def _repeats_error(table: Table, person: str, n_people: int, occasions: list[str
     return InputError(
         f"{table.source} has {table.n_rows:,} rows for {n_people:,} people, since the ids in "
         f"{quoted(person)} repeat. As different people they would make false features. To follow "
-        f"them, pass {table.option('id', person)} {table.option('waves', waves)} or, to pool the "
+        f"them, pass {table.options(id=person, waves=waves)} or, to pool the "
         f"rows, {table.option('clusters', person)} or keep one row for each"
         + ("." if table.in_python else f" with {table.option('where', where)}")
     )
@@ -158,7 +159,7 @@ def _long_message(table: Table, person: str, question: str, answer: str | None) 
             remedy = f"pandas.crosstab(table[{person!r}], table[{question!r}])"
     else:
         columns = [question, answer] if answer else [question]
-        remedy = f"{table.option('id', person)} {table.option('long', columns)}"
+        remedy = table.options(id=person, long=columns)
     return (
         f"{table.source} is in long format: it has a row for each {quoted(person)} and "
         f"{quoted(question)}, where a fit needs one row for each person and one column for each "

@@ -194,6 +194,8 @@ def check_selection(reading: Reading, levels: Levels) -> None:
     if numbers and len(numbers + long) > max(1, n_kept - (n_kept > 2)):
         lost = [name for name in table.names if name in numbers + long]
         what, flag = "many different numbers", "continuous"
+    if n_kept and len(boxes) > max(2, n_kept):
+        lost, what, flag = boxes, "only blanks and one value", "tick-boxes"
     if codes and n_kept < max(5, len(codes)):
         lost, what, flag = codes, UNREAD_CODES, "codes"
     if lost and not is_stated:

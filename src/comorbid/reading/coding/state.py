@@ -17,6 +17,7 @@ class Reading:
     table: Table
     request: Request
     id_name: str | None = None
+    repeated_id: str | None = None  # a column that shows which rows are one person's
     decisions: list[str] = field(default_factory=list)  # a line for each thing decided unasked
 
     # For a fit.
@@ -57,8 +58,8 @@ class Reading:
     def people(self, column: Column, cells: Collection[int]) -> set[int]:
         """Who has one of these cells. A person who has several rows counts once."""
         rows = np.flatnonzero(np.isin(column.index, list(cells)))
-        if self.id_name is None or self.request.frequency:
+        if (name := self.id_name or self.repeated_id) is None or self.request.frequency:
             return set(rows.tolist())
-        ids = self.table.columns[self.id_name]
+        ids = self.table.columns[name]
         pairs = zip(rows.tolist(), ids.index[rows].tolist(), strict=True)
         return {person if ids.cells[person].strip() else -1 - row for row, person in pairs}

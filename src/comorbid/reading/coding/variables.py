@@ -1,5 +1,6 @@
 """Covariates and outcomes: each a number or a category, with its gaps."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from comorbid.data.answers import MISSING, Answers
 from comorbid.data.study import Variable
 from comorbid.errors import InputError
 from comorbid.reading.coding.items import Items
-from comorbid.reading.coding.levels import Level, find_levels, is_gap
+from comorbid.reading.coding.levels import Level, find_levels, is_gap, sampled
 from comorbid.reading.coding.non_answers import SHORT_SCALE
 from comorbid.reading.coding.people import without_thousands
 from comorbid.reading.coding.selection import holds_dates
@@ -21,6 +22,8 @@ from comorbid.reading.formats.names import find_column, find_settings
 from comorbid.reading.formats.table import Column, Table
 from comorbid.reading.formats.words import NO, YES
 
+_YES = YES | {"dead", "died", "death", "deceased", "case", "event"}
+_NO = NO | {"alive", "survived", "censored", "control"}
 _LEAST_ALIKE, _AGREEING = 3, 0.8  # items, and their share, that show which of two codes is yes
 
 
@@ -41,7 +44,7 @@ def read_variables(
 
     def read(name: str, level: str | None, is_outcome: bool) -> Variable:
         column = table.columns[name]
-        levels = given_levels(table, column)
+        levels = find_levels(sampled(column)) or given_levels(table, column)
         if holds_dates(column, levels) and (is_outcome or not (level or name in categorical)):
             groups = f" To take each date as a group, pass {table.option('categorical', [name])}"
             raise InputError(
@@ -207,7 +210,9 @@ def _plain_event(column: Column, levels: tuple[str, ...]) -> int | None:
     if len(names := list(map(key, levels))) != 2:
         return None
     for yes, no in ((0, 1), (1, 0)):
-        if (names[yes] in YES or names[no] in NO) and not (names[yes] in NO or names[no] in YES):
+        is_said = names[yes] in _YES or names[no] in _NO
+        is_denied = re.fullmatch(rf"(not?|non)[ -]?{re.escape(names[yes])}", names[no])
+        if is_denied or (is_said and not (names[yes] in _NO or names[no] in _YES)):
             return yes
     return 1 if names == [key(column.labels.get(code, code)) for code in "01"] else None
 

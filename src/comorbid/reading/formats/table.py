@@ -100,6 +100,9 @@ class Table:
     def option(self, name: str, values: str | int | list[str]) -> str:
         return typed_option(name, values, self.in_python)
 
+    def options(self, **values: str | list[str]) -> str:
+        return (", " if self.in_python else " ").join(map(self.option, values, values.values()))
+
     def advise(self, option: str) -> str:
         self.advice.append(option)
         return option

@@ -24,6 +24,11 @@ _NO_ANSWER = re.compile(
     r"|(je )?ne sai[st] pas|nsp|refus|sans réponse|(je )?(préfère ne pas|ne souhaite pas) répondre"
     r"|no (sabe|sé|contesta|responde)|ns ?/ ?n[cr]|prefiero no \w+|não (sabe|sei|respondeu)"
     r"|prefiro não \w+|non (so|sa|risponde)|preferisco non rispondere"
+    r"|\\n|niu|not in universe|(legitimate|valid) skip|no information|not specified|nat"
+    r"|fehlend|unbekannt|onbekend|manquant|inconnu|desconocido|sin (datos|respuesta)|ignorado"
+    r"|ved ikke|vill inte svara|en (osaa sanoa|tiedä)|ei vastausta|nie wiem"
+    r"|brak (danych|odpowiedzi)"
+    r"|nevím|bilmiyorum|не знаю|нет ответа|затрудняюсь ответить|不知道|拒绝回答|わからない|無回答"
 )
 _ORNAMENT = re.compile(r"^\(?-?\d+\)? ?[.:=)-]? ?(?=[^\W\d])| \((vol\.?|-?\d+)\)$|(?<=\w\w)[.!]$")
 
