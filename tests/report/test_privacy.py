@@ -144,3 +144,17 @@ def test_an_old_result_is_drawn_again_without_its_rare_answers(comorbid, tmp_pat
     assert comorbid("report", folder).status == 0 and contents(folder) == once
     assert comorbid("apply", folder, tmp_path / "table.csv", "--out", scores).status == 0
     np.testing.assert_allclose(pd.read_csv(scores, index_col="id"), people, atol=2e-8)
+
+    outcome = comorbid("fit", tmp_path / "table.csv", "--model", folder, "--out", tmp_path / "new")
+    assert outcome.status == 0 and not RARE.search(outcome.out + outcome.err)
+    assert [name for name, text in texts(tmp_path / "new").items() if RARE.search(text)] == [
+        "model.npz"
+    ]
+
+
+@pytest.mark.filterwarnings("ignore::comorbid.ConvergenceWarning")
+def test_a_rare_event_is_tied_to_no_feature(table):
+    model = LatentFeatures(n_features=2, n_iter=30, n_chains=1, outcomes=["hiv"])
+    effects = model.fit(table.drop(columns="psychosis")).outcomes_
+    assert effects["estimate"].isna().all()
+    assert effects["note"].tolist() == ["too few people have, or lack, the event"] * 2

@@ -71,7 +71,9 @@ def describe_survey(survey: Survey, settings: Settings | None = None, brief: boo
     for name, share, levels in zip(names, absent.mean(axis=0), answers.levels, strict=True):
         shown = " | ".join(shorten(level, _NAME_WIDTH) for level in levels)
         lines.append(f"  {name:{width}}  {share:7.1%}  {len(levels)}: {shown}")
-    if brief and len(names) > _MOST_LISTED:
+    if settings and settings.model:  # An old one may name what a single person gave.
+        lines[1:] = ["The items and their levels are the saved model's."]
+    elif brief and len(names) > _MOST_LISTED:
         lines[2 + _FIRST_LISTED :] = [
             f"  and {len(names) - _FIRST_LISTED:,} more, which `comorbid inspect` lists"
         ]

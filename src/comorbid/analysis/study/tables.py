@@ -167,6 +167,9 @@ class Tables:
             for event, has, k in np.argwhere(regression.cells() < LEAST_EXPECTED):
                 who, verb = ("without", "with")[has], ("lacks", "has")[event]
                 notes[k] = f"hardly anyone {who} the feature {verb} the event"
+            values = outcome.values[self._people][is_known]
+            if np.unique(values, return_counts=True)[1].min() < LEAST_PEOPLE:
+                notes[:] = "too few people have, or lack, the event"  # and not which features
         for who, people in (("with", holders), ("without", is_known.sum() - holders)):
             notes[np.flatnonzero(people < LEAST_PEOPLE)] = (
                 f"too few people {who} the feature have this outcome recorded"
