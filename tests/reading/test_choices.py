@@ -124,7 +124,8 @@ def test_multiple_choice_read_otherwise(exports, apply):
     assert load_survey(path, columns=["ticked: 2", "sad"]).answers.items == ("ticked: 2", "sad")
     assert len(load_survey(path, columns=["ticked"], exclude=["ticked: 2"]).answers.items) == 3
     unclear = pd.DataFrame({"q": ["1", "2", "1,2"] * 9})
-    assert "multiple_choice=['q']" in survey_of(unclear).notes[0]
+    with pytest.raises(InputError, match=r"multiple_choice=\['q'\] or as_typed"):
+        survey_of(unclear)
     assert survey_of(unclear, multiple_choice="q").answers.items == ("q: 1", "q: 2")
 
 

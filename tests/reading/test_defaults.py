@@ -82,6 +82,28 @@ def test_a_code_that_touches_its_scale_is_told_by_the_other_answers(code, shift,
     assert (gaps(read(frame.astype(object).mask(hidden, code))) == hidden).all()
 
 
+@pytest.mark.parametrize(
+    ("steps", "codes"),
+    [
+        ([1, 2, 3, 4, 5, 6, 7], [8, 9]),
+        ([1, 2], [3]),
+        (["never", "rarely", "often", "always"], ["Ingen uppgift"]),
+        (["no", "yes"], ["Ingen uppgift"]),
+        (["1 - soha", "2 - ritkán", "3 - gyakran"], ["9 - hiányzik"]),
+    ],
+)
+def test_other_codes_that_only_the_answers_show(steps, codes, scale, read):
+    frame = scale(2000, cuts=np.linspace(-1.5, 1.5, len(steps) + 1)[1:-1]) - 1
+    frame, hidden = frame.map(steps.__getitem__), some(frame, 0.06)
+    given = frame.mask(hidden, np.random.default_rng(2).choice(codes, frame.shape))
+    assert (gaps(read(given)) == hidden).all()
+
+
+def test_a_rare_top_in_unknown_words_stays(scale):
+    words = ["", "never", "rarely", "often", "constantly"]
+    assert not gaps(survey_of(scale(cuts=(-1, 0, 1.6)).map(words.__getitem__))).any()
+
+
 @pytest.mark.parametrize("code", [0, -1])
 def test_drop_outs_whose_code_touches_the_scale(code, scale, read):
     frame = scale() + code
@@ -163,6 +185,13 @@ def test_a_skip_coded_0(typed, read):
     assert not gaps(read(frame))[:, :7].any()
 
 
+def test_a_skip_among_few_people_far_from_its_gate_or_after_a_covariate(typed, read):
+    frame = typed("skip_coded_0")
+    apart = frame[["gate", *frame.columns.drop("gate")]]
+    for table, options in ((frame[:300], {}), (apart, {}), (frame, {"covariates": ["gate"]})):
+        assert ((table["gate"] == "0").to_numpy() == gaps(read(table, **options))[:, -5:].T).all()
+
+
 def test_subscale_totals(typed, read):
     frame = typed("subscale_totals")
     assert read(frame).answers.items == tuple(frame.columns[1:11])
@@ -182,6 +211,7 @@ def test_sums_of_any_name_and_kind(scale, read):
     words = given.map({1: "never", 2: "sometimes", 3: "often"}.get)
     for items in (given, words):
         assert read(pd.DataFrame(sums).join(items)).answers.items == tuple(frame)
+    assert len(read(frame.assign(d=sums["d"], case=sums["d"] > 12)).answers.items) == 6
     near = frame.assign(e=frame.sum(axis=1) + np.random.default_rng(0).integers(-1, 2, 600))
     assert read(near).answers.items[-1] == "e"
 
@@ -280,6 +310,11 @@ def test_a_wave_that_is_coded_otherwise_stops(recode, scale, read):
             waves="wave",
             id_column="id",
         )
+
+
+def test_ids_of_any_name_that_come_again_at_each_visit(scale, read):
+    with pytest.raises(InputError, match="500 people, since the ids in 'Nr'"):
+        read(scale().assign(Nr=np.arange(1000) // 2, visit=[1, 2] * 500))
 
 
 def test_two_digit_years(typed, read):

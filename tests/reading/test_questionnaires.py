@@ -42,7 +42,7 @@ def test_a_skip_is_one_whether_or_not_it_is_named(exports, skips, gate):
 
 
 @pytest.mark.parametrize(("no", "yes"), [("nein", "ja"), (2, 1), ("нет", "да")])
-@pytest.mark.parametrize("filler", [None, "skipped by design"])
+@pytest.mark.parametrize("filler", [None, "passed over"])
 def test_a_skip_in_any_coding(skips, apply, no, yes, filler):
     closed, frame = skips["low_two_weeks"] == 0, skips.map({0: no, 1: yes}.get).astype(object)
     if filler:

@@ -20,22 +20,23 @@ def _name(words: str) -> str:
     """With what people put around it, as in `resp_age_group`."""
     before = "(resp|respondent|patient|pat|pt|participant|child|birth|biological|dem|demo|bl)_?"
     after = "_?(cat|category|group|grp|gp|band|code|cd|id|level|status|at_birth|years?|yrs|unit|r)"
-    return rf"({before}|[rpx]_)?({words})({after}|_of_respondent|_concept_id|_?\d)?"
+    whose = "_(of_)?(respondent|patient|child|enfant)"
+    return rf"({before}|[rpx]_|[a-z]\d*_|var_)?({words})({after}|{whose}|_concept_id|_?\d)?"
 
 
 _SEX = _name(
     "sex|gender|gndr|(is_)?(fe)?male|woman|riagendr|sexvar|irsex|geschlecht|sexe|genre|sexo"
-    "|g[eé]nero|sesso|geslacht|k[oö]n|kj[oø]nn|køn|sukupuoli|płeć|plec|pohlav[ií]|пол|性别|性別"
+    "|(.+_)gender|g[eé]nero|sesso|geslacht|k[oö]n|kj[oø]nn|køn|sukupuoli|płeć|plec|pohlav[ií]|пол|性别|性別"
 )
 _BACKGROUND = _name(
-    "race|ethnicity|ethnic|ethn?|race_?eth(nicity)?|hispanic|raza|raça|etnia|ethnie|ridreth"
+    "race|(.+_)?ethnicity|ethnic|ethn?|race_?eth(nicity)?|hispanic|raza|raça|etnia|ethnie|ridreth"
     "|age|ridageyr|alter|[aâ]ge|edad|idade|et[aà]|leeftijd|(birth_?)year|year_of_birth|yob"
     "|(p[12])?edu|educ|education|degree|bildung|educaci[oó]n|escolaridad|eisced|dmd[a-z]+"
     "|marital|marstat|married|familienstand|estado_civil|income|einkommen|ingresos?|revenu"
     "|region|regi[oó]n|country|cntry|nationality|province|county|bundesland|urban|rural"
 )
 _DESIGN = _name(
-    "v?strat(um|a|e)?|ststr|vestr|schicht|estrato|cluster|v?psu|upm|grappe|conglomerado|verep"
+    "v?strat(um|a|e)?|.+_(stratum|strata|psu)|ststr|vestr|schicht|estrato|cluster|v?psu|upm|grappe|conglomerado|verep"
     "|sdmv[a-z]+|sddsrvyr|cent(er|re)|interviewer|wave|welle|occasion|timepoint|cohort|booklet"
     "|intervention|(icd|code|coding)_?(version|system)|seq_num|(hadm|visit|site|school)_id"
     "|.+_(type|status)_concept_id"

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 
 import numpy as np
 
@@ -23,8 +24,8 @@ _MOST_ROWS, _MOST_PARTS = 3_000, 400  # that are looked at for a sum
 _BOX = YES | NO | {"0", "1", "", "na"}
 
 
-def find_copies(answers: Answers, cross: CrossTables) -> dict[str, str]:
-    """Items that all but follow from another: a copy in any coding, or a grouping of it."""
+def find_copies(answers: Answers, cross: CrossTables, of: Collection[str]) -> dict[str, str]:
+    """Items that all but follow from one `of` these: a copy in any coding, or a grouping."""
     names, starts, counts = answers.items, cross.starts, cross.counts
     # By [first, second]: the people whose second answer isn't the usual one, given their first.
     both = np.add.reduceat(np.add.reduceat(counts, starts, axis=1), starts)
@@ -36,7 +37,7 @@ def find_copies(answers: Answers, cross: CrossTables) -> dict[str, str]:
     reasons: dict[str, str] = {}
     for first, second in np.argwhere(follows):
         is_later = first < second or (first > second and not follows[second, first])
-        if is_later and names[first] not in reasons:
+        if is_later and names[first] in of and names[first] not in reasons:
             reasons.setdefault(names[second], f"{COPY} {quoted(names[first])}")
     return reasons
 

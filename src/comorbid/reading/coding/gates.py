@@ -30,6 +30,7 @@ _LEAST_ABSENT, _LEAST_ABSENT_IN_ALL = 4, 10  # people, for one follow-up and for
 # Real interviews have slips, and second ways in. A block of follow-ups may have this few, as a
 # share of those who said no and of the follow-up's yeses.
 _BLOCK, _SLIPS_OF_NO, _SLIPS_OF_YES = 3, 0.006, 0.025
+_COMMON = 0.15  # of those who said yes, for a follow-up that is no rare answer anyway
 # A condition is one sex's if the other has this share at most of these expected cases or more.
 _SLIPS_OF_SEX, _LEAST_EXPECTED = 0.02, 12
 
@@ -74,7 +75,7 @@ class Gates:
             if gate in skips:
                 line = f"{line[:-1]}. For the others they were filled in, and count as not asked."
             reading.decide(line, gate.items if gate in skips else ())
-        return cls([*stated, *skips, *_one_sex_only(reading, answers, made, settled)])
+        return cls([*stated, *skips, *_one_side_only(reading, answers, made, settled)])
 
     def apply(self, reading: Reading) -> None:
         """A follow-up is blank wherever its gate is not a yes."""
@@ -180,7 +181,7 @@ def _skips(
             may &= ~is_yes[filler] & (has_own_code | ~is_other[filler])
             # Where no wording says which is the no, only the order of the columns tells the gate.
             may[gate if no is not None else slice(gate + 1)] = False
-            follows = _follow_ups(gate, may, slips, expected - slips)
+            follows = _follow_ups(gate, may, slips, expected - slips, yeses >= _COMMON * n_yes)
             if not follows.any():
                 continue
             items = [names[item] for item in np.flatnonzero(follows)]
@@ -192,23 +193,27 @@ def _skips(
                 yield _gate(names[gate], levels, set(range(len(levels))) - {at}, items)
 
 
-def _follow_ups(gate: int, may: Bools, slips: np.ndarray, absent: np.ndarray) -> Bools:
+def _follow_ups(
+    gate: int, may: Bools, slips: np.ndarray, absent: np.ndarray, is_common: Bools
+) -> Bools:
     """The block after the gate, and elsewhere only what nobody at all has after a no.
 
     A hard item of a strong scale is nearly as rare after a no to an easy one.
     """
     after = (np.arange(len(may)) > gate) & (np.cumsum(~may) == np.cumsum(~may)[gate])
-    clear = np.flatnonzero(after & (absent >= _LEAST_ABSENT))
+    none = may & (slips == 0) & is_common
+    clear = np.flatnonzero(after & (absent >= np.where(none, _LEAST_ABSENT / 2, _LEAST_ABSENT)))
     block = after & (np.arange(len(may)) <= clear.max(initial=-1))
     block &= slips == 0 if len(clear) < _BLOCK else True
     block &= absent[block].sum() >= _LEAST_ABSENT_IN_ALL
-    return block | (may & (slips == 0) & (absent >= 2 * _LEAST_ABSENT_IN_ALL))
+    none &= absent >= _LEAST_ABSENT
+    return block | (none & (absent[none].sum() >= 2 * _LEAST_ABSENT_IN_ALL))
 
 
-def _one_sex_only(
+def _one_side_only(
     reading: Reading, answers: Answers, codes: Collection[str], settled: set[str]
 ) -> Iterator[Gate]:
-    """Conditions that only one sex has. As zeros for the other, they would make sex a feature."""
+    """Conditions that only one sex has, or one side of a covariate. That would be a feature."""
     nos = [no_level(levels) if len(levels) == 2 else None for levels in answers.levels]
     free = {*reading.items} - settled
     free -= {*codes} if settled.intersection(reading.request.codes) else set()
@@ -219,7 +224,7 @@ def _one_sex_only(
             continue
         is_studied = role in (roles.COVARIATE, roles.GROUPS)
         is_named = is_sex(column, [level.name for level in find_levels(column)])
-        if not (is_studied and (is_named or codes) or is_named and not reading.request.columns):
+        if not (is_studied or (is_named and not reading.request.columns)):
             continue
         levels, sexes = _coded(reading, name)
         sizes = np.bincount(sexes + 1, minlength=3)[1:]
@@ -235,12 +240,13 @@ def _one_sex_only(
                 expected = has[own + 1] / max(asked[own + 1], 1) * asked[other + 1]
                 if expected >= _LEAST_EXPECTED and has[other + 1] <= _SLIPS_OF_SEX * expected:
                     only[side].append(answers.items[at])
-        # A covariate of another name is taken for sex only if each side has codes of its own.
-        for side in (0, 1) if is_named or all(only) else ():
+        # Any other column must shut off several questions, or some codes on each side.
+        is_gate = role == roles.COVARIATE and len({*only[0], *only[1]} - {*codes}) > 1
+        for side in (0, 1) if is_named or is_gate or (codes and all(only)) else ():
             if only[side]:
                 reading.decide(
                     f"{listed(only[side])} apply only where {quoted(name)} is "
                     f"{quoted(levels[pair[side]])}, and are missing for the others.",
-                    [name],
+                    only[side],
                 )
                 yield _gate(name, levels, set(range(len(levels))) - {pair[1 - side]}, only[side])

@@ -203,6 +203,7 @@ def _guess(
             found[name] += non_answers.codes_in_measure(own)
         elif len(levels[name]) - len(own) > max(1, len(own) - len(like_codes)):  # among words
             found[name] += like_codes
+            short[name] = non_answers.steps_of([lv for lv in levels[name] if lv not in like_codes])
         else:
             short[name] = own
     apart, findings.unsure = non_answers.codes_in_scales(columns, short)

@@ -16,6 +16,7 @@ from comorbid.reading.coding.levels import (
     TICKED,
     blanks_of,
     commonest,
+    find_levels,
     is_gap,
     is_stock,
 )
@@ -45,6 +46,7 @@ _CODES = re.compile(r"\d+(,\d+)+")
 _GROUPED = re.compile(r"\d{1,3}(,\d{3})+")
 _NONE = re.compile(r"none( of (the above|these|them))?|nothing")
 _MOST_OPTIONS = 50
+_FEW_VALUES = 12  # With more, numbers that have fractions are no item in any case.
 
 
 @dataclass(frozen=True)
@@ -136,10 +138,11 @@ class Choices:
                     * choice.open,
                     [] if name in asked else [name],
                 )
-            elif maybe_codes:
-                table.notes.append(
-                    f"{quoted(name)} was read as numbers with decimal commas. If its cells are "
-                    f"lists of codes, pass {table.option('multiple-choice', [name])}"
+            elif maybe_codes and len(find_levels(column)) <= _FEW_VALUES:
+                raise InputError(
+                    f"{table.source}: {quoted(name)} could hold lists of codes, or numbers with "
+                    f"decimal commas. Pass {table.option('multiple-choice', [name])} or "
+                    + table.option("as-typed", [name])
                 )
         n_options = sum(len(choice.options) for choice in split.values())
         limits.check_items(table.source, n_options, at_least=True)

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from comorbid.arrays import Floats
 from comorbid.reading.coding.levels import LEAST_NAMED, Level
-from comorbid.reading.coding.wording import is_scale_word
+from comorbid.reading.coding.scale_ends import Numbers, judge_ends
+from comorbid.reading.coding.wording import by_wording, is_scale_word
 from comorbid.reading.formats.cells import key, number
 from comorbid.reading.formats.table import Column
 from comorbid.reading.formats.words import NO, YES, means_no_answer
@@ -21,11 +21,8 @@ _REAL = re.compile(
     r"\d ?(\+|-|–|to |or |and )|[<>≤≥] ?=? ?\d|\b(none|never|other|more|less|over|under)\b"
 )
 _LIST = re.compile(r"\[(['\"].*)?\]")
-_RARE, _RARE_END = 0.1, 0.15  # of the answers
-_LEANING = 0.1  # standard deviations
-_MOST_ROWS, _MOST_ITEMS = 20_000, 200  # that are looked at in a battery
-
-Numbers = dict[float, Level]
+_RARE = 0.1  # of the answers
+_NUMBERED = re.compile(r"\(?(-?\d{1,3}) ?[-–.:=)] ?[^\W\d].*")
 
 
 def is_refusal(answer: str) -> bool:
@@ -38,6 +35,21 @@ def is_code(answer: str) -> bool:
 
 def numbers_of(levels: list[Level]) -> Numbers:
     return {float(value): lv for lv in levels if (value := number(lv.code)) is not None}
+
+
+def steps_of(levels: list[Level]) -> Numbers:
+    """Answers in words, by their own numbers or as a usual scale with one further answer."""
+    found = {float(m[1]): lv for lv in levels if (m := _NUMBERED.fullmatch(lv.code))}
+    if len(found) == len(levels):
+        return found
+    usual = [lv for lv in levels if is_scale_word(lv.code) or lv.code in YES | NO]
+    order = by_wording([level.code for level in usual])
+    if len(usual) == 2 and {usual[0].code, usual[1].code} & YES:
+        order = [0, 1] if usual[1].code in YES else [1, 0]
+    others = [level for level in levels if level not in usual and level.count > 1]
+    if not order or len(order) < 2 or others[1:]:
+        return {}
+    return {float(n): level for n, level in enumerate([usual[at] for at in order] + others, 1)}
 
 
 def false_refusals(levels: list[Level]) -> list[str]:
@@ -113,10 +125,10 @@ def codes_in_scales(
     found, unsure = defaultdict(list), dict[str, Level]()
     for name, scale in scales.items():
         for value, level in numbers[name].items() if scale else ():
-            label = key(level.name) if level.code in columns[name].labels else ""
-            if value in scale or (0 <= value < scale[-1]) or not _could_be_code(value, level):
+            label = re.sub(r"^\(?\d+ ?[-–.:=)] ?(?=[^\W\d])", "", key(level.name))
+            if value in scale or (0 <= value < scale[-1]) or not _could_be_code(value):
                 continue
-            if value > 0 and number(label) is None and label and (value < 8 or _REAL.search(label)):
+            if value > 0 and number(label) is None and (value < 8 or _REAL.search(label)):
                 continue
             if 0 < value < 10 and len(scale) > 4 and value - scale[-1] <= 4:
                 top, is_count = numbers[name][scale[-1]], scale[0] == 0 and n_alike[scale] < 3
@@ -128,17 +140,18 @@ def codes_in_scales(
                     continue
             if value > 0 or not _is_bipolar(value, numbers[name], scale):
                 found[name].append(level)
-    _settle_ends(columns, numbers, scales, found)
+    for name, level, is_no_answer in judge_ends(columns, numbers, scales):
+        found[name] = [other for other in found[name] if other != level] + [level] * is_no_answer
     return found, unsure
 
 
-def _could_be_code(value: float, level: Level) -> bool:
-    return is_code(level.code) or value == 6 or (-100 < value < 0 and not value % 1)
+def _could_be_code(value: float) -> bool:
+    return is_code(f"{value:.15g}") or value == 6 or (-100 < value < 0 and not value % 1)
 
 
 def _scale(numbers: Numbers) -> tuple[float, ...]:
     """The numbers that are plainly answers, with a 7 that goes on from 1 to 6, or 1, 3 and 5."""
-    scale = {v for v, lv in numbers.items() if v == 6 or not _could_be_code(v, lv)}
+    scale = {v for v in numbers if v == 6 or not _could_be_code(v)}
     if 5 not in numbers and {7, 8, 9} & numbers.keys() >= {8} and max(scale, default=0) == 6:
         scale -= {6} if scale & {1, 3} else set()  # as in 1, 2, then 6 to 9
     slips = {value for value in scale if value > 9 and numbers[value].count < 3}
@@ -165,86 +178,6 @@ def _is_bipolar(value: float, numbers: Numbers, scale: tuple[float, ...]) -> boo
     is_smooth = is_wide and numbers[-1].count >= _RARE * numbers[0].count
     is_scale = (is_mirrored or is_wide) if share >= _RARE else (is_mirrored and is_smooth)
     return scale[0] < 0 < value - scale[0] or (value in below and is_scale)
-
-
-def _settle_ends(
-    columns: Mapping[str, Column],
-    numbers: Mapping[str, Numbers],
-    scales: Mapping[str, tuple[float, ...]],
-    found: dict[str, list[Level]],
-) -> None:
-    """A code may touch its scale, as 0 does 1 to 4. A battery's other answers then tell."""
-    for scale in set(scales.values()):
-        ends = [(-1.0, scale)] if scale[:1] == (0,) and len(scale) > 1 else []
-        if len(scale) > 2:
-            ends += [(scale[-1], scale[:-1]), *[(0.0, scale[1:])] * (scale[0] == 0)]
-        for end, rest in ends:
-            battery = [name for name, own in scales.items() if own in (scale, rest)]
-            holders = [name for name in battery if end in numbers[name]]
-            if (
-                len(battery) < 3
-                or not holders
-                or any(end < 0 and -2 in numbers[n] for n in holders)
-            ):
-                continue
-            if any(numbers[name][end].code in columns[name].labels for name in holders):
-                continue
-            values = [_values(columns[name], {*rest, end}) for name in battery[:_MOST_ITEMS]]
-            verdict = _is_no_answer(np.column_stack(values), end, rest)
-            for name in holders if verdict is not None else ():
-                others = [level for level in found[name] if level != numbers[name][end]]
-                found[name] = others + [numbers[name][end]] * bool(verdict)
-
-
-def _values(column: Column, scale: set[float]) -> Floats:
-    values = (number(key(cell)) for cell in column.cells)
-    by_cell = np.array([float(v) if v is not None and v in scale else np.nan for v in values])
-    return by_cell[column.index[:: 1 + len(column.index) // _MOST_ROWS]]
-
-
-def _is_no_answer(values: Floats, end: float, scale: tuple[float, ...]) -> bool | None:
-    """People at a scale's true end are further out in their other answers than those next to it.
-
-    People who gave no answer are like everyone else, or answered nothing at all. None: no telling.
-    """
-    is_end = values == end
-    given = ~np.isnan(values) & ~is_end
-    is_silent = is_end.any(axis=1) & ~given.any(axis=1) & (is_end.sum(axis=1) > 4)
-    if is_silent.sum() >= 10 and is_end[is_silent].sum() >= 0.9 * is_end.sum():
-        return True
-    if is_end.sum() > _RARE_END * given.sum() and end >= 0 or (end > 0 and len(scale) < 3):
-        return None
-    centred = np.where(given, values - np.where(given, values, 0).sum(0) / given.sum(0).clip(1), 0)
-    scores = centred / centred.std(axis=0).clip(1e-9)
-    links = scores.T @ scores / len(scores) - np.eye(values.shape[1])
-    links *= np.abs(links) > 3.5 / np.sqrt(len(scores))
-    expected = scores @ links * np.sign(end - scale[0])  # from the other items, towards the end
-    expected /= expected.std(axis=0).clip(1e-9)
-    at_end = is_end & (expected != 0)
-    beside = values == (scale[0] if end < scale[0] else scale[-1])
-    n_end = at_end.sum(axis=0)
-    if n_end.sum() < 15 or np.mean(links.any(axis=0)) < 0.5:
-        return None
-    means = (expected * at_end).sum(axis=0) / n_end.clip(1)
-    neighbours = (expected * beside).sum(axis=0) / beside.sum(axis=0).clip(1)
-    mean, neighbour = (np.average(own, weights=n_end) for own in (means, neighbours))
-    further = (mean - neighbour) * np.sqrt(n_end.sum())  # in standard errors
-    # A rare category that is no step of a scale leans one way in some items, and another in others.
-    seen = n_end > 0
-    leaning = np.sum(n_end * (means - mean) ** 2) - seen.sum() - 2 * np.sqrt(2 * seen.sum())
-    is_usual = abs(mean) < neighbour / 3 and leaning < _LEANING**2 * n_end.sum()
-    if further < -4 and is_usual and _is_graded(values, expected * np.sign(end - scale[0]), scale):
-        return True
-    return False if further > 3 else None
-
-
-def _is_graded(values: Floats, expected: Floats, scale: tuple[float, ...]) -> bool:
-    """Whether, in nearly every item, each step goes with higher answers to the other items."""
-    people = np.array([(values == step).sum(axis=0) for step in scale])
-    means = np.array([(expected * (values == step)).sum(axis=0) for step in scale]) / people.clip(1)
-    errors = np.sqrt(1 / people[1:].clip(1) + 1 / people[:-1].clip(1))
-    rises = np.diff(means, axis=0) / errors
-    return bool(np.mean(rises > 1) > 0.7 and np.mean(rises < -2) < 0.03)
 
 
 def filled_with_means(numbers: Mapping[str, Numbers]) -> list[str]:

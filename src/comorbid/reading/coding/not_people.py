@@ -59,6 +59,12 @@ def check_one_row_each(reading: Reading) -> dict[str, str]:
         and table.columns[stored[0]].cells[limits.USUAL_LEVELS :]
     ):
         likely.append(stored[0])  # person, question and answer, by any names
+    visits = named(f"{exports.EVENT}|{exports.REPEAT_INSTANCE}|{exports.OCCASION}", names)
+    visits = [name for name in visits if table.columns[name].complete]
+    followed = [
+        n for n in free if visits and _is_followed(table.columns[n], table.columns[visits[0]])
+    ]
+    likely += followed
     person = reading.id_name or next((name for name in likely if name in names), None)
     if person is None or not table.n_rows or request.frequency or request.waves:
         return {}
@@ -74,18 +80,12 @@ def check_one_row_each(reading: Reading) -> dict[str, str]:
         and (long := _long_columns(table, column, given))
     ):
         raise InputError(_long_message(table, person, *long))
-    is_person = named(exports.PERSON, [person]) or person in exports.tool_id(table.names)
+    is_person = named(exports.PERSON, [person]) or person in exports.tool_id(table.names) + followed
     least = FEW_PEOPLE if is_named else limits.USUAL_LEVELS
     if not (reading.id_name or (is_person and n_people > least and column.complete)):
         return {}
-    occasions = named(f"{exports.EVENT}|{exports.REPEAT_INSTANCE}|{exports.OCCASION}", names)
-    people = column.index[given].astype(np.int64)
-    occasions = [
-        name
-        for name in occasions
-        if table.columns[name].complete
-        and _n_pairs(people, table.columns[name].index[given]) > (n_people + n_rows) / 2
-    ]
+    people, half = column.index[given].astype(np.int64), (n_people + n_rows) / 2
+    occasions = [n for n in visits if _n_pairs(people, table.columns[n].index[given]) > half]
     if not request.clusters and (occasions or n_rows - n_people > max(1, _MOST_REPEATS * n_rows)):
         raise _repeats_error(table, person, n_people, occasions)
     if not request.clusters:
@@ -96,6 +96,14 @@ def check_one_row_each(reading: Reading) -> dict[str, str]:
         )
     reading.repeated_id = person
     return {} if reading.id_name else {person: REPEATED_ID}
+
+
+def _is_followed(column: Column, visits: Column) -> bool:
+    """Whether, whatever its name, its values come again, but never twice at one visit."""
+    n_rows = len(visits.index)
+    if not column.complete or not limits.USUAL_LEVELS < len(column.cells) < 0.7 * n_rows:
+        return False
+    return _n_pairs(column.index.astype(np.int64), visits.index) == n_rows > 5 * len(visits.cells)
 
 
 def _repeats_error(table: Table, person: str, n_people: int, occasions: list[str]) -> InputError:

@@ -228,15 +228,17 @@ def _settle_items(
         selection.keep_listed(reading)
     answers = _answers(reading, items, levels)
     not_people.refuse_counts(reading, answers)
-    selection.drop_unasked(reading, find_sums(answers))
-    cross = cross_tables(answers)
+    sums, cross = find_sums(answers), cross_tables(answers)
+    selection.drop_unasked(
+        reading, (find_copies(answers, cross, sums) if cross and sums else {}) | sums
+    )
     gates = Gates.fit(reading, answers, cross, made)
     if gates.gates:
         gates.apply(reading)
         items, levels = selection.drop_unvarying(reading, "constant among those who were asked")
     if len(reading.items) < len(answers.items) or gates.gates:
         cross = cross_tables(answers := _answers(reading, items, levels))
-    copies = find_copies(answers, cross) if cross else {}
+    copies = find_copies(answers, cross, {*answers.items}) if cross else {}
     selection.drop_unasked(reading, copies)
     for at, name in enumerate(answers.items) if not analysed.all() else ():
         if name in reading.items and len({*np.unique(answers.codes[analysed, at])} - {-1}) < 2:

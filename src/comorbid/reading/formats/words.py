@@ -12,7 +12,7 @@ NO = frozenset(
 )
 _NO_ANSWER = re.compile(
     r"n\.?/?a\.?|nan|null|<na>|\.[a-z]?|-+|\?+|#.+[a!?0]|\[\D*\]|-?inf|missing( data| value)?"
-    r"|unknown|not known|unsure|not sure|dk|ref|dk ?/ ?(na|ref?|rf)|skip(ped)?"
+    r"|unknown|not known|unsure|not sure|dk|ref|dk ?/ ?(na|ref?|rf)|skip(ped( .+)?)?"
     r"|no (answer|response|reply|data)"
     r"|refus(e|ed|al)( to \w+)?|declined?( to \w+)?|unanswered|inapplicable|does( not|n't) apply"
     r"|(i )?(do not|don'?t|cannot|can'?t) (know|remember|recall|say|tell|choose|decide)"
@@ -25,6 +25,7 @@ _NO_ANSWER = re.compile(
     r"|no (sabe|sé|contesta|responde)|ns ?/ ?n[cr]|prefiero no \w+|não (sabe|sei|respondeu)"
     r"|prefiro não \w+|non (so|sa|risponde)|preferisco non rispondere"
     r"|\\n|niu|not in universe|(legitimate|valid) skip|no information|not specified|nat"
+    r"|möchte (ich )?nicht \w+"
     r"|fehlend|unbekannt|onbekend|manquant|inconnu|desconocido|sin (datos|respuesta)|ignorado"
     r"|ved ikke|vill inte svara|en (osaa sanoa|tiedä)|ei vastausta|nie wiem"
     r"|brak (danych|odpowiedzi)"
