@@ -358,3 +358,11 @@ def test_an_outcome_coded_1_and_2(scale, read, tmp_path):
     frame, labels = scale(cuts=(0,)).assign(died=died), {"q0": {1: "No", 2: "Yes"}}
     pyreadstat.write_sav(frame, tmp_path / "t", variable_value_labels=labels)
     assert load_survey(tmp_path / "t", outcomes=["died"]).outcomes[0].levels == ("1", "2")
+
+
+def test_a_row_that_is_nobody_stops(scale, load):
+    frame = scale(100, 4)
+    for row in (f",,{frame['q2'].sum()},", "2.51,2.48,2.6,2.37", "pts,pts,pts,pts"):
+        with pytest.raises(InputError, match="line 102: the row holds"):
+            load(frame.to_csv(index=False) + row)
+    assert gaps(load(frame.to_csv(index=False) + "99,99,Refused,Refused"))[-1].all()

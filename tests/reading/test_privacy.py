@@ -71,7 +71,7 @@ def test_one_person_counts_once(scale, read):
     pooled = survey_of(frame, codes="dx", clusters="id")
     assert SECRET not in said(pooled) and "b20" not in said(pooled)
     battery = scale(200).map("abcde".__getitem__) + "bc"
-    battery.iloc[0] = SECRET
+    battery.iloc[7] = SECRET
     assert SECRET not in said(read(battery))
 
 

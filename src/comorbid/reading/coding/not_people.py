@@ -9,9 +9,11 @@ from comorbid.arrays import Bools, Ints
 from comorbid.data.answers import Answers
 from comorbid.errors import InputError
 from comorbid.reading.coding import roles
+from comorbid.reading.coding.non_answers import is_code, is_refusal
 from comorbid.reading.coding.rows import filled
 from comorbid.reading.coding.selection import AN_ID, CONTINUOUS, FEW_PEOPLE, NOT_CHOSEN
 from comorbid.reading.coding.state import Reading
+from comorbid.reading.coding.wording import is_scale_word
 from comorbid.reading.formats import exports, limits
 from comorbid.reading.formats.cells import key, number, quoted, spelling, tidy
 from comorbid.reading.formats.exports import named
@@ -213,18 +215,39 @@ def refuse_counts(reading: Reading, answers: Answers) -> None:
             )
 
 
-def refuse_totals(reading: Reading) -> None:
-    """A first or last row that holds the sums of the columns of numbers."""
+def refuse_summaries(reading: Reading) -> None:
+    """A first or last row that holds the columns' sums, or what nobody else answers."""
     table = reading.table
     study = [n for n, r in reading.roles.items() if r not in (roles.THE_ID, roles.FREQUENCY)]
     for row in (0, table.n_rows - 1) if table.n_rows >= _ENOUGH_PEOPLE else ():
-        items = [] if table.in_python else reading.items
-        sums = {name for name in (*items, *study) if _is_total(table.columns[name], row)}
-        if sums.intersection(study) or len(sums) > max(1, len(items) / 4):
-            raise InputError(
-                f"{table.source}, {table.place(row)}: the row holds the columns' totals, not a "
-                "person's answers. Delete it."
-            )
+        items = [table.columns[name] for name in reading.items if not table.in_python]
+        short = [
+            c
+            for c in items
+            if c.complete and len(c.cells) < min(limits.USUAL_LEVELS, table.n_rows / 3)
+        ]
+        sums = [c for c in (*items, *map(table.columns.__getitem__, study)) if _is_total(c, row)]
+        if len(sums) > 1 or any(_is_alone(column, row) for column in sums):
+            what = "the columns' totals"
+        elif sum(_is_alone(column, row) for column in short) > max(2, 0.7 * len(short)):
+            what = "units, labels or summaries, it seems"
+        else:
+            continue
+        raise InputError(
+            f"{table.source}, {table.place(row)}: the row holds {what}, not a person's answers. "
+            "Delete it."
+        )
+
+
+def _is_alone(column: Column, row: int) -> bool:
+    cell = key(column.cells[column.index[row]])
+    is_usual = (
+        len(cell) < 2
+        or is_code(cell)
+        or (is_refusal(cell) and cell[0] != "[")
+        or is_scale_word(cell)
+    )
+    return bool(column.counts[column.index[row]] == 1 and not is_usual)
 
 
 def _is_total(column: Column, row: int) -> bool:
@@ -237,7 +260,7 @@ def _is_total(column: Column, row: int) -> bool:
         return False
     others = np.delete(np.array([*map(value, range(len(column.cells)))])[column.index], row)
     is_sum = abs(value(cell) - others.sum()) <= _ROUNDING * value(cell)
-    return bool(is_sum and np.count_nonzero(others) > 1 and others.min() >= 0)
+    return bool(is_sum and np.count_nonzero(others) > 4 and others.min() >= 0)
 
 
 def _n_pairs(people: Ints, cells: Ints) -> int:

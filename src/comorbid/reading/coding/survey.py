@@ -58,7 +58,7 @@ def code_table(
     labels.add_to_columns(table)
     guessed = _not_questions(reading)
     selection.list_candidates(reading, guessed)
-    not_people.refuse_totals(reading)
+    not_people.refuse_summaries(reading)
     expand(reading)
 
     missing, findings = Missing.fit(reading, filter(reading.may_have_gaps, _in_use(reading)))
