@@ -18,6 +18,7 @@ BENCHMARKS = (
     "nesarc_memory",
     "recovery",
     "natures",
+    "inventories",
     "stated",
     "measurements",
     "seeds",

@@ -78,7 +78,7 @@ class Design:
             column[rng.random(self.n_people) < self.missing] = MISSING
         items = tuple(f"item_{d + 1}" for d in range(self.n_items))
         levels = tuple(tuple(str(level) for level in range(n)) for n in n_levels)
-        truth = FeatureModel(items, levels, centred(weights, n_levels), prevalence)
+        truth = FeatureModel.of_features(items, levels, centred(weights, n_levels), prevalence)
         return Answers(codes, items, levels), truth
 
 
@@ -96,7 +96,7 @@ def planted_codes(
         effects[own, 1] = logit(rng.uniform(0.2, 0.6, len(own))) - weights[0, own, 1]
     items, levels = tuple(f"C{code:04}" for code in range(n_codes)), (("0", "1"),) * n_codes
     weights = centred(weights.reshape(1 + n_features, -1), np.full(n_codes, 2))
-    truth = FeatureModel(items, levels, weights, np.geomspace(0.08, 0.01, n_features))
+    truth = FeatureModel.of_features(items, levels, weights, np.geomspace(0.08, 0.01, n_features))
     return Answers(truth.sample(n_people, rng)[0], items, levels), truth
 
 

@@ -27,7 +27,9 @@ def plant(design: Design | None) -> tuple[Answers, FeatureModel]:
     if design is not None:
         return design.plant(0)
     answers, planted = stand_in_criteria(0)
-    truth = FeatureModel(answers.items, answers.levels, planted.weights, planted.has.mean(0))
+    truth = FeatureModel.of_features(
+        answers.items, answers.levels, planted.weights, planted.has.mean(0)
+    )
     return answers, truth
 
 

@@ -22,10 +22,12 @@ from comorbid.inference.correlated import density
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.lbfgs import lbfgs
-from comorbid.model.engine import Engine
+from comorbid.model.grid import Grid
+from comorbid.model.importance import Importance
+from comorbid.model.lattice import sharpness
 from comorbid.model.parameters import Parameters
 from comorbid.model.prior import FeaturePrior
-from comorbid.model.states import States
+from comorbid.model.states import GridStates
 from comorbid.model.structure import Structure, Trait
 from comorbid.numerics import simd
 from comorbid.numerics.bits import to_bits
@@ -91,15 +93,17 @@ def likelihood(design: Design) -> Iterator[str]:
     yield from (f"{other / kernel:.2f}" for other in others)
 
 
-def engine(design: Design, n_traits: int) -> Iterator[str]:
+def integrators(design: Design, n_traits: int) -> Iterator[str]:
     rows = design.plant(0)[0].rows
     structure = Structure.of(rows, n_features=2, traits=(Trait(shaped=True),) * n_traits)
     parameters = Parameters(structure)
     values = parameters.values(np.random.default_rng(0).normal(0, 0.5, parameters.size))
-    own, flat = Engine(States.of(structure, values), rows), values.flat()
-    kernel, plain = least_times(lambda: own.likelihood(flat), lambda: own.plain_likelihood(values))
+    precision = sharpness(structure, values)
+    grid = Grid(GridStates(structure, precision), rows)
+    sampled = Importance(structure, rows, values, precision, np.full(len(rows.counts), 32))
+    times = least_times(lambda: grid.likelihood(values), lambda: sampled.likelihood(values))
     yield f"{len(rows.counts):,} × {design.n_items}, {n_traits}"
-    yield from (f"{1e6 * kernel:,.0f}", f"{plain / kernel:.1f}")
+    yield from (f"{1e6 * times[0]:,.0f}", f"{times[1] / times[0]:.1f}")
 
 
 def operations() -> Iterator[tuple[str, str]]:
@@ -175,8 +179,8 @@ elif __name__ == "__main__":
         header = ["distinct rows × items, features", "kernel, µs", "numpy ÷ kernel"]
         header += ["rows × items × patterns product ÷ kernel", "its own products ÷ kernel"]
         print_table(header, (list(likelihood(design)) for design in DESIGNS))
-        header = ["distinct rows × items, traits", "the engine's kernel, µs", "numpy ÷ kernel"]
-        print_table(header, (list(engine(DESIGNS[0], n_traits)) for n_traits in range(3)))
+        header = ["distinct rows × items, traits", "the grid, µs", "importance sampling ÷ grid"]
+        print_table(header, (list(integrators(DESIGNS[0], n)) for n in range(1, 5)))
         print_table(["operation", "plain numba ÷ vectors"], operations())
     print_table(["an optimiser calls the likelihood", "compiling, s"], linking())
     header = ["optimisation", "first fit, s", "second fit, s", "the two agree to the bit"]

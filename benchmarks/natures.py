@@ -1,6 +1,6 @@
 """The verdict on features' natures, and the hybrid's recovery, on synthetic tables.
 
-Seeds below 100 were used for tuning. `python -m benchmarks.natures 8` takes eight seeds a design.
+Seeds below 200 were used for tuning. `python -m benchmarks.natures 8` takes eight seeds a design.
 """
 
 import sys
@@ -15,7 +15,7 @@ from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import combine_chains, run_chain
 from comorbid.settings import Settings
 
-FIRST_SEED = 100
+FIRST_SEED = 200
 NATURES = ("category", "continuum", "linked items", "unclear")
 
 
@@ -29,14 +29,14 @@ def fits(design: Mixed, planted: Planted) -> tuple[Fit, Fit]:
 
 
 def latent_weights(fit: Fit) -> np.ndarray:
-    return fit.model.full.values.weights[0, 1:] if fit.model.full else fit.model.weights[1:]
+    return fit.model.values.weights[0, 1:]
 
 
 def is_exact(fit: Fit, planted: Planted) -> bool:
     """Each planted latent once and of its own kind, the planted links, and nothing else."""
     matched = [planted.match(weights) for weights in latent_weights(fit)]
     are_features = [planted.kinds[own] == "feature" for own in matched]
-    links = list(fit.model.full.structure.links) if fit.model.full else []
+    links = list(fit.model.structure.links)
     return (
         sorted(matched) == list(range(planted.latents.shape[1]))
         and are_features == [k < fit.model.n_features for k in range(len(matched))]

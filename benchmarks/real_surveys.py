@@ -39,7 +39,7 @@ def main(surveys: list[str]) -> None:
         (plain, default), (mixed, hybrid) = (our_fit(name, m) for m in ("correlated", "hybrid"))
         peers = [peer_fit(peer, name) for peer in PEERS]
         natures = plain.natures["nature"].value_counts().items()
-        n_links = len(mixed.model.full.structure.links) if mixed.model.full else 0
+        n_links = len(mixed.model.structure.links)
         found.append(
             [
                 name,

@@ -109,7 +109,9 @@ def stand_in(seeds: range) -> Counter[str]:
     counts = Counter[str]()
     for seed in seeds:
         answers, planted = stand_in_criteria(seed)
-        truth = FeatureModel(answers.items, answers.levels, planted.weights, planted.has.mean(0))
+        truth = FeatureModel.of_features(
+            answers.items, answers.levels, planted.weights, planted.has.mean(0)
+        )
         fit = fit_answers(answers, Settings(seed=seed))
         counts += check(truth, sample_odds_ratios(planted.has), fit)
     return counts

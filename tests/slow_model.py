@@ -8,15 +8,15 @@ from scipy.special import expit
 from comorbid.data.answers import MISSING, Rows
 from comorbid.model.structure import Structure, Trait
 
-# Nominal and ordered items, a chain of links, direct effects, and each kind of trait.
+# Nominal and graded items, a chain of links, direct effects, and each kind of trait.
 EVERYTHING = Structure(
-    (2, 3, 4, 2, 2, 3),
-    ordered=(2,),
+    (2, 3, 4, 2, 2, 3, 3),
+    ordered=(2, 6),
     n_features=2,
     traits=(Trait(shaped=True), Trait(), Trait(general=True)),
     links=((0, 1), (1, 3), (2, 5)),
     n_covariates=2,
-    direct=((0, 0, 1), (1, 0, 4), (1, 1, 4)),
+    direct=((0, 0, 1), (1, 0, 4), (1, 0, 2), (0, 0, 6)),
 )
 
 
@@ -28,10 +28,22 @@ def random_rows(structure, n_rows, rng):
     return Rows(codes, counts, n_levels, ordered=structure.ordered, covariates=x)
 
 
+def random_position(parameters, spread, rng):
+    """With the thresholds of graded items in order."""
+    position = rng.normal(0, spread, parameters.size)
+    for item in parameters.structure.graded:
+        places = parameters.item_places[item][: parameters.structure.n_levels[item] - 1]
+        position[places] = np.sort(position[places])[::-1] - 0.2 * np.arange(len(places))
+    return position
+
+
 def answers_probability(structure, values, latents, x, codes):
     """Every combination of all the items' answers is listed, so there are no blocks here."""
     logits = np.einsum("p,l,plc->c", [1, *x], [1, *latents], values.weights)
     logits = np.split(logits, np.cumsum(structure.n_levels)[:-1])
+    for item in () if structure.adjacent else structure.ordered:
+        this_or_higher = [1, *expit(np.diff(logits[item])), 0]
+        logits[item] = np.log(-np.diff(this_or_higher))
     every = np.array(list(product(*map(range, structure.n_levels))))
     total = sum(own[every[:, item]] for item, own in enumerate(logits))
     for (a, b), table in zip(structure.links, structure.link_tables(values.links), strict=True):

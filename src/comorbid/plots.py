@@ -14,6 +14,7 @@ from comorbid.analysis.fit import Fit
 from comorbid.errors import InputError
 from comorbid.report import figures, forest, style
 from comorbid.report.features import Profiles
+from comorbid.report.loadings import draw_loadings, shown_items
 
 if TYPE_CHECKING:
     from comorbid.estimator import LatentFeatures
@@ -22,6 +23,7 @@ __all__ = [
     "cooccurrence",
     "covariates",
     "heat_map",
+    "loadings",
     "outcome",
     "profile",
     "selection",
@@ -31,11 +33,27 @@ __all__ = [
 
 
 def heat_map(model: "LatentFeatures", ax: Axes | None = None, *, max_rows: int = 50) -> Axes:
-    """Each feature's odds ratio for each answer, over the `max_rows` answers that move most."""
+    """Each feature's odds ratio for each answer, over the `max_rows` answers that move most.
+
+    A model with traits alone gets its `loadings`.
+    """
     profiles = _profiles(model)
+    if not profiles.by_odds_ratios:
+        return loadings(model, ax, max_rows=max_rows)
     shown = profiles.shown(max_rows)
     ax = _axes(model, ax, n_rows=len(shown))
     figures.draw_heat_map(ax, profiles, shown)
+    return ax
+
+
+def loadings(model: "LatentFeatures", ax: Axes | None = None, *, max_rows: int = 50) -> Axes:
+    """The traits' standardised loadings, over the `max_rows` items that load most."""
+    profiles = _profiles(model)
+    if profiles.fit.loadings.empty:
+        raise InputError("This model has no loadings. They come from a hybrid fit with traits.")
+    shown = shown_items(profiles, max_rows)
+    ax = _axes(model, ax, n_rows=len(shown))
+    draw_loadings(ax, profiles, shown)
     return ax
 
 
@@ -66,6 +84,10 @@ def cooccurrence(model: "LatentFeatures", table: Any, ax: Axes | None = None) ->
 def trace(model: "LatentFeatures", ax: Axes | None = None) -> Axes:
     """Each chain's log-likelihood at each iteration, or its bound for the variational method."""
     fit = _fit(model)
+    if not fit.traces:
+        raise InputError(
+            "This model has no chains: its intervals come from the curvature at its mode."
+        )
     ax = _axes(model, ax, n_rows=12)
     figures.draw_trace(ax, fit, "bound" if "bound" in fit.traces else "log_likelihood")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

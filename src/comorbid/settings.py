@@ -11,8 +11,7 @@ from comorbid.errors import InputError
 from comorbid.methods import DEFAULT_METHOD, METHODS, Method
 from comorbid.options import Option, Takes, changed, check_method, declared, option
 
-MOST_SEARCHED = 40  # features
-MOST_TRAITS = 6
+MOST_SEARCHED = 40  # features and traits together
 N_RESAMPLES, N_FOLDS = 20, 5  # for validation
 HYPERPARAMETER_RANGE = (1e-6, 1e6)
 FITTING = "fitting"
@@ -63,7 +62,7 @@ class Settings:
     )  # fmt: skip
     n_traits: int | None = option(
         None, FITTING, Takes.COUNT, "fix the number of continuous traits",
-        key="traits", noun="The number of traits", limits=(0, MOST_TRAITS), needs="has_traits",
+        key="traits", noun="The number of traits", limits=(0, MOST_SEARCHED), needs="has_traits",
     )  # fmt: skip
     validate: bool = option(
         False, FITTING, Takes.SWITCH, "resample the people, and cross-validate the rival models",
@@ -107,6 +106,10 @@ class Settings:
                 object.__setattr__(self, name, _checked(name, own, value))
         check_method(self.method, {name: options[name] for name in changed(self)})
         self._check_structure()
+        if (n_latents := (self.n_features or 0) + (self.n_traits or 0)) > MOST_SEARCHED:
+            raise InputError(
+                f"That is {n_latents} features and traits together. The limit is {MOST_SEARCHED}."
+            )
         if self.solution > 1 and (
             self.kind.has_traits or self.structure or self.linked or self.direct
         ):

@@ -26,7 +26,9 @@ def test_a_turned_feature_is_the_same_model_the_other_way_up(method):
     np.testing.assert_allclose(after.log_likelihood, before.log_likelihood, atol=1e-3)
     np.testing.assert_allclose(after.membership, np.abs([0, 1] - before.membership), atol=1e-3)
     np.testing.assert_allclose(
-        turned.uncertainty.prevalence[:, 1], 1 - plain.uncertainty.prevalence[::-1, 1]
+        turned.uncertainty.prevalence[:, 1],
+        1 - plain.uncertainty.prevalence[::-1, 1],
+        atol=0.002 if plain.is_approximate else 0,  # Those draws are made anew.
     )
     ratios = [np.log(fit.covariates["odds_ratio"][:2]) for fit in (plain, turned)]
     np.testing.assert_allclose(ratios[1], ratios[0] * [1, -1], atol=0.01)

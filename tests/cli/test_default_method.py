@@ -39,7 +39,7 @@ def test_ordered_items_from_the_command_to_apply_and_python(scales, comorbid, tm
     assert 1 < pair["low"] < pair["odds_ratio"] < pair["high"]
     assert (tmp_path / "figures" / "selection.pdf").exists()
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "adjacent-category" in page and "not faint" in page
+    assert "graded" in page and "not faint" in page
 
     assert comorbid("apply", tmp_path, scales, "--out", tmp_path / "again.csv").status == 0
     assert (tmp_path / "again.csv").read_bytes() == (tmp_path / "people.csv").read_bytes()

@@ -83,7 +83,9 @@ def test_chains_that_differ_draw_a_warning():
 
 def test_a_lost_feature_shows_in_the_pair_checks():
     assert check_rates(TRUTH, ANSWERS.rows)[1]["z"].abs().max() < 4
-    lacking = FeatureModel(TRUTH.items, TRUTH.levels, TRUTH.weights[:3], TRUTH.prevalence[:2])
+    lacking = FeatureModel.of_features(
+        TRUTH.items, TRUTH.levels, TRUTH.weights[:3], TRUTH.prevalence[:2]
+    )
     items, pairs = check_rates(lacking, ANSWERS.rows)
     lost = set(TRUTH.items[10:])
     assert set(items.loc[items["z"].abs() > 4, "item"]) == lost

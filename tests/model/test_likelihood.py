@@ -5,7 +5,7 @@ import pytest
 from scipy.special import logsumexp
 
 from comorbid.data.answers import MISSING, distinct_rows, level_offsets
-from comorbid.model import candidates, scoring
+from comorbid.model import candidates, pattern_lists, scoring
 from comorbid.model.candidates import Reach
 from comorbid.model.features import FeatureModel
 from comorbid.model.layout import Layout, tabulate
@@ -20,7 +20,9 @@ def random_model(n_features, scale=1.5):
     rng = np.random.default_rng(n_features)
     weights = centred(scale * rng.normal(size=(1 + n_features, N_LEVELS.sum())), N_LEVELS)
     levels = tuple(tuple("abcde"[:n]) for n in N_LEVELS)
-    return FeatureModel(tuple("ABCDEFGHIJ"), levels, weights, rng.uniform(0.05, 0.4, n_features))
+    return FeatureModel.of_features(
+        tuple("ABCDEFGHIJ"), levels, weights, rng.uniform(0.05, 0.4, n_features)
+    )
 
 
 def people_with_gaps(model, n_people):
@@ -74,8 +76,8 @@ def test_scores_sum_over_every_pattern(n_features):
 
 @pytest.mark.kernel
 def test_the_walk_finds_what_enumeration_finds(monkeypatch):
-    monkeypatch.setattr(scoring, "MOST_ENUMERATED", 0)
-    monkeypatch.setattr(scoring, "_NEARBY", Reach(depth=30.0, n_seeds=2, max_patterns=64))
+    monkeypatch.setattr(pattern_lists, "MOST_ENUMERATED", 0)
+    monkeypatch.setattr(pattern_lists, "_NEARBY", Reach(depth=30.0, n_seeds=2, max_patterns=64))
     model = random_model(5)
     codes = people_with_gaps(model, 6)
     np.testing.assert_allclose(

@@ -92,7 +92,7 @@ def test_scoring_against_enumeration(n_features, tolerance):
     levels = tuple(tuple(map(str, range(n))) for n in n_levels)
     has, chance = enumerated(prior)
     items = tuple(map(str, range(30)))
-    model = FeatureModel(
+    model = FeatureModel.of_features(
         items, levels, centred(weights, n_levels), chance @ has, prior.coefficients
     )
     codes = model.sample(25, rng)[0]

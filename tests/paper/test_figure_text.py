@@ -51,7 +51,7 @@ def test_the_images(n_features):
     answers, bases = make_images(50, rng)
     log_odds = np.vstack([np.full(36, -4.0), np.resize(4.0 * BASES, (n_features, 36))])
     weights, has = np.kron(log_odds, [-0.5, 0.5]), rng.random((50, n_features)) < 0.3
-    model = FeatureModel(answers.items, answers.levels, weights, has.mean(axis=0))
+    model = FeatureModel.of_features(answers.items, answers.levels, weights, has.mean(axis=0))
     traces = {
         "n_features": rng.integers(3, 9, (1, 350)),
         "log_likelihood": rng.normal(-1500, 99, (1, 350)),

@@ -22,7 +22,7 @@ def planted():
 def settled(answers, effects, prevalence):
     weights = np.kron(np.vstack([np.full(N_ITEMS, -2.5), effects]), [-0.5, 0.5])
     search = Search(answers, 1.0, 1.0, 8)
-    model = FeatureModel(answers.items, answers.levels, weights, np.array(prevalence))
+    model = FeatureModel.of_features(answers.items, answers.levels, weights, np.array(prevalence))
     return search, search.settled(model)
 
 

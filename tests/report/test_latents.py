@@ -40,7 +40,9 @@ def fitted(tmp_path_factory):
     def fit(name, *flags):
         with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as said:
             patch.setattr(style, "save_figure", checked)
-            assert main(["fit", str(place / "table.csv"), "--out", str(place / name), *flags]) == 0
+            # Otherwise the planted skip would be read as one, and leave no link to find.
+            words = ["--as-typed", "item_14", "--out", str(place / name), *flags]
+            assert main(["fit", str(place / "table.csv"), *words]) == 0
         return place / name, said.getvalue()
 
     return fit

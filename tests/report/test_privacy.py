@@ -17,6 +17,7 @@ from benchmarks.designs import Design
 from comorbid import LatentFeatures
 from comorbid.analysis.privacy import not_naming, people_by_answer, withheld_items, withhold
 from comorbid.data.study import Study, Variable
+from comorbid.model.features import FeatureModel
 from comorbid.report.features import Profiles
 from comorbid.report.results import write_results
 from comorbid.settings import Settings
@@ -113,7 +114,9 @@ def test_people_are_counted_and_not_rows_or_weights():
 def test_a_rare_step_keeps_its_scale_unless_few_people_leave_one_step():
     survey, fit = planted_fit()
     first, second = fit.model.items[:2]
-    model = replace(fit.model, items=(first, second), levels=(tuple("abc"),) * 2)
+    model = FeatureModel.of_features(
+        (first, second), (tuple("abc"),) * 2, np.eye(2, 6), np.ones(1) / 2
+    )
     fit = replace(fit, model=model, settings=Settings(ordered=(first, second)))
     fit = withhold(fit, np.array([90, 9, 1, 96, 2, 2]))
     assert fit.rare_answers["withheld"].tolist() == ["", "item", "item"]

@@ -4,8 +4,14 @@ import numpy as np
 import pytest
 
 from benchmarks.designs import Design
+from comorbid.model.features import FeatureModel
 from comorbid.report.features import Profiles
 from tests.planted_fit import planted_fit
+
+
+def with_weights(fit, weights, prevalence):
+    model = FeatureModel.of_features(fit.model.items, fit.model.levels, weights, prevalence)
+    return replace(fit, model=model, uncertainty=None)
 
 
 @pytest.mark.parametrize("n_features", [3, 14])
@@ -26,7 +32,7 @@ def test_an_interval_spans_the_profiles_of_the_draws_that_have_the_feature():
     fit = planted_fit(Design(50, 6, 3, levels=(2, 4)))[1]
     fit.draws["prevalence"][0, 0, 1] = fit.draws["weights"][0, 0, 2] = np.nan
     each = [
-        Profiles(replace(fit, model=replace(fit.model, weights=w, prevalence=p))).having[1]
+        Profiles(with_weights(fit, w, p)).having[1]
         for chain in zip(fit.draws["weights"], fit.draws["prevalence"], strict=True)
         for w, p in zip(*chain, strict=True)
     ]
@@ -39,7 +45,7 @@ def test_a_name_lists_the_answers_raised_most():
     levels = [("no", "yes"), ("no", "yes"), ("never", "often"), ("no", "yes")]
     fit = planted_fit(Design(50, 4, 1), items=["sad", "happy", "sleep", "idle"], levels=levels)[1]
     weights = np.array([np.zeros(8), [0, 2, 4, 0, 0, 1.5, 0, 0.1]])
-    found = Profiles(replace(fit, model=replace(fit.model, weights=weights), uncertainty=None))
+    found = Profiles(with_weights(fit, weights, fit.model.prevalence))
     assert found.names == ["happy: no; sad; sleep: often"]
     assert found.shown(2).tolist() == [1, 3]
 
@@ -50,12 +56,10 @@ def with_effects(effects, levels=("0", "1"), ordered=False):
     items = list("abcdefgh"[:n_items])
     fit = planted_fit(Design(50, n_items, n_features), items=items, levels=[levels] * n_items)[1]
     weights = np.kron(np.vstack([np.full(n_items, -2.0), effects]), [0, 1])
-    model = replace(fit.model, weights=weights, prevalence=np.full(n_features, 0.1))
+    fit = with_weights(fit, weights, np.full(n_features, 0.1))
     settings = replace(fit.settings, method="correlated", ordered=tuple(items) * ordered)
     rates = np.tile([0.8, 0.2], n_items)
-    return Profiles(
-        replace(fit, model=model, settings=settings, answer_rates=rates, uncertainty=None)
-    )
+    return Profiles(replace(fit, settings=settings, answer_rates=rates))
 
 
 def test_features_that_share_their_leading_items_are_named_by_the_rest():

@@ -63,8 +63,8 @@ def test_tables_may_gain_columns(planted, tmp_path):
 
 
 def test_a_newer_format_says_to_upgrade(saved):
-    resave(saved, format_version=np.int64(4), header=None)
-    with pytest.raises(InputError, match="format 4, which is newer.*Upgrade"):
+    resave(saved, format_version=np.int64(5), header=None)
+    with pytest.raises(InputError, match="format 5, which is newer.*Upgrade"):
         load_model(saved)
 
 

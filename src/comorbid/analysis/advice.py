@@ -17,9 +17,8 @@ from comorbid.inference.correlated.selection import LEAST_HOLDERS, UNSETTLED
 from comorbid.inference.diagnostics import LEAST_ESS, LEAST_PREVALENCE_ESS, MOST_R_HAT
 from comorbid.inference.structured.nature import CATEGORY, CONTINUUM, LINKED
 from comorbid.model.layout import is_sparse
-from comorbid.model.states import MOST_ENUMERATED
 from comorbid.reading.formats.cells import listed
-from comorbid.settings import MOST_SEARCHED, MOST_TRAITS
+from comorbid.settings import MOST_SEARCHED
 
 # Among hundreds of weights, a few fail those limits by chance.
 TOLERATED_WEIGHTS = 0.05
@@ -99,6 +98,8 @@ def _on_invariance(fit: Fit) -> Iterator[str]:
 def unsettled(fit: Fit) -> pd.Series:
     """Which rows of `fit.convergence` miss the limits."""
     table = fit.convergence
+    if table.empty:
+        return pd.Series(dtype=bool)
     if not fit.settings.kind.searches:
         return (table["r_hat"] > MOST_R_HAT) | (table["ess_bulk"] < LEAST_ESS)
     needed = _is_prevalence(table).map({True: LEAST_PREVALENCE_ESS, False: LEAST_ESS})
@@ -106,6 +107,8 @@ def unsettled(fit: Fit) -> pd.Series:
 
 
 def mixed_well(fit: Fit) -> bool:
+    if fit.convergence.empty:
+        return True
     poor, is_prevalence = unsettled(fit), _is_prevalence(fit.convergence)
     tolerated = 0 if fit.settings.kind.searches else TOLERATED_WEIGHTS
     return not (poor[is_prevalence].any() or poor[~is_prevalence].mean() > tolerated)
@@ -117,26 +120,18 @@ def _is_prevalence(table: pd.DataFrame) -> pd.Series:
 
 def _on_solution(fit: Fit) -> Iterator[str]:
     assert fit.uncertainty is not None
-    n_features, chosen = fit.model.n_features, fit.selection[fit.selection["chosen"]].iloc[0]
+    n_features = fit.model.n_features
     yield from _on_natures(fit)
     yield from _on_traits(fit)
-    if not chosen["accepted"] and not fit.settings.kind.has_traits:
+    if not fit.settings.kind.has_traits:
+        yield from _on_selection(fit)
+    n_fixed = (fit.settings.n_features or 0) + (fit.settings.n_traits or 0) or len(
+        fit.settings.structure
+    )
+    if fit.model.structure.n_latents == MOST_SEARCHED > n_fixed:
+        kinds = "features and traits" if fit.model.n_traits else "features"
         yield (
-            f"The data don't identify the given structure: {chosen['reason']}. Give the weak "
-            "feature more items, or merge it with another."
-            if fit.settings.structure
-            else f"The rule would not accept the {n_features} features that were asked for: "
-            f"{chosen['reason']}. Leave the number open, or compare the rows of selection.csv."
-        )
-    if len(given_up := fit.selection[fit.selection["reason"] == UNSETTLED]):
-        most = given_up["n_features"].max()
-        yield (
-            f"The rule accepted {most} features, but their chains did not converge, so this fit "
-            f"has {n_features}. To see the others, with rough intervals, add --features {most}."
-        )
-    if n_features == MOST_SEARCHED and fit.settings.n_features is None:
-        yield (
-            f"The search reached its cap of {MOST_SEARCHED} features, so some may be missing. "
+            f"The search reached its cap of {MOST_SEARCHED} {kinds}, so some may be missing. "
             "Fit fewer items at a time."
         )
     for name, own in (("features", n_features), ("traits", fit.model.n_traits)):
@@ -179,16 +174,27 @@ def _on_solution(fit: Fit) -> Iterator[str]:
         )
 
 
+def _on_selection(fit: Fit) -> Iterator[str]:
+    n_features, chosen = fit.model.n_features, fit.selection[fit.selection["chosen"]].iloc[0]
+    if not chosen["accepted"]:
+        yield (
+            f"The data don't identify the given structure: {chosen['reason']}. Give the weak "
+            "feature more items, or merge it with another."
+            if fit.settings.structure
+            else f"The rule would not accept the {n_features} features that were asked for: "
+            f"{chosen['reason']}. Leave the number open, or compare the rows of selection.csv."
+        )
+    if len(given_up := fit.selection[fit.selection["reason"] == UNSETTLED]):
+        most = given_up["n_features"].max()
+        yield (
+            f"The rule accepted {most} features, but their chains did not converge, so this fit "
+            f"has {n_features}. To see the others, with rough intervals, add --features {most}."
+        )
+
+
 def can_link(fit: Fit) -> bool:
     settings = fit.settings
-    return settings.kind.searches and not settings.model and not size_caveat(fit)
-
-
-def size_caveat(fit: Fit) -> str:
-    """What must follow the advice to use the hybrid or links."""
-    if fit.model.n_features <= MOST_ENUMERATED:
-        return ""
-    return f" That takes {MOST_ENUMERATED} features at most, so fit some of the items at a time."
+    return settings.kind.searches and not settings.model
 
 
 def _on_natures(fit: Fit) -> Iterator[str]:
@@ -201,7 +207,7 @@ def _on_natures(fit: Fit) -> Iterator[str]:
             f"A continuous trait fits better than {_features(cuts)}. The prevalence of such a "
             "feature is only the share of people above a cut that the model chose on a scale. It "
             "is no count of people with a condition, and would change with other items. Fit again "
-            f"{remedy}.{size_caveat(fit)}"
+            f"{remedy}."
         )
     elif lead is not None and lead > NEAR_TIE:
         yield (
@@ -230,16 +236,11 @@ def _on_natures(fit: Fit) -> Iterator[str]:
         yield (
             f"Direct links between a few items explain {_features(linked)} better than anything "
             "hidden does. Often one of them repeats another, or is asked only after it. Fit again "
-            f"with --linked {flags} or with --gate for a skip.{size_caveat(fit)}"
+            f"with --linked {flags} or with --gate for a skip."
         )
 
 
 def _on_traits(fit: Fit) -> Iterator[str]:
-    if fit.model.n_traits == MOST_TRAITS and fit.settings.n_traits is None:
-        yield (
-            f"The search reached its cap of {MOST_TRAITS} traits, so some may be missing or "
-            "merged. Fit fewer items at a time."
-        )
     pairs = [row for row in fit.associations.to_dict("records") if row["measure"] == "correlation"]
     closest = max(pairs, key=lambda row: abs(row["estimate"]), default=None)
     if closest and abs(closest["estimate"]) > DISTINCT_TRAITS:

@@ -12,8 +12,9 @@ from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import MISSING, Rows, level_offsets, thinned
 from comorbid.inference.orient import answer_rates
 from comorbid.model.features import FeatureModel
+from comorbid.model.joint import joint_of
 from comorbid.model.prior import thin
-from comorbid.model.scoring import posteriors
+from comorbid.model.scoring import integrators, posteriors
 from comorbid.numerics.bits import to_bits
 
 MOST_PAIRS = 5000  # Past this, the table keeps the worst.
@@ -23,6 +24,7 @@ _MOST_ROWS_AT_ONCE, _NUMBERS_AT_ONCE = 4096, 1 << 22
 _MOST_SCORED, _MOST_SCORED_IF_MANY, _MANY_FEATURES = 20_000, 10_000, 8  # rows
 _NEGLIGIBLE = 1e-6  # a pattern's share of a row's posterior
 _PATTERNS_A_ROW = 8  # on average, drawn from its posterior
+_MOST_RATES, _STATES = 1e7, 32  # that are computed for those draws; to draw them from
 
 
 def check_rates(model: FeatureModel, rows: Rows) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -51,7 +53,7 @@ def check_rates(model: FeatureModel, rows: Rows) -> tuple[pd.DataFrame, pd.DataF
     # The people who were asked a question may not be like the rest. So where an item has gaps, the
     # model's error is measured among them, by their own features. So it is too where more than
     # features lies behind the answers.
-    has_gaps = (rows.codes == MISSING).any(axis=0) | (model.full is not None)
+    has_gaps = (rows.codes == MISSING).any(axis=0) | (not model.structure.is_plain)
     rates, people = both / asked.clip(1e-300), asked
     by_item = np.add.reduceat(rows.answer_counts, offsets[:-1])
     if has_gaps.any():
@@ -71,7 +73,7 @@ def check_rates(model: FeatureModel, rows: Rows) -> tuple[pd.DataFrame, pd.DataF
             **_compared(observed, predicted, by_item.repeat(rows.n_levels), simulated),
         }
     )
-    for block in model.full.structure.linked_blocks if model.full else ():
+    for block in model.structure.linked_blocks:
         inside = np.isin(paired, block)
         asked[np.ix_(inside, inside)] = 0  # The model has their dependence in it.
     unweighted = replace(rows, survey_weights=None).answer_counts
@@ -120,15 +122,17 @@ def _residuals(model: FeatureModel, rows: Rows, paired: Ints, places: Ints) -> t
 def _drawn_rates(model: FeatureModel, rows: Rows) -> Iterator[tuple[Ints, Floats, Floats]]:
     """States drawn from rows' posteriors: their rows, their weights, and the answers' rates."""
     step = _rows_at_once(model)
-    if model.full is not None:
-        design = model.full.states.design(model.full.values).T
-        for run, engine in model.full.engines(rows):
-            least = 1 / (_PATTERNS_A_ROW * engine.rows.counts)
-            drawn = engine.posterior_sample(engine.terms(model.full.values), least).tocoo()
-            for own in np.array_split(np.arange(drawn.nnz), 1 + drawn.nnz // step):
-                some = engine.rows.take(drawn.row[own])
-                rates = model.full.rates(design[drawn.col[own]], some.covariates)
-                yield run.start + drawn.row[own], drawn.data[own] * some.weights, rates
+    if not model.structure.is_plain:
+        a_person = np.clip(
+            _MOST_RATES / (len(rows.counts) * model.n_levels.sum()), 1, _PATTERNS_A_ROW
+        )
+        for first, integrator in integrators(model, rows, n_states=_STATES):
+            drawn = integrator.likely_states(model.values, 1 / (a_person * integrator.rows.counts))
+            design, row = joint_of(model.structure).design(model.values, drawn), first + drawn.row
+            for at in np.array_split(np.arange(len(row)), 1 + len(row) // step):
+                some = rows.take(row[at])
+                rates = model.rates(design[at], some.covariates)
+                yield row[at], drawn.shares[at] * some.weights, rates
         return
     for part in posteriors(model, rows):
         if not len(part.rows):

@@ -8,24 +8,26 @@ import pandas as pd
 
 from comorbid.analysis.matching import same_features
 from comorbid.analysis.starts import Selection, Starts, selection_table
-from comorbid.arrays import Floats
+from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Answers, Rows, thinned
 from comorbid.errors import InputError
 from comorbid.inference.chain import Chain, Monitor
 from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.correlated.search import finishing_rows
-from comorbid.inference.correlated.selection import assess, wald_statistics
+from comorbid.inference.correlated.selection import assess
 from comorbid.inference.driver import drive
 from comorbid.inference.hybrid import search as hybrid
-from comorbid.inference.sampling.densities import Optimum
+from comorbid.inference.hybrid.beginning import MOST_ROWS, search_settings
+from comorbid.inference.optimum import Optimum
+from comorbid.inference.orient import answer_rates
 from comorbid.inference.structured import stated
 from comorbid.inference.structured.nature import Finding, judge_natures
-from comorbid.inference.structured.posterior import FINE, Fitter, Solution
+from comorbid.inference.structured.posterior import Fitter, Solution
 from comorbid.inference.structured.sketch import Sketch
 from comorbid.inference.structured.upright import finished, upward
 from comorbid.inference.threads import Map
-from comorbid.model.full import Covariate
-from comorbid.model.states import MOST_ENUMERATED, can_sum
+from comorbid.model.covariates import Covariate
+from comorbid.model.layout import is_sparse
 from comorbid.model.structure import MOST_CELLS, Structure, Trait
 from comorbid.reading.formats.cells import listed
 from comorbid.settings import Settings
@@ -66,22 +68,13 @@ def stated_structure(
             f"The links join {listed([answers.items[d] for d in block])}, which have more than "
             f"{MOST_CELLS} combinations of answers. Link fewer of them, or for skips use --gate."
         )
-    n_features = settings.n_features or (0 if settings.kind.has_traits else len(moves))
-    wanted = replace(structure, n_features=n_features, traits=(Trait(),) * (settings.n_traits or 0))
-    is_free = structure.is_plain and not moves and not settings.kind.has_traits
-    if len(moves) > MOST_ENUMERATED or not (is_free or can_sum(wanted)):
-        raise InputError(
-            f"A stated or hybrid model can have {MOST_ENUMERATED} features, or fewer beside "
-            "traits: 10 beside one, 8 beside two, 6 beside three, 4 beside four and 2 beside five. "
-            "Ask for fewer, or fit some of the items at a time."
-        )
     return structure
 
 
 def natures_of(optimum: Optimum, variance: float | None, map_: Map) -> list[Finding]:
     if not optimum.n_features:
         return []
-    return judge_natures(Sketch.of(optimum), wald_statistics(optimum), optimum.rows, variance, map_)
+    return judge_natures(Sketch.of(optimum), optimum.wald, optimum.rows, variance, map_)
 
 
 class Choice:
@@ -97,58 +90,71 @@ class Choice:
         map_: Map = map,
         monitor: Monitor | None = None,
     ) -> None:
-        self._settings, self._map, self._up = (
-            settings,
-            map_,
-            upward(levels, (*rows.ordered, *dict(rows.measured))),
+        self._settings, self._map = settings, map_
+        self._up = upward(levels, (*rows.ordered, *dict(rows.measured)))
+        self._fitter = Fitter(
+            finishing_rows(rows, settings.seed), settings.weight_variance, map_=map_
         )
-        self._fitter = Fitter(finishing_rows(rows, settings.seed), settings.weight_variance)
-        self.starts = Starts(
-            without_covariates(self._fitter.rows), settings.for_searches, searches, map_
-        )
+        searched = search_settings(without_covariates(rows), settings)
+        self.starts = Starts(without_covariates(self._fitter.rows), searched, searches, map_)
+        # Only its own kernels keep most effects of a table of rare codes at zero.
+        is_wide = is_sparse(rows.n_levels, answer_rates(rows)) and not settings.kind.has_traits
+        self._stated = structure = replace(structure, adjacent=is_wide)
         self.selection: Selection | None = self.starts.selection
-        self.free: Mode = self.starts.selection.candidates[0]
-        # The chosen solution, then those to fall back on.
-        self.candidates: list[Optimum] = self.starts.selection.candidates
+        self.path: Sequence[Optimum] = self.starts.best  # for 0, 1, 2, … free features
+        self.free: Optimum | None = None
         self._ends: list[Solution] = []
-        if structure.moves is not None:
-            n_starts = max(settings.n_chains, _LEAST_STARTS)
-            found = stated.given_features(self._fitter, structure, n_starts, settings.seed, map_)
-            self._ends = list(map_(lambda start: self._finished(found[start]), range(n_starts)))
-            self.selection, self.candidates = (
-                None,
-                [max(self._ends, key=lambda own: own.log_density)],
-            )
-        elif (
-            not structure.is_plain or settings.kind.has_traits
-        ) and self.free.n_features > MOST_ENUMERATED:
-            raise InputError(
-                f"These answers hold {self.free.n_features} features, and a hybrid, links and "
-                f"direct effects work with {MOST_ENUMERATED} at most. Fit some of the items at a "
-                "time, or use the default method without those options."
-            )
-        elif not structure.is_plain:
-            path = self.starts.best[: min(self.free.n_features + 2, MOST_ENUMERATED + 1)]
-            refitted = stated.refitted_path(path, self._fitter, structure, map_)
-            self.selection = Selection([*map(self._finished, refitted)], settings.for_searches)
-            self.candidates = self.selection.candidates
-        if settings.solution > 1:
-            self.free = self._rival(settings.solution)
-            self.candidates = [self.free]
-        self.features_only = self.candidates[0]
+        # The chosen solution, then those to fall back on.
+        self.candidates: list[Optimum] = []
+        if searched == settings.for_searches:
+            self.candidates = self._features_alone()
+        else:
+            self.selection, self.path = None, self.path[:1]
+        self.features_only = self.candidates[0] if self.candidates else None
         if settings.kind.has_traits:
             self.candidates = [self.hybrid(settings, monitor)]
+
+    def _features_alone(self) -> list[Optimum]:
+        settings, structure, fitter = self._settings, self._stated, self._fitter
+        self.free = self.starts.selection.candidates[0]
+        if structure.moves is not None:
+            n_starts = max(settings.n_chains, _LEAST_STARTS)
+            found = stated.given_features(fitter, structure, n_starts, settings.seed, self._map)
+            self._ends = list(
+                self._map(lambda start: self._finished(found[start]), range(n_starts))
+            )
+            self.selection = None
+            return [max(self._ends, key=lambda end: end.log_density)]
+        self.selection = self.starts.selection
+        if not structure.is_plain:
+            path = self.starts.best[: self.free.n_features + 2]
+            refitted = stated.refitted_path(path, fitter, structure, self._map)
+            finished = list(
+                self._map(lambda size: self._finished(refitted[size]), range(len(path)))
+            )
+            self.selection = Selection(finished, settings.for_searches)
+            if not (
+                structure.links or structure.direct
+            ):  # Scales alone don't make it a stated model.
+                self.path, self.free = finished, self.selection.candidates[0]
+        if settings.solution > 1:
+            self.free = rival = self._rival(settings.solution)
+            if not structure.is_plain:
+                self.free = self._finished(Sketch.of(rival).within(structure).fit(fitter))
+            return [self.free]
+        return self.selection.candidates
 
     def hybrid(
         self, settings: Settings, monitor: Monitor | None = None, links: bool = True
     ) -> Solution:
         rng = np.random.default_rng([settings.seed, 0, 4])
-        fitter = Fitter(thinned(self._fitter.rows, hybrid.MOST_ROWS, rng), settings.weight_variance)
+        some = thinned(self._fitter.rows, MOST_ROWS, rng)
+        fitter = Fitter(some, settings.weight_variance, map_=self._map)
 
         def judge(optimum: Optimum) -> list[Finding]:
             return natures_of(optimum, settings.weight_variance, self._map)
 
-        search = hybrid.Search(fitter, self.features_only, judge, settings, self._map, links)
+        search = hybrid.Search(fitter, self._stated, self.features_only, judge, settings, links)
         ended = drive(hybrid.Searching(search), fitter.rows, settings, rng, monitor or Monitor())
         return self._finished(hybrid.solution_in(ended.extra, fitter))
 
@@ -157,13 +163,15 @@ class Choice:
         if len(self.starts.best) < 2 or len(self.starts.best[1].position) > _MOST_FOR_A_TRAIT:
             return None
         one, fitter = self.starts.best[1], self._fitter
-        sketch = Sketch.of(one).as_trait(0, Trait())
-        sketch = replace(sketch, base=replace(sketch.base, moves=()))
+        base = Structure.of(one.rows, moves=(), adjacent=self._stated.adjacent)
+        sketch = Sketch.of(one).within(base).as_trait(0, Trait())
         return sketch.fit(fitter if one.rows is fitter.rows else Fitter(one.rows, fitter.variance))
 
     def selection_table(self, n_fallbacks: int) -> pd.DataFrame:
         if self.selection is not None:
             return self.selection.table(n_fallbacks)
+        if self.features_only is None:
+            return pd.DataFrame()
         return selection_table(
             [self.features_only], [assess(self.features_only).fault], self.features_only
         )
@@ -172,22 +180,40 @@ class Choice:
         """The share of the starts that found each feature. NaN where they can't tell."""
         if isinstance(reported, Mode):
             return self.starts.stability(reported, reported.n_features)
-        if self._ends:
+        if self._ends and self.features_only:
             shares = np.mean([same_features(self.features_only, end) for end in self._ends], axis=0)
             return shares[list(reported.structure.places[: reported.n_features])]
-        shares = np.append(self.starts.stability(self.free, self.free.n_features), np.nan)
-        own, theirs = (
+        mode = self.searched(reported)
+        shares = np.append(self.starts.stability(mode, mode.n_features), np.nan)
+        return shares[self.places_in(mode, reported)]
+
+    def searched(self, reported: Optimum) -> Mode:
+        """The searches' own solution, from which this one came."""
+        if isinstance(reported, Mode):
+            return reported
+        if self._settings.solution > 1:
+            return self._rival(self._settings.solution)
+        if self.is_free(reported):
+            return self.starts.best[reported.n_features]
+        return self.starts.selection.candidates[0]
+
+    def is_free(self, reported: Optimum) -> bool:
+        """Whether it has features alone, and the user stated nothing of those."""
+        return any(reported is optimum for optimum in (self.free, *self.path))
+
+    @staticmethod
+    def places_in(mode: Mode, reported: Optimum) -> Ints:
+        """Which of the mode's features each reported one is, or their number if it is none."""
+        ours, theirs = (
             weights / np.linalg.norm(weights, axis=1, keepdims=True).clip(1e-12)
-            for weights in (reported.weights[1 : 1 + reported.n_features], self.free.weights[1:])
+            for weights in (reported.weights[1 : 1 + reported.n_features], mode.weights[1:])
         )
-        return shares[
-            np.pad(np.abs(own @ theirs.T), ((0, 0), (0, 1)), constant_values=_SAME_FEATURE).argmax(
-                axis=1
-            )
-        ]
+        likeness = np.pad(np.abs(ours @ theirs.T), ((0, 0), (0, 1)), constant_values=_SAME_FEATURE)
+        return likeness.argmax(axis=1)
 
     def _rival(self, number: int) -> Mode:
-        solutions = self.starts.solutions(self.free)
+        assert self.selection is not None
+        solutions = self.starts.solutions(self.starts.best[self.selection.candidates[0].n_features])
         if number > len(solutions):
             raise InputError(
                 f"There is no solution {number}: the searches found {len(solutions)}. Give a "
@@ -201,14 +227,3 @@ class Choice:
 
 def without_covariates(rows: Rows) -> Rows:
     return rows if rows.covariates is None else rows.on_items(range(len(rows.n_levels)))
-
-
-def on_everyone(optimum: Optimum, rows: Rows) -> Optimum:
-    """A solution that was found on a sample of the people, fitted to them all."""
-    if isinstance(optimum, Mode):
-        own = optimum.objective
-        return (own if own.rows is rows else type(own)(rows, own.variance)).finished(optimum)
-    if optimum.rows is rows:
-        return optimum
-    fitter = Fitter(rows, optimum.posterior.fitter.variance)
-    return fitter.fit(optimum.structure, optimum.values, FINE)

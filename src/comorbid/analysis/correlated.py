@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,11 @@ import pandas as pd
 from comorbid.analysis import latent_tables
 from comorbid.analysis.advice import advise
 from comorbid.analysis.checks import check_rates
-from comorbid.analysis.choice import Choice, natures_of, on_everyone, stated_structure
+from comorbid.analysis.choice import Choice, natures_of, stated_structure
 from comorbid.analysis.compare.comparison import compared
 from comorbid.analysis.fit import Fit, Uncertainty
+from comorbid.analysis.fitted import fitted_model
+from comorbid.analysis.loadings import loadings_table
 from comorbid.analysis.measurements import measurement_tables
 from comorbid.analysis.study.classification import classification_table, some_scored
 from comorbid.analysis.study.estimates import Estimator
@@ -23,25 +25,34 @@ from comorbid.analysis.study.sample import Sample
 from comorbid.analysis.validation import models_table, validated
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Answers, Rows
+from comorbid.data.study import Study
 from comorbid.errors import InputError
 from comorbid.inference.chain import Chain, Monitor
-from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.diagnostics import central_interval
 from comorbid.inference.driver import drive
+from comorbid.inference.optimum import Optimum
 from comorbid.inference.orient import answer_rates
-from comorbid.inference.sampling.densities import Optimum, density_of
+from comorbid.inference.sampling.densities import Density, density_of
 from comorbid.inference.sampling.quantities import Quantities
 from comorbid.inference.sampling.sampler import Sampling
 from comorbid.inference.sampling.turning import turned, turned_positions
+from comorbid.inference.structured.nature import Finding
 from comorbid.inference.structured.posterior import Solution
 from comorbid.inference.structured.stated import zero_tests
 from comorbid.inference.threads import Map, Threads
 from comorbid.model.features import FeatureModel
-from comorbid.model.full import Covariate, FullModel
-from comorbid.model.parameters import PREVALENCE_VARIANCE
-from comorbid.model.prior import FeaturePrior, joint_shares, renumbered
-from comorbid.numerics.bits import to_bits
 from comorbid.settings import Settings
+
+_MOST_STORED, _LEAST_DRAWS = 2_000_000, 100  # numbers, of draws that no sampler made
+
+
+class _Run(NamedTuple):
+    """Of the sampler."""
+
+    positions: Floats
+    quantities: Quantities
+    n_fallbacks: int  # the solutions that it gave up
+    record: dict[str, Any]  # fields of `Fit`
 
 
 def sample_and_summarise(
@@ -59,40 +70,48 @@ def sample_and_summarise(
     choice = Choice(
         rows, settings, structure, answers.levels, searches, map_, monitors.get("structure")
     )
-    sampling = Sampling([on_everyone(own, rows) for own in choice.candidates], map_)
-    # The searches have the streams [seed, 0], [seed, 1], …, however many there are.
-    rng = np.random.default_rng([settings.seed, 0, 1])
-    judge = partial(natures_of, choice.candidates[0], settings.weight_variance)
-    with map_.meanwhile(judge) as judged:
-        sampled = drive(sampling, rows, settings, rng, monitors["sampling"]).extra
-        reported, positions = choice.candidates[sampled["solution"]], sampled["draws"]
-        findings = judged() if reported is choice.candidates[0] else None
-    if findings is None:
-        findings = natures_of(reported, settings.weight_variance, map_)
-    density, quantities = sampling.outcome(sampled)
+    reported, density, run, findings = _sampled(choice, rows, settings, monitors["sampling"], map_)
+    positions, quantities = (run.positions, run.quantities) if run else (None, None)
 
-    def summed_up() -> tuple[FeatureModel, Linearisation | None, Estimator | None]:
-        model = _mean_model(answers, density.optimum, positions, quantities, columns)
-        if not (sample and (sample.study.has_design or sample.study.has_regressions)):
-            return model, None, None
-        step_one = Linearisation(sample, density, positions, map_)
-        items = measurement_of(density.optimum, positions.mean(axis=(0, 1)))
-        return model, step_one, Estimator(sample, items, step_one, map_, positions)
+    def summed_up() -> tuple[FeatureModel, Quantities, Linearisation | None, Estimator | None]:
+        mode, is_study = density.optimum.position, sample and sample.study.needs_step_one
+        step_one, drawn, estimate = None, quantities, mode
+        if is_study or positions is None:
+            people = sample or Sample(answers, Study(), settings)
+            step_one = Linearisation(
+                people, density, mode[None, None] if positions is None else positions, map_
+            )
+        if step_one and positions is None:
+            rng = np.random.default_rng([settings.seed, 0, 1])
+            drawn = Quantities.of(density.optimum, step_one.draws(rng)[None], map_)
+        assert drawn is not None
+        if (
+            positions is not None
+            and density.optimum.structure.is_plain
+            and not settings.kind.has_traits
+        ):
+            estimate = positions.mean(axis=(0, 1))  # Among features alone it fits best of all.
+        model = fitted_model(answers, density.optimum, estimate, columns)
+        if not (sample and step_one and is_study):
+            return model, drawn, None, None
+        items = measurement_of(density.optimum, estimate)
+        return model, drawn, step_one, Estimator(sample, items, step_one, map_, positions)
 
-    model, step_one, study = summed_up()
+    model, drawn, step_one, study = summed_up()
     order = np.arange(model.n_features)
     if structure.moves is None:
         shares = study.shares(model.prevalence) if study else model.prevalence
         order = np.argsort(-shares, kind="stable")
     is_turned = _to_turn(settings, order)
     if is_turned.any():  # Only now are the features' numbers known, and they stay.
-        positions = turned_positions(density.optimum.parameters, positions, is_turned)
-        density = density_of(turned(density.optimum, is_turned), map_)
-        quantities = Quantities.of(density.optimum, positions, map_)
-        model, step_one, study = summed_up()
-    model, quantities = _renumbered(model, order), quantities.renumbered(order)
-    draws = quantities.named()
-    if sample and step_one and sample.study.has_design:
+        density = density_of(turned(density.optimum, is_turned))
+        if positions is not None:
+            positions = turned_positions(density.optimum.parameters, positions, is_turned)
+            quantities = Quantities.of(density.optimum, positions, map_)
+        model, drawn, step_one, study = summed_up()
+    model, drawn = model.renumbered(order), drawn.renumbered(order)
+    draws = drawn.named()
+    if run and sample and step_one and sample.study.has_design:
         draws = step_one.widened(draws, order)
     names = [name for name, _ in settings.structure] + [""] * reported.structure.n_latents
     names = [names[min(place, len(names) - 1)] for place in reported.structure.places] or names
@@ -120,12 +139,10 @@ def sample_and_summarise(
             central_interval(draws["weights"]),
             choice.stability(reported)[order],
         ),
-        convergence=_convergence(model, quantities, map_),
         item_checks=item_checks,
         pair_checks=pair_checks,
-        draws=draws,
-        traces={"log_likelihood": sampled["log_likelihood"]},
-        selection=choice.selection_table(int(sampled["solution"])),
+        draws=draws if run else _some_draws(draws),
+        selection=choice.selection_table(run.n_fallbacks if run else 0),
         odds_ratios=_odds_ratios(draws["log_odds_ratio"], model.n_features),
         trait=pd.DataFrame(
             [
@@ -134,10 +151,9 @@ def sample_and_summarise(
                 if own
             ]
         ),
-        warmup=int(sampled["warmup"]),
-        n_searched=choice.free.rows.n_people,
-        n_divergent=int(sampled["divergences"].sum()),
-        is_approximate=density.is_approximate,
+        n_searched=reported.rows.n_people,
+        is_approximate=run is None,
+        loadings=loadings_table(model, draws),
         classification=classification_table(scores.membership, some),
         names=tuple(names[: model.n_features]) if structure.moves else (),
         natures=latent_tables.natures_table(findings, order.tolist(), answers.items),
@@ -151,6 +167,8 @@ def sample_and_summarise(
         **measurement_tables(answers, model, draws, some, scores.membership),
         **latent_tables.tables_of_draws(model, draws),
     )
+    if run:
+        fit = replace(fit, convergence=_convergence(model, drawn, map_), **run.record)
     fit = study.completed(fit, order) if study else fit
     fit = compared(fit, sample, map_) if sample else fit
     if settings.validate:
@@ -167,45 +185,47 @@ def _to_turn(settings: Settings, order: Ints) -> Bools:
     return np.isin(np.arange(len(order)), [order[number - 1] for number in settings.turn])
 
 
-def _mean_model(
-    answers: Answers,
-    optimum: Optimum,
-    draws: Floats,
-    quantities: Quantities,
-    columns: tuple[Covariate, ...],
-) -> FeatureModel:
-    middle, full = draws.mean(axis=(0, 1)), None
-    dependence = quantities.coefficients.mean(axis=(0, 1))
-    if isinstance(optimum, Solution):
-        full = FullModel(optimum.structure, optimum.parameters.values(middle), columns)
-        prevalence = Quantities.of(optimum, middle[None, None]).prevalence[0, 0]
-        # For readers that know only features: how those go together, whatever else people have.
-        has = to_bits(np.arange(1 << optimum.n_features), optimum.n_features)
-        people = optimum.posterior.at(middle).likelihood.people.reshape(len(has), -1).sum(axis=1)
-        dependence = FeaturePrior.fitted(has, people, PREVALENCE_VARIANCE).coefficients
-    else:
-        prevalence = joint_shares(dependence).diagonal()
-    weights = quantities.weights.mean(axis=(0, 1))
-    return FeatureModel(answers.items, answers.levels, weights, prevalence, dependence, full)
+def _sampled(
+    choice: Choice, rows: Rows, settings: Settings, monitor: Monitor, map_: Threads
+) -> tuple[Optimum, Density, _Run | None, list[Finding]]:
+    """The reported solution, its density for everyone, any chains, and its features' natures."""
+    reported, refitted = choice.candidates[0], [own.refitted(rows) for own in choice.candidates]
+    judge = partial(natures_of, reported, settings.weight_variance)
+    if not (density := density_of(refitted[0])).is_sampled:
+        return reported, density, None, judge(map_)
+    # The searches have the streams [seed, 0], [seed, 1], …, however many there are.
+    sampling, rng = Sampling(refitted, map_), np.random.default_rng([settings.seed, 0, 1])
+    with map_.meanwhile(judge) as judged:
+        sampled = drive(sampling, rows, settings, rng, monitor).extra
+        n_fallbacks = int(sampled["solution"])
+        findings = [] if n_fallbacks else judged()
+    if n_fallbacks:
+        reported = choice.candidates[n_fallbacks]
+        findings = natures_of(reported, settings.weight_variance, map_)
+    density, quantities = sampling.outcome(sampled)
+    record = {
+        "traces": {"log_likelihood": sampled["log_likelihood"]},
+        "warmup": int(sampled["warmup"]),
+        "n_divergent": int(sampled["divergences"].sum()),
+    }
+    return reported, density, _Run(sampled["draws"], quantities, n_fallbacks, record), findings
 
 
-def _renumbered(model: FeatureModel, order: Ints) -> FeatureModel:
-    return replace(
-        model,
-        weights=model.weights[np.append(0, 1 + order)],
-        prevalence=model.prevalence[order],
-        dependence=renumbered(model.prior.coefficients, order),
-        full=model.full and model.full.renumbered(order),
-    )
+def _some_draws(draws: dict[str, Floats]) -> dict[str, Floats]:
+    """The tables have used them all. A large model's would make its file huge."""
+    n_kept = max(_MOST_STORED // sum(values[0, 0].size for values in draws.values()), _LEAST_DRAWS)
+    return {name: values[:, :n_kept].copy() for name, values in draws.items()}
 
 
 def _rivals(
     choice: Choice, reported: Optimum, order: Ints, items: Sequence[str], n_people: int
 ) -> dict[str, Any]:
     """Fields of `Fit`. Only a free solution has rivals among the searches'."""
-    if not isinstance(reported, Mode):
+    mode = choice.searched(reported)
+    places = choice.places_in(mode, reported) if reported is not mode else np.arange(len(order))
+    if not choice.is_free(reported) or sorted(places) != list(range(mode.n_features)):
         return {"chains_used": tuple(range(len(choice.starts.ends(0))))}
-    solutions = choice.starts.solutions(reported)
+    solutions, order = choice.starts.solutions(mode), places[order]
     rivals, set_aside = choice.starts.rival_tables(solutions, order, items, n_people)
     return {
         "rivals": rivals,

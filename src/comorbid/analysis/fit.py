@@ -167,7 +167,9 @@ class Fit:
         has_template=True,
     )
     n_divergent: int | None = None  # transitions of the sampler after its warm-up
-    is_approximate: bool = False  # The sampler had the likelihood's quadratic expansion.
+    # The estimate was taken as normal around the mode, so there are no chains. In format 3 there
+    # are, which ran on the likelihood's quadratic expansion.
+    is_approximate: bool = False
 
     # From a hybrid or a stated model. Their draws also have those of `Quantities.further`.
     traits: pd.DataFrame = _table(
@@ -179,6 +181,12 @@ class Fit:
     slopes: pd.DataFrame = _table(
         "trait item category slope low high",
         "Each trait's weights on the answers, for one standard deviation",
+        has_template=True,
+    )
+    loadings: pd.DataFrame = _table(
+        "trait item loading low high communality",
+        "The traits' standardised loadings",
+        "A communality is the share of an item's latent response that the model explains.",
         has_template=True,
     )
     associations: pd.DataFrame = _table(

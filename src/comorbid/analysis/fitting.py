@@ -24,6 +24,7 @@ from comorbid.errors import InputError
 from comorbid.ibp.combine import combine
 from comorbid.inference.chain import Chain, Monitor, Relay
 from comorbid.inference.driver import method_named, steps
+from comorbid.inference.hybrid.beginning import search_settings
 from comorbid.inference.threads import Steps, Threads, in_turns, run_to_end
 from comorbid.settings import Settings
 
@@ -42,7 +43,9 @@ def run_chain(
     _keep_freed_memory()
     with threadpool_limits(1):
         rows = _rows(answers, settings, checked_sample(answers, settings, study))
-        return run_to_end(_chain_steps(rows, settings, index, monitor or Monitor()))
+        rows = without_covariates(rows)
+        searched = search_settings(rows, settings)
+        return run_to_end(_chain_steps(rows, searched, index, monitor or Monitor()))
 
 
 def combine_chains(
@@ -81,9 +84,10 @@ def fit_answers(
         if saved and sample:
             fit = fit_new_sample(saved, answers, sample, settings, map_)
             return withhold(fit, people_by_answer(answers, study))
-        rows = _rows(answers, settings, sample)
+        rows = without_covariates(_rows(answers, settings, sample))
+        searched = search_settings(rows, settings)
         runs = [
-            _chain_steps(rows, settings, index, _Stoppable(watching[index], map_.stop))
+            _chain_steps(rows, searched, index, _Stoppable(watching[index], map_.stop))
             for index in range(settings.n_chains)
         ]
         if settings.kind.searches:
@@ -116,8 +120,7 @@ def checked_sample(
                 f"leave them out for {settings.method!r}."
             )
         return None  # These methods apply the weights to people's probabilities, after the fit.
-    full = saved and saved.model.full
-    sample = Sample(answers, study, settings, full.covariates if full else None)
+    sample = Sample(answers, study, settings, saved.model.covariates if saved else None)
     check_comparison(sample)
     if saved:
         check_saved(saved, sample)
@@ -170,9 +173,7 @@ def _keep_freed_memory() -> None:
 
 def _chain_steps(rows: Rows, settings: Settings, index: int, monitor: Monitor) -> Steps[Chain]:
     rng = np.random.default_rng([settings.seed, index])
-    return steps(
-        method_named(settings.method), without_covariates(rows), settings.for_searches, rng, monitor
-    )
+    return steps(method_named(settings.method), rows, settings, rng, monitor)
 
 
 class _Stoppable(Relay):

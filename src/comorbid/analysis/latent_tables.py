@@ -13,12 +13,11 @@ from comorbid.inference.diagnostics import central_interval
 from comorbid.inference.structured.nature import Finding
 from comorbid.inference.structured.stated import ZeroTest
 from comorbid.model.features import FeatureModel
-from comorbid.model.full import FullModel
 from comorbid.model.scoring import Scores
 from comorbid.model.structure import Structure
 
 Draws = dict[str, Floats]
-A_STEP_UP = "a step up"
+A_STEP_UP, ABOVE_ANY_CUT = "a step up", "above any cut"  # what a scale's odds ratio is for
 _N_BINS, _TAILS = 25, 0.002  # of the picture of people's spread, whose end bins take in the tails
 _LEAST_IN_BIN = 5  # people
 
@@ -49,7 +48,7 @@ def natures_table(
 
 
 def tables_of_draws(model: FeatureModel, draws: Draws) -> dict[str, pd.DataFrame]:
-    if model.full is None:
+    if model.structure.is_plain:
         return {}
     answers = [
         (item, level) for item, own in zip(model.items, model.levels, strict=True) for level in own
@@ -61,9 +60,9 @@ def tables_of_draws(model: FeatureModel, draws: Draws) -> dict[str, pd.DataFrame
     ]
     tables = {
         "slopes": pd.DataFrame(slopes),
-        "links": pd.DataFrame(_links(model, model.full.structure, draws)),
+        "links": pd.DataFrame(_links(model, model.structure, draws)),
         "associations": pd.DataFrame(_associations(model, draws)),
-        "direct_estimates": pd.DataFrame(_direct(model, model.full, draws)),
+        "direct_estimates": pd.DataFrame(_direct(model, draws)),
     }
     if slopes:
         tables["slopes"]["slope"] = draws["slopes"].mean(axis=(0, 1)).ravel()
@@ -74,9 +73,9 @@ def tables_of_draws(model: FeatureModel, draws: Draws) -> dict[str, pd.DataFrame
 def traits_table(
     model: FeatureModel, draws: Draws, scores: Scores, rows: Rows, names: Sequence[str]
 ) -> pd.DataFrame:
-    if model.full is None or not model.n_traits:
+    if not model.n_traits:
         return pd.DataFrame()
-    is_shaped, is_general = np.array(model.full.structure.traits, bool).T
+    is_shaped, is_general = np.array(model.structure.traits, bool).T
     low, high = central_interval(draws["skewness"])
     return pd.DataFrame(
         {
@@ -125,7 +124,7 @@ def spread_table(model: FeatureModel, rows: Rows) -> pd.DataFrame:
 
     Their probabilities of a feature would show two peaks whatever lay behind the answers.
     """
-    weights = model.full.values.weights[0, 1:] if model.full else model.weights[1:]
+    weights = model.values.weights[0, 1:]
     names = [f"feature {k + 1}" for k in range(model.n_features)]
     names += [f"trait {t + 1}" for t in range(model.n_traits)]
     totals, offsets = np.zeros((len(names), len(rows.counts))), level_offsets(rows.n_levels)
@@ -178,7 +177,11 @@ def _contrast(
     return level, len(levels) / max(len(levels) - 1, 1)
 
 
-def _named(model: FeatureModel, structure: Structure, item: int, level: int) -> str:
+def _named(
+    model: FeatureModel, structure: Structure, item: int, level: int, in_link: bool = False
+) -> str:
+    if item in structure.graded and not in_link:
+        return ABOVE_ANY_CUT
     return A_STEP_UP if item in structure.ordered else model.levels[item][level]
 
 
@@ -192,8 +195,8 @@ def _links(model: FeatureModel, structure: Structure, draws: Draws) -> Iterator[
             {"item_a": model.items[a], "item_b": model.items[b]}
             | _limits(np.exp(first * second * table[..., i, j]), "odds_ratio")
             | {
-                "category_a": _named(model, structure, a, i),
-                "category_b": _named(model, structure, b, j),
+                "category_a": _named(model, structure, a, i, in_link=True),
+                "category_b": _named(model, structure, b, j, in_link=True),
             }
         )
 
@@ -222,11 +225,11 @@ def _associations(model: FeatureModel, draws: Draws) -> Iterator[dict[str, Any]]
         )
 
 
-def _direct(model: FeatureModel, full: FullModel, draws: Draws) -> Iterator[dict[str, Any]]:
-    offsets, structure = level_offsets(model.n_levels), full.structure
+def _direct(model: FeatureModel, draws: Draws) -> Iterator[dict[str, Any]]:
+    offsets, structure = level_offsets(model.n_levels), model.structure
     for at, _, item in structure.direct:
         column, own = (
-            full.covariates[at],
+            model.covariates[at],
             draws["direct"][:, :, at, offsets[item] : offsets[item + 1]],
         )
         level, factor = _contrast(model, structure, item, own.mean(axis=(0, 1)))

@@ -98,7 +98,7 @@ def _brought(model: HasFeatures) -> Floats | None:
     """
     if isinstance(model, Mode) and model.objective.is_sparse:
         prior, n_levels = model.point.prior, model.rows.n_levels
-    elif isinstance(model, FeatureModel) and not model.full:
+    elif isinstance(model, FeatureModel) and model.structure.is_plain:
         prior, n_levels = model.prior, model.n_levels
     else:
         return None

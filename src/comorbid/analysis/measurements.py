@@ -11,8 +11,7 @@ from comorbid.arrays import Floats
 from comorbid.data.answers import MISSING, Answers, Rows, level_offsets
 from comorbid.data.measure import Measure
 from comorbid.model.features import FeatureModel
-from comorbid.model.logits import softmax
-from comorbid.model.rates import item_rates
+from comorbid.model.rates import item_rates, unlinked_rates
 
 MEAN, MEDIAN, SPREAD, DIFFERENCE = "mean", "median", "standard deviation", "difference in means"
 _MOST_DRAWS = 600
@@ -73,10 +72,10 @@ def _drawn_rates(model: FeatureModel, draws: dict[str, Floats]) -> tuple[Floats,
         [stacked[name][kept] for name in ("weights", "slopes") if name in stacked], axis=1
     )
     logits[:, 1:] += logits[:, :1]
-    if model.full is None or "links" not in stacked:
-        return logits, softmax(logits, model.n_levels)
+    if "links" not in stacked:
+        return logits, unlinked_rates(model.structure, logits)
     pairs = zip(logits, stacked["links"][kept], strict=True)
-    return logits, np.array([item_rates(model.full.structure, *pair) for pair in pairs])
+    return logits, np.array([item_rates(model.structure, *pair) for pair in pairs])
 
 
 def _summaries(measure: Measure, rates: Floats, rng: np.random.Generator) -> dict[str, Floats]:

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import expit, logit
 
 from comorbid.arrays import Floats
-from comorbid.model.full import FullModel
+from comorbid.model.features import FeatureModel
 from comorbid.model.prior import thin
 from comorbid.model.traits import SPREAD
 
 _STATES, _STATES_A_DRAW = 1024, 48
 
 
-def profiles_of(model: FullModel) -> Floats:
+def profiles_of(model: FeatureModel) -> Floats:
     """(3, features, categories): of those who have each, of those who lack it, and of the first
     were it taken from them. Covariates are at their means."""
     profiles = np.empty((3, model.structure.n_features, sum(model.structure.n_levels)))
@@ -25,7 +25,9 @@ def profiles_of(model: FullModel) -> Floats:
     return profiles
 
 
-def drawn_profiles(model: FullModel, draws: dict[str, Floats], feature: int, most: int) -> Floats:
+def drawn_profiles(
+    model: FeatureModel, draws: dict[str, Floats], feature: int, most: int
+) -> Floats:
     """(draws, categories): the rates of a feature's holders, whose other latents are held fixed."""
     design, chance = _people(model, feature, 1, _STATES_A_DRAW)
     first, rates = 1 + model.structure.n_features, []
@@ -46,8 +48,9 @@ def drawn_profiles(model: FullModel, draws: dict[str, Floats], feature: int, mos
     return expit(drawn_odds - rough + exact)
 
 
-def _people(model: FullModel, feature: int, has: int, most: int) -> tuple[Floats, Floats]:
-    design, chance = model.support()
+def _people(model: FeatureModel, feature: int, has: int, most: int) -> tuple[Floats, Floats]:
+    states = model.population
+    design, chance = states.design(model.values).T, states.chances(model.values)[0] + 1e-300
     own = np.flatnonzero(design[:, 1 + feature] == has)
     kept, chance = thin(chance[own] / chance[own].sum(), most)
     return design[own[kept]], chance / chance.sum()

@@ -17,7 +17,7 @@ from comorbid.inference.correlated.objective import Mode, density_of
 from comorbid.inference.correlated.pooling import pool
 from comorbid.inference.correlated.search import CLOSE, positions_in, rivals_in
 from comorbid.inference.correlated.sparse import objective_of
-from comorbid.inference.sampling.densities import Optimum
+from comorbid.inference.optimum import Optimum
 from comorbid.inference.threads import Map
 from comorbid.settings import Settings
 

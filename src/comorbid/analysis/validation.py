@@ -9,6 +9,7 @@ import pandas as pd
 
 from comorbid.analysis.choice import Choice, without_covariates
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.fitted import fitted_model
 from comorbid.analysis.matching import paired_features
 from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Arrays, Floats
@@ -16,13 +17,11 @@ from comorbid.data.answers import Answers, Rows
 from comorbid.data.study import Study
 from comorbid.inference.chain import Chain, Monitor
 from comorbid.inference.classes import Classes, fit_classes
-from comorbid.inference.correlated.selection import assess
 from comorbid.inference.driver import drive, method_named
-from comorbid.inference.sampling.densities import Optimum
+from comorbid.inference.hybrid.beginning import search_settings
+from comorbid.inference.optimum import Optimum
 from comorbid.inference.structured.posterior import Solution
 from comorbid.inference.threads import Map
-from comorbid.model.features import FeatureModel
-from comorbid.model.full import FullModel
 from comorbid.model.scoring import score_rows
 from comorbid.model.states import MOST_ENUMERATED
 from comorbid.model.structure import Structure
@@ -68,19 +67,18 @@ def validated(
 
 def _models(choice: Choice, one_trait: Solution | None) -> dict[str, Optimum]:
     models: dict[str, Optimum] = {
-        f"{size} feature{'s' * (size != 1)}": mode for size, mode in enumerate(choice.starts.best)
+        f"{size} feature{'s' * (size != 1)}": mode for size, mode in enumerate(choice.path)
     }
     models |= {ONE_TRAIT: one_trait} if one_trait else {}
-    is_stated = choice.features_only is not choice.free
-    return models | ({STATED: choice.features_only} if is_stated else {})
+    stated = choice.features_only
+    return models | ({STATED: stated} if stated and stated is not choice.free else {})
 
 
 def _row(name: str, optimum: Optimum) -> dict[str, Any]:
     structure = optimum.structure
-    figures = optimum if isinstance(optimum, Solution) else assess(optimum)
     return (
         {"model": name}
-        | {own: getattr(figures, own) for own in ("log_likelihood", "n_parameters", "bic")}
+        | {figure: getattr(optimum, figure) for figure in ("log_likelihood", "n_parameters", "bic")}
         | {
             "n_features": structure.n_features,
             "n_traits": structure.n_traits,
@@ -143,7 +141,9 @@ class _Validation:
         sample, rng = self._sample, np.random.default_rng([self._fit.settings.seed, index, 6])
         if index > N_FOLDS:
             choice = self._choice(sample.rows_of(sample.resampled(rng)), rng)
-            found = _as_model(choice.candidates[0], self._fit.model)
+            found = fitted_model(
+                self._fit.model, choice.candidates[0], choice.candidates[0].position
+            )
             own, theirs = paired_features(self._fit.model, found)
             shares = np.full(self._fit.model.n_features, np.nan)
             is_turned = (self._fit.model.weights[1 + own] * found.weights[1 + theirs]).sum(
@@ -156,7 +156,7 @@ class _Validation:
         choice, classes = self._choice(rows, rng), fit_classes(without_covariates(rows), rng)
         models = _models(choice, choice.one_trait()) | self._hybrids(choice)
         if not index:
-            rows = choice.free.rows  # a sample of the people, in a very large table
+            rows = choice.path[0].rows  # a sample of the people, in a very large table
             fit = classes._replace(log_likelihood=float(rows.weights @ classes.by_row(rows)))
             rivals = {
                 f"row.{name}": [*_row(name, own).values()][1:] for name, own in models.items()
@@ -188,15 +188,16 @@ class _Validation:
             _Ticking(self._tick),
         )
         searched = without_covariates(rows)
-        search = drive(method_named(settings.method), searched, settings.for_searches, rng, monitor)
+        method = method_named(settings.method)
+        search = drive(method, searched, search_settings(searched, settings), rng, monitor)
         return Choice(
             rows, settings, self._structure, self._fit.model.levels, [search], monitor=monitor
         )
 
     def _hybrids(self, choice: Choice) -> dict[str, Optimum]:
-        if choice.features_only.n_features > MOST_ENUMERATED:
-            return {}
         settings, monitor = self._fit.settings, _Ticking(self._tick)
+        if not settings.kind.has_traits and choice.candidates[0].n_features > MOST_ENUMERATED:
+            return {}  # To make traits of so many features would take hours.
         free = replace(settings, method=HYBRID, n_features=None, n_traits=None)
         hybrid = choice.candidates[0] if settings.kind.has_traits else choice.hybrid(free, monitor)
         has_others = hybrid.n_features or hybrid.structure.links != self._structure.links
@@ -211,7 +212,7 @@ class _Validation:
         if isinstance(model, Classes):
             return model.by_row(rows)
         own = rows if model.structure.n_covariates else replace(rows, covariates=None)
-        return score_rows(_as_model(model, self._fit.model), own).log_likelihood
+        return score_rows(fitted_model(self._fit.model, model, model.position), own).log_likelihood
 
 
 class _Ticking(Monitor):
@@ -222,13 +223,6 @@ class _Ticking(Monitor):
 
     def tick(self, done: int, snapshot: object = None) -> None:
         self._tick()
-
-
-def _as_model(optimum: Optimum, like: FeatureModel) -> FeatureModel:
-    values, first = optimum.parameters.values(optimum.position), 1 + optimum.n_features
-    full = None if optimum.structure.is_plain else FullModel(optimum.structure, values)
-    own = values.weights[0, :first], optimum.prevalence, values.regressions[:first], full
-    return FeatureModel(like.items, like.levels, *own)
 
 
 def _with_held_out(models: pd.DataFrame, found: Arrays, sample: Sample) -> pd.DataFrame:

@@ -96,6 +96,14 @@ class Rows:
         )
 
     @cached_property
+    def profiles(self) -> tuple[Floats, Floats]:
+        """The distinct rows of covariates, and the weight of each."""
+        if self.covariates is None:
+            return np.zeros((1, 0)), np.ones(1)
+        profiles, profile = np.unique(self.covariates, axis=0, return_inverse=True)
+        return profiles, np.bincount(profile, self.weights).astype(np.float64)
+
+    @cached_property
     def answered(self) -> Floats:
         """The share of the people who answered each item."""
         totals = np.add.reduceat(self.answer_counts, level_offsets(self.n_levels)[:-1])

@@ -52,6 +52,11 @@ class Study:
         return any(part is not None for part in (self.weights, self.strata, self.clusters))
 
     @property
+    def needs_step_one(self) -> bool:
+        """Whether any of its variances rest on that of the items' model."""
+        return self.has_design or self.has_regressions
+
+    @property
     def has_regressions(self) -> bool:
         return bool(self.covariates or self.outcomes)
 

@@ -52,7 +52,7 @@ def combine(answers: Answers, settings: Settings, chains: Sequence[Chain]) -> Fi
         bias = IbpEvidence(rows, Prior.of(settings)).best_bias(*means)
         weights[:, :, 0] += bias - means[0][0]
         means[0][0] = bias
-    model = FeatureModel(answers.items, answers.levels, *means)
+    model = FeatureModel.of_features(answers.items, answers.levels, *means)
 
     item_checks, pair_checks = check_rates(model, rows)
     fit = Fit(

@@ -1,6 +1,7 @@
 """Newton's method for likelihoods that need not be concave."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -12,6 +13,24 @@ _LONGEST_STEP = 2.0
 # Twice the gain that one more step promises: the squared distance left, in standard errors.
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-7, 1e-2
 _PACE = 4  # steps over which the pace of the ascent is measured
+
+
+class Covariance:
+    """A `first` guess at the inverse information, dense or sparse, with BFGS's updates since."""
+
+    def __init__(self, first: Any) -> None:
+        self.first, self._updates = first, np.empty((2, 0, first.shape[0]))
+
+    def __matmul__(self, vector: Floats) -> Floats:
+        steps, changes = self._updates
+        return self.first @ vector + (changes @ vector) @ steps + (steps @ vector) @ changes
+
+    def learn(self, step: Floats, fall: Floats) -> None:
+        """From a step, and the fall in the gradient along it."""
+        if (bend := step @ fall) > 0:
+            moved = self @ fall
+            change = (step * (1 + fall @ moved / bend) / 2 - moved) / bend
+            self._updates = np.concatenate([self._updates, [[step], [change]]], axis=1)
 
 
 def inverse(complete: Floats, missing: Floats | float = 0.0) -> Floats:
@@ -37,18 +56,20 @@ def maximise(
     Between those, BFGS improves it.
     """
     tolerance = tolerance or (_TOLERANCE if renewal == 1 else _ROUGH_TOLERANCE)
-    return ascend(evaluate, covariance_at, position, None, renewal, tolerance, -np.inf)[:2]
+    limits = renewal, tolerance, -np.inf
+    return ascend(evaluate, lambda at: Covariance(covariance_at(at)), position, None, *limits)[:2]
 
 
 def ascend(
     evaluate: Callable[[Floats], tuple[float, Floats]],
-    covariance_at: Callable[[Floats], Floats],
+    covariance_at: Callable[[Floats], Covariance],
     position: Floats,
-    covariance: Floats | None,
+    covariance: Covariance | None,
     renewal: int,
     tolerance: float,
     to_beat: float,
-) -> tuple[Floats, bool, Floats]:
+    most_steps: int = _MOST_STEPS,
+) -> tuple[Floats, bool, Covariance]:
     """`maximise`, which may go on with an earlier ascent's covariance, and gives its own last.
 
     It ends early if it has no hope of `to_beat`.
@@ -56,7 +77,7 @@ def ascend(
     value, gradient = evaluate(position)
     covariance = covariance_at(position) if covariance is None else covariance
     values = [-np.inf] * _PACE
-    for n_steps in range(1, _MOST_STEPS + 1):
+    for n_steps in range(1, most_steps + 1):
         step = covariance @ gradient
         if step @ gradient < tolerance:
             return position, True, covariance
@@ -75,8 +96,6 @@ def ascend(
         position, value, gradient = position + step, new_value, new_gradient
         if renewal and n_steps % renewal == 0:
             covariance = covariance_at(position)
-        elif (bend := step @ fall) > 0:
-            moved = covariance @ fall
-            pair = np.array([step, (step * (1 + fall @ moved / bend) / 2 - moved) / bend])
-            covariance = covariance + pair.T @ pair[::-1]
-    return position, bool(gradient @ covariance @ gradient < _ROUGH_TOLERANCE), covariance
+        else:
+            covariance.learn(step, fall)
+    return position, bool(gradient @ (covariance @ gradient) < _ROUGH_TOLERANCE), covariance

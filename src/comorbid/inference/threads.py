@@ -19,13 +19,19 @@ _SECONDS_A_WAIT = 0.2
 
 
 class Threads:
-    """A `Map` over a pool of threads. Its tasks must not call it."""
+    """A `Map` over a pool of threads. A task that calls it does that work by itself."""
 
     def __init__(self, n_threads: int) -> None:
-        self._n_threads, self._pool = n_threads, ThreadPoolExecutor(n_threads)
+        self._n_threads, self._thread = n_threads, threading.local()
+        self._pool = ThreadPoolExecutor(
+            n_threads, initializer=setattr, initargs=(self._thread, "is_ours", True)
+        )
         self.stop = threading.Event()  # set when their work is no longer wanted
 
     def __call__(self, task: Callable[[int], Any], indexes: Iterable[int]) -> list[Any]:
+        indexes = list(indexes)
+        if hasattr(self._thread, "is_ours"):
+            return list(map(task, indexes))
         running = [self._pool.submit(task, index) for index in indexes]
         waiting = set(running)
         while waiting:

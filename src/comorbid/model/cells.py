@@ -7,6 +7,9 @@ consistent with a *set* of cells, whose odds are summed. So with η the cells' l
 
 where each whole block is a set with the sign −, and each block with gaps adds one with the sign +.
 A block that a covariate moves has a copy of its cells for each profile of covariates.
+
+A graded item has a cell for each threshold, and from those a *level* row of log probabilities for
+each answer. Alone it needs no more. Among linked items, the cells' logits take in its levels.
 """
 
 from functools import cached_property
@@ -34,8 +37,9 @@ class Cells:
             self.profiles, self.profile = np.unique(covariates, axis=0, return_inverse=True)
         self._offsets = level_offsets(rows.n_levels)
         self._n_cells = self._n_sets = 0
+        self._bounds: list[Ints] = [np.empty((0, 2), np.int64)]
         self._parts: dict[str, list[_Entries]] = {name: [] for name in ("logits", "given", "sets")}
-        self._parts |= {"terms": [], "common": [], "references": []}
+        self._parts |= {"terms": [], "common": [], "references": [], "alone": [], "linked": []}
         for block in structure.blocks:
             self._add(block, rows)
 
@@ -44,19 +48,42 @@ class Cells:
         self.to_logits = self._matrix("logits", self._n_cells, n_sources)
         self.given = self._matrix("given", n_rows, self._n_cells)
         self.sets = self._matrix("sets", self._n_sets, self._n_cells)
-        self.terms = self._matrix("terms", n_rows, self._n_sets)  # each row's own signs
+        # (levels, 2): the cells of its threshold and of the next, or −1 past the scale's ends
+        self.bounds = np.concatenate(self._bounds)
+        self.from_levels = self._matrix("linked", self._n_cells, len(self.bounds))
+        levels = self._matrix("alone", n_rows, len(self.bounds)) + self.given @ self.from_levels
+        by_profile = np.ones(n_rows), self.profile, np.arange(n_rows + 1)
+        profiles = sparse.csr_array(by_profile, shape=(n_rows, len(self.profiles)))
+        # (rows, sets + levels + profiles): each row's own signs
+        self.uses = sparse.hstack(
+            [self._matrix("terms", n_rows, self._n_sets), levels, profiles], "csr"
+        )
         self.common = self._matrix("common", 1, self._n_sets).toarray()[0]  # and every row's
         self.references = self._matrix("references", self._n_sets, 1).toarray()  # 1 if it has one
-        self.from_logits, self.by_cell, self.in_sets = (
-            matrix.T.tocsr() for matrix in (self.to_logits, self.given, self.sets)
-        )
 
     @cached_property
-    def entries(self) -> tuple[Entries, Entries, Entries]:
-        """`to_logits`, `given` and `sets`, for the kernel."""
-        return Entries.of(self.to_logits), Entries.of(self.given), Entries.of(self.sets)
+    def entries(self) -> tuple[Entries, Entries, Entries, Entries]:
+        """For the kernel."""
+        of = Entries.of
+        return of(self.to_logits), of(self.given), of(self.sets), of(self.from_levels)
 
     def _add(self, block: tuple[int, ...], rows: Rows) -> None:
+        columns = sorted({1 + p for p, _, item in self._structure.direct if item in block})
+        profiles, profile = np.ones((1, 1)), np.zeros(len(rows.codes), np.int64)
+        if columns:
+            own = self.profiles[:, np.subtract(columns, 1)]
+            profiles, profile = np.unique(own, axis=0, return_inverse=True)
+            profiles, profile = np.insert(profiles, 0, 1, axis=1), profile[self.profile]
+        factors = dict(zip([0, *columns], profiles.T, strict=True))
+        graded = {d: self._add_levels(d, factors) for d in block if d in self._structure.graded}
+        if graded and not block[1:]:
+            codes = rows.codes[:, block[0]]
+            given = np.flatnonzero(codes != MISSING)
+            self._parts["alone"].append(
+                (given, graded[block[0]][profile[given], codes[given]], 1.0)
+            )
+            return
+
         shape = tuple(rows.n_levels[list(block)].tolist())
         levels, codes = np.array(list(product(*map(range, shape)))), rows.codes[:, list(block)]
         has_gaps = (codes == MISSING).any(axis=1)
@@ -64,21 +91,22 @@ class Cells:
         cell = np.ravel_multi_index(tuple(codes[whole].T), shape)
         reference = np.bincount(cell, rows.weights[whole], len(levels)).argmax()
         others = np.delete(np.arange(len(levels)), reference)
-
-        columns = sorted({1 + p for p, _, item in self._structure.direct if item in block})
-        profiles, profile = np.ones((1, 1)), np.zeros(len(codes), np.int64)
-        if columns:
-            own = self.profiles[:, np.subtract(columns, 1)]
-            profiles, profile = np.unique(own, axis=0, return_inverse=True)
-            profiles, profile = np.insert(profiles, 0, 1, axis=1), profile[self.profile]
         copies = self._n_cells + np.arange(len(profiles) * len(others)).reshape(len(profiles), -1)
         self._n_cells += copies.size
-        sources = self._sources(block, levels)
-        for column, factor in zip([0, *columns], profiles.T[:, :, None, None], strict=True):
-            used = sources[:, : len(block)] + column * self._offsets[-1] if column else sources
+        linear = [at for at, item in enumerate(block) if item not in graded]
+        categories = (self._offsets[list(block)] + levels)[:, linear]
+        for column, factor in factors.items():
+            used = categories + column * self._offsets[-1]
+            used = used if column else np.column_stack([used, *self._links(block, levels)])
             self._parts["logits"] += [
-                (copies[..., None], used[others], factor),
-                (copies[..., None], used[reference], -factor),
+                (copies[..., None], used[others], factor[:, None, None]),
+                (copies[..., None], used[reference], -factor[:, None, None]),
+            ]
+        for item, its_levels in graded.items():
+            level = levels[:, block.index(item)]
+            self._parts["linked"] += [
+                (copies, its_levels[:, level[others]], 1.0),
+                (copies, its_levels[:, level[[reference]]], -1.0),
             ]
         chose, cell = whole[cell != reference], cell[cell != reference]
         self._parts["given"].append((chose, copies[profile[chose], cell - (cell > reference)], 1.0))
@@ -100,15 +128,28 @@ class Cells:
         else:
             self._parts["common"].append((0, sets[0, 0], -1.0))
 
-    def _sources(self, block: tuple[int, ...], levels: Ints) -> Ints:
-        """(cells, items + links): the weights whose sum is each cell's logit."""
-        structure, sources = self._structure, [self._offsets[list(block)] + levels]
-        starts = (1 + structure.n_covariates) * self._offsets[-1] + structure.link_starts
-        for (a, b), start in zip(structure.links, starts, strict=False):
-            if a in block:
-                first, second = levels[:, block.index(a)], levels[:, block.index(b)]
-                sources.append(start + first * structure.n_levels[b] + second)
-        return np.column_stack(sources)
+    def _add_levels(self, item: int, factors: dict[int, Floats]) -> Ints:
+        """(profiles, levels): the places of a graded item's levels among all."""
+        n_profiles, n_levels = len(factors[0]), self._structure.n_levels[item]
+        cells = self._n_cells + np.arange(n_profiles * (n_levels - 1)).reshape(n_profiles, -1)
+        self._n_cells += cells.size
+        for column, factor in factors.items():
+            below = column * self._offsets[-1] + self._offsets[item] + np.arange(n_levels - 1)
+            self._parts["logits"] += [
+                (cells, below + 1, factor[:, None]),
+                (cells, below, -factor[:, None]),
+            ]
+        first, ends = (
+            sum(map(len, self._bounds)),
+            np.pad(cells, ((0, 0), (1, 1)), constant_values=-1),
+        )
+        self._bounds.append(np.column_stack([ends[:, :-1].ravel(), ends[:, 1:].ravel()]))
+        return first + np.arange(n_profiles * n_levels).reshape(n_profiles, -1)
+
+    def _links(self, block: tuple[int, ...], levels: Ints) -> list[Ints]:
+        """For each link in the block, each cell's place among the sources."""
+        first = (1 + self._structure.n_covariates) * self._offsets[-1]
+        return [first + places for places in self._structure.link_places(block, levels)]
 
     def _matrix(self, name: str, *shape: int) -> sparse.csr_array:
         parts = [np.broadcast_arrays(*part) for part in self._parts.pop(name)]

@@ -1,16 +1,28 @@
-"""A fitted model: binary features that shift each item's log-odds."""
+"""A fitted model: its structure, its numbers, and the names of its items."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from comorbid.arrays import Bools, Codes, Floats, Ints
-from comorbid.model.full import FullModel
-from comorbid.model.logits import draw_answers, softmax
-from comorbid.model.prior import FeaturePrior
+from comorbid.data.answers import Rows, distinct_rows
+from comorbid.data.study import Variable
+from comorbid.model.covariates import Covariate, with_covariates
+from comorbid.model.logits import draw_answers
+from comorbid.model.prior import FeaturePrior, renumbered
+from comorbid.model.rates import answer_logits, draw_codes, item_rates
+from comorbid.model.states import States, sampled_states
+from comorbid.model.structure import Structure, Values
+from comorbid.model.traits import SPREAD, correlation_root, trait_values
 
 # A person's features are the bits of one signed 64-bit integer.
 MAX_FEATURES = 62
+
+Levels = tuple[tuple[str, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -18,12 +30,39 @@ class FeatureModel:
     """Everything needed to score or simulate a person."""
 
     items: tuple[str, ...]
-    levels: tuple[tuple[str, ...], ...]
-    weights: Floats  # (1 + features, categories); row 0 is the bias
+    levels: Levels
+    structure: Structure
+    values: Values
     prevalence: Floats  # (features,)
-    dependence: Floats | None = None  # `FeaturePrior.coefficients`; None for independent features
-    # With traits, links or direct effects this is the model, and the rest sums up its features.
-    full: FullModel | None = None
+    # `FeaturePrior.coefficients`, whatever else people have; None for independent features
+    dependence: Floats | None = None
+    covariates: tuple[Covariate, ...] = ()
+    centre: Floats | None = None  # of the traits' independent normal scores, in a new sample
+    on_lattice: bool = False  # Its traits are summed out on a lattice, however coarse, as fitted.
+
+    @classmethod
+    def of_features(
+        cls,
+        items: tuple[str, ...],
+        levels: Levels,
+        weights: Floats,
+        prevalence: Floats,
+        dependence: Floats | None = None,
+    ) -> "FeatureModel":
+        """Features alone, whose `weights` may move every level freely."""
+        structure = Structure(tuple(map(len, levels)), n_features=len(prevalence))
+        prior = FeaturePrior.of_prevalence(prevalence) if dependence is None else [dependence]
+        values = structure.zeros()._replace(weights=weights[None], regressions=prior[0])
+        return cls(items, levels, structure, values, prevalence, dependence)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of version 0.1.0 holds the arguments of `of_features`."""
+        vars(self).update(state if "structure" in state else vars(self.of_features(**state)))
+
+    @property
+    def weights(self) -> Floats:
+        """(1 + features, categories). Row 0 holds the intercepts."""
+        return self.values.weights[0, : 1 + self.n_features]
 
     @property
     def prior(self) -> FeaturePrior:
@@ -33,15 +72,15 @@ class FeatureModel:
 
     @property
     def n_features(self) -> int:
-        return len(self.prevalence)
+        return self.structure.n_features
 
     @property
     def n_traits(self) -> int:
-        return self.full.structure.n_traits if self.full else 0
+        return self.structure.n_traits
 
     @property
     def n_levels(self) -> Ints:
-        return np.array([len(levels) for levels in self.levels], dtype=np.int64)
+        return np.array(self.structure.n_levels, dtype=np.int64)
 
     @property
     def latent_names(self) -> list[str]:
@@ -55,16 +94,62 @@ class FeatureModel:
         named = zip(self.items, self.levels, strict=True)
         return [f"{item}={level}" for item, levels in named for level in levels]
 
+    @cached_property
+    def population(self) -> States:
+        return sampled_states(self.structure, self.values, centre=self.centre)
+
+    def rows(self, codes: Codes, variables: Sequence[Variable]) -> tuple[Rows, Ints]:
+        codes, x = with_covariates(self.structure, self.covariates, codes, variables)
+        return distinct_rows(codes, self.n_levels, x)
+
+    def rates(self, design: Floats, covariates: Floats | None = None) -> Floats:
+        """Answer probabilities (people, categories), for `design` (people, 1 + latents)."""
+        logits = answer_logits(self.values, design, covariates)
+        return item_rates(self.structure, logits, self.values.links)
+
     def probabilities(self, has: Bools) -> Floats:
-        """Answer probabilities (patterns, categories) under each row of `has`."""
-        if self.full:  # for the average person in all else
-            zeros = np.zeros((len(has), self.n_traits))
-            return self.full.rates(np.column_stack([np.ones(len(has)), has, zeros]))
-        return softmax(self.weights[0] + has @ self.weights[1:], self.n_levels)
+        """`rates` under each pattern of `has`, for someone who is average in all else."""
+        traits = np.zeros((len(has), self.n_traits))
+        return self.rates(np.column_stack([np.ones(len(has)), has, traits]))
 
     def sample(self, n_people: int, rng: np.random.Generator) -> tuple[Codes, Bools]:
-        """Simulated people: their answers and their features."""
-        if self.full:
-            return self.full.sample(n_people, rng)
-        has = self.prior.draw(n_people, rng)
-        return draw_answers(self.weights, has, self.n_levels, rng), has
+        """The answers and features of simulated people, whose covariates are at their means."""
+        if self.structure.is_plain:
+            has = self.prior.draw(n_people, rng)
+            return draw_answers(self.weights, has, self.n_levels, rng), has
+        return simulate(self.structure, self.values, n_people, rng, self.centre)
+
+    def renumbered(self, order: Ints) -> "FeatureModel":
+        """With feature order[k] now k. A given structure's features are never renumbered."""
+        values, rows = self.values, np.arange(len(self.values.regressions))
+        rows[1 : 1 + len(order)] = 1 + order
+        weights = values.weights[:, rows[: values.weights.shape[1]]]
+        return replace(
+            self,
+            values=values._replace(weights=weights, regressions=values.regressions[rows][:, order]),
+            prevalence=self.prevalence[order],
+            dependence=renumbered(self.prior.coefficients, order),
+        )
+
+
+def simulate(
+    structure: Structure,
+    values: Values,
+    n_people: int,
+    rng: np.random.Generator,
+    centre: Floats | None = None,
+    covariates: Floats | None = None,
+) -> tuple[Codes, Bools]:
+    """People's answers and features. Without `covariates`, those are at their means."""
+    n_features = structure.n_features
+    x = np.zeros((n_people, structure.n_covariates)) if covariates is None else covariates
+    means = x @ values.shifts + (0 if centre is None else centre)
+    scores = rng.normal(means, size=(n_people, structure.n_traits))
+    regressors = np.column_stack([np.ones(n_people), np.zeros((n_people, n_features)), scores, x])
+    for k in FeaturePrior(values.regressions[: 1 + n_features]).order():
+        regressors[:, 1 + k] = rng.random(n_people) < expit(regressors @ values.regressions[:, k])
+    roots = correlation_root(values.mixing)
+    traits = trait_values(roots, values.shapes, structure.is_shaped, scores)
+    design = np.column_stack([regressors[:, : 1 + n_features], SPREAD * traits.T])
+    codes = draw_codes(structure, answer_logits(values, design, covariates), values.links, rng)
+    return codes, design[:, 1 : 1 + n_features] > 0

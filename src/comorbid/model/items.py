@@ -1,17 +1,17 @@
-"""Kinds of item: the ways in which a feature may move an item's levels.
+"""Kinds of item: the ways in which a latent may move an item's levels.
 
-Every kind is a multinomial logit, so the kernels and `weights.csv` need know no other. A kind only
-restricts a feature's weights on the levels to the span of its `basis`.
+Every item has a logit for each level, which is linear in the latents. A kind restricts a latent's
+weights on the levels to the span of its `basis`. The probabilities are the logits' softmax, except
+for a graded item.
 """
 
-from collections.abc import Collection
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import helmert
 
-from comorbid.arrays import Floats, Ints
+from comorbid.arrays import Floats
 from comorbid.data.measure import Tilts
 
 _TILT_SCALE = 1.5
@@ -28,8 +28,26 @@ class Nominal(NamedTuple):
         return _helmert(self.n_levels)
 
 
-class Ordered(NamedTuple):
-    """A feature adds one log odds ratio to every step up the scale (adjacent-category logit)."""
+class Graded(NamedTuple):
+    """A scale (Samejima 1969). A level's logit, less that of the level below, is the log odds of
+    answering that level or a higher one. A latent adds the same to all those log odds."""
+
+    n_levels: int
+
+    @property
+    def basis(self) -> Floats:
+        """Scaled so that an effect is the same log odds ratio as for a yes-or-no item."""
+        return np.sqrt(2) * (np.arange(self.n_levels) - (self.n_levels - 1) / 2)[:, None]
+
+    @property
+    def thresholds(self) -> Floats:
+        """The intercepts' basis, which is not orthogonal: each column moves one threshold."""
+        steps = np.tri(self.n_levels, self.n_levels - 1, -1)
+        return np.sqrt(2) * (steps - steps.mean(axis=0))
+
+
+class Adjacent(NamedTuple):
+    """A scale on which a latent adds one log odds ratio to every step up."""
 
     n_levels: int
 
@@ -55,19 +73,7 @@ class Measured(NamedTuple):
         )
 
 
-Kind = Nominal | Ordered | Measured
-
-
-def kinds_of(
-    n_levels: Ints, ordered: Collection[int], measured: Collection[tuple[int, Tilts]] = ()
-) -> list[Kind]:
-    """Each item's kind. The items that are scales or numbers are given by their positions."""
-    kinds: list[Kind] = [
-        (Ordered if d in ordered else Nominal)(int(n)) for d, n in enumerate(n_levels)
-    ]
-    for item, tilts in measured:
-        kinds[item] = Measured(int(n_levels[item]), tilts)
-    return kinds
+Kind = Nominal | Graded | Adjacent | Measured
 
 
 @cache

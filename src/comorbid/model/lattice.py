@@ -12,6 +12,7 @@ from scipy.special import chdtri, gammaln
 from comorbid.arrays import Floats
 from comorbid.data.answers import level_offsets
 from comorbid.model.logits import softmax
+from comorbid.model.rates import log_odds
 from comorbid.model.structure import Structure, Values
 from comorbid.model.traits import SPREAD, correlation_root, trait_values
 
@@ -28,18 +29,27 @@ def sharpness(structure: Structure, values: Values) -> Floats:
     if not n_traits:
         return np.zeros((0, 0))
     nudged = _probes(n_traits) + _NUDGE * np.eye(1 + n_traits, n_traits, -1)[:, None]
-    is_shaped = np.array([trait.shaped for trait in structure.traits])
     roots, points = correlation_root(values.mixing), nudged.reshape(-1, n_traits)
-    traits = SPREAD * trait_values(roots, values.shapes, is_shaped, points)
+    traits = SPREAD * trait_values(roots, values.shapes, structure.is_shaped, points)
     weights = values.weights[0]
-    logits = (traits.T @ weights[-n_traits:]).reshape(1 + n_traits, _N_PROBES, -1)
-    slopes = (logits[1:] - logits[0]) / _NUDGE
     halfway = weights[0] + weights[1:-n_traits].sum(axis=0) / 2
-    rates = softmax(halfway + logits[0], n_levels)
-    means = np.add.reduceat(slopes * rates, level_offsets(n_levels)[:-1], axis=2)
-    information = np.einsum("ipc,jpc->pij", slopes * rates, slopes)
-    information -= np.einsum("ipd,jpd->pij", means, means)
+    logits = log_odds(structure, halfway + traits.T @ weights[-n_traits:])
+    logits = logits.reshape(1 + n_traits, _N_PROBES, -1)
+    slopes = ((logits[1:] - logits[0]) / _NUDGE).swapaxes(0, 1)
+    pulls = slopes * softmax(logits[0], n_levels)[:, None]
+    means = np.add.reduceat(pulls, level_offsets(n_levels)[:-1], axis=2)
+    information = pulls @ slopes.swapaxes(1, 2) - means @ means.swapaxes(1, 2)
     return np.eye(n_traits) + np.average(information, 0, np.einsum("pii->p", information) + 1e-9)
+
+
+def n_points(precision: Floats, fineness: float = 1.0) -> float:
+    """About how many the lattice needs."""
+    n_traits = len(precision)
+    if not n_traits:
+        return 1.0
+    log_ball = n_traits * np.log(_reach(n_traits) * np.sqrt(np.pi)) - gammaln(n_traits / 2 + 1)
+    log_box = n_traits * np.log(_SIDE / fineness) - np.linalg.slogdet(precision)[1] / 2
+    return float(2 * np.exp(log_ball - log_box))
 
 
 def lattice(precision: Floats, most_points: int, fineness: float = 1.0) -> tuple[Floats, Floats]:
@@ -47,12 +57,9 @@ def lattice(precision: Floats, most_points: int, fineness: float = 1.0) -> tuple
     n_traits = len(precision)
     if not n_traits:
         return np.zeros((1, 0)), np.zeros(1)
-    reach = max(_LEAST_REACH, float(np.sqrt(chdtri(n_traits, _LEFT_OUT))))
-    values, axes = np.linalg.eigh(precision)
-    sides = _SIDE / fineness / np.sqrt(values)
-    log_volume = n_traits * np.log(reach * np.sqrt(np.pi)) - gammaln(n_traits / 2 + 1)
-    excess = log_volume + np.log(2 / most_points) - np.log(sides).sum()
-    sides *= np.exp(max(excess, 0) / n_traits)
+    reach, (values, axes) = _reach(n_traits), np.linalg.eigh(precision)
+    excess = max(n_points(precision, fineness) / most_points, 1)
+    sides = _SIDE / fineness / np.sqrt(values) * excess ** (1 / n_traits)
     parts = []
     for shift in (0.0, 0.5):
         points = np.zeros((1, 0))
@@ -64,6 +71,10 @@ def lattice(precision: Floats, most_points: int, fineness: float = 1.0) -> tuple
     points = np.vstack(parts) @ axes.T
     log_mass = -(points**2).sum(axis=1) / 2
     return points, log_mass - np.log(np.exp(log_mass).sum())
+
+
+def _reach(n_traits: int) -> float:
+    return max(_LEAST_REACH, float(np.sqrt(chdtri(n_traits, _LEFT_OUT))))
 
 
 @cache

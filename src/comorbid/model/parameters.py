@@ -14,16 +14,21 @@ from scipy import sparse
 
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import level_offsets
-from comorbid.model.items import Kind, Nominal
+from comorbid.model.items import Adjacent, Graded, Kind, Nominal
 from comorbid.model.structure import Structure, Values
+from comorbid.model.traits import by_mixing, correlation_root
 from comorbid.numerics.jit import jit
-from comorbid.numerics.simd import log
+from comorbid.numerics.simd import exp, log
 
 # On the scale of weights. A yes-or-no item's log odds ratio is √2 times its effect here.
 EFFECT_VARIANCE = 4.5
 SPIKE_SCALE = 0.3 / np.sqrt(2)  # An effect of this size is a log odds ratio of 0.3.
 # A trait's effect spans two standard deviations, and a well-made item's is far above a feature's.
-SLOPE_VARIANCE = 4 * EFFECT_VARIANCE
+SLOPE_VARIANCE = 8 * EFFECT_VARIANCE
+# Past this size the sparse prior stops pulling a trait's effect. If it went on, many traits would
+# rotate to shrink their large effects, at the price of false small ones and lower correlations.
+SLAB_SCALE = 4 * SPIKE_SCALE
+_MOST_PRECISION = 3.5  # See `trait_sparsity`.
 # Turning a feature over changes the intercepts, so their priors are too wide to care.
 INTERCEPT_VARIANCE = 200.0
 LINK_VARIANCE = 4.0  # Two yes-or-no items' log odds ratio is twice their link's parameter.
@@ -33,17 +38,22 @@ SHAPE_VARIANCE = 2.0  # It spreads a trait's skew and flatness about evenly over
 # What an effect of zero counts for among the parameters. In a wider table it counts for less, or a
 # feature would pay more for the items that it leaves alone than for its own.
 LEAST_COUNT, MOST_ITEMS_COUNTED = 0.25, 50
+# A graded item's thresholds stay apart, as if this many more people had given each inner level.
+_PEOPLE_A_LEVEL = 0.5
+_LEAST_GAP = 0.005  # between thresholds, at a start
 
 
 class Shrinkage(NamedTuple):
     """log p = −Σ precision x² / 2 − Σ_groups (1 + m) / 2 × log(1 + |x|² / (m SPIKE_SCALE²)).
 
-    A group is one latent's m effects on one item. One of size 0 is skipped.
+    A group is one feature's m effects on one item. One of size 0 is skipped. Each of `thresholds`
+    must stay above the parameter that follows it.
     """
 
     precision: Floats  # (size,)
     group_start: Ints
     group_size: Ints
+    thresholds: Ints = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -55,6 +65,7 @@ class Batch:
     places: Ints  # (items, width) in the position
     row: Ints  # (width,) of `Values.weights`, with its first two axes as one
     bases: list[Floats]  # (levels, effects) for each free row
+    is_graded: bool
 
     @cached_property
     def rows(self) -> Ints:
@@ -63,9 +74,11 @@ class Batch:
 
     @cached_property
     def turning(self) -> Floats:
-        """From an item's places to each free row's differences from the first level."""
+        """From an item's places to each free row's differences from the first level, or for a
+        graded item from the level below."""
         n_free = self.categories.shape[1] - 1
-        differences = np.hstack([basis[1:] - basis[0] for basis in self.bases])
+        basis = np.hstack(self.bases)
+        differences = basis[1:] - (basis[:-1] if self.is_graded else basis[0])
         own = differences * (self.rows[:, None] == self.row)[:, None]
         return own.reshape(len(self.rows) * n_free, len(self.row))
 
@@ -84,7 +97,9 @@ class Parameters:
             for end, part in zip(self._ends, zeros, strict=True)
         ]
         kinds = structure.kinds
-        self._link_bases = [np.kron(kinds[a].basis, kinds[b].basis) for a, b in structure.links]
+        self._link_bases = [
+            np.kron(link_basis(kinds[a]), link_basis(kinds[b])) for a, b in structure.links
+        ]
         self.link_places = self.n_item_parameters + level_offsets(
             np.array([basis.shape[1] for basis in self._link_bases], np.int64)
         )
@@ -105,13 +120,23 @@ class Parameters:
             self.effect_size[:, batch.items] = np.diff(firsts)[:, None]
         self._sparse_size = self.effect_size * (structure.moves is None)
         self._spikes = self._sparse_size.clip(1) * SPIKE_SCALE**2
+        self._thresholds = [
+            (batch.categories, batch.places[:, batch.row == 0])
+            for batch in self.batches
+            if batch.is_graded
+        ]
         self.shrinkage = Shrinkage(
-            1 / variances, self.effect_start.ravel(), self._sparse_size.ravel()
+            1 / variances,
+            self.effect_start[:n_features].ravel(),
+            self._sparse_size[:n_features].ravel(),
+            np.concatenate(
+                [np.empty(0, np.int64), *(at[:, :-1] for _, at in self._thresholds)], axis=None
+            ),
         )
 
     @cached_property
     def to_values(self) -> sparse.csr_array:
-        """From a position to `Values.flat`. Its columns are orthogonal."""
+        """From a position to `Values.flat`. Its columns are orthogonal, but for thresholds."""
         n_categories, parts = sum(self.structure.n_levels), []
         for batch in self.batches:
             basis: np.ndarray = np.hstack(batch.bases)
@@ -142,7 +167,18 @@ class Parameters:
 
     def nearest(self, values: Values) -> Floats:
         """The position, where the structure allows these values, and else the nearest one."""
-        return self.gradient(values.flat()) / self.lengths
+        positions = self.gradient(values.flat()) / self.lengths
+        for categories, places in self._thresholds:
+            positions[..., places] = np.diff(values.weights[..., 0, 0, categories]) / np.sqrt(2)
+        return positions
+
+    def allowed(self, position: Floats) -> Floats:
+        """With any thresholds that have crossed moved apart again."""
+        position = position.copy()
+        for _, places in self._thresholds:
+            gaps = _LEAST_GAP * np.arange(places.shape[1])
+            position[places] = np.minimum.accumulate(position[places] + gaps, axis=1) - gaps
+        return position
 
     def gradient(self, by_value: Floats) -> Floats:
         """A gradient in `Values.flat`, or rows of them, as one in the position."""
@@ -154,10 +190,30 @@ class Parameters:
         values.cumsum(axis=-1, out=totals[..., 1:])
         return totals[..., self.effect_start + self.effect_size] - totals[..., self.effect_start]
 
+    def log_prior(self, position: Floats) -> tuple[float, Floats]:
+        """Up to a constant, and its gradient. `shrink` has all but the traits' sparse part."""
+        total, gradient = shrink(self.shrinkage, position)
+        if not self.structure.traits or self.structure.moves is not None:
+            return total, gradient
+        values, traits = self.structure.zeros(), slice(self.n_features, None)
+        root, squares = correlation_root(self.values(position).mixing), self.by_effect(position**2)
+        precision, pulls = np.linalg.inv(root @ root.T), np.zeros(squares.shape)
+        sparse_part, pulls[traits], by_precision = trait_sparsity(
+            squares[traits], self._sparse_size[traits], precision.diagonal().astype(np.float64)
+        )
+        values.mixing[:] = by_mixing(root, -2 * (precision * by_precision) @ precision @ root)
+        places = self._sparse_places
+        gradient[places] -= position[places] * pulls.ravel().repeat(self._sparse_size.ravel())
+        return total + sparse_part, gradient + self.gradient(values.flat())
+
     def prior_precision(self, positions: Floats) -> Floats:
         """The precision of the normal that pulls each parameter as hard as the prior does here."""
-        sizes = self._sparse_size
-        pull = (1 + sizes) / (self._spikes + self.by_effect(positions**2))
+        sizes, squares = self._sparse_size, self.by_effect(positions**2)
+        pull = (1 + sizes) / (self._spikes + squares)
+        if self.structure.traits:
+            precision = self._trait_precision(positions.reshape(-1, self.size).mean(axis=0))
+            traits = np.s_[..., self.n_features :, :]
+            pull[traits] = trait_sparsity(squares[traits], sizes[traits], precision)[1]
         if positions.ndim > 1:
             pull = pull.mean(axis=tuple(range(positions.ndim - 1)))
         precision = self.shrinkage.precision.copy()
@@ -167,8 +223,23 @@ class Parameters:
     def effective_size(self, position: Floats) -> float:
         """The sparse prior holds small effects near zero, so they are only partly free."""
         sizes, squares = self._sparse_size, self.by_effect(position**2)
-        held = sizes * SPIKE_SCALE**2 / (self._spikes + squares)
+        spikes = self._spikes.copy()
+        spikes[self.n_features :] *= _allowance(self._trait_precision(position))[:, None]
+        held = (sizes > 0) * spikes / (spikes + squares)
         return round(float(self.size - (1 - least_count(sizes.shape[1])) * (sizes * held).sum()), 1)
+
+    def _trait_precision(self, position: Floats) -> np.ndarray:
+        if not self.structure.traits:
+            return np.empty(0)
+        return (np.linalg.inv(correlation_root(self.values(position).mixing)) ** 2).sum(axis=0)
+
+    @cached_property
+    def item_places(self) -> dict[int, Ints]:
+        return {
+            item: places
+            for batch in self.batches
+            for item, places in zip(batch.items.tolist(), batch.places, strict=True)
+        }
 
     @cached_property
     def _from_values(self) -> sparse.csr_array:
@@ -209,6 +280,36 @@ class Parameters:
         return entries, flat[entries]
 
 
+def trait_sparsity(
+    squares: Floats, sizes: Ints, precision: Floats, width: float = 1.0
+) -> tuple[float, Floats, Floats]:
+    """The sparse part of the log prior of traits' effects, from their (traits, items) `squares`.
+
+    It also gives how hard that pulls each effect, and its slope in each trait's `precision`, which
+    is the diagonal of the inverse correlations. An effect is taken for the part of its trait that
+    the others don't predict. Otherwise lower correlations would be rewarded for making the noise in
+    the small effects smaller. That allowance levels off, or two traits could gain by merging.
+    """
+    spikes = sizes.clip(1) * _allowance(precision)[:, None] * (width * SPIKE_SCALE) ** 2
+    slabs = spikes * (width * SLAB_SCALE / SPIKE_SCALE) ** 2
+    total = ((1 + sizes) * np.log((1 + squares / slabs) / (1 + squares / spikes))).sum() / 2
+    pulls = (1 + sizes) * (1 / (spikes + squares) - 1 / (slabs + squares))
+    return (
+        float(total),
+        pulls,
+        (pulls * squares).sum(axis=-1) * _allowance(precision) ** 4 / (2 * precision**5),
+    )
+
+
+def _allowance(precision: Floats) -> Floats:
+    return precision / (1 + (precision / _MOST_PRECISION) ** 4) ** 0.25
+
+
+def link_basis(kind: Kind) -> Floats:
+    """A link adds to the logits of its items' answers themselves, so a scale's is in even steps."""
+    return (Adjacent(kind.n_levels) if isinstance(kind, Graded) else kind).basis
+
+
 def least_count(n_items: int) -> float:
     return LEAST_COUNT * min(1, MOST_ITEMS_COUNTED / n_items)
 
@@ -224,11 +325,12 @@ def _batches(structure: Structure) -> list[Batch]:
         items = np.array(alike[label])
         kind = kinds[items[0]]
         rows = np.flatnonzero(free[items[0]])
-        bases = [Nominal(kind.n_levels).basis, *[kind.basis] * (len(rows) - 1)]
+        first = kind.thresholds if isinstance(kind, Graded) else Nominal(kind.n_levels).basis
+        bases = [first, *[kind.basis] * (len(rows) - 1)]
         row = np.repeat(rows, [basis.shape[1] for basis in bases])
         places = size + np.arange(len(items) * len(row)).reshape(len(items), -1)
         categories = offsets[items, None] + np.arange(kind.n_levels)
-        batches.append(Batch(items, categories, places, row, bases))
+        batches.append(Batch(items, categories, places, row, bases, isinstance(kind, Graded)))
         size += places.size
     return batches
 
@@ -250,4 +352,12 @@ def shrink(shrinkage: Shrinkage, position: Floats) -> tuple[float, Floats]:
         log_prior -= 0.5 * (1 + size) * log(total / spike)
         for i in range(first, first + size):
             gradient[i] -= (1 + size) * position[i] / total
+    for i in shrinkage.thresholds:
+        room = 1 - exp(np.sqrt(2) * (position[i + 1] - position[i]))
+        if not room > 0:
+            return -np.inf, gradient
+        log_prior += _PEOPLE_A_LEVEL * log(room)
+        push = _PEOPLE_A_LEVEL * np.sqrt(2) * (1 - room) / room
+        gradient[i] += push
+        gradient[i + 1] -= push
     return log_prior, gradient

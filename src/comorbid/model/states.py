@@ -1,47 +1,59 @@
-"""The states that a model sums over, and their prior probabilities."""
+"""States that all rows share, and their prior probabilities."""
 
-from functools import cached_property
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_expit, ndtri
 
-from comorbid.arrays import Floats, Ints
-from comorbid.model.lattice import lattice, sharpness
+from comorbid.arrays import Floats
+from comorbid.model.lattice import lattice, n_points
+from comorbid.model.prior import FeaturePrior, thin
 from comorbid.model.structure import Structure, Values
-from comorbid.model.traits import NUDGE, SPREAD, correlation_root, trait_values
+from comorbid.model.traits import SPREAD, correlation_root, trait_values
 from comorbid.numerics.bits import to_bits
-from comorbid.settings import MOST_TRAITS
 
 MOST_ENUMERATED = 12  # features
-_MOST_STATES = 6000  # Past this the lattice gets coarser, but never below this many points:
-_LEAST_POINTS = 15
-_LEAST_POINTS_A_TRAIT = 4.2  # on average; with fewer, a trait would be a few classes
-
-
-def can_sum(structure: Structure) -> bool:
-    """Whether its states are few enough to be summed over with no coarse approximation."""
-    return (
-        structure.n_features <= MOST_ENUMERATED - 2 * bool(structure.traits)
-        and structure.n_traits <= MOST_TRAITS
-        and _most_points(structure) >= _LEAST_POINTS_A_TRAIT**structure.n_traits
-    )
-
-
-def _most_points(structure: Structure) -> int:
-    return max(_MOST_STATES >> structure.n_features, _LEAST_POINTS)
-
-
-class Prior(NamedTuple):
-    """For each profile, which is a distinct row of covariates."""
-
-    log_probability: Floats  # (profiles, states)
-    residuals: Floats  # (profiles, states, features): z less its regression's prediction
-    means: Floats  # (profiles, traits) of the normal scores
+_MOST_STATES, _LEAST_POINTS = 6000, 15  # Past the first, the lattice gets coarser.
+_MOST_COARSENED = 1.15  # times the spacing that the answers call for
+_MOST_ON_A_LATTICE = 4  # traits. With more, its ball leaves out too many people.
+_SAMPLED = 2048  # states that stand for a prior, unless another number is asked for
 
 
 class States:
-    """Every pattern of features, or those of `masks`, with every point of the traits' lattice.
+    """Each has a pattern of features, and a *point*: the traits' independent normal scores.
+
+    `log_mass` is each one's log prior, but for the features' regressions and any shift of the
+    traits' means.
+    """
+
+    def __init__(self, structure: Structure, has: Floats, points: Floats, log_mass: Floats) -> None:
+        self.structure, self.has, self.points, self.log_mass = structure, has, points, log_mass
+        self.size = len(has)
+        self.regressors = np.column_stack([np.ones(self.size), has, points])
+
+    def design(self, values: Values) -> Floats:
+        """(1 + latents, states): what the weights multiply."""
+        design, structure = self.regressors.T.copy(), self.structure
+        if structure.traits:
+            roots = correlation_root(values.mixing)
+            traits = trait_values(roots, values.shapes, structure.is_shaped, self.points)
+            design[1 + structure.n_features :] = SPREAD * traits
+        return design
+
+    def chances(self, values: Values, profiles: Floats | None = None) -> Floats:
+        """(profiles, states), for rows of covariates. Without any, for one at their means."""
+        profiles = np.zeros((1, self.structure.n_covariates)) if profiles is None else profiles
+        width = self.regressors.shape[1]
+        log_odds = self.regressors @ values.regressions[:width]
+        log_odds = log_odds + (profiles @ values.regressions[width:])[:, None]
+        logs = log_expit(log_odds * (2 * self.has - 1)) @ np.ones(self.has.shape[1])
+        logs += self.log_mass + profiles @ values.shifts @ self.points.T
+        chances = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return chances / chances.sum(axis=1, keepdims=True)
+
+
+class GridStates(States):
+    """Every pattern of features with every point of the traits' lattice.
 
     `precision` is as `lattice.sharpness` gives it, and `fineness` divides the points' spacing.
     `centre` holds the means of the normal scores, if those are not zero.
@@ -52,63 +64,67 @@ class States:
         structure: Structure,
         precision: Floats,
         fineness: float = 1.0,
-        masks: Ints | None = None,
         centre: Floats | None = None,
     ) -> None:
-        self.structure, self.precision, n_features = structure, precision, structure.n_features
+        self.precision, self.n_patterns = precision, 1 << structure.n_features
         most = round(_most_points(structure) * max(fineness, 1) ** structure.n_traits)
-        self.points, self.log_mass = lattice(precision, most, fineness)
+        self.lattice, log_mass = lattice(precision, most, fineness)
         if centre is not None:
-            self.log_mass = self.log_mass + self.points @ centre
-        masks = np.arange(1 << n_features) if masks is None else masks
-        self.n_patterns, self.size = len(masks), len(masks) * len(self.points)
-        self.has = to_bits(masks, n_features).repeat(len(self.points), axis=0).astype(np.float64)
-        self.scores = np.tile(self.points, (len(masks), 1))  # (states, traits)
-        self.regressors = np.column_stack([np.ones(self.size), self.has, self.scores])
-        self.is_shaped = np.array([trait.shaped for trait in structure.traits], bool)
+            log_mass = log_mass + self.lattice @ centre
+        has = to_bits(np.arange(self.n_patterns), structure.n_features)
+        super().__init__(
+            structure,
+            has.repeat(len(self.lattice), axis=0).astype(np.float64),
+            np.tile(self.lattice, (self.n_patterns, 1)),
+            np.tile(log_mass, self.n_patterns),
+        )
 
-    @classmethod
-    def of(cls, structure: Structure, values: Values, fineness: float = 1.0) -> "States":
-        return cls(structure, sharpness(structure, values), fineness)
 
-    def design(self, values: Values) -> Floats:
-        """(1 + latents, states): what the weights multiply."""
-        design = self.regressors.T.copy()
-        if self.structure.traits:
-            roots = correlation_root(values.mixing)
-            own = trait_values(roots, values.shapes, self.is_shaped, self.points)
-            design[1 + self.structure.n_features :] = np.tile(SPREAD * own, self.n_patterns)
-        return design
+def fits_a_grid(structure: Structure, precision: Floats, fineness: float = 1.0) -> bool:
+    """Whether a grid that is fine enough has few enough states."""
+    needed = n_points(precision, min(fineness, 1) / _MOST_COARSENED)
+    return (
+        structure.n_features <= MOST_ENUMERATED
+        and structure.n_traits <= _MOST_ON_A_LATTICE
+        and needed <= _MOST_STATES >> structure.n_features
+    )
 
-    def slopes(self, values: Values, design: Floats) -> Floats:
-        """(entries, points): how each of `movers` moves its trait."""
-        _, trait, nudges = self.movers
-        roots = values.mixing[trait] + np.eye(len(values.mixing))[trait] + nudges[:, :-2]
-        roots /= np.sqrt((roots**2).sum(axis=1, keepdims=True))
-        shapes = values.shapes[trait] + nudges[:, -2:]
-        moved = trait_values(roots, shapes, self.is_shaped[trait], self.points)
-        before = design[1 + self.structure.n_features + trait, : len(self.points)]
-        return (SPREAD * moved - before) / NUDGE
 
-    @cached_property
-    def movers(self) -> tuple[Ints, Ints, Floats]:
-        """The entries of `mixing` and `shapes`, end to end, that count; their traits; nudges."""
-        n_traits = self.structure.n_traits
-        counts = np.column_stack([np.tri(n_traits, k=-1), self.is_shaped, self.is_shaped])
-        trait, column = np.nonzero(counts)
-        in_shapes = n_traits**2 + 2 * trait + column - n_traits
-        entries = np.where(column < n_traits, n_traits * trait + column, in_shapes)
-        return entries, trait, NUDGE * np.eye(n_traits + 2)[column]
+def sampled_states(
+    structure: Structure, values: Values, size: int = _SAMPLED, centre: Floats | None = None
+) -> States:
+    """About `size` states that stand for the prior, here and for other values nearby."""
+    n_features = structure.n_features
+    points = _normal_points(size, structure.n_traits) + (0 if centre is None else centre)
+    regressors = np.column_stack(
+        [np.ones(len(points)), np.zeros((len(points), n_features)), points]
+    )
+    chance, regressions = np.ones(len(points)), values.regressions[: regressors.shape[1]]
+    for k in FeaturePrior(regressions[: 1 + n_features]).order():
+        rates = expit(regressors @ regressions[:, k])
+        regressors, chance = (
+            np.tile(regressors, (2, 1)),
+            np.append(1 - rates, rates) * np.tile(chance, 2),
+        )
+        regressors[len(rates) :, 1 + k] = 1
+        if len(chance) > 2 * size:  # Rare patterns are kept more often than their share.
+            kept, standing = thin(np.sqrt(chance), 2 * size)
+            regressors, chance = regressors[kept], np.sqrt(chance[kept]) * standing
+    has, points = regressors[:, 1 : 1 + n_features], regressors[:, 1 + n_features :]
+    by_features = log_expit(regressors @ regressions * (2 * has - 1)).sum(axis=1)
+    return States(structure, has, points, np.log(chance.clip(1e-300)) - by_features)
 
-    def prior(self, values: Values, profiles: Floats) -> Prior:
-        width = self.regressors.shape[1]
-        log_odds = self.regressors @ values.regressions[:width]
-        log_odds = log_odds + (profiles @ values.regressions[width:])[:, None]
-        rates = expit(log_odds)
-        softplus = np.maximum(log_odds, 0) - np.log(np.maximum(rates, 1 - rates))
-        log_probability = (self.has * log_odds - softplus) @ np.ones(self.has.shape[1])
-        tilted = self.log_mass + profiles @ values.shifts @ self.points.T
-        tilted -= tilted.max(axis=1, keepdims=True)
-        tilted -= np.log(np.exp(tilted).sum(axis=1, keepdims=True))
-        log_probability += np.tile(tilted, self.n_patterns)
-        return Prior(log_probability, self.has - rates, np.exp(tilted) @ self.points)
+
+def _most_points(structure: Structure) -> int:
+    return max(_MOST_STATES >> structure.n_features, _LEAST_POINTS)
+
+
+@cache
+def _normal_points(size: int, n_traits: int) -> Floats:
+    """A Latin hypercube in mirrored pairs, whose covariance is exact."""
+    if not n_traits:
+        return np.zeros((1, 0))
+    ranks = np.random.default_rng(0).permuted(np.tile(np.arange(size // 2), (n_traits, 1)), axis=1)
+    half = ndtri((ranks.T + 0.5) / (size // 2))
+    half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
+    return np.vstack([half, -half])

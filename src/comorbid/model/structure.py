@@ -7,6 +7,7 @@ are linked. Latents are counted with the features first, then the traits.
 """
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from math import prod
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ import numpy as np
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.answers import Rows
 from comorbid.data.measure import Tilts
-from comorbid.model.items import Kind, kinds_of
+from comorbid.model.items import Adjacent, Graded, Kind, Measured, Nominal
 
 MOST_CELLS = 256  # combinations of answers in a block of linked items
 
@@ -58,9 +59,11 @@ class Structure:
     places: tuple[int, ...] = ()  # beside `moves`: each latent's column in the user's structure
     links: tuple[tuple[int, int], ...] = ()
     n_covariates: int = 0  # columns, on which all latents are regressed
-    # (column, row, item): the column changes the item's intercept (row 0) or a latent's effect.
+    # (column, 0, item): the column changes the item's intercept, which is row 0 of its weights.
     direct: tuple[tuple[int, int, int], ...] = ()
     measured: tuple[tuple[int, Tilts], ...] = ()  # the items that are numbers, with their tilts
+    # Scales are adjacent-category logits, and not graded. The kernels for features alone need that.
+    adjacent: bool = False
 
     @classmethod
     def of(cls, rows: Rows, **fields: Any) -> "Structure":
@@ -79,14 +82,33 @@ class Structure:
     def n_latents(self) -> int:
         return self.n_features + self.n_traits
 
-    @property
+    @cached_property
+    def graded(self) -> tuple[int, ...]:
+        """With two levels, every kind of item is the same."""
+        return () if self.adjacent else tuple(d for d in self.ordered if self.n_levels[d] > 2)
+
+    @cached_property
     def kinds(self) -> list[Kind]:
-        return kinds_of(np.array(self.n_levels), self.ordered, self.measured)
+        kinds: list[Kind] = [Nominal(n) for n in self.n_levels]
+        for item in self.ordered:
+            kinds[item] = (Graded if item in self.graded else Adjacent)(self.n_levels[item])
+        for item, tilts in self.measured:
+            kinds[item] = Measured(self.n_levels[item], tilts)
+        return kinds
+
+    @cached_property
+    def is_graded(self) -> Bools:
+        """Along the category axis."""
+        return np.isin(np.arange(self.n_items), self.graded).repeat(self.n_levels)
+
+    @property
+    def is_shaped(self) -> Bools:
+        return np.array([trait.shaped for trait in self.traits], bool)
 
     @property
     def is_plain(self) -> bool:
-        """Whether features alone lie behind single items, as the kernels need."""
-        return not (self.traits or self.links or self.n_covariates)
+        """Whether features alone lie behind single multinomial items, as their kernels need."""
+        return not (self.traits or self.links or self.n_covariates or self.graded)
 
     @property
     def free_weights(self) -> Bools:
@@ -99,7 +121,7 @@ class Structure:
             free[1 + column, row, item] = True
         return free
 
-    @property
+    @cached_property
     def blocks(self) -> list[tuple[int, ...]]:
         """The items, joined where links connect them."""
         block = np.arange(self.n_items)
@@ -123,6 +145,14 @@ class Structure:
     def link_starts(self) -> Ints:
         """Where each link's table starts in `Values.links`, and where the last one ends."""
         return np.cumsum([0, *(self.n_levels[a] * self.n_levels[b] for a, b in self.links)])
+
+    def link_places(self, block: tuple[int, ...], levels: Ints) -> list[Ints]:
+        """For each link in `block`, the places in `Values.links` of (cells, items) `levels`."""
+        return [
+            start + levels[:, block.index(a)] * self.n_levels[b] + levels[:, block.index(b)]
+            for (a, b), start in zip(self.links, self.link_starts, strict=False)
+            if a in block
+        ]
 
     def link_tables(self, links: Floats) -> list[Floats]:
         """`Values.links`, or a stack of them, as an array (..., levels, levels) for each link."""

@@ -1,4 +1,4 @@
-"""The engine's sum over rows and states, compiled. `Engine.plain_likelihood` is its plain form."""
+"""The grid's sum over rows and states, compiled."""
 
 import numpy as np
 
@@ -23,7 +23,8 @@ def sum_over_states(
     weights: Floats,
     first_trait: int,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Each row's log-likelihood, and then the engine's `Sums`, with pulls for all of `design`.
+    """Each row's log-likelihood, its posterior mean of `design`, and two sums over the rows'
+    weighted posteriors: of their `uses`, and of their `evidence` on the traits.
 
     The number of states is a multiple of `ABREAST`.
     """
@@ -94,29 +95,31 @@ def sum_over_states(
 
 
 @jit
-def sample_states(joint: Floats, least: Floats, offsets: Floats) -> tuple[Floats, Ints, Ints]:
-    """Each row's posterior from its log p(row, state), which is spoilt, as a CSR matrix's arrays.
+def sample_states(
+    logs: Floats, first: Ints, least: Floats, offsets: Floats
+) -> tuple[Floats, Ints, Ints]:
+    """Posterior shares from rows' log weights, which lie end to end from `first` and are spoilt.
 
-    States below a row's `least` share are sampled systematically, from its uniform offset.
+    Entries below a row's `least` share are sampled systematically, from its uniform offset. It
+    gives the shares and the places of those that are kept, and where each row's now start.
     """
-    n_rows, n_states = joint.shape
-    shares, states = np.empty(joint.size), np.empty(joint.size, np.int64)
-    start, n_kept = np.zeros(n_rows + 1, np.int64), 0
-    for row in range(n_rows):
-        own, top, total = joint[row], -np.inf, 0.0
-        for s in range(n_states):
-            top = max(top, own[s])
-        for s in range(n_states):
-            own[s] = simd.exp(max(own[s] - top, _LEAST_LOG))
-            total += own[s]
+    shares, places = np.empty(logs.size), np.empty(logs.size, np.int64)
+    start, n_kept = np.zeros(first.size, np.int64), 0
+    for row in range(first.size - 1):
+        weights, top, total = logs[first[row] : first[row + 1]], -np.inf, 0.0
+        for s in range(weights.size):
+            top = max(top, weights[s])
+        for s in range(weights.size):
+            weights[s] = simd.exp(max(weights[s] - top, _LEAST_LOG))
+            total += weights[s]
         floor = least[row] * total
         lottery, due, kept = offsets[row] * floor, floor, 0.0
-        for s in range(n_states):
-            lottery += min(own[s], floor)
-            if lottery >= due or own[s] >= floor:
-                shares[n_kept], states[n_kept] = max(own[s], floor), s
+        for s in range(weights.size):
+            lottery += min(weights[s], floor)
+            if lottery >= due or weights[s] >= floor:
+                shares[n_kept], places[n_kept] = max(weights[s], floor), first[row] + s
                 kept, n_kept, due = kept + shares[n_kept], n_kept + 1, due + floor
         for i in range(start[row], n_kept):
             shares[i] /= kept
         start[row + 1] = n_kept
-    return shares[:n_kept].copy(), states[:n_kept].copy(), start
+    return shares[:n_kept].copy(), places[:n_kept].copy(), start

@@ -25,6 +25,12 @@ def correlation_root(mixing: Floats) -> Floats:
     return root / np.sqrt((root**2).sum(axis=-1, keepdims=True))
 
 
+def by_mixing(root: Floats, by_root: Floats) -> Floats:
+    """A gradient in `correlation_root`, or a stack of them, as one in the mixing."""
+    along = (by_root * root).sum(axis=-1, keepdims=True)
+    return (by_root - along * root) * root.diagonal()[:, None]
+
+
 def mixing_of(correlation: Floats) -> Floats:
     root = np.linalg.cholesky(correlation)
     return np.tril(root / root.diagonal()[:, None], -1)

@@ -1,7 +1,7 @@
 """Inverse Cholesky factors. For a small matrix, a call to LAPACK costs more than the work."""
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from comorbid.arrays import Floats
 from comorbid.numerics.jit import jit
@@ -9,8 +9,9 @@ from comorbid.numerics.jit import jit
 
 def inverse_root(matrix: Floats) -> Floats:
     """`inverse_roots` of one matrix, by LAPACK. Raises `LinAlgError` if it has none."""
-    root, status = dtrtri(np.linalg.cholesky(matrix), lower=True)
-    if status or not np.isfinite(root).all():  # LAPACK lets NaN through.
+    factor, failed = dpotrf(matrix.T, lower=True)
+    root, status = dtrtri(factor, lower=True, overwrite_c=True)
+    if failed or status or not np.isfinite(root).all():  # LAPACK lets NaN through.
         raise np.linalg.LinAlgError("the matrix is not positive definite")
     return root
 

@@ -10,6 +10,8 @@ from comorbid.numerics import simd
 from comorbid.numerics.jit import jit_callee, jit_inline
 from comorbid.numerics.simd import LANES
 
+ROWS = 4
+
 
 class Entries(NamedTuple):
     """A sparse matrix, row by row. With `row` and `column` exchanged, it is the transpose."""
@@ -38,6 +40,33 @@ def add_sparse(target: Floats, row: Ints, source: Floats, column: Ints, value: F
         to, of, factor = row[i], column[i], value[i]
         for s in range(0, source.shape[1], LANES):
             simd.accumulate(target, to, s, simd.load(source, of, s) * factor)
+
+
+@jit_callee
+def product(
+    target: Floats, left: Floats, right: Floats, n_inner: int, width: int, adds: bool
+) -> None:
+    """Set `width` columns of `target` to left[:, :n_inner] @ right[:n_inner], or add that to them.
+
+    The number of rows is a multiple of `ROWS`, which share each load.
+    """
+    for i in range(0, len(target), ROWS):
+        top = np.uint64(i)
+        for s in range(0, width, LANES):
+            a = b = c = d = simd.spread(0.0)
+            if adds:
+                a, b = simd.load(target, i, s), simd.load(target, i + 1, s)
+                c, d = simd.load(target, i + 2, s), simd.load(target, i + 3, s)
+            for k in range(np.uint64(n_inner)):
+                column = simd.load(right, k, s)
+                a = a + column * left[top, k]
+                b = b + column * left[top + np.uint64(1), k]
+                c = c + column * left[top + np.uint64(2), k]
+                d = d + column * left[top + np.uint64(3), k]
+            simd.store(target, i, s, a)
+            simd.store(target, i + 1, s, b)
+            simd.store(target, i + 2, s, c)
+            simd.store(target, i + 3, s, d)
 
 
 @jit_callee

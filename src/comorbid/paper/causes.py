@@ -59,14 +59,18 @@ class Causes:
     def _model(self) -> FeatureModel:
         """The planted effects and shares, with independent features."""
         weights = np.kron(self.planted.log_odds, [-0.5, 0.5]).astype(np.float64)
-        return FeatureModel(self.planted.items, self.answers.levels, weights, self.planted.shares)
+        return FeatureModel.of_features(
+            self.planted.items, self.answers.levels, weights, self.planted.shares
+        )
 
     @cached_property
     def _scores(self) -> Scores:
         """Under the planted model, with the features' dependence."""
         has = self.planted.has
         prior = FeaturePrior.fitted(has, np.ones(len(has)), _WEAK_PRIOR)
-        return score(replace(self._model, dependence=prior.coefficients), self.answers.codes)
+        model = self._model
+        about = model.items, model.levels, model.weights, model.prevalence, prior.coefficients
+        return score(FeatureModel.of_features(*about), self.answers.codes)
 
     def _without_missed(self, found: Structure) -> Structure:
         """The planted features that were found, with effects that make up for the others."""

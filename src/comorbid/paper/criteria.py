@@ -69,7 +69,9 @@ def optimise_criteria(
     weights = laplace.map_weights(subsample.codes, n_levels, pooled, weight_variance)
     start: Any
     if refine_start:
-        model = FeatureModel(answers.items, answers.levels, weights, pooled.mean(axis=0))
+        model = FeatureModel.of_features(
+            answers.items, answers.levels, weights, pooled.mean(axis=0)
+        )
         few, everyone = (
             Search(a, alpha, weight_variance, truncation) for a in (subsample, answers)
         )
@@ -127,7 +129,7 @@ def threshold_criteria(
     kept = order[has.sum(axis=0)[order] > keep_above]
     weights = laplace.map_weights(answers.codes, answers.n_levels, has[:, kept], weight_variance)
     fit = Fit(
-        FeatureModel(answers.items, answers.levels, weights, prevalence[kept]),
+        FeatureModel.of_features(answers.items, answers.levels, weights, prevalence[kept]),
         Settings("variational", alpha, weight_variance, max_iterations, 1, seed),
         len(has),
         answer_rates(answers.rows),

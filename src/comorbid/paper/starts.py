@@ -64,7 +64,9 @@ class Search:
     def model_of(self, q: Approximation) -> FeatureModel:
         prevalence = q.membership @ self.model.data.counts[0] / len(self.row_of)
         weights = centred(q.means, self.rows.n_levels)
-        return FeatureModel(self.answers.items, self.answers.levels, weights, prevalence)
+        return FeatureModel.of_features(
+            self.answers.items, self.answers.levels, weights, prevalence
+        )
 
     def with_deletions(self, q: Approximation) -> Approximation:
         """Drop features while that raises the bound. The updates alone take ages to empty one."""

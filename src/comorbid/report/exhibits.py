@@ -19,6 +19,7 @@ MOST_EFFECTS = 8  # for each latent
 _FEATURES_ABREAST = 3
 _PER_DEVIATION = " A trait's is for one standard deviation."
 _PER_STEP = " For a scale it is the odds of each step up."
+_PER_CUT = " For a scale it is the odds of answering above any cut."
 NOT_GIVEN = "not estimable"
 _MOST_ROWS = 30  # of a table with no template
 _SHARES = {"prevalence", "share", "stability", "sensitivity", "specificity"}
@@ -80,7 +81,10 @@ def declared_tables(profiles: Profiles, labels: Mapping[str, str]) -> dict[str, 
             is_number = table[column].dtype.kind in "iuf" and column not in ("feature", "trait")
             columns[">" * is_number + heading] = cells
         rest = f"The rest is in tables/{name}.csv." * (len(whole) > _MOST_ROWS)
-        scales = _PER_STEP * bool(profiles.is_scale.any() and {"category", "category_a"} & {*names})
+        is_cumulative = profiles.fit.model.structure.graded and "category" in names
+        scales = (_PER_CUT if is_cumulative else _PER_STEP) * bool(
+            profiles.is_scale.any() and {"category", "category_a"} & {*names}
+        )
         exhibits[name] = Exhibit.of(declared.caption, columns, declared.note + scales, rest)
     return exhibits
 
@@ -188,7 +192,7 @@ def _effects(profiles: Profiles) -> Exhibit:
         rows,
         f"Each is adjusted for every other {profiles.kinds}."
         + _PER_DEVIATION * bool(model.n_traits)
-        + _PER_STEP * bool(profiles.fit.settings.ordered)
+        + (_PER_CUT if model.structure.graded else _PER_STEP) * bool(profiles.fit.settings.ordered)
         + " A number's is for one standard deviation of its normal scores."
         * bool(profiles.is_measured.any())
         + f" {profiles.implied_note}".rstrip(),

@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.latent_tables import A_STEP_UP, ABOVE_ANY_CUT
 from comorbid.analysis.privacy import withheld_answers
 from comorbid.analysis.profiles import drawn_profiles, profiles_of
 from comorbid.arrays import Bools, Floats, Ints
@@ -19,6 +20,7 @@ from comorbid.data.answers import level_offsets
 from comorbid.model.layout import is_sparse
 from comorbid.model.logits import softmax
 from comorbid.model.prior import FeaturePrior, thin
+from comorbid.model.rates import logits_of, unlinked_rates
 from comorbid.report.labels import short_labels
 from comorbid.report.names import automatic_names, implied_answers, telling
 
@@ -42,8 +44,8 @@ class Profiles:
         self.is_scale = np.isin(model.items, fit.settings.ordered) | self.is_measured
         self.is_withheld = withheld_answers(fit)
         self.is_adjusted = model.dependence is not None
-        if model.full is not None:
-            self.having, self.lacking, self._undone = profiles_of(model.full)
+        if not model.structure.is_plain:
+            self.having, self.lacking, self._undone = profiles_of(model)
             return
         has, chance = model.prior.support(_PATTERNS)
         logits = model.weights[0] + has @ model.weights[1:]
@@ -68,6 +70,17 @@ class Profiles:
         """The latents as they are shown. Assign another for weights that were not in the fit."""
         shares = self.fit.model.prevalence if self.fit.is_weighted else np.zeros(len(self.having))
         return self.ordered_by(shares)
+
+    @property
+    def by_odds_ratios(self) -> list[int]:
+        """The latents in the heat map of odds ratios. Traits have their loadings instead, except in
+        a model of format 3."""
+        return self.order[: self.fit.model.n_features] if len(self.fit.loadings) else self.order
+
+    @property
+    def scale_step(self) -> str:
+        """What a scale's odds ratio is for."""
+        return ABOVE_ANY_CUT if self.fit.model.structure.graded else A_STEP_UP
 
     def ordered_by(self, shares: Sequence[float] | Floats) -> list[int]:
         """Features by these shares, and then the traits."""
@@ -115,7 +128,7 @@ class Profiles:
     def effects(self) -> Floats:
         """Like `_weights`: odds ratios with the other latents held fixed.
 
-        They are of an answer against the item's others, or for a scale, of each step up it. A
+        They are of an answer against the item's others, or for a scale, see `scale_step`. A
         number's is for one standard deviation of its normal scores.
         """
         n_levels, offsets = self.fit.model.n_levels, level_offsets(self.fit.model.n_levels)
@@ -152,8 +165,11 @@ class Profiles:
     def _shifts(self) -> Floats:
         """(latents, categories). A trait's are from one standard deviation below to one above."""
         slopes, n_levels = self._weights[0, len(self.having) :], self.fit.model.n_levels
-        logits = np.log(self.fit.answer_rates.clip(_LEAST_PROBABILITY))
-        rises = softmax(logits + slopes, n_levels) - softmax(logits - slopes, n_levels)
+        structure = self.fit.model.structure
+        logits = logits_of(structure, self.fit.answer_rates.clip(_LEAST_PROBABILITY))
+        rises = unlinked_rates(structure, logits + slopes) - unlinked_rates(
+            structure, logits - slopes
+        )
         shifts = self.plotted(np.vstack([self.having - self._undone, rises])) * ~self.is_withheld
         if is_sparse(n_levels, self.fit.answer_rates):  # It is known by the codes that it brings.
             return np.where(self.fit.answer_rates < 0.5, shifts.clip(0), 0)
@@ -247,8 +263,8 @@ class Profiles:
         model, draws = self.fit.model, self.fit.draws
         if not draws:
             return None
-        if model.full is not None:
-            drawn = drawn_profiles(model.full, draws, feature, _INTERVAL_DRAWS)
+        if not model.structure.is_plain:
+            drawn = drawn_profiles(model, draws, feature, _INTERVAL_DRAWS)
             return np.quantile(self.plotted(drawn)[:, categories], [0.025, 0.975], axis=0)
         chain, draw = np.nonzero(np.isfinite(draws["prevalence"][:, :, feature]))
         picked = np.linspace(0, len(chain) - 1, min(len(chain), _INTERVAL_DRAWS)).astype(int)

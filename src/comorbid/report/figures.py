@@ -53,16 +53,19 @@ class AnswerRows(NamedTuple):
     groups: list[str] | None  # rules off the items that take several rows
 
 
-def answer_rows(profiles: Profiles, categories: Ints, effects: bool = False) -> AnswerRows:
-    """A scale's row is a step up it where `effects` are shown, and otherwise a cut of it."""
-    model, items = profiles.fit.model, profiles.item_of[categories]
+def item_names(profiles: Profiles) -> list[str]:
     drawable = {item: label for item, label in profiles.labels.items() if fonts.drawable(label)}
-    worded = [drawable.get(item, item) for item in model.items]
+    worded = [drawable.get(item, item) for item in profiles.fit.model.items]
     # What no font here can draw is given by its position, which the page's table of items has too.
-    names = [
+    return [
         name if fonts.drawable(name) else f"item {position}"
         for position, name in enumerate(shorten_apart(worded, _ITEM_LETTERS), 1)
     ]
+
+
+def answer_rows(profiles: Profiles, categories: Ints, effects: bool = False) -> AnswerRows:
+    """A scale's row is a step up it where `effects` are shown, and otherwise a cut of it."""
+    model, items, names = profiles.fit.model, profiles.item_of[categories], item_names(profiles)
     levels = [
         level if fonts.drawable(level) else f"answer {position}"
         for own in model.levels
@@ -87,16 +90,17 @@ def draw_heat_map(
     limit: float | None = None,
     key: Axes | None = None,
 ) -> QuadMesh:
-    rows = answer_rows(profiles, categories, effects=True)
-    ax.set_xlabel(profiles.kinds.capitalize())
+    rows, latents = answer_rows(profiles, categories, effects=True), profiles.by_odds_ratios
+    has_traits, fit = len(latents) > profiles.fit.model.n_features, profiles.fit
+    ax.set_xlabel(profiles.kinds.capitalize() if has_traits else "Feature")
     return plots.heat_map(
         ax,
-        profiles.odds_ratios[profiles.order][:, categories].T,
+        profiles.odds_ratios[latents][:, categories].T,
         rows.labels,
-        [_titles(profiles.titles)[latent] for latent in profiles.order],
+        [column_titles(profiles.titles)[latent] for latent in latents],
         label=("Adjusted odds ratio" if profiles.is_adjusted else "Odds ratio")
-        + "\n(traits: per SD)" * bool(profiles.fit.model.n_traits)
-        + "\n(scales: a step up)" * bool(profiles.fit.settings.ordered)
+        + "\n(traits: per SD)" * has_traits
+        + f"\n(scales: {profiles.scale_step})" * bool(fit.settings.ordered)
         + "\n(numbers: 1 SD up)" * bool(profiles.is_measured.any()),
         groups=rows.groups,
         limit=limit,
@@ -143,28 +147,46 @@ def too_few(observed: Floats, independent: Floats, n_people: int) -> Bools:
     return np.maximum(observed, independent) * n_people < LEAST_PEOPLE
 
 
+def most_heat_map_rows(profiles: Profiles) -> int:
+    return max(_ROWS, _ROWS_A_LATENT * len(profiles.order))
+
+
 def heat_map_rows(profiles: Profiles) -> Ints:
-    return profiles.grouped(profiles.shown(max(_ROWS, _ROWS_A_LATENT * len(profiles.order))))
+    return profiles.grouped(profiles.shown(most_heat_map_rows(profiles)))
 
 
 def heat_maps(profiles: Profiles) -> Iterator[Figure]:
-    """One figure, or several on one colour scale if the rows would overflow a page."""
-    shown, n_columns = heat_map_rows(profiles), len(profiles.order)
-    limit = plots.ratio_limit(profiles.odds_ratios[:, shown])
-    margin, row_height = measure(answer_rows(profiles, shown, effects=True).labels)
-    cell = 1.1 if any(profiles.given_names) else 0.6
-    width = min(cell * n_columns, style.PAGE_WIDTH - margin - _KEY_WIDTH)
-    left = margin + (style.PAGE_WIDTH - margin - width - _KEY_WIDTH) / 2
-    room = _title_room(profiles.titles)
-    if level := across(_titles(profiles.titles), width / n_columns):
+    """Of odds ratios, on one colour scale."""
+    shown, latents = heat_map_rows(profiles), profiles.by_odds_ratios
+    if len(latents) < len(profiles.order) and profiles.is_clear[latents].any():
+        shown = (
+            shown[profiles.is_clear[latents][:, shown].any(axis=0)] if len(shown) > _ROWS else shown
+        )
+    limit = plots.ratio_limit(profiles.odds_ratios[latents][:, shown])
+    labels, titles = answer_rows(profiles, shown, effects=True).labels, profiles.titles
+    pages = heat_map_pages(labels, profiles.item_of[shown], [titles[latent] for latent in latents])
+    for figure, ax, key, part in pages:
+        draw_heat_map(ax, profiles, shown[part], limit, key)
+        yield figure
+
+
+def heat_map_pages(
+    labels: Sequence[str], items: Ints, titles: Sequence[str]
+) -> Iterator[tuple[Figure, Axes, Axes, Ints]]:
+    """One figure, or several if the rows would overflow a page: each with its axes, those of its
+    key, and its rows."""
+    margin, row_height = measure(labels)
+    cell = 1.1 if any("." in title for title in titles) else 0.6
+    width = min(cell * len(titles), style.PAGE_WIDTH - margin - _KEY_WIDTH)
+    left, room = margin + (style.PAGE_WIDTH - margin - width - _KEY_WIDTH) / 2, _title_room(titles)
+    if level := across(column_titles(titles), width / len(titles)):
         room = measure(level)[1] - 0.16
-    for part in _pages(shown, profiles.item_of[shown], int(_TALLEST_HEAT_MAP / row_height)):
+    for part in _pages(np.arange(len(items)), items, int(_TALLEST_HEAT_MAP / row_height)):
         height = max(len(part) * row_height, 1.2)
         figure = style.new_figure(FOOT + room + height + 0.12, layout=None)
         ax = place(figure, left, width, height, room)
-        draw_heat_map(ax, profiles, part, limit, _place_key(figure, left + width, height, room))
-        _thin_ticks(ax, "x", width / n_columns)
-        yield figure
+        _thin_ticks(ax, "x", width / len(titles))
+        yield figure, ax, _place_key(figure, left + width, height, room), part
 
 
 def most_profile_rows(profiles: Profiles) -> int:
@@ -228,7 +250,7 @@ def cooccurrence(fit: Fit, table: pd.DataFrame) -> Figure:
     for column, (title, pairs) in enumerate(panels.items()):
         ax = place(figure, left + gap + column * (side + gap), side, side, room)
         key.clear()
-        draw_cooccurrence(ax, pairs, plots.ratio_limit(every), key, _titles(fit.titles))
+        draw_cooccurrence(ax, pairs, plots.ratio_limit(every), key, column_titles(fit.titles))
         ax.tick_params(labelleft=not (column and room))
         ax.set_title(title, y=1)
         _thin_ticks(ax, "both", side / n_cells)
@@ -319,7 +341,7 @@ def selection(fit: Fit) -> Figure:
     return figure
 
 
-def _titles(titles: Sequence[str]) -> list[str]:
+def column_titles(titles: Sequence[str]) -> list[str]:
     return [
         fitted(title, _TITLE_ROOM, 1) if fonts.drawable(title) else title.partition(".")[0]
         for title in titles
@@ -328,7 +350,9 @@ def _titles(titles: Sequence[str]) -> list[str]:
 
 def _title_room(titles: Sequence[str]) -> float:
     """What names need along an axis, beyond what numbers do."""
-    return measure(_titles(titles))[0] - 0.15 if any("." in title for title in titles) else 0.0
+    return (
+        measure(column_titles(titles))[0] - 0.15 if any("." in title for title in titles) else 0.0
+    )
 
 
 def _thin_ticks(ax: Axes, axis: Literal["x", "both"], cell: float) -> None:

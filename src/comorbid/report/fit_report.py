@@ -17,10 +17,10 @@ from comorbid.data.measure import MOST_RANGES
 from comorbid.ibp.exact import objective
 from comorbid.inference.correlated import selection, sparse
 from comorbid.inference.correlated.objective import most_summed
-from comorbid.inference.hybrid import search
+from comorbid.inference.hybrid import beginning, search
 from comorbid.inference.structured import nature
 from comorbid.model import parameters
-from comorbid.report import figures, fonts, forest, latents, page, style, verdicts
+from comorbid.report import figures, fonts, forest, latents, loadings, page, style, verdicts
 from comorbid.report.comparison_figures import comparison_figures
 from comorbid.report.comparisons import comparison_tables, kind_of, verdict
 from comorbid.report.description import Description
@@ -72,6 +72,7 @@ def fit_report(
         stated=bool(fit.settings.structure),
         judging=nature,
         searching=search,
+        beginning=beginning,
         n_folds=N_FOLDS,
         leading=profiles.leading_items(profiles.item_labels),
         warnings=list(map(verdicts.headed, warnings)),
@@ -81,6 +82,8 @@ def fit_report(
         items=survey.items,
         labels=profiles.labels,
         pictures=_pictures(survey, profiles, figure_folder),
+        printed_from=loadings.PRINTED_FROM,
+        items_cut=len(fit.model.items) > figures.most_heat_map_rows(profiles),
         answers_cut=bool(profiles.order) and len(figures.heat_map_rows(profiles)) < n_rows,
         profiles_cut=len(features) and n_rows and figures.most_profile_rows(profiles) < n_rows,
         undrawable=not all(map(fonts.drawable, chain(fit.model.items, *fit.model.levels))),
@@ -102,7 +105,7 @@ def fit_report(
         rule=selection,
         schedules=sparse,
         is_sparse=fit.is_sparse,
-        has_zeros=fit.is_sparse and not (fit.model.full or fit.settings.model),
+        has_zeros=fit.is_sparse and fit.model.structure.is_plain and not fit.settings.model,
         exact=objective,
         priors=parameters,
         most_ranges=MOST_RANGES,
@@ -140,7 +143,11 @@ def _figures(survey: Description, profiles: Profiles) -> dict[str, Iterable[Figu
     fit, drawn = profiles.fit, dict[str, Iterable[Figure]]()
     has_answers = not profiles.is_withheld.all()
     if profiles.order and has_answers:
-        drawn["heat_map"] = figures.heat_maps(profiles)
+        by_loadings = loadings.loadings_maps(profiles) if len(fit.loadings) else ()
+        by_odds = figures.heat_maps(profiles) if profiles.by_odds_ratios else ()
+        # With both, the traits' have a name of their own.
+        drawn["heat_map"] = by_odds or by_loadings
+        drawn["loadings"] = by_odds and by_loadings
     if len(fit.spread):
         drawn["spread"] = figures.spread(profiles)
     if fit.model.n_features > 0 and has_answers:

@@ -72,7 +72,8 @@ def shape(trait: Any) -> str:
 def comparisons(fit: Fit) -> Iterator[str]:
     """How the reported model stands against its rivals, in sentences."""
     models = fit.models
-    if len(models) and len(own := models[models["reported"] & ~models["free_choice"]]):
+    has_free = len(models) and models["free_choice"].any()
+    if has_free and len(own := models[models["reported"] & ~models["free_choice"]]):
         own, free = own.iloc[0], models[models["free_choice"]].iloc[0]
         gap = own["bic"] - free["bic"]
         if abs(gap) >= 1:

@@ -7,6 +7,7 @@ are set off together.
 from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,6 +24,14 @@ _LEAST_FONT_SIZE = 5
 _RATIO_LIMITS = (2, 4, 10, 30, 100)
 
 
+class Scale(NamedTuple):
+    """Of colour, from −`top` to `top`."""
+
+    label: str
+    top: float
+    ticks: tuple[str, str, str]
+
+
 def heat_map(
     ax: Axes,
     ratios: Floats,
@@ -34,16 +43,31 @@ def heat_map(
     limit: float | None = None,
     colour_ax: Axes | None = None,
 ) -> QuadMesh:
-    """`ratios` (rows, columns) on a log scale of colour, its key titled `label`. NaN is blank.
-
-    The ratios are printed too, if the cells have room for them all.
-    """
+    """`ratios` (rows, columns) on a log scale of colour, its key titled `label`."""
     limit = limit or ratio_limit(ratios)
-    top = np.log(limit)
+    scale = Scale(label, np.log(limit), (f"≤ 1/{limit:g}", "1", f"≥ {limit:g}"))
+    texts = [list(map(_ratio_text, row)) for row in ratios.tolist()]
+    logs = np.log(ratios.clip(1e-300))
+    return coloured_cells(ax, logs, texts, rows, columns, scale, groups=groups, colour_ax=colour_ax)
+
+
+def coloured_cells(
+    ax: Axes,
+    values: Floats,
+    texts: Sequence[Sequence[str]],
+    rows: Sequence[str],
+    columns: Sequence[str],
+    scale: Scale,
+    *,
+    groups: Sequence[str] | None = None,
+    colour_ax: Axes | None = None,
+) -> QuadMesh:
+    """NaN is blank. The `texts` are printed too, if the cells have room for them all."""
+    top = scale.top
     mesh = ax.pcolormesh(
         np.arange(len(columns) + 1) - 0.5,
         np.arange(len(rows) + 1) - 0.5,
-        np.log(ratios.clip(1e-300)),
+        values,
         cmap=style.DIVERGING,
         vmin=-top,
         vmax=top,
@@ -58,30 +82,34 @@ def heat_map(
     name_ticks(ax.xaxis, level or columns, rotation=0 if level else 90)
     _rule_off(ax, groups)
 
-    key = ax.figure.colorbar(mesh, ax=ax, cax=colour_ax, label=label)
+    key = ax.figure.colorbar(mesh, ax=ax, cax=colour_ax, label=scale.label)
     key.outline.set_visible(False)
-    key.set_ticks([-top, 0, top], labels=[f"≤ 1/{limit:g}", "1", f"≥ {limit:g}"])
-    _print_ratios(ax, ratios, top)
+    key.set_ticks([-top, 0, top], labels=scale.ticks)
+    _print_cells(ax, values / top, texts)
     return mesh
 
 
-def _print_ratios(ax: Axes, ratios: Floats, top: float) -> None:
-    width, height = np.array(ax.bbox.size) / ax.figure.dpi / ratios.shape[::-1]
+def _ratio_text(ratio: float) -> str:
+    text = f"{ratio:.{2 if ratio < 1.995 else 1 if ratio < 9.95 else 0}f}"
+    return ">99" if ratio >= 99.5 else "<.01" if 0 < ratio < 0.005 else text
+
+
+def _print_cells(ax: Axes, depths: Floats, texts: Sequence[Sequence[str]]) -> None:
+    width, height = np.array(ax.bbox.size) / ax.figure.dpi / depths.shape[::-1]
     scale = min(0.9 * width / width_of("0.00"), height / 0.11, 1)
     if scale * style.SMALL_FONT_SIZE < _LEAST_FONT_SIZE:
         return
-    for row, column in np.argwhere(np.isfinite(ratios)):
-        value = ratios[row, column]
-        text = f"{value:.{2 if value < 1.995 else 1 if value < 9.95 else 0}f}"
-        ax.text(
-            column,
-            row,
-            ">99" if value >= 99.5 else "<.01" if 0 < value < 0.005 else text,
-            size=scale * style.SMALL_FONT_SIZE,
-            color="white" if abs(np.log(max(value, 1e-300))) > 0.6 * top else "black",
-            ha="center",
-            va="center_baseline",
-        )
+    for row, column in np.argwhere(np.isfinite(depths)):
+        if texts[row][column]:
+            ax.text(
+                column,
+                row,
+                texts[row][column],
+                size=scale * style.SMALL_FONT_SIZE,
+                color="white" if abs(depths[row, column]) > 0.6 else "black",
+                ha="center",
+                va="center_baseline",
+            )
 
 
 def ratio_limit(ratios: Floats) -> float:

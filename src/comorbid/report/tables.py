@@ -41,7 +41,7 @@ def effects_table(profiles: Profiles) -> pd.DataFrame:
     is_scale = profiles.is_scale[profiles.item_of]
     listed = (model.n_levels > 2)[profiles.item_of] & ~is_scale
     listed[profiles.shown(len(listed))] = True
-    table.loc[np.tile(is_scale, model.n_features), "category"] = "a step up"
+    table.loc[np.tile(is_scale, model.n_features), "category"] = profiles.scale_step
     table.loc[np.tile(profiles.is_measured[profiles.item_of], model.n_features), "category"] = (
         "1 SD up"
     )

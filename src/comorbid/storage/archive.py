@@ -15,7 +15,7 @@ import pandas as pd
 from comorbid.arrays import Arrays
 from comorbid.storage.atomic import replacing
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MOST_UNPACKED_BYTES = 4 << 30
 # Deflate packs numbers a few times smaller; only a file made to exhaust memory goes far beyond.
 _MOST_PACKED = 200

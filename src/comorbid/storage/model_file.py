@@ -2,7 +2,7 @@
 
 import hashlib
 import io
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,12 +15,12 @@ from comorbid.arrays import Arrays
 from comorbid.data.survey import Source
 from comorbid.errors import InputError
 from comorbid.methods import METHODS
+from comorbid.model.covariates import Covariate
 from comorbid.model.features import MAX_FEATURES, FeatureModel
-from comorbid.model.full import Covariate, FullModel
-from comorbid.model.states import can_sum
+from comorbid.model.states import MOST_ENUMERATED
 from comorbid.model.structure import Structure, Values
 from comorbid.reading.saved import Saved
-from comorbid.settings import Settings
+from comorbid.settings import MOST_SEARCHED, Settings
 from comorbid.storage.archive import FORMAT_VERSION, Damaged, TooNew, pack, unpack
 from comorbid.storage.atomic import replacing
 from comorbid.storage.old_coding import upgraded
@@ -45,9 +45,10 @@ def model_bytes(fit: Fit, coding: dict[str, Any], source: Source | None) -> byte
     }
     if fit.model.dependence is not None:
         arrays["dependence"] = fit.model.dependence
-    if full := fit.model.full:
-        arrays |= _prefixed("values", full.values._asdict())
-        arrays |= {} if full.centre is None else {"centre": full.centre}
+    model, is_plain = fit.model, fit.model.structure.is_plain
+    if not is_plain:
+        arrays |= _prefixed("values", model.values._asdict())
+        arrays |= {} if model.centre is None else {"centre": model.centre}
     arrays |= _prefixed("uncertainty", vars(fit.uncertainty) if fit.uncertainty else {})
     arrays |= _prefixed("draws", fit.draws) | _prefixed("traces", fit.traces)
     tables = {}
@@ -68,8 +69,9 @@ def model_bytes(fit: Fit, coding: dict[str, Any], source: Source | None) -> byte
         "n_searched": fit.n_searched,
         "n_divergent": fit.n_divergent,
         "is_approximate": fit.is_approximate,
-        "structure": full and full.structure.to_json(),
-        "covariates": [column._asdict() for column in full.covariates] if full else [],
+        "structure": None if is_plain else model.structure.to_json(),
+        "on_lattice": model.on_lattice,
+        "covariates": [column._asdict() for column in model.covariates],
         "names": fit.names,
         "tables": tables,
         "coding": coding,
@@ -120,21 +122,22 @@ def load_saved(stored: Path | bytes) -> tuple[Fit, Saved]:
 
 
 def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
-    model = FeatureModel(
+    model = FeatureModel.of_features(
         tuple(header["items"]),
         tuple(tuple(levels) for levels in header["levels"]),
         arrays["weights"].astype(np.float64),
         arrays["prevalence"].astype(np.float64),
         arrays["dependence"].astype(np.float64) if "dependence" in arrays else None,
-        _full(header, arrays) if header.get("structure") else None,
     )
     _check(model)
+    if header.get("structure"):
+        model = _with_structure(model, header, arrays)
     settings = header["settings"] | {"ordered": tuple(header["settings"].get("ordered", ()))}
     if METHODS[settings["method"]].searches and model.dependence is None:
         raise Damaged("it lacks the dependence of its features")
     if (
         settings.get("linked") or settings.get("direct") or len(header["tables"].get("traits", ()))
-    ) and not model.full:
+    ) and model.structure.is_plain:
         raise Damaged("it lacks its structure")
     names = tuple(header.get("names", ()))
     if len(names) > model.n_features or not all(isinstance(name, str) for name in names):
@@ -165,20 +168,25 @@ def _fit(header: dict[str, Any], arrays: Arrays) -> Fit:
     )
 
 
-def _full(header: dict[str, Any], arrays: Arrays) -> FullModel:
-    structure, values = Structure.from_json(header["structure"]), Values(**_under("values", arrays))
+def _with_structure(model: FeatureModel, header: dict[str, Any], arrays: Arrays) -> FeatureModel:
+    # Format 3 has neither key. It had adjacent-category scales, and traits on a lattice.
+    structure = Structure.from_json({"adjacent": True} | header["structure"])
+    values, on_lattice = Values(**_under("values", arrays)), bool(header.get("on_lattice", True))
     columns = [Covariate(**own | {"levels": tuple(own["levels"])}) for own in header["covariates"]]
     centre = arrays.get("centre")
-    items = [item for pair in structure.links for item in pair] + [
-        own[2] for own in structure.direct
-    ]
+    items = (
+        [item for pair in structure.links for item in pair]
+        + [own[2] for own in structure.direct]
+        + list(structure.ordered)
+    )
     if (
         structure.n_levels != tuple(map(len, header["levels"]))
         or structure.n_features != len(arrays["prevalence"])
         or structure.n_covariates != len(columns)
         or not all(0 <= item < structure.n_items for item in items)
         or structure.oversized_blocks
-        or not can_sum(structure)
+        or structure.n_latents > MOST_SEARCHED
+        or (on_lattice and structure.n_features + 2 * structure.n_traits > MOST_ENUMERATED + 2)
         or [part.shape for part in values] != [part.shape for part in structure.zeros()]
         or not np.isfinite(values.flat()).all()
         or (
@@ -186,7 +194,14 @@ def _full(header: dict[str, Any], arrays: Arrays) -> FullModel:
         )
     ):
         raise Damaged("its structure doesn't match its numbers")
-    return FullModel(structure, values, tuple(columns), centre)
+    return replace(
+        model,
+        structure=structure,
+        values=values,
+        covariates=tuple(columns),
+        centre=centre,
+        on_lattice=on_lattice,
+    )
 
 
 def _check(model: FeatureModel) -> None:

@@ -146,7 +146,7 @@ def test_new_people_follow_their_conditional_distribution(planted):
     )
     assert not drawn[pinned].any()
     patterns, prevalence = to_bits(np.arange(4), 2), has.sum(axis=0) / 1501
-    model = FeatureModel(
+    model = FeatureModel.of_features(
         truth.items, truth.levels, map_weights(codes, n_levels, has, 1), prevalence
     )
     given = (np.cumsum(n_levels) - n_levels + person)[person >= 0]

@@ -33,7 +33,7 @@ PARAMETERS = objective_of(np.zeros((1, 3))).parameters(N_FEATURES)
 
 def prior_draws(n_draws, rng):
     """By rejection: the sparse factor is at most 1."""
-    precision, starts, sizes = PARAMETERS.shrinkage
+    precision, starts, sizes, _ = PARAMETERS.shrinkage
     draws = rng.normal(size=(n_draws, PARAMETERS.size)) / np.sqrt(precision)
     for start, size in zip(starts, sizes, strict=True):
         tried = rng.normal(size=(200 * n_draws, size)) / np.sqrt(precision[start])

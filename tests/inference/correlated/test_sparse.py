@@ -1,5 +1,6 @@
 """Sparse tables, in which each feature's items are chosen."""
 
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -121,7 +122,7 @@ def test_codes_mix_with_other_items_and_a_feature_can_be_turned():
 
 def test_features_are_matched_by_the_codes_that_they_bring():
     truth = planted_codes(10, 100, 2)[1]
-    other = replace(truth, weights=truth.weights.copy())
+    other = deepcopy(truth)
     unseen = np.flatnonzero(truth.weights[1, 1::2] == 0)[:30]
     other.weights[1, 2 * unseen], other.weights[1, 2 * unseen + 1] = 2, -2
     other.weights[2] = np.roll(truth.weights[2], 2)

@@ -15,7 +15,7 @@ from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.metric import Metric
-from comorbid.model import scoring
+from comorbid.model import pattern_lists, scoring
 from comorbid.model.listed import expect, sum_over_lists
 from comorbid.model.parameters import Shrinkage
 from comorbid.numerics.jit import jit
@@ -66,7 +66,7 @@ def test_people_who_share_a_pattern_flip_as_they_would_alone():
 def test_many_rare_features_are_scored_closely(monkeypatch):
     answers, truth = planted_codes(300, 120, 10)
     exact = scoring.score(truth, answers.codes)
-    monkeypatch.setattr(scoring, "MOST_ENUMERATED", 0)
+    monkeypatch.setattr(pattern_lists, "MOST_ENUMERATED", 0)
     listed = scoring.score(truth, answers.codes)
     assert len(listed.patterns) < len(exact.patterns)
     np.testing.assert_allclose(listed.log_likelihood, exact.log_likelihood, atol=0.003)

@@ -54,7 +54,7 @@ def test_shapes_are_found_and_the_intervals_converge_and_hold():
 def test_noise_gives_nothing():
     codes = np.random.default_rng(0).integers(2, size=SMALL.codes.shape).astype(np.int8)
     model = fit_answers(replace(SMALL, codes=codes), QUICK).model
-    assert (model.n_features, model.n_traits, model.full) == (0, 0, None)
+    assert (model.n_features, model.n_traits, model.structure.is_plain) == (0, 0, True)
 
 
 @pytest.mark.parametrize(("n_features", "n_traits"), [(0, None), (None, 0), (2, 1), (0, 3), (0, 0)])
@@ -85,11 +85,13 @@ class Breaking(Monitor):
             raise KeyboardInterrupt
 
 
-def test_neither_threads_nor_a_break_in_any_stage_change_the_result():
-    settings = replace(QUICK, n_features=0, validate=True)
+@pytest.mark.parametrize(("number", "n_breaks"), [("n_features", 2), ("n_traits", 3)])
+def test_neither_threads_nor_a_break_in_any_stage_change_the_result(number, n_breaks):
+    """A model with traits has no chains to break."""
+    settings = replace(QUICK, validate=True, **{number: 0})
     whole = fit_answers(SMALL, settings, 1)
     monitors = [Monitor(), Breaking(2), Breaking(4), Breaking(2)]
-    for _ in settings.stages:
+    for _ in range(n_breaks):
         with pytest.raises(KeyboardInterrupt):
             fit_answers(SMALL, settings, 2, monitors)
     resumed = fit_answers(SMALL, settings, 2, monitors)

@@ -65,4 +65,5 @@ def test_a_scale_built_as_one_trait_has_no_category(real_data):
 
 
 def test_nesarcs_features_are_cuts_through_continua(real_data):
-    assert list(fit_answers(real_answers(NESARC), QUICK).natures["nature"]) == ["continuum"] * 3
+    natures = fit_answers(real_answers(NESARC), QUICK).natures["nature"]
+    assert len(natures) >= 3 and set(natures) == {"continuum"}

@@ -106,13 +106,19 @@ def test_ecpe_has_cdms_prevalences(real_data):
     assert mixed_well(model.fit_)
 
 
+def test_a_structure_may_have_more_features_than_a_grid_holds():
+    planted = Mixed(1500, (0.3,) * 14, n_items=4).plant(0)
+    items = planted.answers.items
+    stated = tuple((f"f{k}", items[4 * k : 4 * k + 4]) for k in range(14))
+    fit = fit_answers(planted.answers, Settings(structure=stated, n_iter=30, n_chains=1))
+    np.testing.assert_allclose(fit.model.prevalence, planted.latents.mean(axis=0), atol=0.05)
+    assert ((fit.model.weights[1:, 1::2] != 0) == np.eye(14).repeat(4, axis=1)).all()
+
+
 def test_what_cannot_be_fitted_is_refused_before_the_fit():
     answers = Mixed(50, (0.3,) * 7, n_items=4, n_levels=3).plant(0).answers
     chain = tuple(zip(answers.items[:5], answers.items[1:6], strict=True))
     with pytest.raises(InputError, match="more than 256 combinations"):
         fit_answers(answers, Settings(linked=chain))
-    many = tuple((f"f{k}", answers.items[2 * k : 2 * k + 2]) for k in range(13))
-    with pytest.raises(InputError, match="can have 12 features"):
-        fit_answers(answers, Settings(structure=many))
     with pytest.raises(InputError, match="need.* the method 'hybrid'"):
         Settings(n_traits=1)

@@ -22,14 +22,12 @@ LIMITS = ["low", "high"]
 
 def described(fit: Fit, sample: Sample) -> tuple[Structure, Values]:
     """A fit's items, with independent features of its prevalences to start from."""
-    model = fit.model
-    if model.full:
-        structure, values = model.full.structure, model.full.values
-    else:
+    model, structure, values = fit.model, fit.model.structure, fit.model.values
+    if structure.is_plain:  # Such a model keeps no record of how its effects were restricted.
         nobody = Answers(np.empty((0, len(model.items)), np.int8), model.items, model.levels)
         stated = stated_structure(nobody, fit.settings)
-        structure = replace(stated, n_features=model.n_features, measured=sample.distinct.measured)
-        values = structure.zeros()._replace(weights=model.weights[None])
+        measured = sample.distinct.measured
+        structure = replace(stated, n_features=model.n_features, measured=measured, adjacent=True)
     regressions = np.zeros(values.regressions.shape)
     regressions[0] = log_odds(model.prevalence)
     return structure, values._replace(regressions=regressions)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 from comorbid.analysis.compare.sharing import Mode, Test
 from comorbid.arrays import Bools, Floats
 from comorbid.data.answers import MISSING, level_offsets
 from comorbid.inference.threads import Map
 from comorbid.model.parameters import Parameters
+from comorbid.model.rates import unlinked_rates
+from comorbid.model.structure import Structure
 
 LEVEL = 0.05
 LEAST_ANCHORS = 2  # of each latent's leading items stay shared, or it would lose its meaning
@@ -31,7 +32,7 @@ def invariance(shared: Mode, items: Sequence[str], map_: Map) -> Invariance:
     """
     sharing, n_items = shared.sharing, len(items)
     parts, n_contrasts = sharing.parts, sharing.contrasts.shape[1]
-    unasked = sum((engine.rows.codes == MISSING).all(axis=0) for engine in parts.engines)
+    unasked = sum((part.rows.codes == MISSING).all(axis=0) for part in parts.integrators)
     widths = np.array([len(own) // n_contrasts for own in sharing.departures])
     df = (widths * np.clip(n_contrasts - unasked, 0, None)).tolist()
     test = shared.tester(shared.moments)
@@ -90,7 +91,10 @@ def _gap(test: Test, item: int) -> float:
     if sharing.saved is not None:
         values.append(parts.parameters.values(parts.position))
     answers = slice(*level_offsets(np.array(parts.structure.n_levels))[item : item + 2])
-    design = parts.states.design(values[0]).T
-    rates = softmax([design @ own.weights[0, :, answers] for own in values], axis=2)
-    people = [engine.weights.sum() for engine in parts.engines] @ parts.distributions(stack)
+    design, structure = parts.states.design(values[0]).T, parts.structure
+    alone = Structure((structure.n_levels[item],), (0,) * (item in structure.graded))
+    rates = unlinked_rates(
+        alone, np.array([design @ part.weights[0, :, answers] for part in values])
+    )
+    people = parts.sizes @ parts.distributions(stack)
     return max(float((people @ np.abs(rates - own)).max() / people.sum()) for own in rates)

@@ -32,15 +32,14 @@ from comorbid.arrays import Floats
 from comorbid.data.answers import MISSING, Answers
 from comorbid.errors import InputError
 from comorbid.inference.orient import answer_rates
-from comorbid.inference.structured.posterior import Fitter, Posterior
+from comorbid.inference.structured.posterior import Fitter
 from comorbid.inference.threads import Map
 from comorbid.model.features import FeatureModel
 from comorbid.model.parameters import PREVALENCE_VARIANCE, Parameters
 from comorbid.model.prior import FeaturePrior
-from comorbid.model.states import MOST_ENUMERATED, States
+from comorbid.model.states import MOST_ENUMERATED
 from comorbid.model.structure import Values
 from comorbid.model.traits import SPREAD
-from comorbid.numerics.bits import to_bits
 from comorbid.reading.formats.cells import listed
 from comorbid.settings import Settings
 
@@ -113,10 +112,18 @@ def fit_new_sample(
         # These describe the items' model, which is the saved one.
         **{
             name: getattr(saved, name)
-            for name in ("names", "natures", "traits", "slopes", "links", "direct_estimates")
+            for name in (
+                "names",
+                "natures",
+                "traits",
+                "slopes",
+                "loadings",
+                "links",
+                "direct_estimates",
+            )
         },
     )
-    if sample.study.has_design or sample.study.has_regressions:
+    if sample.study.needs_step_one:
         fit = _estimator(fit, sample, draws, map_).completed(fit, np.arange(n_features))
     fit = compared(fit, sample, map_, errors)
     return replace(fit, warnings=(*fit.warnings, *advise(fit)))
@@ -153,19 +160,22 @@ def _errors(draws: dict[str, Floats], parameters: Parameters) -> Floats:
 
 def _moved(model: FeatureModel, mode: Mode) -> FeatureModel:
     """The saved model, with the latents' distribution of the new sample."""
-    parts, n_features, full = mode.sharing.parts, model.n_features, model.full
+    parts, before = mode.sharing.parts, model.values
     (values,), (shares,) = parts.values(mode.stack), parts.distributions(mode.stack)
-    prevalence, dependence = shares @ parts.states.has, values.regressions
-    if full:
-        own = full.values._replace(
-            regressions=values.regressions[: len(full.values.regressions)],
-            shifts=values.shifts[: len(full.values.shifts)],
-        )
-        full = replace(full, values=own, centre=values.shifts[-1] if model.n_traits else None)
-        has = to_bits(np.arange(1 << n_features), n_features)
-        people = parts.engines[0].weights.sum() * shares.reshape(len(has), -1).sum(axis=1)
-        dependence = FeaturePrior.fitted(has, people, PREVALENCE_VARIANCE).coefficients
-    return replace(model, prevalence=prevalence, dependence=dependence, full=full)
+    dependence, centre = values.regressions, values.shifts[-1] if model.n_traits else None
+    if not model.structure.is_plain:
+        people = parts.sizes[0] * shares
+        dependence = FeaturePrior.fitted(
+            parts.states.has > 0, people, PREVALENCE_VARIANCE
+        ).coefficients
+    values = before._replace(
+        regressions=values.regressions[: len(before.regressions)],
+        shifts=values.shifts[: len(before.shifts)],
+    )
+    prevalence = shares @ parts.states.has
+    return replace(
+        model, values=values, prevalence=prevalence, dependence=dependence, centre=centre
+    )
 
 
 def _latent_draws(mode: Mode, n_draws: int, seed: int) -> dict[str, Floats]:
@@ -213,7 +223,7 @@ class _SavedItems:
 def _estimator(fit: Fit, sample: Sample, draws: dict[str, Floats], map_: Map) -> Estimator:
     structure, values = described(fit, sample)
     parameters = Parameters(structure)
-    states = fit.model.full.states if fit.model.full else States.of(structure, values)
-    solution = Posterior(Fitter(sample.rows), parameters, states).at(parameters.nearest(values))
+    position = parameters.nearest(values)
+    solution = Fitter(sample.rows).posterior(parameters, position).at(position)
     step_one = _SavedItems(sample, _errors(draws, parameters))
     return Estimator(sample, measurement_of(solution, solution.position), step_one, map_)

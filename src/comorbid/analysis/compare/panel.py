@@ -1,24 +1,26 @@
 """The likelihood of the same people at several waves, by the forward-backward recursions.
 
-The engine gives each wave's answers under a flat prior, and `Transitions` joins the waves.
+The grid gives each wave's answers under a flat prior, and `Transitions` joins the waves.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.special import logit
 
 from comorbid.analysis.compare.parts import Parts, Scores
 from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Floats, Ints
-from comorbid.model.engine import Engine, Terms
+from comorbid.inference.structured.curvature import row_scores
+from comorbid.model.integrator import Integrator, RowStates
+from comorbid.model.joint import joint_of
 from comorbid.model.structure import Structure, Values
 from comorbid.model.transitions import Step, Transitions
 
 _NUMBERS_AT_ONCE = 1 << 20
 _NEGLIGIBLE = 1e-4  # of a person's posterior, for their score
+_NOBODY = 1e-12  # people
 
 
 class _Pass(NamedTuple):
@@ -70,8 +72,7 @@ class Panel(Parts):
         self.weights = np.bincount(self._history, sample.weights[self._entry]).astype(np.float64)
 
         self.transitions = Transitions(structure.n_features, n_waves, covariates.shape[2])
-        prior = self.states.prior(values, np.zeros((1, 0))).log_probability[0]
-        prevalence = (np.exp(prior) @ self.states.has).clip(0.01, 0.99)
+        prevalence = (self.states.chances(values)[0] @ self.states.has).clip(0.01, 0.99)
         self.joining = self.transitions.start(logit(prevalence))
         self.joining_precision = self.transitions.precision
         self.position[super().own_places] = 0
@@ -84,8 +85,8 @@ class Panel(Parts):
         return np.empty(0, np.int64)
 
     def evaluate(self, stack: Floats) -> tuple[float, Floats]:
-        terms = self._terms(stack)
-        total, evidence = self._evidence(terms)
+        waves = self.paired(stack)
+        total, evidence = self._evidence(waves)
         joining, shares = np.zeros(self.transitions.size), []
         for run in self._passes(stack, evidence, self._is_personal):
             weights = self.weights[run.histories]
@@ -97,23 +98,28 @@ class Panel(Parts):
                 else:
                     moves = (run.before[wave].T * weights) @ run.after[wave] * step.chances
                     joining += self.transitions.scores(step, moves)[0]
-        gradients = []
-        for (engine, own), rows, people in zip(terms, self._rows.T, np.hstack(shares), strict=True):
+        gradients, joint = [], joint_of(self.structure)
+        for (grid, values), rows, people in zip(
+            waves, self._rows.T, np.hstack(shares), strict=True
+        ):
             by_row = np.column_stack([np.bincount(rows + 1, column)[1:] for column in people.T])
-            gradients.append(
-                engine.gradient_of(own, _every_entry(by_row.astype(np.float64))).flat()
-            )
+            states = RowStates.of_patterns(by_row.astype(np.float64), _NOBODY)
+            gradients.append(joint.gradient(values, grid.rows, states))
         return total, np.append(self.parameters.gradient(np.array(gradients)), joining)
 
     def scores(self, stack: Floats) -> Iterator[Scores]:
-        terms = self._terms(stack)
-        for run in self._passes(stack, self._evidence(terms)[1], True):
+        waves = self.paired(stack)
+        for run in self._passes(stack, self._evidence(waves)[1], True):
             scores = np.zeros((len(run.log_likelihood), len(stack)))
             for wave, rows in enumerate(self._rows[run.histories].T):
                 came, shares = rows >= 0, run.shares[wave]
                 if came.any():
-                    likely = sparse.csr_array((shares * (shares > _NEGLIGIBLE))[came])
-                    scores[came, self.places(wave)] = self._scores(*terms[wave], rows[came], likely)
+                    (grid, values), likely = (
+                        waves[wave],
+                        RowStates.of_patterns(shares[came], _NEGLIGIBLE),
+                    )
+                    runs = row_scores(self.parameters, values, grid.rows.take(rows[came]), likely)
+                    scores[came, self.places(wave)] = np.vstack([found for _, found in runs])
                 moves = self.transitions.scores(run.steps[wave], run.moves(wave))
                 scores[:, self.n_positions :] += moves
             first = run.histories.start
@@ -133,21 +139,21 @@ class Panel(Parts):
         return np.array([flow[0].sum(axis=0) for flow in self.flows(stack)])
 
     def posterior_means(self, stack: Floats) -> Iterator[tuple[Ints, Floats]]:
-        runs = self._passes(stack, self._evidence(self._terms(stack))[1], self._is_personal)
+        runs = self._passes(stack, self._evidence(self.paired(stack))[1], self._is_personal)
         for means in np.hstack([np.array(run.shares) @ self.states.has for run in runs]):
             yield self._entry, means[self._history]
 
-    def _evidence(self, terms: list[tuple[Engine, Terms]]) -> tuple[float, list[Floats]]:
+    def _evidence(self, waves: list[tuple[Integrator, Values]]) -> tuple[float, list[Floats]]:
         """The rows' total log-likelihood under the flat prior, and p(row | pattern) over that.
 
         Each wave has a last row of ones, for the people who missed it.
         """
         total, evidence = 0.0, []
-        for engine, own in terms:
-            ratios = np.ones((len(engine.weights) + 1, self.states.size))
-            for rows, log_likelihood, shares in engine.posteriors(own):
-                total += float(engine.weights[rows] @ log_likelihood)
-                ratios[:-1][rows] = shares * self.states.size
+        for grid, values in waves:
+            ratios = np.ones((len(grid.rows.counts) + 1, self.states.size))
+            for run in grid.posteriors(values):
+                total += float(grid.rows.weights[run.rows] @ run.log_likelihood)
+                ratios[run.rows] = run.posterior.toarray() * self.states.size
             evidence.append(ratios)
         return total, evidence
 
@@ -182,10 +188,3 @@ def _times(vectors: Floats, matrices: Floats) -> Floats:
     if len(matrices) == 1:
         return vectors @ matrices[0]
     return np.einsum("ni,nij->nj", vectors, matrices)
-
-
-def _every_entry(dense: Floats) -> sparse.csr_array:
-    """Sooner than a search for the zeros."""
-    n_rows, width = dense.shape
-    columns, starts = np.tile(np.arange(width), n_rows), np.arange(n_rows + 1) * width
-    return sparse.csr_array((dense.ravel(), columns, starts), dense.shape)

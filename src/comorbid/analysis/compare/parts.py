@@ -8,19 +8,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from comorbid.analysis.study.sample import Sample
 from comorbid.arrays import Floats, Ints
-from comorbid.model.engine import Engine, Terms
+from comorbid.inference.structured.curvature import row_scores
+from comorbid.inference.structured.posterior import Fitter
+from comorbid.model.grid import Grid
+from comorbid.model.integrator import Integrator
 from comorbid.model.parameters import Parameters
 from comorbid.model.prior import thin
-from comorbid.model.states import States
+from comorbid.model.states import sampled_states
 from comorbid.model.structure import Structure, Values
 from comorbid.model.traits import SPREAD
+from comorbid.numerics.bits import to_bits
 
-_NUMBERS_AT_ONCE = 1 << 20
-_MOST_PROFILES = 200
+_MOST_PROFILES, _STATES = 200, 8192
 # Of a row. Less likely states are sampled for its score.
 _LEAST_SHARE, _LEAST_SHARE_WITH_TRAITS = 1e-3, 1 / 64
 
@@ -57,20 +59,26 @@ class Parts:
             ones = np.ones((len(distinct.counts), 1))
             distinct = replace(distinct, covariates=np.hstack([*given, ones]))
         self.structure, self.parameters = structure, Parameters(structure, variance)
-        self.position, self.states = self.parameters.nearest(values), States.of(structure, values)
+        self.position = self.parameters.nearest(values)
 
         self.n_parts = int(part.max()) + 1
         self.people = [
             np.flatnonzero((part == own) & (sample.weights > 0)) for own in range(self.n_parts)
         ]
-        self.engines, self.row = [], []
+        self.integrators, self.row = [], []
         for people in self.people:
             used, row, counts = np.unique(sample.row[people], False, True, True)
             weights = np.bincount(row, sample.weights[people]).astype(np.float64)
             rows = replace(distinct.take(used), counts=counts, survey_weights=weights)
-            self.engines.append(Engine(self.states, rows))
+            self.integrators.append(Fitter(rows).integrator(structure, values))
             self.row.append(row)
-        self.cost = sum(engine.cost for engine in self.engines)
+        self.sizes = np.array([integrator.rows.weights.sum() for integrator in self.integrators])
+        self.cost = sum(integrator.cost for integrator in self.integrators)
+        # These stand for every part's people, each with shares of its own.
+        first = self.integrators[0]
+        self.states = (
+            first.states if isinstance(first, Grid) else sampled_states(structure, values, _STATES)
+        )
         self.n_positions = self.n_parts * self.parameters.size
         # Of the parameters that join the parts: where they start, and their normal prior.
         self.joining, self.joining_precision = np.empty(0), np.empty(0)
@@ -91,31 +99,44 @@ class Parts:
 
     def evaluate(self, stack: Floats) -> tuple[float, Floats]:
         """The log-likelihood and its gradient."""
-        pairs = zip(self.engines, self.values(stack), strict=True)
-        found = [engine.likelihood(values.flat()) for engine, values in pairs]
-        gradients = self.parameters.gradient(np.array([own.gradient for own in found]))
-        return sum(own.total for own in found), gradients.ravel()
+        found = [integrator.likelihood(values) for integrator, values in self.paired(stack)]
+        gradients = self.parameters.gradient(np.array([part.gradient for part in found]))
+        return sum(part.total for part in found), gradients.ravel()
+
+    def flattery(self, stack: Floats) -> float:
+        """By how much sampled states overstate a log-likelihood that was maximised on them.
+
+        Their noise lifts their own maximum as far as it lowers the value that new states give.
+        """
+        gaps = [
+            kept.likelihood(values).total
+            - Fitter(kept.rows).integrator(self.structure, values).likelihood(values).total
+            for kept, values in self.paired(stack)
+            if not isinstance(kept, Grid)
+        ]
+        return sum(gaps) / 2
+
+    def paired(self, stack: Floats) -> list[tuple[Integrator, Values]]:
+        return list(zip(self.integrators, self.values(stack), strict=True))
 
     def scores(self, stack: Floats) -> Iterator[Scores]:
         least = _LEAST_SHARE_WITH_TRAITS if self.structure.traits else _LEAST_SHARE
-        for part, (engine, terms) in enumerate(self._terms(stack)):
-            shares, row = engine.posterior_sample(terms, least / engine.rows.counts), self.row[part]
-            step = self._rows_at_once
-            for first in range(0, shares.shape[0], step):
-                rows = np.arange(first, min(first + step, shares.shape[0]))
-                own = slice(*row.searchsorted([first, first + step]))
-                scores = self._scores(engine, terms, rows, shares[rows])
-                yield Scores(self.people[part][own], row[own] - first, self.places(part), scores)
+        for part, (integrator, values) in enumerate(self.paired(stack)):
+            rows, row = integrator.rows, self.row[part]
+            states = integrator.likely_states(values, least / rows.counts)
+            for run, scores in row_scores(self.parameters, values, rows, states):
+                people = slice(*row.searchsorted([run.start, run.stop]))
+                yield Scores(
+                    self.people[part][people], row[people] - run.start, self.places(part), scores
+                )
 
     def distributions(self, stack: Floats) -> Floats:
         """(parts, states): the share of each part in each state."""
         shares = []
-        for engine, values in zip(self.engines, self.values(stack), strict=True):
-            cells = engine.cells
-            people = np.bincount(cells.profile, engine.weights).astype(np.float64)
+        for integrator, values in self.paired(stack):
+            profiles, people = integrator.rows.profiles
             kept, mass = thin(people, _MOST_PROFILES)
-            chances = np.exp(self.states.prior(values, cells.profiles[kept]).log_probability)
-            shares.append(mass @ chances / mass.sum())
+            shares.append(mass @ self.states.chances(values, profiles[kept]) / mass.sum())
         return np.array(shares)
 
     def latents(self, stack: Floats) -> Floats:
@@ -126,18 +147,11 @@ class Parts:
 
     def posterior_means(self, stack: Floats) -> Iterator[tuple[Ints, Floats]]:
         """For each part, people of the sample and their expected `latents` in it."""
-        latents = self.latents(stack)
-        for part, (engine, terms) in enumerate(self._terms(stack)):
-            means = np.vstack([shares @ latents for _, _, shares in engine.posteriors(terms)])
-            yield self.people[part], means[self.row[part]]
-
-    @property
-    def _rows_at_once(self) -> int:
-        return max(_NUMBERS_AT_ONCE // self.parameters.size, 256)
-
-    def _terms(self, stack: Floats) -> list[tuple[Engine, Terms]]:
-        pairs = zip(self.engines, self.values(stack), strict=True)
-        return [(engine, engine.terms(values)) for engine, values in pairs]
-
-    def _scores(self, engine: Engine, terms: Terms, rows: Ints, shares: sparse.csr_array) -> Floats:
-        return self.parameters.gradient(engine.scores(terms, rows, shares).flat())
+        for part, (integrator, values) in enumerate(self.paired(stack)):
+            means = [
+                np.hstack(
+                    [run.posterior @ to_bits(run.masks, self.structure.n_features), run.traits]
+                )
+                for run in integrator.posteriors(values)
+            ]
+            yield self.people[part], np.vstack(means)[self.row[part]]

@@ -18,7 +18,6 @@ from comorbid.arrays import Floats, Ints
 from comorbid.errors import InputError
 from comorbid.inference import newton
 from comorbid.inference.threads import unlocked_property
-from comorbid.model.parameters import shrink
 
 DEPARTURE_VARIANCE = 4.0  # on the scale of weights. It only keeps a small group's finite.
 MOST_PARAMETERS = 6000
@@ -47,20 +46,15 @@ class Sharing:
     def __init__(self, parts: Parts, saved: Floats | None = None) -> None:
         self.parts, self.saved, parameters = parts, saved, parts.parameters
         n_parts, size, zeros = parts.n_parts, parameters.size, parts.structure.zeros()
-        sizes = np.array([engine.weights.sum() for engine in parts.engines])
         # Departures average zero over the people, so the shared position remains everyone's.
-        contrasts = helmert(n_parts).T - sizes @ helmert(n_parts).T / sizes.sum()
+        contrasts = helmert(n_parts).T - parts.sizes @ helmert(n_parts).T / parts.sizes.sum()
         self.contrasts = contrasts if saved is None else np.eye(n_parts)
 
         zeros.shifts[-1:] = 1
         own, shifts = parts.own_places, np.flatnonzero(parameters.nearest(zeros))
         zeros.regressions[:] = 1
         shared = np.flatnonzero(parameters.nearest(zeros) == 0)
-        items = {
-            item: places
-            for batch in parameters.batches
-            for item, places in zip(batch.items.tolist(), batch.places, strict=True)
-        }
+        items = parameters.item_places
         identity, n_joining = sparse.eye_array(size, format="csc"), len(parts.joining)
         is_shared = sparse.diags_array(np.isin(np.arange(size), shared) * 1.0)
         blocks = [
@@ -129,7 +123,7 @@ class Sharing:
             except OverflowError:
                 return -np.inf, np.zeros(len(free))
             size = self.parts.parameters.size
-            log_prior, slope = shrink(self.parts.parameters.shrinkage, point[:size])
+            log_prior, slope = self.parts.parameters.log_prior(point[:size])
             gradient[:size] += slope
             pull = self._precision * point
             kept = slice(self.latent_places[-1] + 1)
@@ -141,7 +135,8 @@ class Sharing:
         position, converged = newton.maximise(
             evaluate, lambda at: covariance(placed(at)), start[free], renewal, tolerance
         )
-        return Mode(self, placed(position), free, freed, values[position.tobytes()], converged)
+        fits = values[position.tobytes()] - self.parts.flattery(self.to_stack @ placed(position))
+        return Mode(self, placed(position), free, freed, fits, converged)
 
     def likelihood(self, point: Floats) -> tuple[float, Floats]:
         value, gradient = self.parts.evaluate(self.to_stack @ point)

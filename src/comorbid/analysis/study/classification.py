@@ -10,6 +10,7 @@ from comorbid.model.features import FeatureModel
 from comorbid.model.scoring import Scores, score_rows
 
 _MOST_ROWS, _MOST_ROWS_IF_MANY, _MANY_FEATURES = 50_000, 10_000, 8
+_N_STATES = 128  # for each row off a grid. Only sums over people are read from these scores.
 
 
 def some_scored(model: FeatureModel, rows: Rows) -> tuple[Rows, Scores]:
@@ -20,7 +21,7 @@ def some_scored(model: FeatureModel, rows: Rows) -> tuple[Rows, Scores]:
         else _MOST_ROWS_IF_MANY
     )
     rows = thinned(rows, most, np.random.default_rng(0))
-    return rows, score_rows(model, rows)
+    return rows, score_rows(model, rows, n_states=_N_STATES)
 
 
 def classification_table(has: Floats, rows: Rows) -> pd.DataFrame:

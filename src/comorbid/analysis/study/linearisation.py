@@ -6,7 +6,7 @@ precision, that is Σ (V + Λ) Σ. For a simple random sample and a true model, 
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from comorbid.arrays import Floats, Ints
 from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.sampling.densities import Density
 from comorbid.inference.sampling.quantities import Quantities
+from comorbid.inference.structured.curvature import parameter_groups
 from comorbid.model.prior import joint_shares, log_odds_ratios, renumbered
 from comorbid.numerics.cholesky import inverse_root
 
@@ -26,6 +27,7 @@ _MOST_PRODUCTS = 1e11  # for the outer products of the scores
 _NUMBERS_AT_ONCE = 1 << 20
 _DIRECTIONS_AT_ONCE = 256
 _NUDGE = 1e-4
+_PAIRS = 400, 1000  # of draws, at least and at most
 
 
 class _Blocks(NamedTuple):
@@ -41,21 +43,40 @@ class Linearisation:
         self._mode, size = mode, mode.parameters.size
         self.groups = sample.design.groups(size)
         self._precision = mode.parameters.prior_precision(draws[:, :: -(-draws.shape[1] // 50)])
-        places = [np.arange(size)[None]]
+        places, information = [np.arange(size)[None]], density.information(map_)
         if size > _MOST_DENSE and isinstance(mode, Mode):
             places = [p for p, _ in mode.objective.information(mode.n_features, mode.position)]
+        elif size > _MOST_DENSE and information is None:
+            places = [group[None] for group in parameter_groups(mode.parameters)]
 
         # The Hessian stays right where the model is wrong. Where it is too dear, or the mode too
         # rough for it, the scores' outer products stand in.
         self._blocks = []
-        if (information := density.information(map_)) is not None:
+        if information is not None:
             with suppress(np.linalg.LinAlgError):
                 self._blocks = [self._inverted(places[0], information[None].copy())]
         totals, products = self._totals(sample, [] if self._blocks else places)
         self._blocks += map(self._inverted, places, products)
-        # DᵀD = Σ V Σ
-        self._deviations = self.solve(self.groups.deviations(totals))
+        # DᵀD = V
+        self._scores = self.groups.deviations(totals) * np.sqrt(density.inflation)
         self._critical = float(stdtrit(max(sample.degrees_of_freedom, 1), 0.975))
+
+    @cached_property
+    def _deviations(self) -> Floats:
+        return self.solve(self._scores)
+
+    def draws(self, rng: np.random.Generator) -> Floats:
+        """Normal positions around the mode, in mirrored pairs, for where no sampler runs.
+
+        They vary as the mode would between samples, and as the wide part of the prior lets it. The
+        sparse part only chooses the rotation, so it adds nothing.
+        """
+        scores, precision = self._scores, self._mode.parameters.shrinkage.precision
+        n_pairs = int(np.clip(_NUMBERS_AT_ONCE // max(len(precision), 1), *_PAIRS))
+        pulls = rng.normal(size=(n_pairs, len(scores))) @ scores
+        pulls += rng.normal(size=pulls.shape) * np.sqrt(precision)
+        moves = self.solve(pulls) * self._critical / ndtri(0.975)
+        return self._mode.position + np.vstack([moves, -moves])
 
     def solve(self, gradients: Floats) -> Floats:
         """Each row times Σ."""

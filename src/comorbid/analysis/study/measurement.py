@@ -13,16 +13,19 @@ from scipy.special import expit
 from comorbid.arrays import Codes, Floats, Ints
 from comorbid.data.answers import MISSING, Rows, level_offsets
 from comorbid.inference.correlated.objective import Mode
-from comorbid.inference.sampling.densities import Optimum
-from comorbid.inference.structured.posterior import Solution
+from comorbid.inference.optimum import Optimum
+from comorbid.inference.structured.curvature import row_scores
+from comorbid.inference.structured.posterior import COARSE, Solution
+from comorbid.inference.threads import unlocked_property
 from comorbid.model.candidates import Reach, find_candidates
-from comorbid.model.engine import Engine
 from comorbid.model.enumeration import Candidates, enumerate_patterns
+from comorbid.model.integrator import RowStates
+from comorbid.model.joint import joint_of
 from comorbid.model.layout import Layout
 from comorbid.model.logits import softmax
 from comorbid.model.rates import answer_logits, item_rates
 from comorbid.model.states import MOST_ENUMERATED
-from comorbid.model.traits import SPREAD, correlation_root
+from comorbid.model.traits import SPREAD
 from comorbid.numerics.bits import to_bits
 
 _NUMBERS_AT_ONCE = 1 << 20
@@ -32,6 +35,7 @@ _FOR_ENTRIES = Reach(8.0, 32, 96)
 _FOR_SCORES = Reach(6.0, 32, 16)  # Only variances rest on these.
 _DEPTH, _DEPTH_IF_MANY, _MANY = 12.0, 9.0, 7  # below a row's best log probability; features
 _LEAST_SHARE, _LEAST_SHARE_WITH_TRAITS = 1e-4, 1 / 64  # of a row, below which states are sampled
+_OF_ANSWERS = ("weights", "links", "shapes")
 
 
 class Likely(NamedTuple):
@@ -86,7 +90,10 @@ class Measurement(ABC):
 
 
 def measurement_of(optimum: Optimum, position: Floats) -> Measurement:
-    return _Plain(optimum, position) if isinstance(optimum, Mode) else _Full(optimum, position)
+    if isinstance(optimum, Solution):
+        return _Integrated(optimum, position)
+    assert isinstance(optimum, Mode)
+    return _Plain(optimum, position)
 
 
 class _Plain(Measurement):
@@ -158,48 +165,52 @@ class _Plain(Measurement):
         return found._replace(posterior=found.posterior / totals.repeat(np.diff(found.start)))
 
 
-class _Full(Measurement):
-    """By the engine. A state is an index into its `States`."""
+class _Integrated(Measurement):
+    """By the optimum's own kind of integrator. A state is an index into those met so far."""
 
     def __init__(self, solution: Solution, position: Floats) -> None:
         rows = solution.rows
         super().__init__(solution, position, Layout.of(rows.n_levels, rows.answer_counts))
-        self._states = solution.posterior.engine.states
-        self._design = self._states.design(self.values).T
+        self._fitter, self._joint = solution.posterior.fitter, joint_of(self.structure)
         self._least = _LEAST_SHARE_WITH_TRAITS if self.structure.traits else _LEAST_SHARE
+        self._met: list[RowStates] = []
 
     def likely(self, rows: Rows, floors: Floats, rng: np.random.Generator) -> Likely:
-        engine = Engine(self._states, rows)
-        terms = engine.terms(self.values)
-        shares = engine.posterior_sample(terms, self._least / rows.counts, rng)
-        lengths, states = np.diff(shares.indptr).astype(np.int64), shares.indices.astype(np.int64)
-        log_prior = terms.prior.log_probability[engine.cells.profile.repeat(lengths), states]
-        return Likely(lengths, states, np.log(shares.data) - log_prior)
+        found, first = self._likely(rows, rng), sum(len(run.masks) for run in self._met)
+        self._met.append(found)
+        vars(self).pop("_states", None)
+        evidence = np.log(found.shares) - self._joint.log_prior(self.values, rows, found)
+        return Likely(np.diff(found.start), first + np.arange(len(evidence)), evidence)
 
     def latents(self, states: Ints) -> Latents:
-        traits = self._design[states, 1 + self.structure.n_features :] / SPREAD
-        scores = self._states.scores[states] @ correlation_root(self.values.mixing).T
-        return Latents(states // len(self._states.points), traits, scores)
+        (_, masks, scores, _), design = self._states
+        traits = design[states, 1 + self.structure.n_features :] / SPREAD
+        return Latents(masks[states], traits, scores[states])
 
     def rates(self, states: Ints, covariates: Floats | None) -> Floats:
-        logits = answer_logits(self.values, self._design[states], covariates)
+        logits = answer_logits(self.values, self._states[1][states], covariates)
         return item_rates(self.structure, logits, self.values.links)[:, self.category]
 
     def scores(self, rows: Rows) -> Floats:
-        engine = Engine(self._states, rows)
-        terms = engine.terms(self.values)
-        shares = engine.posterior_sample(terms, self._least / rows.counts)
-        return self.parameters.gradient(
-            engine.scores(terms, np.arange(len(rows.counts)), shares).flat()
-        )
+        runs = row_scores(self.parameters, self.values, rows, self._likely(rows))
+        return np.vstack([scores for _, scores in runs])
 
     def gradients(self, rows: Rows, row: Ints, states: Ints, slopes: Floats) -> Floats:
-        engine, zeros, gradients = Engine(self._states, rows), self.structure.zeros(), []
-        terms, shape = engine.terms(self.values), (len(rows.counts), self._states.size)
-        for column in slopes.T:
-            own = engine.gradient_of(terms, sparse.csr_array((column, (row, states)), shape))
-            # Given the traits' own scores, the answers don't depend on how those are correlated.
-            gradients.append(
-                zeros._replace(weights=own.weights, links=own.links, shapes=own.shapes).flat()
-            )
-        return self.parameters.gradient(np.array(gradients))
+        (_, masks, scores, _), zeros = self._states[0], self.structure.zeros()
+        entries = row.searchsorted(np.arange(len(rows.counts) + 1)), masks[states], scores[states]
+        gradients = [
+            self._joint.gradient(self.values, rows, RowStates(*entries, column))
+            for column in slopes.T
+        ]
+        # Given the traits' own scores, the answers depend on no more of the values than these.
+        is_used = zeros._replace(**{name: 1 + getattr(zeros, name) for name in _OF_ANSWERS})
+        return self.parameters.gradient(np.array(gradients) * is_used.flat())
+
+    @unlocked_property
+    def _states(self) -> tuple[RowStates, Floats]:
+        states = RowStates.joined(self._met)
+        return states, self._joint.design(self.values, states)
+
+    def _likely(self, rows: Rows, rng: np.random.Generator | None = None) -> RowStates:
+        integrator = self._fitter.integrator(self.structure, self.values, COARSE, rows)
+        return integrator.likely_states(self.values, self._least / rows.counts, rng)

@@ -14,7 +14,7 @@ from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import MISSING, Answers, Rows, distinct_rows, level_offsets
 from comorbid.data.study import Study, Variable
 from comorbid.errors import InputError
-from comorbid.model.full import Covariate, with_covariates
+from comorbid.model.covariates import Covariate, with_covariates
 from comorbid.settings import Settings
 
 _MOST_PAIRS = 150

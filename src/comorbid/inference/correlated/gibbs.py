@@ -165,7 +165,7 @@ class Augmentation:
 
     def _energy(self, position: Floats, momentum: Floats) -> Floats:
         """By unit: the kinetic energy, less the log prior."""
-        precision, first, size = self.mode.parameters.shrinkage
+        precision, first, size, *_ = self.mode.parameters.shrinkage
         terms = (momentum**2 + precision * position**2) / 2
         if size.any():
             squares = self.mode.parameters.by_effect(position**2).ravel()[size > 0]

@@ -17,9 +17,9 @@ from comorbid.inference.correlated.parameters import (
     KernelParameters,
     parameters_of,
 )
-from comorbid.inference.criteria import entropy
 from comorbid.inference.linked import Evaluation, maximise
 from comorbid.inference.metric import Metric
+from comorbid.inference.optimum import Optimum, Population
 from comorbid.inference.orient import answer_rates, points_down
 from comorbid.inference.threads import unlocked_property
 from comorbid.model.candidates import Reach, find_candidates
@@ -44,24 +44,17 @@ _MOST_TERMS = 1 << 23  # contrasts × patterns, where all patterns are summed
 
 
 @dataclass(frozen=True, eq=False)
-class Mode:
-    """A position at, or on the way to, a local optimum."""
+class Mode(Optimum):
+    """One of features alone, whose patterns are summed out by their own kernels."""
 
     objective: "Objective"
-    n_features: int
-    position: Floats
-    log_density: float
-    log_likelihood: float
+    size: int  # features
     has: Bools  # (patterns, features)
     people: Floats  # (patterns,) expected
 
     @property
     def parameters(self) -> KernelParameters:
-        return self.objective.parameters(self.n_features)
-
-    @property
-    def structure(self) -> Structure:
-        return self.parameters.structure
+        return self.objective.parameters(self.size)
 
     @property
     def rows(self) -> Rows:
@@ -99,13 +92,35 @@ class Mode:
         )
         return (matrix @ to_bits(lists.masks, self.n_features)).clip(0, 1)
 
-    @unlocked_property
-    def entropy(self) -> Floats:
-        return entropy(self.membership, self.rows.weights)
+    @property
+    def population(self) -> Population:
+        design = np.vstack([np.ones(len(self.has)), self.has.T])
+        return Population(design, self.people / self.people.sum())
 
     @unlocked_property
-    def weights(self) -> Floats:
-        return self.parameters.weights(self.position)
+    def wald(self) -> Floats:
+        """With the information cut by the doubt about who has each feature."""
+        parameters, wald = self.parameters, np.zeros(self.parameters.size)
+        if not self.n_features:
+            return parameters.by_effect(wald)
+        group = np.zeros(parameters.size)
+        group[parameters.effect_start] = 1
+        for places, information in self.objective.information(self.n_features, self.position)[:-1]:
+            np.einsum("bii->bi", information)[:] += parameters.shrinkage.precision[places]
+            member = np.cumsum(group[places[0]])
+            covariance = np.linalg.inv(information) * (member[:, None] == member)
+            effects = self.position[places]
+            wald[places] = effects * np.linalg.solve(covariance, effects[..., None])[..., 0]
+        return parameters.by_effect(wald) * self.entropy.clip(0)[:, None]
+
+    def moved(self, position: Floats) -> "Mode":
+        return self.objective.mode_at(self.n_features, position)
+
+    def refitted(self, rows: Rows) -> "Mode":
+        objective = self.objective
+        if objective.rows is not rows:
+            objective = type(objective)(rows, objective.variance)
+        return objective.finished(self)
 
     @unlocked_property
     def upside_down(self) -> Bools:
@@ -158,7 +173,7 @@ class Objective:
     ) -> None:
         self.moves = moves  # as in `Structure`
         self.rows, self.variance, self.weights, self.tick = rows, variance, rows.weights, tick
-        self.kinds = Structure.of(rows).kinds
+        self.kinds = Structure.of(rows, adjacent=True).kinds
         self.layout, self.table = tabulate(rows)
         self.blocks = arrange(self.table, self.weights)
         self._given = rows.answer_counts[self.layout.category[self.layout.n_items :]]
@@ -171,7 +186,9 @@ class Objective:
 
     def parameters(self, n_features: int) -> KernelParameters:
         if n_features not in self._parameters:
-            structure = Structure.of(self.rows, n_features=n_features, moves=self.moves)
+            structure = Structure.of(
+                self.rows, n_features=n_features, moves=self.moves, adjacent=True
+            )
             self._parameters[n_features] = parameters_of(structure, self.layout, self.variance)
         return self._parameters[n_features]
 
@@ -254,7 +271,7 @@ class Objective:
             log_likelihood = here.log_likelihood
         log_density = here.log_density - here.log_likelihood + log_likelihood
         has = to_bits(density.fixed.masks, n_features)
-        mode = Mode(self, n_features, position, log_density, log_likelihood, has, here.people)
+        mode = Mode(position, log_density, log_likelihood, self, n_features, has, here.people)
         if lists is not None:
             vars(mode)["posterior"] = lists, shares
         return mode
@@ -275,7 +292,7 @@ class Objective:
                     break
             has = to_bits(np.arange(1 << n_features), n_features)
             return Mode(
-                self, n_features, position, here.log_density, here.log_likelihood, has, here.people
+                position, here.log_density, here.log_likelihood, self, n_features, has, here.people
             )
         mode = self.mode_at(n_features, position)
         for _ in range(_MOST_LISTS):

@@ -7,11 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.special import chdtri
 
-from comorbid.arrays import Floats
 from comorbid.inference.correlated.enumerated import MOST_FEATURES
 from comorbid.inference.correlated.objective import Mode
-from comorbid.inference.criteria import CLEAR_P, bic
-from comorbid.inference.structured.posterior import Solution
+from comorbid.inference.criteria import CLEAR_P
+from comorbid.inference.optimum import Optimum
 from comorbid.settings import Settings
 
 # A solution is identified when every feature meets these.
@@ -61,25 +60,24 @@ class Assessment(NamedTuple):
         return UNCLEAR if self.least_entropy < LEAST_ENTROPY else ""
 
 
-_assessed: WeakKeyDictionary[Mode | Solution, Assessment] = WeakKeyDictionary()
+_assessed: WeakKeyDictionary[Optimum, Assessment] = WeakKeyDictionary()
 
 
-def assess(mode: Mode | Solution) -> Assessment:
+def assess(mode: Optimum) -> Assessment:
     if mode not in _assessed:
         _assessed[mode] = _assess(mode)
     return _assessed[mode]
 
 
-def _assess(mode: Mode | Solution) -> Assessment:
+def _assess(mode: Optimum) -> Assessment:
     rows, sizes = mode.rows, mode.parameters.effect_size
-    n_parameters = mode.parameters.effective_size(mode.position)
-    is_clear = wald_statistics(mode) > rows.design_effect * chdtri(sizes.clip(1), CLEAR_P)
+    is_clear = mode.wald > rows.design_effect * chdtri(sizes.clip(1), CLEAR_P)
     rarer = np.minimum(mode.prevalence, 1 - mode.prevalence)
     is_sparse = isinstance(mode, Mode) and mode.objective.is_sparse
     return Assessment(
         mode.log_likelihood,
-        n_parameters,
-        bic(mode.log_likelihood, n_parameters, rows),
+        mode.n_parameters,
+        mode.bic,
         int(is_clear.sum(axis=1).min(initial=sizes.shape[1])),
         float(rows.n_people * rarer.min(initial=1)),
         float(mode.entropy.min(initial=1)),
@@ -88,7 +86,7 @@ def _assess(mode: Mode | Solution) -> Assessment:
     )
 
 
-def _least_effective(mode: Mode | Solution) -> float:
+def _least_effective(mode: Optimum) -> float:
     """One heavy weight can stand for many people, but it is the evidence of only one."""
     if not mode.n_features:
         return np.nan
@@ -153,21 +151,3 @@ def _is_elbow(assessed: Sequence[Assessment], size: int) -> bool:
         return False
     own, following = np.diff([one.log_likelihood for one in assessed[size - 1 : size + 2]])
     return own >= ELBOW * abs(following)
-
-
-def wald_statistics(mode: Mode | Solution) -> Floats:
-    """(features, items), with the information cut by the doubt about who has each feature."""
-    if isinstance(mode, Solution):
-        return mode.wald
-    parameters, wald = mode.parameters, np.zeros(mode.parameters.size)
-    if not mode.n_features:
-        return parameters.by_effect(wald)
-    group = np.zeros(parameters.size)
-    group[parameters.effect_start] = 1
-    for places, information in mode.objective.information(mode.n_features, mode.position)[:-1]:
-        np.einsum("bii->bi", information)[:] += parameters.shrinkage.precision[places]
-        member = np.cumsum(group[places[0]])
-        covariance = np.linalg.inv(information) * (member[:, None] == member)
-        own = mode.position[places]
-        wald[places] = own * np.linalg.solve(covariance, own[..., None])[..., 0]
-    return parameters.by_effect(wald) * mode.entropy.clip(0)[:, None]

@@ -1,6 +1,7 @@
 """The method `hybrid`: features, continuous traits and linked items, their numbers chosen by BIC.
 
-Its chains are the default method's searches. `search` goes on from the best of those.
+Its chains are the searches for features alone. `search` goes on from the best of those, or from
+traits.
 """
 
 from comorbid.inference.correlated import init, step

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from comorbid.data.answers import Rows
+from comorbid.inference.hybrid.contests import Contest
 from comorbid.inference.structured.leftovers import Leftovers
 from comorbid.inference.structured.nature import CATEGORY, LINKED, Finding, own_effects, twins_of
 from comorbid.inference.structured.posterior import Solution
 from comorbid.inference.structured.sketch import MILD_SHAPE, Sketch
-from comorbid.model.states import can_sum
-from comorbid.model.structure import Structure, Trait
+from comorbid.model.structure import MOST_CELLS, Structure, Trait
 
 Pair = tuple[int, int]
-_MOST_DROPS_TRIED = 2
-_MOST_LINKS_AT_ONCE = 12
+_LINKS_AT_ONCE, _ITEMS_A_LINK = 12, 4  # A long table may take more.
 # A latent takes up part of a pair's dependence, so a link is tried at this share of its price.
 _PROMISING_LINK = 0.4
+_EMPTYING_LINK = 3.0  # A Wald test understates a link whose table spans this, and empties a cell.
 # A trait that is really a feature takes a shape beyond this, as flat or as skewed as it can be.
 _EXTREME_SHAPE = 1.0
 _SHARES = (0.35, 0.1)  # of the people, for a feature made from a flat and from a skewed trait
@@ -44,40 +44,58 @@ def as_judged(sketch: Sketch, findings: Sequence[Finding]) -> Sketch:
             twins = {t for t in found.twins if findings[t].nature != CATEGORY} - set(to_convert)
             gone |= set() if is_stated else twins
 
-    def made(converted: list[int], dropped: set[int]) -> Sketch:
-        result = sketch
-        places = list(range(len(sketch.latents)))
-        for k in converted:
-            result = result.as_trait(places.index(k), Trait())
+    places = list(range(len(sketch.latents)))
+    for k in to_convert:
+        sketch = sketch.as_trait(places.index(k), Trait())
+        places = [*(other for other in places if other != k), k]
+    return sketch.dropped(*map(places.index, gone))
+
+
+def as_contested(solution: Solution, found: Sequence[Contest], features: Collection[int]) -> Sketch:
+    """With these latents as its features, and with a shape for each trait that gains by one."""
+    sketch, places = Sketch.of(solution), list(range(len(found)))
+    for k, contest in enumerate(found):
+        was_feature, trait = k < solution.n_features, sketch.latents[places.index(k)].trait
+        if k in features and not was_feature:
+            sketch = sketch.as_feature(places.index(k), contest.share)
+            places.remove(k)
+            places.insert(sketch.structure.n_features - 1, k)
+        elif was_feature and k not in features:
+            sketch = sketch.as_trait(places.index(k), Trait())
             places = [*(other for other in places if other != k), k]
-        return result.dropped(*map(places.index, dropped))
-
-    while not can_sum((result := made(to_convert, gone)).structure) and to_convert:
-        least = to_convert.pop()
-        gone |= set() if is_stated else {least}
-    return result
+        elif trait and not trait.shaped and contest.shape_gain > 0:
+            shaped = trait._replace(shaped=True)
+            sketch = sketch.replaced(places.index(k), trait=shaped, shape=contest.shape)
+    return sketch
 
 
-def drops(solution: Solution, which: Collection[int]) -> Iterator[Sketch]:
+def drops(solution: Solution, which: Collection[int], n_tried: int = 2) -> Iterator[Sketch]:
     """Without one of these latents, those that add least to the others first."""
     sketch = Sketch.of(solution)
     correlation = sketch.correlation() + 1e-6 * np.eye(len(sketch.latents))
     importance = solution.wald.sum(axis=1) / np.linalg.inv(correlation).diagonal()
-    return map(sketch.dropped, sorted(which, key=lambda k: importance[k])[:_MOST_DROPS_TRIED])
+    return map(sketch.dropped, sorted(which, key=lambda k: importance[k])[:n_tried])
 
 
-def to_links(solution: Solution) -> Iterator[Sketch]:
-    """A latent that mostly moves two items is replaced by a link between them."""
+def few_items(solution: Solution, most: int = 3) -> list[int]:
+    """The latents that mostly move two items, or up to `most`."""
     sketch = Sketch.of(solution)
-    for k, own in enumerate(own_effects(sketch, solution.wald, solution.rows)):
-        if np.count_nonzero(own) in (2, 3):
-            linked = sketch.dropped(k).with_links([tuple(np.argsort(-own)[:2].tolist())])
-            if not linked.structure.oversized_blocks:
-                yield linked
+    n_items = np.count_nonzero(own_effects(sketch, solution.wald, solution.rows), axis=1)
+    return np.flatnonzero((n_items >= 2) & (n_items <= most)).tolist()
+
+
+def to_links(solution: Solution, latents: Collection[int], links: bool = True) -> Sketch:
+    """Without these latents. One that moves few items leaves a link between its leading two."""
+    sketch = Sketch.of(solution)
+    sizes, sketch = sketch.sizes(), sketch.dropped(*latents)
+    for k in sorted({*latents} & {*few_items(solution)}) if links else ():
+        linked = sketch.with_links([tuple(np.argsort(-sizes[k])[:2].tolist())])
+        sketch = sketch if linked.structure.oversized_blocks else linked
+    return sketch
 
 
 def new_trait(solution: Solution) -> Sketch:
-    return Sketch.of(solution).with_trait(Leftovers(solution).trait_weights(), Trait())
+    return Sketch.of(solution).with_traits(Leftovers(solution).trait_weights(), Trait())
 
 
 def new_features(solution: Solution) -> Iterator[Sketch]:
@@ -128,16 +146,19 @@ def with_shapes(solution: Solution, shaped: Collection[int]) -> Sketch:
     return sketch
 
 
-def promising_links(solution: Solution) -> list[Pair]:
+def promising_links(solution: Solution, most_cells: int = MOST_CELLS) -> list[Pair]:
     structure, leftovers = solution.structure, Leftovers(solution)
     each, once = link_price(structure, solution.rows)
     sizes = np.outer(leftovers.sizes, leftovers.sizes)
     promise = np.triu((leftovers.pair_statistics() - sizes) / (each * sizes + once), 1)
     pairs: list[Pair] = []
-    for flat in np.argsort(-promise, axis=None, kind="stable")[:_MOST_LINKS_AT_ONCE]:
+    most = max(_LINKS_AT_ONCE, structure.n_items // _ITEMS_A_LINK)
+    for flat in np.argsort(-promise, axis=None, kind="stable")[:most]:
         pair = divmod(int(flat), structure.n_items)
         wider = replace(structure, links=(*structure.links, *pairs, pair))
-        if promise[pair] > _PROMISING_LINK and not wider.oversized_blocks:
+        block = next(items for items in wider.blocks if pair[0] in items)
+        n_cells = np.prod([structure.n_levels[item] for item in block])
+        if promise[pair] > _PROMISING_LINK and n_cells <= (most_cells if block[2:] else MOST_CELLS):
             pairs.append(pair)
     return pairs
 
@@ -147,4 +168,9 @@ def doubtful_links(solution: Solution) -> list[Pair]:
     each, once = link_price(solution.structure, solution.rows)
     price = each * np.diff(solution.parameters.link_places) + once
     worth = solution.link_wald / solution.rows.design_effect / price
-    return [solution.structure.links[i] for i in np.argsort(worth) if worth[i] < 1]
+    tables = solution.structure.link_tables(solution.values.links)
+    return [
+        solution.structure.links[i]
+        for i in np.argsort(worth)
+        if worth[i] < 1 and np.ptp(tables[i]) < _EMPTYING_LINK
+    ]

@@ -1,31 +1,36 @@
-"""What the sampler moves on. `density_of` is the one place that chooses how it is computed."""
+"""What intervals come from. `density_of` is the one place that chooses how it is computed."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.linalg.blas import ssyrk
 
 from comorbid.arrays import Floats
-from comorbid.data.answers import thinned
+from comorbid.data.answers import MISSING, Rows, thinned
 from comorbid.inference.correlated.objective import Mode, Objective
+from comorbid.inference.optimum import Optimum
 from comorbid.inference.sampling import structured
-from comorbid.inference.structured.posterior import Fitter, Posterior, Solution
+from comorbid.inference.structured.posterior import Solution
 from comorbid.inference.threads import Map
+from comorbid.model.features import simulate
 from comorbid.model.parameters import shrink
 from comorbid.numerics.linking import Linked
 
-Optimum = Mode | Solution
-_MOST_DENSE = 1600  # parameters, for the kernels' curvature
+_MOST_DENSE, _MOST_FOR_PRODUCTS = 1600, 8000  # parameters, for a Hessian and for outer products
 NUDGE = 1e-4
 _MOST_ROWS = 50_000  # for the curvature
 _NUDGES_A_TASK = 16
-# The costliest evaluation of the engine that is sampled as it is: without traits, and with them.
-_MOST_EXACT, _MOST_EXACT_WITH_TRAITS = 4e6, 3.5e5
+# The costliest evaluation that is sampled, and the most that a Hessian may cost.
+_MOST_SAMPLED, _MOST_FOR_HESSIAN = 5e5, 2e9
+_ROWS_A_PARAMETER = 3  # at least, behind the outer products
 
 
 class Density:
-    is_approximate = False
+    is_sampled = True  # Otherwise the estimate is taken as normal around the mode.
     is_summed = True  # over people's features, which otherwise are drawn
+    inflation = 1.0  # by which `information` was multiplied, so that its inverse is unbiased
     optimum: Any
     cost: float  # roughly the nanoseconds of an evaluation
     evaluate: Linked  # from a position to its `Evaluation`, if it is summed
@@ -36,19 +41,17 @@ class Density:
         return self._information
 
 
-def density_of(optimum: Optimum, map_: Map) -> Density:
-    """The default's likelihood if it will do, else the engine, or its expansion if that is slow."""
-    if isinstance(optimum, Mode):
-        return Plain(optimum)
-    structure = optimum.structure
-    if structure.is_plain:
-        objective = Objective(
-            optimum.rows, optimum.posterior.fitter.variance, moves=structure.moves
+def density_of(optimum: Optimum) -> Density:
+    """The kernels for features alone if they will do, and else the optimum's own integrator."""
+    if isinstance(optimum, Solution) and not optimum.structure.is_plain:
+        return Integrated(optimum)
+    if isinstance(optimum, Solution):
+        variance, moves = optimum.posterior.fitter.variance, optimum.structure.moves
+        optimum = Objective(optimum.rows, variance, moves=moves).mode_at(
+            optimum.n_features, optimum.position
         )
-        return Plain(objective.mode_at(structure.n_features, optimum.position))
-    exact = Exact(optimum)
-    most = _MOST_EXACT_WITH_TRAITS if structure.traits else _MOST_EXACT
-    return exact if exact.cost <= most else Quadratic(optimum, exact.information(map_))
+    assert isinstance(optimum, Mode)
+    return Plain(optimum)
 
 
 class Plain(Density):
@@ -69,34 +72,60 @@ class Plain(Density):
         return self._information
 
 
-class Exact(Density):
-    def __init__(self, solution: Solution) -> None:
-        self.optimum, self.cost = solution, solution.posterior.engine.cost
-        self.evaluate = structured.exact(solution.posterior)
+class Integrated(Density):
+    """Traits can be rotated almost freely, which would leave no sampler converged in good time."""
 
-    def information(self, map_: Map) -> Floats:
-        solution, posterior = self.optimum, self.optimum.posterior
+    def __init__(self, solution: Solution) -> None:
+        posterior, self.optimum = solution.posterior, solution
+        self.cost = posterior.integrator.cost
+        self.is_sampled = (
+            bool(posterior.grid and not solution.structure.traits) and self.cost <= _MOST_SAMPLED
+        )
+        if posterior.grid:
+            self.evaluate = structured.exact(posterior)
+
+    def information(self, map_: Map) -> Floats | None:
+        posterior, size = self.optimum.posterior, len(self.optimum.position)
+        if size > _MOST_FOR_PRODUCTS:
+            return None
+        if not (self.is_sampled or (posterior.grid and size * self.cost < _MOST_FOR_HESSIAN)):
+            return self._products(map_)  # It is read once, and too large to keep.
         if self._information is None:
-            sample = thinned(solution.rows, _MOST_ROWS, np.random.default_rng(0))
-            if sample is not solution.rows:
-                fitter = Fitter(sample, posterior.fitter.variance)
-                posterior = Posterior(fitter, solution.parameters, posterior.engine.states)
-            found = _differences(structured.exact(posterior), solution, map_)
-            # Traits can be rotated at no cost, so at the mode the likelihood needn't curve down.
-            values, axes = eigh(found * solution.rows.n_people / sample.n_people)
-            self._information = (axes * np.abs(values)) @ axes.T
+            self._information = self._hessian(map_)
         return self._information
 
+    def _hessian(self, map_: Map) -> Floats:
+        # Traits can be rotated at no cost, so at the mode the likelihood needn't curve down.
+        values, axes = eigh(_differences(self.evaluate, self.optimum, map_))
+        return (axes * np.abs(values)) @ axes.T
 
-class Quadratic(Density):
-    """The log-likelihood to second order around the mode, with the prior as it is."""
+    def _products(self, map_: Map) -> Floats:
+        """Of the people's scores, and of simulated people's where those are too few."""
+        solution, position = self.optimum, self.optimum.position
+        rows = thinned(solution.rows, _MOST_ROWS, np.random.default_rng(0))
+        samples, n_lacking = [rows], _ROWS_A_PARAMETER * len(position) - rows.n_people
+        samples += [_simulated(solution, n_lacking)] if n_lacking > 0 else []
+        products = np.zeros((len(position),) * 2, np.float32, order="F")
+        for some in samples:
+            for run in solution.posterior.scores(position, some):
+                ssyrk(1.0, run.T, 1.0, products, overwrite_c=True)  # adds to the upper triangle
+        products += np.triu(products, 1).T
+        n_people = sum(some.n_people for some in samples)
+        information = products.astype(np.float64) * (solution.rows.n_people / n_people)
+        # The inverse of a mean of few outer products is too large, by a known factor.
+        prior = solution.parameters.prior_precision(position)
+        self.inflation = 1 / (1 - np.sum(1 - prior / (prior + information.diagonal())) / n_people)
+        return self.inflation * information
 
-    is_approximate = True
 
-    def __init__(self, solution: Solution, information: Floats) -> None:
-        self.optimum, self._information = solution, information
-        self.cost = 3e4 + 0.3 * information.size
-        self.evaluate = structured.quadratic(solution, information)
+def _simulated(solution: Solution, n_people: int) -> Rows:
+    """With the gaps and the covariates of real people."""
+    rng, rows = np.random.default_rng(0), solution.rows
+    like = rows.take(rng.choice(len(rows.counts), n_people, p=rows.weights / rows.weights.sum()))
+    codes = simulate(solution.structure, solution.values, n_people, rng, None, like.covariates)[0]
+    codes[like.codes == MISSING] = MISSING
+    counts = np.ones(n_people, np.int64)
+    return replace(like, codes=codes, counts=counts, survey_weights=None, squared_weights=None)
 
 
 def _differences(evaluate: Linked, optimum: Optimum, map_: Map) -> Floats:

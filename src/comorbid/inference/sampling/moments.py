@@ -5,12 +5,12 @@ import numpy as np
 from comorbid.arrays import Floats
 from comorbid.data.answers import Rows
 from comorbid.model.prior import thin
-from comorbid.model.states import States
+from comorbid.model.states import States, sampled_states
 from comorbid.model.structure import Structure, Values
 from comorbid.model.traits import correlation_root
 
-_FINE_PRECISION = 5.0  # Features' regressions on the traits are no steeper than such a posterior.
-_ROUGH_PROFILES, _FINE_PROFILES = 16, 4000
+_ROUGH_STATES, _FINE_STATES, _FINE_A_FEATURE = 512, 4096, 8192
+_ROUGH_PROFILES, _FINE_PROFILES = 16, 1000
 _NUMBERS_AT_ONCE = 1 << 20
 
 
@@ -19,23 +19,18 @@ def latent_moments(structure: Structure, draws: Values, rows: Rows) -> Floats:
 
     Each draw is summed roughly, and corrected by what the rough sum misses at the draws' mean.
     """
-    profiles, weights = np.zeros((1, 0)), np.ones(1)
-    if rows.covariates is not None:
-        profiles, profile = np.unique(rows.covariates, axis=0, return_inverse=True)
-        weights = np.bincount(profile, rows.weights).astype(np.float64)
-    identity = np.eye(structure.n_traits)
-    rough = _Sum(States(structure, identity), profiles, weights, _ROUGH_PROFILES)
-    fine = _Sum(States(structure, _FINE_PRECISION * identity), profiles, weights, _FINE_PROFILES)
-    middle = Values(*(part.mean(axis=0) for part in draws))
+    first, identity = 1 + structure.n_features, np.eye(1 + structure.n_latents)
+    moments = turning = np.tile(identity, (len(draws.mixing), 1, 1))
     if structure.n_features or structure.n_covariates:
-        moments = np.array([rough(Values(*own)) for own in zip(*draws, strict=True)])
+        middle, (profiles, weights) = Values(*(part.mean(axis=0) for part in draws)), rows.profiles
+        n_fine = max(_FINE_STATES, _FINE_A_FEATURE * min(structure.n_features - 1, 8))
+        rough, fine = (
+            _Sum(sampled_states(structure, middle, n_states), profiles, weights, most)
+            for n_states, most in ((_ROUGH_STATES, _ROUGH_PROFILES), (n_fine, _FINE_PROFILES))
+        )
+        moments = np.array([rough(Values(*draw)) for draw in zip(*draws, strict=True)])
         moments += fine(middle) - rough(middle)
-    else:
-        moments = np.tile(np.eye(1 + structure.n_traits), (len(draws.mixing), 1, 1))
-    turning, first = (
-        np.tile(np.eye(moments.shape[1]), (len(moments), 1, 1)),
-        1 + structure.n_features,
-    )
+    turning = turning.copy()
     turning[:, first:, first:] = correlation_root(draws.mixing)
     return turning @ moments @ turning.swapaxes(1, 2)
 
@@ -46,10 +41,10 @@ class _Sum:
         parts = np.array_split(
             np.arange(len(kept)), 1 + len(kept) * states.size // _NUMBERS_AT_ONCE
         )
-        self._parts = [(profiles[kept[own]], weights[own] / weights.sum()) for own in parts]
+        self._parts = [(profiles[kept[part]], weights[part] / weights.sum()) for part in parts]
         self._states = states
 
     def __call__(self, values: Values) -> Floats:
         states = self._states
-        chance = sum(w @ np.exp(states.prior(values, x).log_probability) for x, w in self._parts)
+        chance = sum(w @ states.chances(values, x) for x, w in self._parts)
         return (states.regressors.T * chance) @ states.regressors

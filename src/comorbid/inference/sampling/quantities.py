@@ -16,7 +16,7 @@ from comorbid.inference.diagnostics import (
     checked_categories,
     diagnose,
 )
-from comorbid.inference.sampling.densities import Optimum
+from comorbid.inference.optimum import Optimum
 from comorbid.inference.sampling.moments import latent_moments
 from comorbid.model.prior import joint_shares, log_odds_ratios, renumbered
 from comorbid.model.structure import Structure, Values
@@ -44,9 +44,10 @@ class Quantities:
         structure, values = optimum.structure, optimum.parameters.values(draws)
         first, n_levels = 1 + structure.n_features, optimum.rows.n_levels
         weights, coefficients = values.weights[:, :, 0, :first], values.regressions[:, :, :first]
-        if structure.is_plain:
+        if not (structure.traits or structure.links or structure.n_covariates):
             return cls(weights, coefficients, joint_shares(coefficients, map_), n_levels)
-        in_a_row = Values(*(np.concatenate(part) for part in values))
+        n_draws = len(draws) * draws.shape[1]
+        in_a_row = Values(*(part.reshape(n_draws, *part.shape[2:]) for part in values))
         moments = latent_moments(structure, in_a_row, optimum.rows)
         moments = moments.reshape(*draws.shape[:2], *moments.shape[1:])
         joint = moments[..., 1:first, 1:first].clip(1e-12, 1 - 1e-12)
@@ -135,12 +136,11 @@ def _further(structure: Structure, values: Values, moments: Floats) -> dict[str,
     variances = np.einsum("...kk->...k", covariance).clip(1e-12)
     covariance = covariance[..., first:] / np.sqrt(variances[..., None, first:])
     a, b = np.triu_indices(structure.n_traits, 1)
-    is_shaped = np.array([trait.shaped for trait in structure.traits], bool)
     is_specific = np.array([not trait.general for trait in structure.traits], bool)
     correlation = covariance[..., first + a, b] / np.sqrt(variances[..., first + a])
     further = {
         "slopes": SPREAD * values.weights[:, :, 0, first:],  # (traits, categories)
-        "skewness": skewness(values.shapes) * is_shaped,
+        "skewness": skewness(values.shapes) * structure.is_shaped,
         "fisher_z": np.arctanh(correlation.clip(-1 + 1e-9, 1 - 1e-9))
         * is_specific[a]
         * is_specific[b],
@@ -154,7 +154,7 @@ def _further(structure: Structure, values: Values, moments: Floats) -> dict[str,
 
 def rough_shortfall(optimum: Optimum, draws: Floats, map_: Callable[..., Any]) -> float:
     """The prevalences alone can tell much sooner that draws are lacking. Zero if they can't."""
-    if not (optimum.n_features and optimum.structure.is_plain):
+    if not (optimum.n_features and not optimum.structure.n_covariates):
         return 0.0
     is_rough = 1 << optimum.n_features > _ROUGH_PATTERNS
     coefficients = optimum.parameters.values(draws).regressions

@@ -17,8 +17,9 @@ from comorbid.inference.correlated.selection import SHARP
 from comorbid.inference.leapfrog import Paths, Trace
 from comorbid.inference.linked import transitions
 from comorbid.inference.metric import Metric
+from comorbid.inference.optimum import Optimum
 from comorbid.inference.sampling import mass
-from comorbid.inference.sampling.densities import Density, Optimum, density_of
+from comorbid.inference.sampling.densities import Density, density_of
 from comorbid.inference.sampling.quantities import Quantities, rough_shortfall
 from comorbid.inference.threads import Map, Steps, in_turns
 from comorbid.settings import Settings
@@ -43,7 +44,6 @@ _START_SPREAD = 0.7  # of the chains' starts, in standard deviations, and of the
 _LEAST_GROWTH, _MOST_GROWTH, _MARGIN = 1.2, 2.0, 1.1  # of the draws, when more are needed
 # For the first try and each retuning: the path in standard deviations, and the share accepted.
 _PATHS, _ACCEPTANCES = (1.6, 4.0, 6.0), (0.75, 0.85, 0.92)
-_ACCEPTANCE_WITH_TRAITS = 0.9  # Steep slopes make walls at which longer steps diverge.
 # Times as many draws needed. Short of the first, going on is cheaper than tuning again. From the
 # second, a solution is given up once the budget is spent.
 _RETUNE_FROM, _HOPELESS_FROM = 8.0, 3.0
@@ -140,7 +140,7 @@ class Sampler:
     def density(self) -> Density:
         solution = self._plan.solution if self._plan else 0
         if solution not in self._densities:
-            self._densities[solution] = density_of(self._modes[solution], self._map)
+            self._densities[solution] = density_of(self._modes[solution])
         return self._densities[solution]
 
     @property
@@ -231,8 +231,6 @@ class Sampler:
         if masks is None:
             here = self.density.evaluate(position)
         acceptance = _ACCEPTANCES[plan.tunings]
-        if mode.structure.traits and not self.density.is_approximate:
-            acceptance = max(acceptance, _ACCEPTANCE_WITH_TRAITS)
         is_warming, trace = plan.done < plan.warm, Trace.blank(length, size)
         at_once = 1 if is_warming else max(int(_TURN_WORK / self._iteration_cost()), 1)
         for first in range(0, length, at_once):
@@ -353,5 +351,5 @@ class Sampling:
         """Those of the run's last check, unless it had ended before and was only read back."""
         if self._sampler is not None:
             return self._sampler.density, self._sampler.quantities()
-        density = density_of(self._modes[int(sampled["solution"])], self._map)
+        density = density_of(self._modes[int(sampled["solution"])])
         return density, Quantities.of(density.optimum, sampled["draws"], self._map)

@@ -3,16 +3,14 @@
 import numpy as np
 
 from comorbid.arrays import Bools, Floats
-from comorbid.inference.correlated.objective import Mode
-from comorbid.inference.sampling.densities import Optimum
+from comorbid.inference.optimum import Optimum
 from comorbid.model.parameters import Parameters
 
 
 def turned(optimum: Optimum, which: Bools) -> Optimum:
-    position = turned_positions(optimum.parameters, optimum.position, which)
-    if isinstance(optimum, Mode):
-        return optimum.objective.mode_at(optimum.n_features, position)
-    return optimum.posterior.at(position)
+    if not which.any():
+        return optimum
+    return optimum.moved(turned_positions(optimum.parameters, optimum.position, which))
 
 
 def turned_positions(parameters: Parameters, positions: Floats, which: Bools) -> Floats:

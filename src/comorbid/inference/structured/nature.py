@@ -12,7 +12,7 @@ from scipy.special import chdtri
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import MISSING, Rows, level_offsets, thinned
 from comorbid.inference.criteria import CLEAR_P
-from comorbid.inference.structured.posterior import Fitter, Solution
+from comorbid.inference.structured.posterior import COARSE, Fitter, Solution
 from comorbid.inference.structured.sketch import Sketch
 from comorbid.inference.threads import Map
 from comorbid.model.structure import Trait
@@ -33,7 +33,7 @@ _SKIPPED_RATIO, _FEW_EXCEPTIONS, _ROWS_FOR_GATES = 0.005, 1, 20_000
 # These bound the work: the items and people that a feature is judged on, and its neighbours.
 _MOST_OWN, _MOST_ITEMS, _MOST_OTHERS, MOST_ROWS = 10, 24, 3, 4000
 _OVERLAP_WEIGHT = 3.0  # In choosing neighbours, shared items count this much more than correlation.
-_FINENESS, _TOLERANCE = 0.8, 0.3
+_TOLERANCE = 0.3
 
 
 class Finding(NamedTuple):
@@ -259,7 +259,7 @@ class _Contest:
         return found._replace(nature=nature, lead=lead, error=error, beside_trait=True)
 
     def _fit(self, sketch: Sketch, rival: Solution | None = None) -> Solution:
-        return sketch.fit(self._fitter, _TOLERANCE, rival, _FINENESS)
+        return sketch.fit(self._fitter, _TOLERANCE, rival.bic if rival else np.inf, COARSE)
 
 
 def _lead(first: Solution, second: Solution) -> tuple[float, float]:

@@ -1,121 +1,177 @@
 """One table's posterior under any structure, and its local modes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotri
 
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Rows
 from comorbid.inference import newton
-from comorbid.inference.criteria import bic, entropy
-from comorbid.inference.threads import unlocked_property
+from comorbid.inference.optimum import Optimum, Population
+from comorbid.inference.structured.curvature import Curvature, Matrix, row_scores
+from comorbid.inference.threads import Map, unlocked_property
 from comorbid.model.cells import Cells
-from comorbid.model.engine import Engine, Likelihood
-from comorbid.model.information import item_information
-from comorbid.model.parameters import Parameters, shrink
+from comorbid.model.grid import Grid
+from comorbid.model.importance import Importance
+from comorbid.model.integrator import Integrator, Likelihood
+from comorbid.model.joint import joint_of
+from comorbid.model.lattice import sharpness
+from comorbid.model.parameters import Parameters
 from comorbid.model.prior import thin
-from comorbid.model.states import States
+from comorbid.model.scoring import scoring_integrator
+from comorbid.model.states import GridStates, States, fits_a_grid, sampled_states
 from comorbid.model.structure import Structure, Values
 
 # Twice the gain in log posterior that one more step promises, while candidates are compared and
 # for a solution that is reported.
 ROUGH, FINE = 0.1, 0.005
+COARSE = 0.8  # the fineness of the states while candidates are compared
 _RENEWAL = 30  # steps between estimates of the curvature
-_SLACK = 60.0  # of BIC. The count of parameters can fall this far as the effects settle.
-_MOST_LATTICES, _LATTICE_SETTLED = 3, 0.5  # the change in a log precision that needs no new one
+SLACK = 60.0  # of BIC. The count of parameters can fall this far as the effects settle.
+_MOST_ROUNDS, _LATTICE_SETTLED = 12, 0.5  # the change in a log precision that needs no new lattice
+_TETHER, _STEPS_A_ROUND = 0.15, 4  # See `tethered_ascent`.
 _FIRST_TOLERANCE = 4.0
 _FULL_PRECISION_COST, _MOST_LOOSENED = 2e6, 15  # Costlier models differ by more from their rivals.
+_SAMPLING_NOISE = 0.1  # in a tolerance: for each parameter, over the states a person
 _LEAST_SHARE = 1 / 24  # of a row, below which states are sampled for its score
 _ROWS_FOR_CURVATURE = 1500
-_DAMPING, _STATES_FOR_DAMPING = 0.1, 96  # see `steering`
-_FLOOR = 0.1  # of the curvature. A parameter whose likelihood is flat here has a wall nearby.
+# A person's states. A precise fit has up to so many times more, within this cost an evaluation.
+_ROUGH_STATES, _MOST_FINER, _FINE_COST = 32, 4, 8e7
+_SHARED_STATES = 0.8  # The people who give one row share its states, by this power of their number.
+_GRID_WORTH = 4.0  # times the cost of importance sampling, as a grid is exact and never redrawn
+_POPULATION = 512
 
 
 class Fitter:
     """Rows of answers, ready for many fits."""
 
     def __init__(
-        self, rows: Rows, variance: float | None = None, tick: Callable[[], None] = lambda: None
+        self,
+        rows: Rows,
+        variance: float | None = None,
+        tick: Callable[[], None] = lambda: None,
+        map_: Map = map,
     ) -> None:
-        self.rows, self.variance, self.tick = rows, variance, tick
-        kept, weights = thin(rows.weights, _ROWS_FOR_CURVATURE)
-        self._samples = [rows]
+        self.rows, self.variance, self.tick, self.map = rows, variance, tick, map_
+        self.sample = rows  # that stands for them in a curvature
         if len(rows.counts) > _ROWS_FOR_CURVATURE:
-            self._samples.append(replace(rows.take(kept), survey_weights=weights))
-        self._cells: dict[object, list[Cells]] = {}
+            kept, weights = thin(rows.weights, _ROWS_FOR_CURVATURE)
+            self.sample = replace(rows.take(kept), survey_weights=weights)
+        self._cells: dict[object, Cells] = {}
 
-    def engines(self, states: States) -> list[Engine]:
-        """For all rows and, if those are many, for a sample that stands for them."""
+    def integrator(
+        self, structure: Structure, values: Values, fineness: float = 1.0, rows: Rows | None = None
+    ) -> Integrator:
+        """For values near these. A `fineness` below 1 is for comparing candidates."""
+        rows, precision = rows or self.rows, sharpness(structure, values)
+        n_states = self.states_a_person(structure, fineness) * rows.counts**_SHARED_STATES
+        if fits_a_grid(structure, precision, fineness):
+            grid = self.grid(GridStates(structure, precision, fineness), rows)
+            if (
+                structure.n_traits < 3
+                or grid.cost < _GRID_WORTH * n_states.sum() * joint_of(structure).cost
+            ):
+                return grid
+        return Importance(
+            structure, rows, values, precision, n_states.astype(np.int64), map_=self.map
+        )
+
+    def grid(self, states: GridStates, rows: Rows) -> Grid:
         structure = states.structure
-        key = structure.links, structure.direct
+        if rows is not self.rows and rows is not self.sample:
+            return Grid(states, rows)
+        key = structure.links, structure.direct, structure.graded, rows is self.rows
         if key not in self._cells:
-            self._cells[key] = [Cells(structure, rows) for rows in self._samples]
-        pairs = zip(self._samples, self._cells[key], strict=True)
-        return [Engine(states, rows, cells) for rows, cells in pairs]
+            self._cells[key] = Cells(structure, rows)
+        return Grid(states, rows, self._cells[key])
+
+    def states_a_person(self, structure: Structure, fineness: float) -> int:
+        affordable = _FINE_COST / (self.rows.n_people * joint_of(structure).cost)
+        return _ROUGH_STATES * (
+            1 if fineness < 1 else int(np.clip(affordable // _ROUGH_STATES, 1, _MOST_FINER))
+        )
+
+    def posterior(
+        self, parameters: Parameters, position: Floats, fineness: float = 1.0, work: float = 0.0
+    ) -> "Posterior":
+        """For positions near this one."""
+        integrator = self.integrator(parameters.structure, parameters.values(position), fineness)
+        return Posterior(self, parameters, integrator, work)
 
     def fit(
         self,
         structure: Structure,
         start: Values,
         tolerance: float = ROUGH,
-        rival: "Solution | None" = None,
+        rival: float = np.inf,
         fineness: float = 1.0,
     ) -> "Solution":
-        """The nearest mode. It gives up early when its BIC has no hope against `rival`'s."""
+        """The nearest mode. It gives up early when its BIC has no hope against the `rival` BIC.
+
+        The states suit only the values for which they were made, so the ascent goes in rounds.
+        """
         parameters = Parameters(structure, self.variance)
-        position, to_beat = parameters.nearest(start), -np.inf
-        posterior = Posterior(self, parameters, States.of(structure, start, fineness))
+        position, to_beat = parameters.allowed(parameters.nearest(start)), -np.inf
+        posterior = self.posterior(parameters, position, fineness)
         while posterior.evaluate(position)[0] == -np.inf:
             position = position / 2
         if tolerance > FINE:
-            tolerance *= np.clip(posterior.engine.cost / _FULL_PRECISION_COST, 1, _MOST_LOOSENED)
-        if rival is not None:
+            tolerance *= np.clip(
+                posterior.integrator.cost / _FULL_PRECISION_COST, 1, _MOST_LOOSENED
+            )
+        noise = _SAMPLING_NOISE * parameters.size / self.states_a_person(structure, fineness)
+        noise *= 1 + (tolerance > FINE)
+        if rival < np.inf:
             here = posterior.at(position)
-            to_beat = (
-                here.log_density + self.rows.design_effect * (here.bic - rival.bic - _SLACK) / 2
-            )
-        covariance = None
-        for _ in range(_MOST_LATTICES):
-            # A start's lattice may not suit the mode, so the first ascent with traits is rough.
-            is_first = bool(structure.traits) and posterior.work < 2 * posterior.engine.cost
-            limits = _RENEWAL, max(tolerance, _FIRST_TOLERANCE * is_first), to_beat
-            position, ended, covariance = newton.ascend(
-                posterior.evaluate, posterior.steering, position, covariance, *limits
-            )
-            if not (structure.traits and ended):
+            behind = here.bic - rival - SLACK
+            to_beat = here.log_density + self.rows.design_effect * behind / 2
+        covariance = curvature = None
+        for turn in range(_MOST_ROUNDS):
+            if grid := posterior.grid:
+                # A start's lattice may not suit the mode, so the first ascent is rough.
+                is_first = bool(structure.traits) and not turn
+                limits = _RENEWAL, max(tolerance, _FIRST_TOLERANCE * is_first), to_beat
+                position, ended, covariance = newton.ascend(
+                    posterior.evaluate, posterior.steering, position, covariance, *limits
+                )
+                change = sharpness(structure, parameters.values(position))
+                change = np.linalg.eigvals(np.linalg.solve(change, grid.states.precision)).real
+                is_settled = np.abs(np.log(change)).max(initial=0) < _LATTICE_SETTLED
+                is_done = not ended or (is_settled and not is_first)
+            else:
+                before = posterior.at(position)
+                curvature = curvature or posterior.curvature(position).damped(before)
+                position = posterior.tethered_ascent(position, curvature, max(tolerance, noise))
+                gain = posterior.at(position).log_density - before.log_density
+                is_done = gain < max(tolerance, noise) or before.log_density + 4 * gain < to_beat
+                curvature = curvature if gain < parameters.size / 5 else None
+            if is_done or turn + 1 == _MOST_ROUNDS:
                 break
-            states = States.of(structure, parameters.values(position), fineness)
-            change = np.linalg.eigvals(
-                np.linalg.solve(states.precision, posterior.engine.states.precision)
-            )
-            if not is_first and np.abs(np.log(change.real)).max() < _LATTICE_SETTLED:
-                break
-            posterior = Posterior(self, parameters, states, posterior.work)
+            posterior = self.posterior(parameters, position, fineness, posterior.work)
         return posterior.at(position)
 
 
 class Posterior:
     def __init__(
-        self, fitter: Fitter, parameters: Parameters, states: States, work: float = 0.0
+        self, fitter: Fitter, parameters: Parameters, integrator: Integrator, work: float = 0.0
     ) -> None:
-        self.fitter, self.parameters = fitter, parameters
-        engines = fitter.engines(states)
-        self.engine, self._sample = engines[0], engines[-1]
+        self.fitter, self.parameters, self.integrator = fitter, parameters, integrator
+        self.grid = integrator if isinstance(integrator, Grid) else None
         self._last: Solution | None = None
-        self.work = work  # in units of `Engine.cost`, so that no budget needs a clock
+        # In units of `Integrator.cost`, so that no budget needs a clock. Drawing takes a while.
+        self.work = work + (0 if self.grid else 3 * integrator.cost)
 
     def at(self, position: Floats) -> "Solution":
         last = self._last
         if last is None or not np.array_equal(last.position, position):
             self.fitter.tick()
-            self.work += self.engine.cost
-            likelihood = self.engine.likelihood(self.parameters.to_values @ position)
-            log_prior, gradient = shrink(self.parameters.shrinkage, position)
-            gradient += self.parameters.gradient(likelihood.gradient)
+            self.work += self.integrator.cost
+            found = self.integrator.likelihood(self.parameters.values(position))
+            log_prior, gradient = self.parameters.log_prior(position)
+            gradient += self.parameters.gradient(found.gradient)
             self._last = last = Solution(
-                self, position.copy(), likelihood.total + log_prior, gradient, likelihood
+                position.copy(), found.total + log_prior, found.total, self, gradient, found
             )
         return last
 
@@ -127,55 +183,44 @@ class Posterior:
             return -np.inf, np.zeros(len(position))
         return here.log_density, here.gradient
 
-    def covariance(self, position: Floats) -> Floats:
+    def tethered_ascent(self, start: Floats, curvature: Curvature, tolerance: float) -> Floats:
+        """A few steps on sampled states. Far from where they were drawn those flatter some values,
+        and a free ascent would seek these out. So a share of the curvature pulls it back."""
+
+        def tethered(position: Floats) -> tuple[float, Floats]:
+            log_density, gradient = self.evaluate(position)
+            pull = _TETHER * (curvature.matrix @ (position - start))
+            return log_density - float(pull @ (position - start)) / 2, gradient - pull
+
+        covariance = newton.Covariance(curvature.inverse / (1 + _TETHER))
+        return newton.ascend(
+            tethered, self.steering, start, covariance, 0, tolerance, -np.inf, _STEPS_A_ROUND
+        )[0]
+
+    def scores(self, position: Floats, rows: Rows) -> Iterator[Floats]:
+        """Runs of the rows' scores, each times the root of its weight."""
+        values, integrator = self.parameters.values(position), self.integrator
+        if rows is not self.fitter.rows and self.grid:
+            integrator = self.fitter.grid(self.grid.states, rows)
+        elif rows is not self.fitter.rows:
+            integrator = self.fitter.integrator(self.parameters.structure, values, COARSE, rows)
+        states = integrator.likely_states(values, _LEAST_SHARE / np.sqrt(rows.counts))
+        self.work += 6 * integrator.cost + 20 * len(rows.counts) * len(position)
+        for run, scores in row_scores(self.parameters, values, rows, states, self.fitter.map):
+            yield scores * np.sqrt(rows.weights[run, None])
+
+    def curvature(self, position: Floats) -> Curvature:
         """A quick guess at the posterior's."""
-        return _inverse(self.information(position))
+        return Curvature(self.parameters, position, self.scores(position, self.fitter.sample))
 
-    def steering(self, position: Floats) -> Floats:
-        """A covariance for Newton's steps.
-
-        The scores miss the curvature of answers that are rare, so steps along those would
-        overshoot. A share of the information that known latents would give holds them back.
-        """
-        here, information = self.at(position), self.information(position)
-        kept, people = thin(here.likelihood.people, _STATES_FOR_DAMPING)
-        design, answered = here.design.T[kept], self.fitter.rows.answered
-        for places, blocks in item_information(
-            self.parameters, here.weights, design, people, answered
-        ):
-            information[places[:, :, None], places[:, None]] += _DAMPING * blocks
-        return _inverse(information)
-
-    def information(self, position: Floats, everyone: bool = False) -> Floats:
-        """The prior's precision, and the outer products of the scores of some rows or of all."""
-        engine, size = self.engine if everyone else self._sample, len(position)
-        information = np.diag(self.parameters.prior_precision(position) + _FLOOR)
-        terms = engine.terms(self.parameters.values(position))
-        shares = engine.posterior_sample(terms, _LEAST_SHARE / np.sqrt(engine.rows.counts))
-        for rows in np.array_split(
-            np.arange(shares.shape[0]), 1 + shares.shape[0] // (2 * _ROWS_FOR_CURVATURE)
-        ):
-            scores = self.parameters.gradient(engine.scores(terms, rows, shares[rows]).flat())
-            scores *= np.sqrt(engine.weights[rows, None])
-            information += scores.T @ scores
-        self.work += (
-            10 * engine.cost + shares.nnz * size + 0.03 * size**2 * (size + shares.shape[0])
-        )
-        return information
-
-
-def _inverse(information: Floats) -> Floats:
-    upper = np.triu(dpotri(dpotrf(information)[0])[0])
-    return upper + np.triu(upper, 1).T
+    def steering(self, position: Floats) -> newton.Covariance:
+        """For Newton's steps."""
+        return newton.Covariance(self.curvature(position).damped(self.at(position)).inverse)
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """A position at, or on the way to, a local optimum."""
-
+class Solution(Optimum):
     posterior: Posterior
-    position: Floats
-    log_density: float
     gradient: Floats
     likelihood: Likelihood
 
@@ -184,61 +229,27 @@ class Solution:
         return self.posterior.parameters
 
     @property
-    def structure(self) -> Structure:
-        return self.parameters.structure
-
-    @property
     def rows(self) -> Rows:
         return self.posterior.fitter.rows
 
     @property
-    def n_features(self) -> int:
-        return self.structure.n_features
-
-    @property
-    def log_likelihood(self) -> float:
-        return self.likelihood.total
-
-    @unlocked_property
-    def values(self) -> Values:
-        return self.parameters.values(self.position)
-
-    @property
-    def weights(self) -> Floats:
-        return self.values.weights[0]
-
-    @unlocked_property
-    def design(self) -> Floats:
-        return self.posterior.engine.states.design(self.values)
-
-    @property
     def membership(self) -> Floats:
-        """(rows, features)"""
-        return self.likelihood.means[:, 1 : 1 + self.n_features].clip(0, 1)
+        return self.likelihood.membership.clip(0, 1)
 
     @property
     def prevalence(self) -> Floats:
         return np.average(self.membership, 0, self.rows.weights)
 
-    @property
-    def entropy(self) -> Floats:
-        return entropy(self.membership, self.rows.weights)
-
     @unlocked_property
-    def n_parameters(self) -> float:
-        return self.parameters.effective_size(self.position)
-
-    @property
-    def bic(self) -> float:
-        return bic(self.log_likelihood, self.n_parameters, self.rows)
-
-    @unlocked_property
-    def covariance(self) -> Floats:
-        return self.posterior.covariance(self.position)
+    def population(self) -> Population:
+        grid = self.posterior.grid
+        states: States = (
+            grid.states if grid else sampled_states(self.structure, self.values, _POPULATION)
+        )
+        return Population(states.design(self.values), states.chances(self.values)[0])
 
     @unlocked_property
     def wald(self) -> Floats:
-        """(latents, items): the statistic for each group of effects being zero."""
         return self._wald(self.parameters.effect_start, self.parameters.effect_size)
 
     @property
@@ -246,12 +257,40 @@ class Solution:
         places = self.parameters.link_places
         return self._wald(places[:-1], np.diff(places))
 
+    def moved(self, position: Floats) -> "Solution":
+        return self.posterior.fitter.posterior(self.parameters, position).at(position)
+
+    def refitted(self, rows: Rows) -> "Solution":
+        if rows is self.rows:
+            return self
+        fitter = Fitter(rows, self.posterior.fitter.variance, map_=self.posterior.fitter.map)
+        return fitter.fit(self.structure, self.values, FINE)
+
+    def as_scored(self) -> "Solution":
+        """With the very log-likelihood that scoring its people would give."""
+        integrator = scoring_integrator(
+            self.rows, self.structure, self.values, map_=self.posterior.fitter.map
+        )
+        by_row = np.concatenate(
+            [part.log_likelihood for part in integrator.posteriors(self.values)]
+        )
+        change = float(self.rows.weights @ by_row) - self.log_likelihood
+        return replace(
+            self, log_density=self.log_density + change, log_likelihood=self.log_likelihood + change
+        )
+
+    @unlocked_property
+    def _covariance(self) -> Matrix:
+        return self.posterior.curvature(self.position).inverse
+
     def _wald(self, starts: Ints, sizes: Ints) -> Floats:
         wald = np.zeros(sizes.shape)
         for size in np.unique(sizes[sizes > 0]):
             places = starts[sizes == size][:, None] + np.arange(size)
-            own, spread = self.position[places], self.covariance[places[..., None], places[:, None]]
-            wald[sizes == size] = (own * np.linalg.solve(spread, own[..., None])[..., 0]).sum(
-                axis=1
-            )
+            pairs = np.broadcast_arrays(places[..., None], places[:, None])
+            spread = self._covariance[pairs[0].ravel(), pairs[1].ravel()].reshape(pairs[0].shape)
+            effects = self.position[places]
+            wald[sizes == size] = (
+                effects * np.linalg.solve(spread, effects[..., None])[..., 0]
+            ).sum(1)
         return wald

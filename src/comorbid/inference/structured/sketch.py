@@ -13,11 +13,11 @@ from scipy.special import expit, ndtri
 
 from comorbid.arrays import Bools, Floats
 from comorbid.data.answers import level_offsets
-from comorbid.inference.correlated.objective import Mode
+from comorbid.inference.optimum import Optimum
 from comorbid.inference.structured.posterior import ROUGH, Fitter, Solution
-from comorbid.model.logits import softmax
 from comorbid.model.parameters import DEPENDENCE_VARIANCE
 from comorbid.model.prior import thin
+from comorbid.model.rates import graded_effects, logits_of, unlinked_rates
 from comorbid.model.structure import Structure, Trait, Values
 from comorbid.model.traits import SPREAD, correlation_root, mixing_of
 
@@ -48,15 +48,11 @@ class Sketch:
     rates: Floats  # (categories,) that the intercepts should keep, were there no links
 
     @classmethod
-    def of(cls, optimum: Mode | Solution) -> "Sketch":
-        structure, values = optimum.structure, optimum.parameters.values(optimum.position)
-        if isinstance(optimum, Solution):
-            design, people = optimum.design, optimum.likelihood.people
-        else:
-            design, people = np.vstack([np.ones(len(optimum.has)), optimum.has.T]), optimum.people
-        copies = np.ceil(people / people.sum() * _PEOPLE).astype(int).clip(1)
-        state = np.random.default_rng(0).permutation(np.arange(len(people)).repeat(copies))
-        kept, mass = thin((people / copies)[state], 2 * _PEOPLE)
+    def of(cls, optimum: Optimum) -> "Sketch":
+        structure, values, (design, mass) = optimum.structure, optimum.values, optimum.population
+        copies = np.ceil(mass * _PEOPLE).astype(int).clip(1)
+        state = np.random.default_rng(0).permutation(np.arange(len(mass)).repeat(copies))
+        kept, mass = thin((mass / copies)[state], 3 * _PEOPLE)
         design, mass, weights = design[:, state[kept]], mass / mass.sum(), values.weights[0]
         traits = [None] * structure.n_features + list(structure.traits)
         shapes = [(0.0, 0.0)] * structure.n_features + list(map(tuple, values.shapes))
@@ -68,7 +64,7 @@ class Sketch:
             values.weights[:, 0],
             tuple(map(Latent, design[1:], weights[1:], traits, shapes, moves, places)),
             dict(zip(structure.links, structure.link_tables(values.links), strict=True)),
-            mass @ softmax(design.T @ weights, np.array(structure.n_levels)),
+            mass @ unlinked_rates(structure, design.T @ weights),
         )
 
     @property
@@ -88,7 +84,7 @@ class Sketch:
         self,
         fitter: Fitter,
         tolerance: float = ROUGH,
-        rival: Solution | None = None,
+        rival: float = np.inf,
         fineness: float = 1.0,
     ) -> Solution:
         return fitter.fit(self.structure, self.start(), tolerance, rival, fineness)
@@ -96,9 +92,10 @@ class Sketch:
     def start(self) -> Values:
         structure, (design, weights) = self.structure, self.matrices()
         values, n_features = structure.zeros(), structure.n_features
+        wanted = logits_of(structure, self.rates + 1e-9)
         for _ in range(3):
-            predicted = self.mass @ softmax(design.T @ weights, np.array(structure.n_levels))
-            weights[0] += np.log((self.rates + 1e-9) / (predicted + 1e-9))
+            predicted = self.mass @ unlinked_rates(structure, design.T @ weights)
+            weights[0] += wanted - logits_of(structure, predicted + 1e-9)
         values.weights[:, 0], values.weights[0] = self.intercepts, weights
         values.links[:] = np.concatenate([[], *self.links.values()], axis=None)
         values.shapes[:] = np.reshape([own.shape for own in self.latents[n_features:]], (-1, 2))
@@ -106,7 +103,8 @@ class Sketch:
         scores = self._standardised(design[1 + n_features :])
         is_specific = np.array([not trait.general for trait in structure.traits], bool)
         correlation = (scores * self.mass) @ scores.T * np.outer(is_specific, is_specific)
-        correlation *= 1 - _LEAST_VARIANCE
+        np.fill_diagonal(correlation, 1)
+        correlation *= 1 - max(_LEAST_VARIANCE - np.linalg.eigvalsh(correlation).min(initial=1), 0)
         np.fill_diagonal(correlation, 1)
         values.mixing[:] = mixing_of(correlation)
         design[1 + n_features :] = np.linalg.solve(correlation_root(values.mixing), scores)
@@ -114,6 +112,20 @@ class Sketch:
             used = np.r_[: 1 + k, 1 + n_features + np.flatnonzero(is_specific)]
             values.regressions[used, k] = _logistic(design[used], design[1 + k], self.mass)
         return values
+
+    def within(self, base: Structure) -> "Sketch":
+        """With the covariates and links of `base`, all at zero, and its kind of scales."""
+        design, weights = self.matrices()
+        if base.graded != self.base.graded:
+            rates = unlinked_rates(self.base, design.T @ weights)
+            weights[1:] *= graded_effects(base, rates, self.mass)
+            weights[0] = logits_of(base, self.rates + 1e-9) - design[1:] @ self.mass @ weights[1:]
+        latents = (
+            replace(old, weights=new) for old, new in zip(self.latents, weights[1:], strict=True)
+        )
+        intercepts = np.pad(weights[:1], ((0, base.n_covariates), (0, 0)))
+        moved = replace(self, base=base, intercepts=intercepts, latents=tuple(latents))
+        return moved.with_links(base.links)
 
     def with_latents(self, latents: Sequence[Latent]) -> "Sketch":
         return replace(self, latents=tuple(sorted(latents, key=lambda own: own.trait is not None)))
@@ -170,14 +182,20 @@ class Sketch:
             trait, values=1.0 * has, weights=own.weights * (high - low), trait=None
         )
 
-    def with_trait(self, weights: Floats, trait: Trait) -> "Sketch":
-        values = SPREAD * np.random.default_rng(len(self.latents)).normal(size=len(self.mass))
-        return self.with_latents([*self.latents, Latent(values, weights, trait)])
+    def with_traits(self, weights: Floats, trait: Trait) -> "Sketch":
+        """One for each row of `weights`. They are independent of each other and of the rest."""
+        design, root = self.matrices()[0], np.sqrt(self.mass)
+        noise = np.random.default_rng(len(design)).normal(size=(len(weights), len(root)))
+        scores = np.linalg.qr((np.vstack([design, noise]) * root).T)[0].T[len(design) :] / root
+        added = (
+            Latent(SPREAD * values, row, trait) for values, row in zip(scores, weights, strict=True)
+        )
+        return self.with_latents([*self.latents, *added])
 
     def with_general_trait(self) -> "Sketch":
         """It starts as a part of every other latent's effects."""
         weights = 0.4 * np.sum([own.weights for own in self.latents], axis=0)
-        return self.with_trait(weights, Trait(general=True))
+        return self.with_traits(weights[None], Trait(general=True))
 
     def with_links(self, pairs: Sequence[tuple[int, int]]) -> "Sketch":
         n_levels = self.base.n_levels
@@ -216,6 +234,7 @@ class Sketch:
                 among(base.ordered),
                 moves=base.moves,
                 measured=tuple((place[d], own) for d, own in base.measured if d in place),
+                adjacent=base.adjacent,
             ),
             self.mass,
             self.intercepts[:1, kept],
@@ -232,10 +251,13 @@ class Sketch:
         )
 
     def sizes(self) -> Floats:
-        """(latents, items): each effect's root mean square log odds ratio between two answers."""
-        n_levels = np.array(self.base.n_levels)
+        """(latents, items): each effect's root mean square log odds ratio between two answers, or
+        for a graded item its one log odds ratio."""
+        n_levels, graded = np.array(self.base.n_levels), list(self.base.graded)
+        scales = (n_levels - 1).clip(1) / 2
+        scales[graded] *= n_levels[graded] * (n_levels[graded] + 1) / 6
         squares = np.add.reduceat(self.matrices()[1][1:] ** 2, level_offsets(n_levels)[:-1], axis=1)
-        return np.sqrt(2 * squares / (n_levels - 1).clip(1))
+        return np.sqrt(squares / scales)
 
     def correlation(self) -> Floats:
         scores = self._standardised(self.matrices()[0][1:])

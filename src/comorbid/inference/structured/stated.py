@@ -10,12 +10,14 @@ from scipy.special import ndtri
 
 from comorbid.arrays import Floats
 from comorbid.inference.correlated.objective import Mode
+from comorbid.inference.structured.curvature import FLOOR
 from comorbid.inference.structured.leftovers import Leftovers
 from comorbid.inference.structured.posterior import Fitter, Posterior, Solution
 from comorbid.inference.structured.sketch import Latent, Sketch
 from comorbid.inference.threads import Map
 from comorbid.model.parameters import Parameters
-from comorbid.model.structure import Structure
+from comorbid.model.rates import logits_of
+from comorbid.model.structure import Structure, Trait
 
 _SHARES = (0.08, 0.85)  # between which a random start's prevalences lie
 _START_CORRELATION = 0.4
@@ -23,19 +25,39 @@ _START_PEOPLE = 800
 _MOST_DROPS_TRIED = 4
 
 
+def independent_items(fitter: Fitter, stated: Structure) -> Solution:
+    """The items with nothing behind them, but for the stated links and direct effects."""
+    empty = replace(stated, n_features=0, moves=None if stated.moves is None else (), places=())
+    start = empty.zeros()
+    start.weights[0, 0] = logits_of(empty, fitter.rows.answer_counts + 0.5)
+    if empty.links or empty.direct:
+        return fitter.fit(empty, start)
+    parameters = Parameters(empty, fitter.variance)
+    position = parameters.nearest(start)
+    return fitter.posterior(parameters, position).at(position)
+
+
+def given_traits(empty: Solution, stated: Structure) -> Sketch:
+    """Each stated latent as a trait, along the leading direction of its own items."""
+    sketch = Sketch.of(empty).with_traits(_directions(empty, stated), Trait())
+    named = enumerate(zip(sketch.latents, stated.moves or (), strict=True))
+    return sketch.with_latents(
+        [replace(trait, moves=items, place=k) for k, (trait, items) in named]
+    )
+
+
+def _directions(empty: Solution, stated: Structure) -> Floats:
+    leftovers = Leftovers(empty)
+    directions = np.vstack([leftovers.trait_weights(1, items) for items in stated.moves or ()])
+    return np.where(directions @ leftovers.trait_weights().T >= 0, directions, -directions)
+
+
 def given_features(
     fitter: Fitter, stated: Structure, n_starts: int, seed: int, map_: Map
 ) -> list[Solution]:
     """A mode from each start. A feature starts along the leading direction of its own items."""
-    assert stated.moves is not None
-    empty = replace(stated, n_features=0, moves=())
-    start = empty.zeros()
-    start.weights[0, 0] = np.log(fitter.rows.answer_counts + 0.5)
-    featureless = fitter.fit(empty, start)
-    leftovers, sketch = Leftovers(featureless), Sketch.of(featureless)
-    overall = leftovers.trait_weights()
-    directions = [leftovers.trait_weights(items) for items in stated.moves]
-    directions = [own if own @ overall >= 0 else -own for own in directions]
+    empty = independent_items(fitter, stated)
+    directions, sketch = _directions(empty, stated), Sketch.of(empty)
     sketch = replace(sketch, mass=np.full(_START_PEOPLE, 1 / _START_PEOPLE))
 
     def fitted(index: int) -> Solution:
@@ -50,24 +72,17 @@ def given_features(
     return list(map_(fitted, range(n_starts)))
 
 
-def with_statements(mode: Mode, stated: Structure) -> Sketch:
-    """A free solution with the user's links and direct effects, all at zero."""
-    sketch = Sketch.of(mode)
-    intercepts = np.pad(sketch.intercepts, ((0, stated.n_covariates), (0, 0)))
-    return replace(sketch, base=stated, intercepts=intercepts).with_links(stated.links)
-
-
 def refitted_path(
     path: Sequence[Mode], fitter: Fitter, stated: Structure, map_: Map
 ) -> list[Solution]:
-    """The best mode for each number of features, under the user's links and direct effects.
+    """The best mode for each number of features, with graded scales, links and direct effects.
 
     A link may do a feature's work, so each number is also tried by dropping one from the next.
     """
     best = list(
-        map_(lambda size: with_statements(path[size], stated).fit(fitter), range(len(path)))
+        map_(lambda size: Sketch.of(path[size]).within(stated).fit(fitter), range(len(path)))
     )
-    for size in range(len(best) - 2, 0, -1):
+    for size in range(len(best) - 2, 0, -1) if stated.links or stated.direct else ():
         larger, sketch = best[size + 1], Sketch.of(best[size + 1])
         weakest = np.argsort(larger.wald.sum(axis=1), kind="stable")[:_MOST_DROPS_TRIED].tolist()
         found = map_(lambda k, of=sketch: of.dropped(k).fit(fitter), weakest)  # type: ignore[misc]
@@ -88,9 +103,11 @@ def zero_tests(solution: Solution) -> list[ZeroTest]:
     structure, fitter = solution.structure, solution.posterior.fitter
     everything = (tuple(range(structure.n_items)),) * structure.n_latents
     parameters = Parameters(replace(structure, moves=everything), fitter.variance)
-    wider = Posterior(fitter, parameters, solution.posterior.engine.states)
+    wider = Posterior(fitter, parameters, fitter.integrator(parameters.structure, solution.values))
     position = parameters.nearest(solution.values)
-    information, gradient = wider.information(position, everyone=True), wider.at(position).gradient
+    information = sum(run.T @ run for run in wider.scores(position, fitter.rows))
+    information += np.diag(parameters.prior_precision(position) + FLOOR)
+    gradient = wider.at(position).gradient
     groups = {
         (latent, item): parameters.effect_start[latent, item] + np.arange(size)
         for (latent, item), size in np.ndenumerate(parameters.effect_size)

@@ -7,9 +7,11 @@ from comorbid.data.answers import Rows, yes_level
 from comorbid.inference.orient import points_down
 from comorbid.inference.structured.posterior import FINE, Fitter, Solution
 from comorbid.inference.structured.sketch import Sketch
-from comorbid.model.logits import softmax
+from comorbid.model.prior import thin
+from comorbid.model.rates import unlinked_rates
 
 _CLEAR_SHARE = 0.25  # of a latent's effects, net, that must run one way for that to decide
+_PEOPLE = 128  # simulated
 
 
 def upward(levels: tuple[tuple[str, ...], ...], ordered: tuple[int, ...]) -> Floats:
@@ -37,15 +39,16 @@ def finished(solution: Solution, fitter: Fitter, up: Floats) -> Solution:
         sketch = sketch.with_latents([sketch.latents[k] for k in order])
     else:
         sketch = sketch.with_latents(sorted(sketch.latents, key=lambda own: own.place))
-    return sketch.fit(fitter, FINE)
+    return sketch.fit(fitter, FINE).as_scored()
 
 
 def _upside_down(sketch: Sketch, rows: Rows, up: Floats) -> np.ndarray:
     design, weights = sketch.matrices()
-    logits, turned = design.T @ weights, []
+    kept, mass = thin(sketch.mass, _PEOPLE)
+    logits, turned = design.T[kept] @ weights, []
     for own in sketch.latents:
-        low = logits - np.outer(own.values + (0.5 if own.trait else 0), own.weights)
-        off, on = (sketch.mass @ softmax(x, rows.n_levels) for x in (low, low + own.weights))
+        low = logits - np.outer(own.values[kept] + (0.5 if own.trait else 0), own.weights)
+        off, on = (mass @ unlinked_rates(sketch.base, x) for x in (low, low + own.weights))
         rise, is_named = (on - off) @ up, own.trait or sketch.base.moves is not None
         if is_named and abs(rise) > _CLEAR_SHARE * np.abs(on - off).sum():
             turned.append(rise < 0)

@@ -1,7 +1,5 @@
 """Filling numba's cache before a clock starts, or before many jobs would all compile at once."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from comorbid.analysis.fitting import combine_chains, fit_answers, run_chain
@@ -24,7 +22,7 @@ def compile_kernels(*methods: str) -> None:
             draw = Draw(weights, has.mean(axis=0), has.sum(axis=0) * 1.0, counts)
             chain = Chain([draw], {"bound": np.zeros(1)})
             model = combine_chains(answers, Settings("variational"), [chain]).model
-            score(replace(model, weights=weights, prevalence=draw.prevalence), codes)
+            score(model.of_features(model.items, model.levels, weights, draw.prevalence), codes)
         elif method in ("laplace", "variational"):
             run_chain(answers, Settings(method, n_iter=12), 0)
         else:

@@ -1,4 +1,4 @@
-"""`Engine.likelihood` as one kernel. The engine's `terms` and `gradient_of` are its plain form.
+"""The likelihood on a grid of states that all rows share, and its gradient, as one kernel.
 
 Matrices are padded to whole vectors, and the states that only fill those up are impossible.
 """
@@ -27,6 +27,8 @@ class Fixed(NamedTuple):
     to_logits: Entries
     given: Entries
     sets: Entries
+    from_levels: Entries
+    bounds: Ints
     uses: tuple[Ints, Ints, Floats]  # as a CSR matrix's starts, columns and values
     common: Floats
     references: Floats
@@ -48,7 +50,10 @@ class Outcome(NamedTuple):
     gradient: Floats  # in `Values.flat`
     by_row: Floats
     means: Floats  # (rows, 1 + latents)
-    people: Floats  # (1, states)
+    # log p(row, state) = evidence[row] · design[:, state] + uses[row] · table[:, state]
+    evidence: Floats  # (rows, padded 1 + latents)
+    design: Floats  # (1 + latents, states)
+    table: Floats  # (sets + levels + profiles, states)
 
 
 @jit
@@ -72,10 +77,12 @@ def likelihood(packed: Packed, kind: Any, values: Floats) -> Outcome:
     add_sparse(effects, to_logits.row, by_source, to_logits.column, to_logits.value)
     add_sparse(evidence, given.row, effects, given.column, given.value)
     odds, totals = aligned(own.n_cells, n_states), aligned(n_sets, n_states)
-    if not _fill_odds(odds, effects, design):
-        return Outcome(-np.inf, gradient, gradient, odds, odds)
+    bounds, chances = own.bounds, aligned(len(own.bounds), n_states)
+    table, scratch = aligned(n_sets + len(bounds) + len(profiles), n_states), aligned(1, n_states)
+    if not (_fill_odds(odds, effects, design) and _fill_levels(chances, odds, bounds)):
+        return Outcome(-np.inf, gradient, gradient, odds, odds, odds, odds)
+    _use_levels(table[n_sets:], odds, chances, own.from_levels)
     add_sparse(totals, sets.row, odds, sets.column, sets.value)
-    table, scratch = aligned(n_sets + len(profiles), n_states), aligned(1, n_states)
     _fill_logs(table, scratch, totals, own.references, own.common)
     prior = values[own.first_regression :]
     residuals = aligned(len(profiles) * first_trait, n_states)
@@ -94,19 +101,20 @@ def likelihood(packed: Packed, kind: Any, values: Floats) -> Outcome:
     by_row, means, counts, pulls = sum_over_states(
         evidence, design, own.uses, table, weights, first_trait
     )
-    total, people = 0.0, aligned(1, n_states)
+    total, people, holders = 0.0, aligned(1, n_states), aligned(weights.size, wide)
     for row in range(weights.size):
         total += weights[row] * by_row[row]
         for k in range(width):
-            evidence[row, k] = weights[row] * means[row, k]
+            holders[row, k] = weights[row] * means[row, k]
     by_prior = gradient[own.first_regression :]
     _prior_gradient(by_prior, people, counts, residuals, scratch, regressors, profiles, first_trait)
 
     by_logit, by_effect = aligned(own.n_cells, n_states), aligned(own.n_cells, wide)
     _by_set(totals, counts, people, own.common)
     add_sparse(by_logit, sets.column, totals, sets.row, sets.value)
+    _by_threshold(by_logit, counts[n_sets:], odds, bounds, own.from_levels)
     _by_logit(by_logit, pulls, odds, effects, first_trait)
-    add_sparse(by_effect, given.column, evidence, given.row, given.value)
+    add_sparse(by_effect, given.column, holders, given.row, given.value)
     add_dots(by_effect, by_logit, design)
     by_source = aligned(len(sources), wide)
     add_sparse(by_source, to_logits.column, by_effect, to_logits.row, to_logits.value)
@@ -115,7 +123,7 @@ def likelihood(packed: Packed, kind: Any, values: Floats) -> Outcome:
             if sources[i, k] >= 0:
                 gradient[sources[i, k]] = by_source[i, k]
     _traits_gradient(gradient, first_mixing, slopes, pulls, own.is_shaped, own.n_patterns)
-    return Outcome(total, gradient, by_row, means, people)
+    return Outcome(total, gradient, by_row, means, evidence, design, table)
 
 
 @jit_inline
@@ -189,6 +197,60 @@ def _fill_odds(odds: Floats, effects: Floats, design: Floats) -> bool:
             n_within = n_within + simd.is_less(logit * logit, LARGEST_LOGIT**2)
             simd.store(odds, cell, s, simd.exp(logit))
     return simd.total(n_within) == odds.size
+
+
+@jit_inline
+def _fill_levels(chances: Floats, odds: Floats, bounds: Ints) -> bool:
+    """The probabilities of graded items' answers. False if any thresholds have crossed."""
+    n_possible = simd.spread(0.0)
+    for level in range(len(bounds)):
+        this, following = bounds[level, 0], bounds[level, 1]
+        for s in range(0, odds.shape[1], LANES):
+            higher = simd.load(odds, following, s) if following >= 0 else simd.spread(0.0)
+            chance = 1.0 / (1.0 + higher)
+            if this >= 0:
+                this_or_higher = simd.load(odds, this, s)
+                chance = chance * ((this_or_higher - higher) / (1.0 + this_or_higher))
+            n_possible = n_possible + simd.is_less(-chance, -1e-300)
+            simd.store(chances, level, s, chance)
+    return simd.total(n_possible) == chances.size
+
+
+@jit_inline
+def _use_levels(logs: Floats, odds: Floats, chances: Floats, from_levels: Entries) -> None:
+    for level in range(len(chances)):
+        for s in range(0, odds.shape[1], LANES):
+            simd.store(logs, level, s, simd.log(simd.load(chances, level, s)))
+    for i in range(from_levels.row.size):
+        cell, level = from_levels.row[i], from_levels.column[i]
+        for s in range(0, odds.shape[1], LANES):
+            before, chance = simd.load(odds, cell, s), simd.load(chances, level, s)
+            simd.store(
+                odds, cell, s, before * chance if from_levels.value[i] > 0 else before / chance
+            )
+
+
+@jit_inline
+def _by_threshold(
+    slopes: Floats, counts: Floats, odds: Floats, bounds: Ints, from_levels: Entries
+) -> None:
+    """Pass the `slopes` in the linked cells' odds, and the levels' `counts`, to the thresholds."""
+    for i in range(from_levels.row.size):
+        cell, level = from_levels.row[i], from_levels.column[i]
+        for s in range(0, odds.shape[1], LANES):
+            slope = simd.load(slopes, cell, s) * simd.load(odds, cell, s)
+            simd.accumulate(counts, level, s, slope * from_levels.value[i])
+    for level in range(len(bounds)):
+        this, following = bounds[level, 0], bounds[level, 1]
+        for s in range(0, odds.shape[1], LANES):
+            count, by_gap = simd.load(counts, level, s), simd.spread(0.0)
+            higher = simd.load(odds, following, s) if following >= 0 else simd.spread(0.0)
+            if this >= 0:
+                this_or_higher = simd.load(odds, this, s)
+                by_gap = count / (this_or_higher - higher)
+                simd.accumulate(slopes, this, s, by_gap - count / (1.0 + this_or_higher))
+            if following >= 0:
+                simd.accumulate(slopes, following, s, -(by_gap + count / (1.0 + higher)))
 
 
 @jit_inline

@@ -1,0 +1,67 @@
+"""Whether a hybrid's search begins with features or with traits, and with which traits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from comorbid.data.answers import Rows, thinned
+from comorbid.inference.hybrid.contests import contests
+from comorbid.inference.structured.leftovers import Leftovers
+from comorbid.inference.structured.nature import OWN_SHARE
+from comorbid.inference.structured.posterior import Fitter, Solution
+from comorbid.inference.structured.rotation import rotated
+from comorbid.inference.structured.sketch import Sketch
+from comorbid.inference.structured.stated import independent_items
+from comorbid.model.parameters import LEAST_COUNT
+from comorbid.model.structure import Structure, Trait
+from comorbid.settings import MOST_SEARCHED, Settings
+
+MOST_ROWS = 8000  # Past this, the structure is chosen on a sample of the people.
+LEAST_ITEMS = 3  # that a latent must clearly move. Two would be a link.
+_FEW_LATENTS, _FEW_ITEMS = 4, 19  # Up to either, features are the quicker start.
+_FEW_TRAITS = 1 / 3  # of the first latents, beside any that look like features
+
+
+def search_settings(rows: Rows, settings: Settings) -> Settings:
+    """Those of the searches for features alone, which a hybrid with many traits does without."""
+    n_stated = len(settings.structure) or settings.n_traits or 0
+    if settings.kind.has_traits and (
+        n_stated > _FEW_LATENTS or (not settings.structure and _has_many_traits(rows))
+    ):
+        return replace(settings.for_searches, n_features=0)
+    return settings.for_searches
+
+
+def first_traits(empty: Solution, n_traits: int | None = None, least: int = 0) -> Sketch:
+    """The leading directions of the items' correlations, rotated. `empty` has no latents."""
+    leftovers = Leftovers(empty)
+    if n_traits is None:
+        n_clear = leftovers.n_directions(2 * price_of_a_trait(empty))
+        n_traits = max(min(n_clear, empty.structure.n_items // LEAST_ITEMS), least)
+    weights = leftovers.trait_weights(min(n_traits, MOST_SEARCHED))
+    sketch = Sketch.of(empty).with_traits(weights, Trait())
+    return rotated(sketch) or sketch
+
+
+def price_of_a_trait(solution: Solution) -> float:
+    """Roughly, in log-likelihood: BIC's for small effects on all items."""
+    structure, rows = solution.structure, solution.rows
+    n_effects = sum(kind.basis.shape[1] for kind in structure.kinds)
+    n_parameters = LEAST_COUNT * n_effects + structure.n_latents
+    return n_parameters * float(np.log(rows.n_people / rows.design_effect)) / 2
+
+
+def _has_many_traits(rows: Rows) -> bool:
+    """Features that share items show as too many directions, few of which look like traits."""
+    if len(rows.n_levels) <= _FEW_ITEMS:
+        return False
+    fitter = Fitter(thinned(rows, MOST_ROWS, np.random.default_rng(0)))
+    sketch = first_traits(independent_items(fitter, Structure.of(rows)))
+    if len(sketch.latents) <= _FEW_LATENTS:
+        return False
+    sizes = sketch.sizes()
+    sizes *= sizes >= OWN_SHARE * sizes.max(axis=1, keepdims=True)
+    gains = np.array([contest.feature_gain for contest in contests(sketch, sizes, fitter)])
+    is_judged = np.isfinite(gains)  # It has items enough of its own.
+    least = 0 if is_judged.all() else _FEW_TRAITS
+    return bool(gains.max() <= 0 or np.mean(is_judged & (gains < 0)) > least)
