@@ -53,7 +53,7 @@ def test_single_precision_is_widened():
 
 def test_a_square_is_turned_over():
     source, target = np.arange(160.0).reshape(10, 16), np.zeros((12, 10))
-    numba.njit(lambda a, b: simd.transpose(a, 1, 3, b))(source, target)
+    jit(lambda a, b: simd.transpose(a, 1, 3, b))(source, target)
     np.testing.assert_array_equal(target, np.pad(source[1:9, 3:11].T, ((3, 1), (1, 1))))
 
 
@@ -98,15 +98,15 @@ def test_bounds_checks_see_the_last_lane():
 def test_exp_and_log_of_single_floats_are_accurate():
     x = np.concatenate([np.linspace(-699, 699, 301), np.linspace(-1, 1, 100)])
     values = x.copy()
-    numba.njit(lambda values: exp_in_place(values))(values)
+    jit(exp_in_place)(values)
     np.testing.assert_allclose(values, np.exp(x), rtol=1e-15)
     expected = np.log(values)
-    numba.njit(lambda values: log_in_place(values))(values)
+    jit(log_in_place)(values)
     np.testing.assert_allclose(values, expected, rtol=1e-15, atol=1e-16)
 
 
 def test_rows_of_any_width_are_added_and_multiplied():
-    @numba.njit
+    @jit
     def kernel(matrix):
         simd.add_row(matrix, 0, matrix, 2, 0.5)
         return simd.dot_rows(matrix, 0, matrix, 1), simd.row_sums(matrix)

@@ -66,7 +66,10 @@ def jit(function: Function) -> Function:
 
 
 def jit_callee(function: Function) -> Function:
-    """For a function that only kernels call. It gets no wrapper, so it compiles sooner."""
+    """For a function that only `jit` kernels call: plain numba would find no code for it.
+
+    It gets no wrapper, so it compiles sooner.
+    """
     return register_jitable(fastmath=_FAST_MATH, forceinline=False, _nrt=True, **_ALWAYS)(function)
 
 

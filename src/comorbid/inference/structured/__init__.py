@@ -1,1 +1,1 @@
-"""Fitting any structure with the engine: its modes, and the moves from one structure to another."""
+"""Fitting any structure: its modes, and the moves from one structure to another."""
