@@ -179,7 +179,11 @@ class Profiles:
     def _clear_shifts(self) -> Floats:
         """`_shifts` of the items that a latent clearly moves, or of all if it has none."""
         firsts = level_offsets(self.fit.model.n_levels)[:-1]
-        is_clear = np.logical_or.reduceat(self.is_clear, firsts, axis=1)[:, self.item_of]
+        is_clear = np.logical_or.reduceat(self.is_clear, firsts, axis=1)
+        # A trait's lesser loadings on another's items come with the rotation, and say little of it.
+        sizes = np.maximum.reduceat(np.abs(self._shifts[len(self.having) :]), firsts, axis=1)
+        is_clear[len(self.having) :] &= sizes >= sizes.max(axis=0, initial=0) / 2
+        is_clear = is_clear[:, self.item_of]
         return self._shifts * (is_clear | ~is_clear.any(axis=1, keepdims=True))
 
     @cached_property
