@@ -47,10 +47,6 @@ class FeaturePrior(NamedTuple):
     def n_features(self) -> int:
         return self.coefficients.shape[1]
 
-    @property
-    def is_independent(self) -> bool:
-        return not self.coefficients[1:].any()
-
     def order(self) -> list[int]:
         """The features, each after all that it is regressed on."""
         waiting, order = list(range(self.n_features)), []

@@ -173,15 +173,12 @@ class Search:
     def _contest(self) -> None:
         """Make of each latent what fits its own items best, as far as the user's numbers allow."""
         best, settings = self.best, self._settings
-        effects, n_latents = (
-            own_effects(Sketch.of(best), best.wald, best.rows),
-            best.structure.n_latents,
-        )
-        found = contests(Sketch.of(best), effects, self.fitter)
+        start = Sketch.of(best)
+        found = contests(start, own_effects(start, best.wald, best.rows), self.fitter)
         gains = np.array([contest.feature_gain for contest in found])
         n_features = int(np.sum(gains > 0)) if settings.n_features is None else settings.n_features
         if settings.n_traits is not None and best.structure.moves is not None:
-            n_features = n_latents - settings.n_traits
+            n_features = len(found) - settings.n_traits
         features = np.argsort(-gains, kind="stable")[:n_features].tolist()
         sketch = moves.as_contested(best, found, features)
         if (n_lacking := (settings.n_traits or 0) - sketch.structure.n_traits) > 0:
@@ -230,6 +227,7 @@ class Search:
         if not (pairs := moves.promising_links(self.best, most_cells)):
             return
         linked = self._fitted([Sketch.of(self.best).with_links(pairs)])[0]
+        # The most promising pair is left for BIC to judge.
         weak = [pair for pair in moves.doubtful_links(linked) if pair in pairs[1:]]
         self._try([Sketch.of(linked).without_links(weak)] if weak else [], also=[linked])
 
