@@ -16,10 +16,13 @@ _PACE = 4  # steps over which the pace of the ascent is measured
 
 
 class Covariance:
-    """A `first` guess at the inverse information, dense or sparse, with BFGS's updates since."""
+    """A guess at the inverse information, dense or sparse, with BFGS's updates since."""
 
-    def __init__(self, first: Any) -> None:
-        self.first, self._updates = first, np.empty((2, 0, first.shape[0]))
+    def __init__(self, first: Any = None) -> None:
+        self.renew(first)
+
+    def renew(self, first: Any) -> None:
+        self.first, self._updates = first, np.empty((2, 0, 0 if first is None else first.shape[0]))
 
     def __matmul__(self, vector: Floats) -> Floats:
         steps, changes = self._updates
@@ -45,57 +48,45 @@ def inverse(complete: Floats, missing: Floats | float = 0.0) -> Floats:
 
 def maximise(
     evaluate: Callable[[Floats], tuple[float, Floats]],
-    covariance_at: Callable[[Floats], Floats],
+    covariance_at: Callable[[Floats], Any],
     position: Floats,
     renewal: int = 1,
     tolerance: float | None = None,
+    *,
+    covariance: Covariance | None = None,
+    to_beat: float = -np.inf,
+    most_steps: int = _MOST_STEPS,
 ) -> tuple[Floats, bool]:
     """The maximum, and whether it was reached. `evaluate` gives a value and its gradient.
 
     `covariance_at` gives the inverse information, every `renewal` steps or with 0 only once.
-    Between those, BFGS improves it.
+    Between those, BFGS improves it, in a `covariance` that may serve several ascents. It ends early
+    if it has no hope of `to_beat`.
     """
     tolerance = tolerance or (_TOLERANCE if renewal == 1 else _ROUGH_TOLERANCE)
-    limits = renewal, tolerance, -np.inf
-    return ascend(evaluate, lambda at: Covariance(covariance_at(at)), position, None, *limits)[:2]
-
-
-def ascend(
-    evaluate: Callable[[Floats], tuple[float, Floats]],
-    covariance_at: Callable[[Floats], Covariance],
-    position: Floats,
-    covariance: Covariance | None,
-    renewal: int,
-    tolerance: float,
-    to_beat: float,
-    most_steps: int = _MOST_STEPS,
-) -> tuple[Floats, bool, Covariance]:
-    """`maximise`, which may go on with an earlier ascent's covariance, and gives its own last.
-
-    It ends early if it has no hope of `to_beat`.
-    """
-    value, gradient = evaluate(position)
-    covariance = covariance_at(position) if covariance is None else covariance
+    (value, gradient), covariance = evaluate(position), covariance or Covariance()
+    if covariance.first is None:
+        covariance.renew(covariance_at(position))
     values = [-np.inf] * _PACE
     for n_steps in range(1, most_steps + 1):
         step = covariance @ gradient
         if step @ gradient < tolerance:
-            return position, True, covariance
+            return position, True
         if value + 3 * (value - values[-_PACE] + step @ gradient) < to_beat:
             break
         values.append(value)
-        step /= max(1, np.abs(step).max() / _LONGEST_STEP)
+        longest = _LONGEST_STEP
         for _ in range(_MOST_HALVINGS):
+            step /= max(1, np.abs(step).max() / longest)
             new_value, new_gradient = evaluate(position + step)
+            if np.isfinite(new_value):  # A step that overshoots shows where the guess is too wide.
+                covariance.learn(step, gradient - new_gradient)
             if new_value >= value:
                 break
-            step /= 2
+            longest, step = np.abs(step).max() / 2, covariance @ gradient
         else:
             break
-        fall = gradient - new_gradient
         position, value, gradient = position + step, new_value, new_gradient
         if renewal and n_steps % renewal == 0:
-            covariance = covariance_at(position)
-        else:
-            covariance.learn(step, fall)
-    return position, bool(gradient @ (covariance @ gradient) < _ROUGH_TOLERANCE), covariance
+            covariance.renew(covariance_at(position))
+    return position, bool(gradient @ (covariance @ gradient) < _ROUGH_TOLERANCE)

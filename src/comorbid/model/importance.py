@@ -5,6 +5,8 @@ exact gradient, and is right for values nearby. Its cost grows with the square o
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from copy import copy
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -59,6 +61,20 @@ class Importance:
         self._chances = careless.log_chances(structure, rows.codes)
         self._kept: dict[int, RowStates] = {}
         self.cost = 2e5 + float(n_states.sum() * self._joint.cost)
+
+    def among(self, rows: Rows, places: Ints) -> "Importance":
+        """For `rows`, which are its own at these rising `places`, with any states that it has."""
+        part, ends = copy(self), places.searchsorted([run.stop for run in self._runs])
+        part.rows, part._n_pairs, part._chances = rows, self._n_pairs[places], self._chances[places]
+        runs = {old: slice(*pair) for old, pair in enumerate(pairwise([0, *ends])) if np.ptp(pair)}
+        part._runs = list(runs.values())
+        part._kept = {
+            new: self._kept[old].take(places[run] - self._runs[old].start)
+            for new, (old, run) in enumerate(runs.items())
+            if old in self._kept
+        }
+        part.cost = self.cost * len(places) / len(self._n_pairs)
+        return part
 
     def likelihood(self, values: Values, with_gradient: bool = True) -> Likelihood:
         numbers, n_features = self._joint.numbers(values, self._centre), self.structure.n_features

@@ -41,6 +41,13 @@ class RowStates(NamedTuple):
             start - start[0], self.masks[entries], self.scores[entries], self.shares[entries]
         )
 
+    def take(self, rows: Ints) -> "RowStates":
+        """These rows' alone, in their order here."""
+        sizes = np.diff(self.start)
+        entries = np.isin(np.arange(len(sizes)), rows).repeat(sizes)
+        start = np.append(0, sizes[rows].cumsum())
+        return RowStates(start, self.masks[entries], self.scores[entries], self.shares[entries])
+
     @classmethod
     def of_patterns(cls, shares: Floats, least: float = 0.0) -> "RowStates":
         """From (rows, every pattern), with no traits, and without the shares of `least` or less."""

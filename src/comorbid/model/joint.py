@@ -53,7 +53,8 @@ class Joint:
         against[items.first_level] = higher[items.first_level] = 0
         higher = np.append(higher[1:], 0)
         is_used = np.append(items.is_cumulative.repeat(structure.n_levels), False)
-        if not (against * higher < 1)[is_used].all():
+        room = np.where(is_used, 1 - against * higher, 1)
+        if not (room > 0).all():
             raise OverflowError("thresholds have crossed")
         traits = slice(1 + structure.n_features, 1 + structure.n_latents)
         inverse = np.linalg.inv(correlation_root(values.mixing))
@@ -65,6 +66,8 @@ class Joint:
             with_whole_rows(effects[:, traits].T),
             against,
             higher,
+            room,
+            1 / room - 1,
             np.exp(cells.clip(-100, 100)),
             regressions[:, : self._width].copy(),
             with_whole_rows(regressions[:, traits].T),

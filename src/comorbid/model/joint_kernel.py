@@ -12,7 +12,7 @@ import numpy as np
 from comorbid.arrays import Bools, Codes, Floats, Ints
 from comorbid.model.traits import SPREAD
 from comorbid.numerics import simd
-from comorbid.numerics.jit import jit, jit_callee, jit_inline
+from comorbid.numerics.jit import jit, jit_borrower, jit_callee, jit_inline
 from comorbid.numerics.memory import aligned
 from comorbid.numerics.products import product
 from comorbid.numerics.simd import LANES, padded
@@ -21,6 +21,8 @@ BATCH = 136  # states. An odd number of vectors keeps the arrays' rows apart in 
 CURVE_REACH, CURVE_STEPS = 8, 32  # A shaped trait is tabulated so far out, and so finely.
 _LARGEST = 60.0  # predictor, so that a product of eight items' odds can't overflow
 _LEAST_CHANCE, _ITEMS_A_LOG = 1e-37, 8  # Their product can't underflow.
+# Columns of `Work.levels`: an answer's odds, the slope in their log, and the chance of reaching it.
+_ODDS, _SLOPE, _REACHES = 0, LANES, 2 * LANES
 
 
 class Items(NamedTuple):
@@ -47,6 +49,8 @@ class Numbers(NamedTuple):
     # (categories + 1,) the odds against each level or a higher one, where the predictor is zero
     against: Floats
     higher: Floats  # and the odds of a higher one
+    room: Floats  # 1 less the product of those two,
+    by_room: Floats  # and that product over it
     cell_odds: Floats  # from the links
     regressions: Floats  # (features, 1 + latents + covariates), on the independent scores
     trait_regressions: Floats  # (traits, features)
@@ -77,7 +81,10 @@ class Work(NamedTuple):
     further: Floats
     places: Ints
     scratch: Floats
-    levels: Floats  # (2 × categories, lanes): a block's odds, and its slopes in their logs
+    levels: Floats  # (categories, 3 × lanes), for a block
+    mass: Floats  # (1, batch) with which each state counts
+    weighted: Floats  # (padded width, batch): `design` or `regressors` times that
+    turned: Floats  # (2 × batch, padded width): both, transposed
 
 
 @jit_callee
@@ -99,14 +106,17 @@ def new_work(items: Items, numbers: Numbers) -> Work:
         aligned(n_further, BATCH),
         np.zeros(n_further, np.int64),
         aligned(max(n_traits, 1), BATCH),
-        aligned(2 * items.first_level[-1], LANES),
+        aligned(items.first_level[-1], 3 * LANES),
+        aligned(1, BATCH),
+        aligned(padded(width), BATCH),
+        aligned(2 * BATCH, padded(width)),
     )
     work.design[0].fill(1.0)
     work.regressors[0].fill(1.0)
     return work
 
 
-@jit_callee
+@jit_borrower
 def evaluate(items: Items, numbers: Numbers, work: Work, codes: Codes, x: Floats, n: int) -> int:
     """For the first `n` states, which are whole vectors. It gives the rows of `further` in use."""
     _fill_latents(items, numbers, work, x, n)
@@ -118,7 +128,7 @@ def evaluate(items: Items, numbers: Numbers, work: Work, codes: Codes, x: Floats
     return n_further
 
 
-@jit_callee
+@jit_borrower
 def pull(items: Items, numbers: Numbers, work: Work, n: int) -> None:
     product(work.pulls, numbers.trait_effects, work.residuals, items.first_predictor[-1], n, False)
 
@@ -158,7 +168,7 @@ def _fill_latents(items: Items, numbers: Numbers, work: Work, x: Floats, n: int)
                 simd.store(work.bends, at, s, simd.load(work.bends, at, s) * scale)
 
 
-@jit_callee
+@jit_borrower
 def _fill_prior(items: Items, numbers: Numbers, work: Work, x: Floats, n: int) -> None:
     n_traits, first_trait, log_joint = items.is_shaped.size, 1 + items.n_features, work.log_joint
     product(work.errors, numbers.inverse, work.scores, n_traits, n, False)
@@ -207,8 +217,7 @@ def _singles(items: Items, numbers: Numbers, work: Work, codes: Codes, n: int) -
                 simd.store(residuals, f, s, simd.spread(0.0))
             continue
         against, higher = numbers.against[level], numbers.higher[level]
-        room = 1 - against * higher
-        by_room = (1 - room) / room
+        room, by_room = numbers.room[level], numbers.by_room[level]
         for s in range(0, n, LANES):
             odds = _odds(simd.load(residuals, f, s))
             low, high = odds + against, 1.0 + odds * higher
@@ -241,104 +250,104 @@ def _block(
     """A cell's odds are the product of its answers' odds and its links'. A row with gaps fits
     several cells."""
     cells, members, levels, further = items.cells, items.members, work.levels, work.further
-    first, last, slopes = items.first_cell[block], items.first_cell[block + 1], len(levels) // 2
+    first, last = items.first_cell[block], items.first_cell[block + 1]
     n_members, at = 0, n_further - first
     while n_members < members.shape[1] and members[block, n_members] >= 0:
         n_members += 1
-    for cell in range(first, last):
-        fits = True
-        for i in range(n_members):
-            code = codes[members[block, i]]
-            fits &= code < 0 or cells[cell, i] == items.first_level[members[block, i]] + code
-        work.places[at + cell] = fits
+    fits = work.places[n_further : at + last]
+    fits.fill(1)
+    for i in range(n_members):
+        code, its = codes[members[block, i]], cells[first:last]
+        given = items.first_level[members[block, i]] + code
+        for cell in range(fits.size if code >= 0 else 0):
+            fits[cell] &= its[cell, i] == given
     # The cells come in runs, along which only the last member's answer changes.
     run = items.first_level[members[block, n_members - 1] + 1] - cells[first, n_members - 1]
     end, fastest = n_further, cells[first, n_members - 1]
     for s in range(0, n, LANES):
         for i in range(n_members):
             _fill_levels(items, numbers, work, members[block, i], s)
-        whole, given = simd.spread(1e-300), simd.spread(1e-300)
+        whole, fitting = simd.spread(1e-300), simd.spread(1e-300)
         for cell in range(first, last, run):
             others = simd.spread(1.0)
             for i in range(n_members - 1):
-                others = others * simd.load(levels, cells[cell, i], 0)
+                others = others * simd.load(levels, cells[np.uint64(cell), i], _ODDS)
             for j in range(run):
                 odds = (
                     others
                     * numbers.cell_odds[np.uint64(cell + j)]
-                    * simd.load(levels, fastest + j, 0)
+                    * simd.load(levels, fastest + j, _ODDS)
                 )
                 simd.store(further, at + cell + j, s, odds)
                 whole = whole + odds
                 if work.places[np.uint64(at + cell + j)]:
-                    given = given + odds
+                    fitting = fitting + odds
         if_not = -1.0 / whole
-        if_fits = if_not + 1.0 / given
-        simd.accumulate(work.log_joint, 0, s, simd.log(_LEAST_CHANCE - given * if_not))
+        if_fits = if_not + 1.0 / fitting
+        simd.accumulate(work.log_joint, 0, s, simd.log(_LEAST_CHANCE - fitting * if_not))
         for cell in range(first, last, run):
             total = simd.spread(0.0)
             for j in range(run):
                 scale = if_fits if work.places[np.uint64(at + cell + j)] else if_not
                 slope = simd.load(further, at + cell + j, s) * scale
                 simd.store(further, at + cell + j, s, slope)
-                simd.accumulate(levels, slopes + fastest + j, 0, slope)
+                simd.accumulate(levels, fastest + j, _SLOPE, slope)
                 total = total + slope
             for i in range(n_members - 1):
-                simd.accumulate(levels, slopes + cells[cell, i], 0, total)
+                simd.accumulate(levels, cells[np.uint64(cell), i], _SLOPE, total)
         end = at + last
         for i in range(n_members):
             end = _pass_on(items, numbers, work, members[block, i], s, end)
     if n_members == 1:
         return n_further
-    for cell in range(first, last):
-        work.places[at + cell] = items.first_level[-1] + 1 + cell
+    for cell in range(fits.size):
+        fits[cell] = items.first_level[-1] + 1 + first + cell
     return end
 
 
 @jit_inline
 def _fill_levels(items: Items, numbers: Numbers, work: Work, item: int, s: int) -> None:
-    first, f, levels = items.first_level[item], items.first_predictor[item], work.levels
-    odds, top = _odds(simd.load(work.residuals, f, s)), simd.spread(0.0)
+    first, last = np.uint64(items.first_level[item]), np.uint64(items.first_level[item + 1])
+    f, levels, one = items.first_predictor[item], work.levels, np.uint64(1)
+    for level in range(first, last):
+        simd.store(levels, level, _SLOPE, simd.spread(0.0))
+    if items.is_cumulative[item]:
+        odds, reaches = _odds(simd.load(work.residuals, f, s)), simd.spread(1.0)
+        for level in range(first + one, last):
+            share = 1.0 / (odds + numbers.against[level])
+            stops = share * (numbers.against[level] * numbers.room[level - one])
+            simd.store(levels, level - one, _ODDS, reaches * stops)
+            reaches = odds * share
+            simd.store(levels, level, _REACHES, reaches)
+        simd.store(levels, last - one, _ODDS, reaches)
+        return
     # A number that the latents all but fix has predictors in the hundreds.
-    for other in range(f, f if items.is_cumulative[item] else items.first_predictor[item + 1]):
-        top = simd.maximum(top, simd.load(work.residuals, other, s))
-    for level in range(first, items.first_level[item + 1]):
-        if items.is_cumulative[item]:
-            against, higher = numbers.against[level], numbers.higher[level]
-            chance = odds * (1 - against * higher) / ((odds + against) * (1.0 + odds * higher))
-        elif level > first:
-            chance = _odds(simd.load(work.residuals, f + level - first - 1, s) - top)
-        else:
-            chance = _odds(-top)
-        simd.store(levels, level, 0, chance)
-        simd.store(levels, len(levels) // 2 + level, 0, simd.spread(0.0))
+    top, n_predictors = simd.spread(0.0), items.first_predictor[item + 1] - f
+    for j in range(n_predictors):
+        top = simd.maximum(top, simd.load(work.residuals, f + j, s))
+    simd.store(levels, first, _ODDS, _odds(-top))
+    for j in range(n_predictors):
+        odds = _odds(simd.load(work.residuals, f + j, s) - top)
+        simd.store(levels, items.first_level[item] + 1 + j, _ODDS, odds)
 
 
 @jit_inline
 def _pass_on(items: Items, numbers: Numbers, work: Work, item: int, s: int, n_further: int) -> int:
     """From the slopes in an item's levels to those in its predictors and thresholds."""
-    first, last, f = (
-        items.first_level[item],
-        items.first_level[item + 1],
-        items.first_predictor[item],
-    )
-    levels, slopes = work.levels, len(work.levels) // 2
+    first, last = items.first_level[item], items.first_level[item + 1]
+    f, levels, total = items.first_predictor[item], work.levels, simd.spread(0.0)
     if not items.is_cumulative[item]:
         for level in range(first + 1, last):
-            simd.store(
-                work.residuals, f + level - first - 1, s, simd.load(levels, slopes + level, 0)
-            )
+            simd.store(work.residuals, f + level - first - 1, s, simd.load(levels, level, _SLOPE))
         return n_further
-    against, higher = numbers.against, numbers.higher
-    odds, total = _odds(simd.load(work.residuals, f, s)), simd.spread(0.0)
     for level in range(first + 1, last):
-        reaches = odds / (odds + against[level])
-        this = 1 / (1 - against[level] * higher[level]) - reaches
-        below = reaches + (1 / (1 - against[level - 1] * higher[level - 1]) - 1)
-        slope = simd.load(levels, slopes + level, 0) * this
-        slope = slope - simd.load(levels, slopes + level - 1, 0) * below
+        reaches = simd.load(levels, level, _REACHES)
+        this = 1.0 + numbers.by_room[np.uint64(level)] - reaches
+        below = reaches + numbers.by_room[np.uint64(level - 1)]
+        slope = simd.load(levels, level, _SLOPE) * this
+        slope = slope - simd.load(levels, level - 1, _SLOPE) * below
         simd.store(work.further, n_further, s, slope)
-        work.places[n_further], n_further, total = level, n_further + 1, total + slope
+        work.places[np.uint64(n_further)], n_further, total = level, n_further + 1, total + slope
     simd.store(work.residuals, f, s, total)
     return n_further
 
@@ -361,15 +370,26 @@ def sum_over_entries(
     The gradient is added to `gradients`, which has a row for each row, one for all, or none. With
     `careless.rivals` it counts each row by its chance of care, and the rest is as if it had care.
     """
-    start, masks, scores, given = states
-    work, n_rows, n_latents = (
-        new_work(items, numbers),
-        len(codes),
-        items.n_features + scores.shape[1],
-    )
-    by_row, shares, moments = np.zeros(n_rows), given.copy(), np.zeros((n_rows, 2, n_latents))
-    mass, turned = aligned(1, BATCH), aligned(2 * BATCH, padded(len(work.design)))
-    for row in range(n_rows):
+    n_rows, n_latents = len(codes), items.n_features + items.is_shaped.size
+    found = np.zeros(n_rows), states[3].copy(), np.zeros((n_rows, 2, n_latents))
+    people = codes, covariates, weights, rivals
+    _sum_rows(items, numbers, new_work(items, numbers), people, states, found, gradients)
+    return found
+
+
+@jit_borrower
+def _sum_rows(
+    items: Items,
+    numbers: Numbers,
+    work: Work,
+    people: tuple[Codes, Floats, Floats, Floats],
+    states: tuple[Ints, Ints, Floats, Floats],
+    found: tuple[Floats, Floats, Floats],
+    gradients: Floats,
+) -> None:
+    (codes, covariates, weights, rivals), (start, masks, scores, _) = people, states
+    (by_row, shares, moments), mass = found, work.mass
+    for row in range(len(codes)):
         first, last, n_further, weight = start[row], start[row + 1], -1, 1.0
         if weights.size:
             top, total = -np.inf, 0.0
@@ -378,21 +398,22 @@ def sum_over_entries(
                 n_further = evaluate(
                     items, numbers, work, codes[row], covariates[row], padded(size)
                 )
-                before = top
+                before, batch = top, shares[at : at + size]
                 for s in range(size):
-                    shares[at + s] += work.log_joint[0, s]
-                    top = max(top, shares[at + s])
-                mass.fill(0.0)
+                    batch[s] += work.log_joint[0, s]
+                    top = max(top, batch[s])
+                simd.store(mass, 0, padded(size) - LANES, simd.spread(0.0))
                 for s in range(size):
-                    mass[0, s] = simd.exp(shares[at + s] - top)
+                    mass[0, s] = simd.exp(batch[s] - top)
                 fading = np.exp(before - top)
                 total = total * fading + _add_moments(moments[row], fading, work.design, mass, size)
             by_row[row], weight = top + np.log(total), weights[row]
             if rivals.size:
                 weight /= 1 + np.exp(min(rivals[row] - by_row[row], 100.0))
-            for i in range(first, last):
-                shares[i] = simd.exp(max(shares[i] - by_row[row], -100.0))
-            for k in range(n_latents):
+            entries, whole = shares[first:last], by_row[row]
+            for i in range(entries.size):
+                entries[i] = simd.exp(max(entries[i] - whole, -100.0))
+            for k in range(moments.shape[2]):
                 moments[row, 0, k] /= total
                 moments[row, 1, k] /= total
         for at in range(first, last if len(gradients) else first, BATCH):
@@ -401,22 +422,22 @@ def sum_over_entries(
                 n_further = evaluate(
                     items, numbers, work, codes[row], covariates[row], padded(size)
                 )
-            mass.fill(0.0)
+            batch = shares[at : at + size]
+            simd.store(mass, 0, padded(size) - LANES, simd.spread(0.0))
             for s in range(size):
-                mass[0, s] = shares[at + s] * weight
+                mass[0, s] = batch[s] * weight
             gradient = gradients[min(row, len(gradients) - 1)]
-            _add_gradient(items, numbers, work, mass, turned, size, n_further, gradient)
-    return by_row, shares, moments
+            _add_gradient(items, numbers, work, size, n_further, gradient)
 
 
 @jit_inline
 def _load(work: Work, masks: Ints, scores: Floats, first: int, last: int) -> int:
     """A batch of entries, whose last is repeated to fill its vector. It gives their number."""
     size = min(last - first, BATCH)
-    for s in range(padded(size)):
-        entry = first + min(s, size - 1)
+    for s in range(np.uint64(padded(size))):
+        entry = np.uint64(first) + np.minimum(s, np.uint64(size - 1))
         work.masks[s] = masks[entry]
-        for t in range(scores.shape[1]):
+        for t in range(np.uint64(scores.shape[1])):
             work.scores[t, s] = scores[entry, t]
     return size
 
@@ -434,20 +455,18 @@ def _add_moments(moments: Floats, fading: float, design: Floats, mass: Floats, s
 
 
 @jit_inline
-def _dot(slopes: Floats, row: int, mass: Floats, size: int) -> float:
+def _dot(slopes: Floats, row: simd.Index, mass: Floats, size: int) -> float:
     total = simd.spread(0.0)
     for s in range(0, size, LANES):
         total = total + simd.load(slopes, row, s) * simd.load(mass, 0, s)
     return simd.total(total)
 
 
-@jit_callee
+@jit_borrower
 def _add_gradient(
     items: Items,
     numbers: Numbers,
     work: Work,
-    mass: Floats,
-    turned: Floats,
     size: int,
     n_further: int,
     gradient: Floats,
@@ -455,11 +474,15 @@ def _add_gradient(
     """It holds four matrices, with a row for each of `residuals`, `surprises`, `prior_pulls` and
     `errors`. The first has a column for each of `design`, and the rest for each of `regressors`.
     Then come the thresholds, the cells, the shapes and the spreads."""
+    mass, turned = work.mass, work.turned
     wide, n_traits, n_rows = turned.shape[1], items.is_shaped.size, len(work.errors)
-    for k in range(len(work.design)):
-        for s in range(size):
-            turned[s, k] = work.design[k, s] * mass[0, s]
-            turned[BATCH + s, k] = work.regressors[k, s] * mass[0, s]
+    for half, source in enumerate((work.design, work.regressors)):
+        for k in range(len(source)):
+            for s in range(0, size, LANES):
+                simd.store(work.weighted, k, s, simd.load(source, k, s) * simd.load(mass, 0, s))
+        for k in range(0, wide, LANES):
+            for s in range(0, size, LANES):
+                simd.transpose(work.weighted, k, s, turned[BATCH * half :])
     at = 0
     for part, slopes in enumerate((work.residuals, work.surprises, work.prior_pulls, work.errors)):
         target = gradient[at : at + len(slopes) * wide].reshape(len(slopes), wide)
@@ -468,10 +491,13 @@ def _add_gradient(
     for t in range(n_traits):  # the normal density's determinant
         place = at - (2 * n_rows - t) * wide + 1 + items.n_features + t
         gradient[place] += numbers.inverse[t, t] * _dot(work.design, 0, mass, size)
-    for i in range(n_further):
-        gradient[at + work.places[i]] += _dot(work.further, i, mass, size)
+    for i in range(np.uint64(n_further)):
+        gradient[np.uint64(at + work.places[i])] += _dot(work.further, i, mass, size)
     at += items.first_level[-1] + 1 + len(items.cells)
-    if items.is_shaped.any() or len(items.mixtures):
+    is_bent = len(items.mixtures) > 0
+    for t in range(n_traits):
+        is_bent |= items.is_shaped[t]
+    if is_bent:
         pull(items, numbers, work, padded(size))
     for t in range(n_traits):
         if not items.is_shaped[t]:

@@ -10,9 +10,7 @@ import numpy as np
 from scipy.special import chdtri, gammaln
 
 from comorbid.arrays import Floats
-from comorbid.data.answers import level_offsets
-from comorbid.model.logits import softmax
-from comorbid.model.rates import log_odds
+from comorbid.model.rates import unlinked_rates
 from comorbid.model.structure import Structure, Values
 from comorbid.model.traits import SPREAD, correlation_root, trait_values
 
@@ -25,8 +23,7 @@ _N_PROBES, _NUDGE = 48, 1e-3
 
 def sharpness(structure: Structure, values: Values) -> Floats:
     """(traits, traits): the precision of the normal scores for people whose answers say much."""
-    n_traits, n_levels = structure.n_traits, np.array(structure.n_levels)
-    if not n_traits:
+    if not (n_traits := structure.n_traits):
         return np.zeros((0, 0))
     nudged = _probes(n_traits) + _NUDGE * np.eye(1 + n_traits, n_traits, -1)[:, None]
     roots, points = correlation_root(values.mixing), nudged.reshape(-1, n_traits)
@@ -35,12 +32,10 @@ def sharpness(structure: Structure, values: Values) -> Floats:
         traits[trait] *= np.exp(abs(spread) / 2)  # as in the wider group
     weights = values.weights[0]
     halfway = weights[0] + weights[1:-n_traits].sum(axis=0) / 2
-    logits = log_odds(structure, halfway + traits.T @ weights[-n_traits:])
-    logits = logits.reshape(1 + n_traits, _N_PROBES, -1)
-    slopes = ((logits[1:] - logits[0]) / _NUDGE).swapaxes(0, 1)
-    pulls = slopes * softmax(logits[0], n_levels)[:, None]
-    means = np.add.reduceat(pulls, level_offsets(n_levels)[:-1], axis=2)
-    information = pulls @ slopes.swapaxes(1, 2) - means @ means.swapaxes(1, 2)
+    roots = np.sqrt(unlinked_rates(structure, halfway + traits.T @ weights[-n_traits:]))
+    roots = roots.reshape(1 + n_traits, _N_PROBES, -1)
+    slopes = ((roots[1:] - roots[0]) * (2 / _NUDGE)).swapaxes(0, 1)
+    information = slopes @ slopes.swapaxes(1, 2)
     return np.eye(n_traits) + np.average(information, 0, np.einsum("pii->p", information) + 1e-9)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from comorbid.arrays import Codes, Floats, Ints
 from comorbid.model.joint_kernel import BATCH, Items, Numbers, Work, evaluate, new_work, pull
 from comorbid.numerics import simd
-from comorbid.numerics.jit import jit, jit_callee, jit_inline
+from comorbid.numerics.jit import jit, jit_borrower, jit_callee, jit_inline
 from comorbid.numerics.products import product
 from comorbid.numerics.simd import LANES, padded
 
@@ -38,6 +38,8 @@ class _Row(NamedTuple):
     codes: Codes
     x: Floats
     offsets: Floats
+    vectors: Floats  # (4, traits), and
+    square: Floats  # (traits, traits), to work in
 
 
 class _Patterns(NamedTuple):
@@ -76,8 +78,13 @@ def draw_states(
         np.empty(most, np.bool_),
     )
     guess, axes = _covariance(root, n_traits), np.zeros(root.shape)
+    vectors, square = np.zeros((4, n_traits)), np.zeros((n_traits, n_traits))
+    turned = np.zeros(root.shape)
+    for t in range(n_traits):
+        for j in range(n_traits):
+            turned[j, t] = root[t, j]
     for row in range(n_rows):
-        here = _Row(items, numbers, work, codes[row], covariates[row], offsets)
+        here = _Row(items, numbers, work, codes[row], covariates[row], offsets, vectors, square)
         centre, skews, best, n_listed = np.zeros(n_traits), np.zeros(n_traits), 0, 1
         patterns.masks[0], patterns.logs[0] = usual, 0.0
         patterns.slopes[0].fill(0.0)
@@ -92,7 +99,7 @@ def draw_states(
         log_volume = 0.0
         if n_traits:
             _add_product(centre, guess, patterns.slopes[best], 1.0)
-            log_volume = _probe(here, patterns.masks[best], centre, root, axes, skews)
+            log_volume = _probe(here, patterns.masks[best], centre, (root, turned), axes, skews)
         lot, first = _hashed(codes[row]), start[row]
         lot, last, listed = _deal(patterns, n_listed, n_pairs[row], lot, log_weights, first)
         _fill_uniforms(scores[first:last], lot)
@@ -112,7 +119,7 @@ def draw_states(
     return start, masks[: start[-1]], scores[: start[-1]], log_weights[: start[-1]]
 
 
-@jit_callee
+@jit_borrower
 def _score_slopes(here: _Row, n: int) -> None:
     """Evaluate `n` states, and leave the slopes in their scores in `work.pulls`."""
     work = here.work
@@ -144,11 +151,16 @@ def _set_states(work: Work, mask: int, centre: Floats, n: int) -> None:
             simd.store(work.scores, t, s, simd.spread(centre[t]))
 
 
-@jit_callee
+@jit_borrower
 def _climb(here: _Row, mask: int, centre: Floats, guess: Floats) -> None:
-    work, n_traits = here.work, centre.size
-    direction, slope, before = np.zeros(n_traits), np.zeros(n_traits), np.zeros(n_traits)
-    newton, last_size = np.zeros(n_traits), np.inf
+    work, n_traits, last_size = here.work, centre.size, np.inf
+    here.vectors.fill(0.0)
+    direction, slope, before, newton = (
+        here.vectors[0],
+        here.vectors[1],
+        here.vectors[2],
+        here.vectors[3],
+    )
     for _ in range(_MOST_CLIMBS if n_traits else 0):
         _set_states(work, mask, centre, LANES)
         for t in range(n_traits):
@@ -219,29 +231,25 @@ def _walk(
     return n_listed, best
 
 
-@jit_callee
+@jit_borrower
 def _probe(
-    here: _Row, mask: int, centre: Floats, root: Floats, axes: Floats, skews: Floats
+    here: _Row, mask: int, centre: Floats, roots: tuple[Floats, Floats], axes: Floats, skews: Floats
 ) -> float:
     """Move `centre` to the posterior's mean, and set the `axes` of its covariance and their skews.
 
-    It gives the log of their determinant.
+    `roots` are the root and its transpose. It gives the log of the axes' determinant.
     """
-    work, n_traits = here.work, centre.size
+    work, n_traits, (root, turned) = here.work, centre.size, roots
     _set_states(work, mask, centre, 2 * n_traits + 1)
     for t in range(n_traits):
         for j in range(n_traits):
             work.scores[t, 2 * j] += _PROBE * root[t, j]
             work.scores[t, 2 * j + 1] -= _PROBE * root[t, j]
     _score_slopes(here, 2 * n_traits + 1)
-    slopes, turned = work.scratch, np.zeros(root.shape)  # along the columns of `root`
-    for t in range(n_traits):
-        for j in range(n_traits):
-            turned[j, t] = root[t, j]
+    slopes = work.scratch  # along the columns of `root`
     product(slopes, turned, work.pulls, n_traits, padded(2 * n_traits + 1), False)
 
-    lower, slope, middle = np.zeros((n_traits, n_traits)), np.zeros(n_traits), 2 * n_traits
-    variances = np.empty(n_traits)
+    lower, slope, variances, middle = here.square, here.vectors[0], here.vectors[1], 2 * n_traits
     for i in range(n_traits):  # Cholesky's factor of the precision
         diagonal = (slopes[i, 2 * i + 1] - slopes[i, 2 * i]) / (2 * _PROBE)
         pivot, least = diagonal, root[i, i] ** 2 / 2  # No posterior is much wider than the prior.
@@ -305,7 +313,7 @@ def _deal(
     return lot, last, listed
 
 
-@jit_callee
+@jit_borrower
 def _fill_uniforms(scores: Floats, lot: int) -> None:
     """On (−1, 1). Each trait's sizes are one from each of equal ranges, in random order."""
     n_pairs = len(scores) // 2
@@ -320,7 +328,7 @@ def _fill_uniforms(scores: Floats, lot: int) -> None:
             scores[2 * pair + 1, t] = -scores[2 * pair, t]
 
 
-@jit_callee
+@jit_borrower
 def _transform(
     work: Work, scores: Floats, log_weights: Floats, axes: Floats, skews: Floats
 ) -> None:
@@ -362,7 +370,7 @@ def _covariance(root: Floats, size: int) -> Floats:
     return covariance
 
 
-@jit_callee
+@jit_borrower
 def _add_product(target: Floats, matrix: Floats, vector: Floats, scale: float) -> None:
     for i in range(vector.size):
         total = 0.0

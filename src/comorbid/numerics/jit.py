@@ -73,6 +73,10 @@ def jit_callee(function: Function) -> Function:
     return register_jitable(fastmath=_FAST_MATH, forceinline=False, _nrt=True, **_ALWAYS)(function)
 
 
+def jit_borrower(function: Function) -> Function:
+    return register_jitable(fastmath=_FAST_MATH, forceinline=False, _nrt=False, **_ALWAYS)(function)
+
+
 def jit_inline(function: Function) -> Function:
     """For a callee that must dissolve into its caller's loop, with its sums as written.
 

@@ -7,10 +7,11 @@ from scipy import sparse
 
 from comorbid.arrays import Floats, Ints
 from comorbid.numerics import simd
-from comorbid.numerics.jit import jit_callee, jit_inline
+from comorbid.numerics.jit import jit_borrower, jit_inline
 from comorbid.numerics.simd import LANES
 
 ROWS = 4
+_IN_PAIRS = True
 
 
 class Entries(NamedTuple):
@@ -33,7 +34,7 @@ def add_entries(target: Floats, row: Ints, source: Floats, column: Ints, value: 
         target[np.uint64(row[i])] += value[i] * source[np.uint64(column[i])]
 
 
-@jit_callee
+@jit_borrower
 def add_sparse(target: Floats, row: Ints, source: Floats, column: Ints, value: Floats) -> None:
     """Likewise for a matrix."""
     for i in range(value.size):
@@ -42,7 +43,7 @@ def add_sparse(target: Floats, row: Ints, source: Floats, column: Ints, value: F
             simd.accumulate(target, to, s, simd.load(source, of, s) * factor)
 
 
-@jit_callee
+@jit_borrower
 def product(
     target: Floats, left: Floats, right: Floats, n_inner: int, width: int, adds: bool
 ) -> None:
@@ -52,7 +53,24 @@ def product(
     """
     for i in range(0, len(target), ROWS):
         top = np.uint64(i)
-        for s in range(0, width, LANES):
+        paired = width & -(2 * LANES) if _IN_PAIRS else 0
+        for s in range(0, paired, 2 * LANES):
+            a = b = c = d = e = f = g = h = simd.spread(0.0)
+            t = s + LANES
+            if adds:
+                a, b = simd.load(target, i, s), simd.load(target, i + 1, s)
+                c, d = simd.load(target, i + 2, s), simd.load(target, i + 3, s)
+                e, f = simd.load(target, i, t), simd.load(target, i + 1, t)
+                g, h = simd.load(target, i + 2, t), simd.load(target, i + 3, t)
+            for k in range(np.uint64(n_inner)):
+                column, other = simd.load(right, k, s), simd.load(right, k, t)
+                w, x = left[top, k], left[top + np.uint64(1), k]
+                y, z = left[top + np.uint64(2), k], left[top + np.uint64(3), k]
+                a, b, c, d = a + column * w, b + column * x, c + column * y, d + column * z
+                e, f, g, h = e + other * w, f + other * x, g + other * y, h + other * z
+            _store_rows(target, i, s, a, b, c, d)
+            _store_rows(target, i, t, e, f, g, h)
+        for s in range(paired, width, LANES):
             a = b = c = d = simd.spread(0.0)
             if adds:
                 a, b = simd.load(target, i, s), simd.load(target, i + 1, s)
@@ -63,13 +81,20 @@ def product(
                 b = b + column * left[top + np.uint64(1), k]
                 c = c + column * left[top + np.uint64(2), k]
                 d = d + column * left[top + np.uint64(3), k]
-            simd.store(target, i, s, a)
-            simd.store(target, i + 1, s, b)
-            simd.store(target, i + 2, s, c)
-            simd.store(target, i + 3, s, d)
+            _store_rows(target, i, s, a, b, c, d)
 
 
-@jit_callee
+@jit_inline
+def _store_rows(
+    target: Floats, i: int, s: int, a: simd.Vector, b: simd.Vector, c: simd.Vector, d: simd.Vector
+) -> None:
+    simd.store(target, i, s, a)
+    simd.store(target, i + 1, s, b)
+    simd.store(target, i + 2, s, c)
+    simd.store(target, i + 3, s, d)
+
+
+@jit_borrower
 def add_dots(target: Floats, left: Floats, right: Floats) -> None:
     """target += left @ right.T"""
     for i in range(len(left)):

@@ -11,7 +11,7 @@ from comorbid.data.answers import Rows, level_offsets
 from comorbid.model import careless
 from comorbid.model.lattice import sharpness
 from comorbid.model.prior import thin
-from comorbid.model.rates import log_odds
+from comorbid.model.rates import unlinked_rates
 from comorbid.model.states import GridStates, fits_a_grid, sampled_states
 from comorbid.model.structure import Structure, Values
 
@@ -34,8 +34,13 @@ class Block:
 
     def chances(self, logits: Floats, links: Floats) -> Floats:
         """(states, cells), from the logits of its own `categories`."""
-        cells = log_odds(self._alone, logits)[:, self.firsts + self.cells].sum(axis=2)
-        return softmax(cells + sum(links[places] for places in self._link_places), axis=1)
+        rates = unlinked_rates(self._alone, logits)
+        if not self._link_places:
+            return rates
+        odds = softmax(sum(links[places] for places in self._link_places))
+        for levels in (self.firsts + self.cells).T:
+            odds = odds * rates[:, levels]
+        return odds / odds.sum(axis=1, keepdims=True).clip(1e-300)
 
 
 class People(NamedTuple):

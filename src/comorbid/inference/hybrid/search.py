@@ -24,6 +24,7 @@ from comorbid.inference.structured.posterior import COARSE, FINE, ROUGH, SLACK, 
 from comorbid.inference.structured.rotation import rotated
 from comorbid.inference.structured.sketch import Sketch
 from comorbid.inference.structured.stated import given_traits, independent_items
+from comorbid.model.dip import dips
 from comorbid.model.parameters import Parameters
 from comorbid.model.structure import MOST_CELLS, Structure, Trait
 from comorbid.settings import MOST_SEARCHED
@@ -184,7 +185,9 @@ class Search(GreedySearch[Solution]):
         faults = self.criterion.faulty(best)
         if faults and self._try([self._mended(best)]):
             return
-        which, n_tried = faults or range(best.structure.n_latents), 1 if self._is_large else 2
+        # Whichever of several traits goes, the rest rotate to the same place.
+        n_tried = 1 if self._is_large or not best.n_features else 2
+        which = faults or range(best.structure.n_latents)
         few = moves.few_items(best)[: 1 if self._is_large else None] * self._finds_links
         self._try([*moves.drops(best, which, n_tried), *(moves.to_links(best, [k]) for k in few)])
 
@@ -245,6 +248,8 @@ class Search(GreedySearch[Solution]):
         before, criterion = self._best, self.criterion
         to_beat = (np.inf, 0, np.inf) if before is None else criterion.rank(before)
         rival = None if any(to_beat[:2]) else before
+        if rival:  # Its criterion moves a little with its states, which would let two take turns.
+            to_beat = 0, 0, min(to_beat[2], self._met.get(_sizes(rival), np.inf))
 
         def fitted(sketches: Iterable[Sketch]) -> list[Solution]:
             allowed = (s for s in sketches if len(s.latents) <= MOST_SEARCHED)
@@ -259,7 +264,8 @@ class Search(GreedySearch[Solution]):
         if rival and fits:  # The best may have lost only by its faulty latents.
             close = min(fits, key=criterion.of)
             if ranks[fits.index(close)][1] and criterion.of(close) < to_beat[2]:
-                mended = fitted([self._mended(close)])
+                sketch = self._mended(close)
+                mended = fitted([sketch] * (sketch.structure != rival.structure))
                 fits, ranks = fits + mended, ranks + list(map(criterion.rank, mended))
         for found, rank in zip(fits, ranks, strict=True):
             if not any(rank[:2]):
@@ -282,6 +288,8 @@ class Search(GreedySearch[Solution]):
                 bar = self.criterion.of(rival) - self.criterion.price(structure, rival.rows)
             found = sketches[index].fit(self.fitter, ROUGH, bar, COARSE)
             work = found.posterior.work
+            if structure.mixtures and dips(structure, found.values).max() == 1:  # It has one peak.
+                return found, work
             is_new = self._best is None or _sizes(found) != _sizes(self._best)
             if is_new and found.bic < bar + SLACK and (turned := rotated(Sketch.of(found))):
                 found = turned.fit(self.fitter, ROUGH, bar, COARSE)

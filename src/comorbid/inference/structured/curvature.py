@@ -65,11 +65,13 @@ class Curvature:
         group, within = np.empty((2, len(optimum.position)), np.int64)
         for number, places in enumerate(self._groups):
             group[places], within[places] = number, np.arange(len(places))
+        # With few people for each parameter, some directions get hardly any from the scores.
+        damping = max(_DAMPING, max(map(len, self._groups)) / rows.n_people)
         known = optimum.parameters, optimum.weights, design.T[kept], people, rows.answered
         for items, matrices in item_information(*known):
             for places, matrix in zip(items, matrices, strict=True):
                 at = within[places]
-                self._blocks[group[places[0]]][at[:, None], at] += _DAMPING * matrix
+                self._blocks[group[places[0]]][at[:, None], at] += damping * matrix
         return self
 
     @unlocked_property

@@ -33,6 +33,7 @@ SLACK = 60.0  # of BIC. The count of parameters can fall this far as the effects
 _MOST_ROUNDS, _LATTICE_SETTLED = 12, 0.5  # the change in a log precision that needs no new lattice
 _TETHER, _STEPS_A_ROUND = 0.15, 4  # See `tethered_ascent`.
 _FIRST_TOLERANCE = 4.0
+_HOPE = 2  # times a round's gain, which is the most that it and all later ones are taken to make
 _FULL_PRECISION_COST, _MOST_LOOSENED = 2e6, 15  # Costlier models differ by more from their rivals.
 _SAMPLING_NOISE = 0.1  # in a tolerance: for each parameter, over the states a person
 _LEAST_NOISE = 1.5  # in log-likelihood. A sampled total is never surer than this.
@@ -56,10 +57,11 @@ class Fitter:
         map_: Map = map,
     ) -> None:
         self.rows, self.variance, self.tick, self.map = rows, variance, tick, map_
-        self.sample = rows  # that stands for them in a curvature
+        # The rows that stand for them in a curvature, and their places.
+        self.sample, self.sampled = rows, np.arange(len(rows.counts))
         if len(rows.counts) > _ROWS_FOR_CURVATURE:
-            kept, weights = thin(rows.weights, _ROWS_FOR_CURVATURE)
-            self.sample = replace(rows.take(kept), survey_weights=weights)
+            self.sampled, weights = thin(rows.weights, _ROWS_FOR_CURVATURE)
+            self.sample = replace(rows.take(self.sampled), survey_weights=weights)
         self._cells: dict[object, Cells] = {}
 
     def integrator(
@@ -128,25 +130,40 @@ class Fitter:
             here = posterior.at(position)
             behind = here.bic - rival - SLACK
             to_beat = here.log_density + self.rows.design_effect * behind / 2
-        covariance = curvature = None
+        covariance, curvature, last_start = newton.Covariance(), None, -np.inf
         for turn in range(_MOST_ROUNDS):
             if grid := posterior.grid:
                 # A start's lattice may not suit the mode, so the first ascent is rough.
                 is_first = bool(structure.traits) and not turn
-                limits = _RENEWAL, max(tolerance, _FIRST_TOLERANCE * is_first), to_beat
-                position, ended, covariance = newton.ascend(
-                    posterior.evaluate, posterior.steering, position, covariance, *limits
+                position, ended = newton.maximise(
+                    posterior.evaluate,
+                    posterior.steering,
+                    position,
+                    _RENEWAL,
+                    max(tolerance, _FIRST_TOLERANCE * is_first),
+                    covariance=covariance,
+                    to_beat=to_beat,
                 )
                 change = sharpness(structure, parameters.values(position))
                 change = np.linalg.eigvals(np.linalg.solve(change, grid.states.precision)).real
                 is_settled = np.abs(np.log(change)).max(initial=0) < _LATTICE_SETTLED
-                is_done = not ended or (is_settled and not is_first)
+                is_done, last_start = not ended or (is_settled and not is_first), -np.inf
             else:
+                # An ascent also fits the noise of its states, which only new ones show.
                 before = posterior.at(position)
-                curvature = curvature or posterior.curvature(position).damped(before)
-                position = posterior.tethered_ascent(position, curvature, max(tolerance, noise))
+                if before.log_density < last_start + noise / 2:
+                    break
+                last_start = before.log_density
+                if curvature is None:
+                    curvature = posterior.curvature(position).damped(before)
+                    covariance.renew(curvature.inverse / (1 + _TETHER))
+                position = posterior.tethered_ascent(
+                    position, curvature, covariance, max(tolerance, noise)
+                )
                 gain = posterior.at(position).log_density - before.log_density
-                is_done = gain < max(tolerance, noise) or before.log_density + 4 * gain < to_beat
+                is_done = (
+                    gain < max(tolerance, noise) or before.log_density + _HOPE * gain < to_beat
+                )
                 curvature = curvature if gain < parameters.size / 5 else None
             if is_done or turn + 1 == _MOST_ROUNDS:
                 break
@@ -188,7 +205,9 @@ class Posterior:
             return -np.inf, np.zeros(len(position))
         return here.log_density, here.gradient
 
-    def tethered_ascent(self, start: Floats, curvature: Curvature, tolerance: float) -> Floats:
+    def tethered_ascent(
+        self, start: Floats, curvature: Curvature, covariance: newton.Covariance, tolerance: float
+    ) -> Floats:
         """A few steps on sampled states. Far from where they were drawn those flatter some values,
         and a free ascent would seek these out. So a share of the curvature pulls it back."""
 
@@ -197,9 +216,14 @@ class Posterior:
             pull = _TETHER * (curvature.matrix @ (position - start))
             return log_density - float(pull @ (position - start)) / 2, gradient - pull
 
-        covariance = newton.Covariance(curvature.inverse / (1 + _TETHER))
-        return newton.ascend(
-            tethered, self.steering, start, covariance, 0, tolerance, -np.inf, _STEPS_A_ROUND
+        return newton.maximise(
+            tethered,
+            self.steering,
+            start,
+            0,
+            tolerance,
+            covariance=covariance,
+            most_steps=_STEPS_A_ROUND,
         )[0]
 
     def scores(self, position: Floats, rows: Rows) -> Iterator[Floats]:
@@ -207,6 +231,10 @@ class Posterior:
         values, integrator = self.parameters.values(position), self.integrator
         if rows is not self.fitter.rows and self.grid:
             integrator = self.fitter.grid(self.grid.states, rows)
+        elif rows is self.fitter.sample is not self.fitter.rows and isinstance(
+            integrator, Importance
+        ):
+            integrator = integrator.among(rows, self.fitter.sampled)
         elif rows is not self.fitter.rows:
             integrator = self.fitter.integrator(self.parameters.structure, values, COARSE, rows)
         states = integrator.likely_states(values, _LEAST_SHARE / np.sqrt(rows.counts))
@@ -218,9 +246,9 @@ class Posterior:
         """A quick guess at the posterior's."""
         return Curvature(self.parameters, position, self.scores(position, self.fitter.sample))
 
-    def steering(self, position: Floats) -> newton.Covariance:
+    def steering(self, position: Floats) -> Matrix:
         """For Newton's steps."""
-        return newton.Covariance(self.curvature(position).damped(self.at(position)).inverse)
+        return self.curvature(position).damped(self.at(position)).inverse
 
 
 @dataclass(frozen=True, eq=False)
