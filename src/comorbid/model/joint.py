@@ -12,7 +12,14 @@ from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Rows, level_offsets
 from comorbid.model.careless import log_chances, odds_scores
 from comorbid.model.integrator import RowStates
-from comorbid.model.joint_kernel import CURVE_REACH, CURVE_STEPS, Items, Numbers, sum_over_entries
+from comorbid.model.joint_kernel import (
+    CURVE_REACH,
+    CURVE_STEPS,
+    WIDEST,
+    Items,
+    Numbers,
+    sum_over_entries,
+)
 from comorbid.model.structure import Structure, Values
 from comorbid.model.traits import NUDGE, SPREAD, by_mixing, correlation_root, shaped
 from comorbid.numerics.bits import to_bits
@@ -68,7 +75,7 @@ class Joint:
             higher,
             room,
             1 / room - 1,
-            np.exp(cells.clip(-100, 100)),
+            np.exp(cells.clip(-WIDEST, WIDEST)),
             regressions[:, : self._width].copy(),
             with_whole_rows(regressions[:, traits].T),
             with_whole_rows(inverse),

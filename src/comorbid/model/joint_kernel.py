@@ -20,6 +20,7 @@ from comorbid.numerics.simd import LANES, padded
 BATCH = 136  # states. An odd number of vectors keeps the arrays' rows apart in the cache.
 CURVE_REACH, CURVE_STEPS = 8, 32  # A shaped trait is tabulated so far out, and so finely.
 _LARGEST = 60.0  # predictor, so that a product of eight items' odds can't overflow
+WIDEST = 300.0  # in a block's log odds. A link between two numbers can make up for nearly as much.
 _LEAST_CHANCE, _ITEMS_A_LOG = 1e-37, 8  # Their product can't underflow.
 # Columns of `Work.levels`: an answer's odds, the slope in their log, and the chance of reaching it.
 _ODDS, _SLOPE, _REACHES = 0, LANES, 2 * LANES
@@ -325,9 +326,9 @@ def _fill_levels(items: Items, numbers: Numbers, work: Work, item: int, s: int) 
     top, n_predictors = simd.spread(0.0), items.first_predictor[item + 1] - f
     for j in range(n_predictors):
         top = simd.maximum(top, simd.load(work.residuals, f + j, s))
-    simd.store(levels, first, _ODDS, _odds(-top))
+    simd.store(levels, first, _ODDS, simd.exp(simd.maximum(-top, -WIDEST)))
     for j in range(n_predictors):
-        odds = _odds(simd.load(work.residuals, f + j, s) - top)
+        odds = simd.exp(simd.maximum(simd.load(work.residuals, f + j, s) - top, -WIDEST))
         simd.store(levels, items.first_level[item] + 1 + j, _ODDS, odds)
 
 

@@ -13,7 +13,7 @@ from comorbid.numerics.jit import jit
 from comorbid.numerics.simd import exp_in_place
 
 _NUDGE = 1e-4
-_LEAST_LOGIT, _LEAST_RATE = -70.0, 1e-15
+_LEAST_LOGIT, _LEAST_RATE = -300.0, 1e-15
 _ONE = np.uint64(1)  # An unsigned index needs no test for a negative one.
 
 

@@ -10,10 +10,10 @@ from comorbid.inference.correlated.selection import LARGE_A_HOLDER, LEAST_HOLDER
 from comorbid.inference.optimum import Optimum
 from comorbid.inference.orient import answer_rates
 from comorbid.inference.structured.nature import (
-    LEAST_FOR_A_CATEGORY,
     LEAST_LEAD,
     OWN_SHARE,
     beside_traits,
+    can_show_a_category,
     own_effects,
 )
 from comorbid.inference.structured.sketch import Sketch
@@ -86,7 +86,8 @@ class Criterion(NamedTuple):
         sketch = Sketch.of(model)
         sizes = sketch.sizes()
         is_own = own_effects(sketch, model.wald, rows, 0) > 0
-        is_own |= sizes >= _LARGE_EFFECT * np.sort(sizes, axis=1)[:, -2:][:, :1]
+        second = np.sort(sizes, axis=1)[:, -2:][:, :1]
+        is_own |= sizes >= _LARGE_EFFECT * second
         least = np.full(structure.n_latents, LEAST_ITEMS)
         least[n_features:] -= self.settings.n_traits is not None
         root = correlation_root(model.values.mixing)
@@ -100,7 +101,8 @@ class Criterion(NamedTuple):
         is_no_group |= is_step
         for k in beside_traits(sketch):
             is_no_group[k] |= model.entropy[k] < _LEAST_ENTROPY
-            is_no_group[k] |= np.sum(sizes[k] > OWN_SHARE * sizes[k].max()) < LEAST_FOR_A_CATEGORY
+            items = np.flatnonzero(sizes[k] >= OWN_SHARE * second[k]).tolist()
+            is_no_group[k] |= not can_show_a_category(structure, items)
         for k in range(n_features):
             is_no_group[k] |= _is_among_the_unasked(model, k, sizes[k], self.up)
         is_faulty = (is_own.sum(axis=1) < least) | np.append(is_no_group, is_twin)

@@ -108,8 +108,9 @@ def general_traits(solution: Solution) -> Iterator[Sketch]:
 
 def to_traits(solution: Solution) -> Iterator[Sketch]:
     sketch = Sketch.of(solution)
+    beside = beside_traits(sketch)  # Those have rivals of their own.
     for k in set(range(solution.n_features)) - set(dict(solution.structure.mixtures)):
-        yield sketch.as_trait(k, Trait())
+        yield from [sketch.as_trait(k, Trait())] * (k not in beside)
         twins = [t for t in twins_of(sketch.sizes()[: solution.n_features], k) if t > k]
         if twins and solution.structure.moves is None:
             yield sketch.as_trait(k, Trait()).dropped(*(t - 1 for t in twins))

@@ -19,7 +19,7 @@ from comorbid.inference.hybrid.criterion import CLOSE, Criterion, has_outliers, 
 from comorbid.inference.optimum import Optimum
 from comorbid.inference.search import GreedySearch, Move
 from comorbid.inference.structured.leftovers import Leftovers
-from comorbid.inference.structured.nature import own_effects
+from comorbid.inference.structured.nature import beside_traits, own_effects, trait_rivals
 from comorbid.inference.structured.posterior import COARSE, FINE, ROUGH, SLACK, Fitter, Solution
 from comorbid.inference.structured.rotation import rotated
 from comorbid.inference.structured.sketch import Sketch
@@ -220,10 +220,13 @@ class Search(GreedySearch[Solution]):
             tried.append(sketch.structure)
 
     def _convert(self) -> None:
-        """Where whole fits are cheap, they see what a latent's own items don't."""
-        best = self.best
+        """A feature that shares a trait's items meets the verdict's rivals. Where whole fits are
+        cheap, every latent is tried as the other kind, as its own items may not show it."""
+        best, sketch = self.best, Sketch.of(self.best)
+        tried = [one for k in sorted(beside_traits(sketch)) for one in trait_rivals(sketch, k)]
         if not self._is_large:
-            self._try([*moves.to_traits(best), *moves.to_features(best)])
+            tried += [*moves.to_traits(best), *moves.to_features(best)]
+        self._try(tried)
 
     def _reshape(self) -> None:
         if self._finds_shapes and not self._is_large:

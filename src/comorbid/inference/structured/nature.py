@@ -3,7 +3,7 @@
 Each feature is set against those rivals on its own items and on those of its nearest latents.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from comorbid.inference.structured.posterior import COARSE, Fitter, Solution
 from comorbid.inference.structured.sketch import MILD_SHAPE, Sketch
 from comorbid.inference.threads import Map
 from comorbid.model.dip import REAL_DIP, dips
-from comorbid.model.structure import Trait
+from comorbid.model.structure import Structure, Trait
 
 CATEGORY, CONTINUUM, LINKED, UNCLEAR = "category", "continuum", "linked items", "unclear"
 OWN_SHARE = 0.3  # A latent's own items have this share of its second largest effect, or more.
@@ -63,6 +63,23 @@ def own_effects(sketch: Sketch, wald: Floats, rows: Rows, share: float = OWN_SHA
     return sizes * (sizes >= share * np.sort(sizes, axis=1)[:, -2:][:, :1])
 
 
+def can_show_a_category(structure: Structure, items: Collection[int]) -> bool:
+    """Each number says as much as several answers, so three of those will do."""
+    is_measured = set(items) <= set(dict(structure.measured))
+    return len(items) >= LEAST_FOR_A_CATEGORY - is_measured
+
+
+def trait_rivals(sketch: Sketch, feature: int) -> list[Sketch]:
+    """For one that shares its items with traits: those take a shape, or another trait its place."""
+    merged = sketch.dropped(feature)
+    first = merged.structure.n_features
+    sizes = np.vstack([merged.sizes()[first:], sketch.sizes()[feature]])
+    for k in first + np.array(twins_of(sizes, len(sizes) - 1), int):
+        shaped = merged.structure.traits[k - first]._replace(shaped=True)
+        merged = merged.replaced(k, trait=shaped, shape=MILD_SHAPE)
+    return [merged] + [sketch.as_trait(feature, Trait())] * (feature not in sketch.structure.tied)
+
+
 def judge_among_codes(
     sketch: Sketch, wald: Floats, rows: Rows, has: Floats, variance: float | None, map_: Map
 ) -> list[Finding]:
@@ -99,7 +116,7 @@ def judge_chosen(
     doubtful = [
         k
         for k in doubtful
-        if len(findings[k].items) >= LEAST_FOR_A_CATEGORY
+        if can_show_a_category(sketch.base, findings[k].items)
         and findings[k].gate is None
         and not findings[k].beside_trait
     ]
@@ -148,7 +165,7 @@ def judge_natures(
         k
         for k in features
         if found[k].nature in (CONTINUUM, UNCLEAR)
-        and len(found[k].items) >= LEAST_FOR_A_CATEGORY
+        and can_show_a_category(sketch.base, found[k].items)
         and not found[k].beside_trait
     ]
     rival_contests = list(dict.fromkeys(contests[keys[k]] for k in doubtful))
@@ -250,6 +267,7 @@ class _Contest:
         most_rows: int = MOST_ROWS,
     ) -> None:
         self._effects, self._latents, self._items = effects, latents, items
+        self._whole = sketch.base
         sample = thinned(rows.on_items(items), most_rows, np.random.default_rng(0))
         self._fitter = Fitter(sample, variance)
         others = set(range(len(effects))) - set(latents)
@@ -292,7 +310,11 @@ class _Contest:
         if is_same and (_is_clear(-found.lead, found.error) or saves_enough):
             return found._replace(nature=CONTINUUM)
         is_best = not (found.trait_gain > 0 or found.link_gain > 0)
-        if is_best and len(items) >= LEAST_FOR_A_CATEGORY and _is_clear(found.lead, found.error):
+        if (
+            is_best
+            and can_show_a_category(self._whole, items)
+            and _is_clear(found.lead, found.error)
+        ):
             return found._replace(nature=CATEGORY)
         return found
 
@@ -302,19 +324,13 @@ class _Contest:
         return _lead(self._base, self._fit(trait))
 
     def _judge_mixture(self, own: int, items: tuple[int, ...]) -> Finding:
-        """Without the feature, its traits may take a shape, or another trait its place."""
-        base, merged = self._base, self._sketch.dropped(own)
-        first = merged.structure.n_features
-        sizes = np.vstack([merged.sizes()[first:], self._sketch.sizes()[own]])
-        for k in first + np.array(twins_of(sizes, len(sizes) - 1), int):
-            shaped = merged.structure.traits[k - first]._replace(shaped=True)
-            merged = merged.replaced(k, trait=shaped, shape=MILD_SHAPE)
-        rivals = [merged] + [self._sketch.as_trait(own, Trait())] * (own not in base.structure.tied)
-        trait = min(map(self._fit, rivals), key=_bic)
+        base, trait = self._base, min(map(self._fit, trait_rivals(self._sketch, own)), key=_bic)
         lead, error = _lead(base, trait)
         dip = float(dips(base.structure, base.values)[own])
         is_category = (
-            len(items) >= LEAST_FOR_A_CATEGORY and _is_clear(lead, error) and trait.bic > base.bic
+            can_show_a_category(self._whole, items)
+            and _is_clear(lead, error)
+            and trait.bic > base.bic
         )
         nature = CONTINUUM if dip > REAL_DIP else CATEGORY if is_category else UNCLEAR
         gain = base.bic - trait.bic
