@@ -224,7 +224,7 @@ def _items(structure: Structure) -> Items:
     first_level = level_offsets(n_levels)
     is_cumulative = (n_levels == 2) | structure.is_graded[first_level[:-1]]
     alone = [block[0] for block in structure.blocks if not block[1:]]
-    blocks = structure.linked_blocks + [(d,) for d in alone if not is_cumulative[d]]
+    blocks = structure.linked_blocks
     most = max(map(len, blocks), default=1)
     cells = [
         [*cell, *[-1] * (most - len(block))]
@@ -236,6 +236,7 @@ def _items(structure: Structure) -> Items:
         level_offsets(np.where(is_cumulative, 1, n_levels - 1)),
         is_cumulative,
         np.array([d for d in alone if is_cumulative[d]], np.int64),
+        np.array([d for d in alone if not is_cumulative[d]], np.int64),
         np.array([[*b, *[-1] * (most - len(b))] for b in blocks], np.int64).reshape(-1, most),
         level_offsets(np.array([n_levels[list(block)].prod() for block in blocks], np.int64)),
         np.array(cells, np.int64).reshape(-1, most),

@@ -27,12 +27,13 @@ _ODDS, _SLOPE, _REACHES = 0, LANES, 2 * LANES
 
 
 class Items(NamedTuple):
-    """What a structure fixes. Single graded and yes-or-no items have a faster way than blocks."""
+    """What a structure fixes. Single items have faster ways than blocks of linked ones."""
 
     first_level: Ints  # (items + 1,) on the category axis
     first_predictor: Ints  # (items + 1,)
     is_cumulative: Bools  # It is graded, or has two levels.
-    singles: Ints
+    singles: Ints  # such items as are not linked,
+    nominals: Ints  # and the others that are not
     members: Ints  # (blocks, most items), filled up with −1
     first_cell: Ints  # (blocks + 1,)
     cells: Ints  # (cells, most items): each member's answer, on the category axis
@@ -124,6 +125,8 @@ def evaluate(items: Items, numbers: Numbers, work: Work, codes: Codes, x: Floats
     _fill_prior(items, numbers, work, x, n)
     product(work.residuals, numbers.effects, work.design, len(work.design), n, False)
     n_further = _singles(items, numbers, work, codes, n)
+    for item in items.nominals:
+        _nominal(items, work, item, codes[item], n)
     for block in range(len(items.members)):
         n_further = _block(items, numbers, work, codes, n, block, n_further)
     return n_further
@@ -245,6 +248,42 @@ def _take_logs(log_joint: Floats, chances: Floats, n: int) -> None:
 
 
 @jit_inline
+def _nominal(items: Items, work: Work, item: int, code: int, n: int) -> None:
+    first, last, residuals = (
+        items.first_predictor[item],
+        items.first_predictor[item + 1],
+        work.residuals,
+    )
+    for s in range(0, n, LANES):
+        if code < 0:
+            for f in range(first, last):
+                simd.store(residuals, f, s, simd.spread(0.0))
+            continue
+        top = _top(residuals, first, last, s)
+        whole = simd.exp(-top)
+        given = simd.load(residuals, first + code - 1, s) - top if code else -top
+        for f in range(first, last):
+            odds = simd.exp(simd.maximum(simd.load(residuals, f, s) - top, -WIDEST))
+            simd.store(residuals, f, s, odds)
+            whole = whole + odds
+        simd.accumulate(work.log_joint, 0, s, given - simd.log(whole))
+        by_odds = -1.0 / whole
+        for f in range(first, last):
+            simd.store(residuals, f, s, simd.load(residuals, f, s) * by_odds)
+        if code:
+            simd.accumulate(residuals, first + code - 1, s, simd.spread(1.0))
+
+
+@jit_inline
+def _top(predictors: Floats, first: int, last: int, s: int) -> simd.Vector:
+    """The largest logit. A number that the latents all but fix has some in the hundreds."""
+    top = simd.spread(0.0)
+    for f in range(first, last):
+        top = simd.maximum(top, simd.load(predictors, f, s))
+    return top
+
+
+@jit_inline
 def _block(
     items: Items, numbers: Numbers, work: Work, codes: Codes, n: int, block: int, n_further: int
 ) -> int:
@@ -299,8 +338,6 @@ def _block(
         end = at + last
         for i in range(n_members):
             end = _pass_on(items, numbers, work, members[block, i], s, end)
-    if n_members == 1:
-        return n_further
     for cell in range(fits.size):
         fits[cell] = items.first_level[-1] + 1 + first + cell
     return end
@@ -322,10 +359,8 @@ def _fill_levels(items: Items, numbers: Numbers, work: Work, item: int, s: int) 
             simd.store(levels, level, _REACHES, reaches)
         simd.store(levels, last - one, _ODDS, reaches)
         return
-    # A number that the latents all but fix has predictors in the hundreds.
-    top, n_predictors = simd.spread(0.0), items.first_predictor[item + 1] - f
-    for j in range(n_predictors):
-        top = simd.maximum(top, simd.load(work.residuals, f + j, s))
+    n_predictors = items.first_predictor[item + 1] - f
+    top = _top(work.residuals, f, f + n_predictors, s)
     simd.store(levels, first, _ODDS, simd.exp(simd.maximum(-top, -WIDEST)))
     for j in range(n_predictors):
         odds = simd.exp(simd.maximum(simd.load(work.residuals, f + j, s) - top, -WIDEST))

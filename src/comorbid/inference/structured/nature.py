@@ -329,7 +329,7 @@ class _Contest:
         dip = float(dips(base.structure, base.values)[own])
         is_category = (
             can_show_a_category(self._whole, items)
-            and _is_clear(lead, error)
+            and _is_clear(lead, error, LEAST_Z_BESIDE_TRAIT)
             and trait.bic > base.bic
         )
         nature = CONTINUUM if dip > REAL_DIP else CATEGORY if is_category else UNCLEAR
