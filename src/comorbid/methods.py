@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Method(NamedTuple):
-    module: str  # has its `init` and `step`
+    module: str  # has the `init` of `driver.chain_of`
     iterations: int  # of each chain by default; the least, for one that runs until converged
     # Its chains are searches, and one solution is then sampled until converged. Only such a
     # method takes ordered items, a fixed number of features, a stated model or a study.

@@ -7,20 +7,18 @@ import pytest
 
 from benchmarks.designs import Design
 from comorbid.data.answers import distinct_rows
-from comorbid.ibp import laplace, variational
 from comorbid.inference.chain import Monitor, keeps_draw
-from comorbid.inference.driver import drive
+from comorbid.inference.driver import chain_of, drive
 from comorbid.model.features import MAX_FEATURES
 from comorbid.model.logits import sum_by_item
 from comorbid.settings import Settings
 
-METHODS = {"laplace": laplace, "variational": variational}
-both = pytest.mark.parametrize("method", METHODS)
+both = pytest.mark.parametrize("method", ["laplace", "variational"])
 
 
 def run(method, rows, monitor=None, **options):
-    settings = Settings(method, **options)
-    return drive(METHODS[method], rows, settings, np.random.default_rng(0), monitor or Monitor())
+    settings, rng = Settings(method, **options), np.random.default_rng(0)
+    return drive(chain_of(rows, settings, rng), rng, monitor or Monitor())
 
 
 class Recorder(Monitor):

@@ -1,19 +1,18 @@
 """The driver, on a toy search whose number of steps nobody knows beforehand."""
 
-from types import SimpleNamespace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from comorbid.inference.chain import Chain, Monitor
 from comorbid.inference.driver import drive
-from comorbid.settings import Settings
 
 
 class Walk:
     done = 0
 
-    def __init__(self, rows, settings, rng, snapshot, tick):
+    def __init__(self, rng, snapshot, tick):
         self.path = [rng.random()] if snapshot is None else list(snapshot["path"])
         self.tick = tick
 
@@ -21,7 +20,7 @@ class Walk:
     def finished(self):
         return self.path[-1] > 5
 
-    def step(self, rng):
+    def advance(self, rng):
         self.tick()
         self.path.append(self.path[-1] + rng.random())
 
@@ -51,10 +50,8 @@ class Recorder(Monitor):
 
 
 def walk(monitor):
-    method = SimpleNamespace(init=Walk, step=Walk.step)
-    return list(
-        drive(method, None, Settings("correlated"), np.random.default_rng(0), monitor).trace["path"]
-    )
+    rng = np.random.default_rng(0)
+    return list(drive(partial(Walk, rng), rng, monitor).trace["path"])
 
 
 def test_a_run_ends_when_it_says_so_and_resumes_from_any_step():

@@ -21,7 +21,7 @@ from comorbid.data.study import Study
 from comorbid.errors import InputError
 from comorbid.ibp.combine import combine
 from comorbid.inference.chain import Chain, Monitor, Relay
-from comorbid.inference.driver import method_named, steps
+from comorbid.inference.driver import chain_of, steps
 from comorbid.inference.hybrid.beginning import search_settings
 from comorbid.inference.threads import Steps, Threads, in_turns, run_to_end, threads
 from comorbid.settings import Settings
@@ -159,7 +159,7 @@ def _keep_freed_memory() -> None:
 
 def _chain_steps(rows: Rows, settings: Settings, index: int, monitor: Monitor) -> Steps[Chain]:
     rng = np.random.default_rng([settings.seed, index])
-    return steps(method_named(settings.method), rows, settings, rng, monitor)
+    return steps(chain_of(rows, settings, rng), rng, monitor)
 
 
 class _Stoppable(Relay):

@@ -39,7 +39,7 @@ from comorbid.inference.optimum import Optimum
 from comorbid.inference.orient import answer_rates
 from comorbid.inference.sampling.densities import Density, density_of
 from comorbid.inference.sampling.quantities import Quantities
-from comorbid.inference.sampling.sampler import Sampling
+from comorbid.inference.sampling.sampler import Sampler
 from comorbid.inference.sampling.turning import turned, turned_positions
 from comorbid.inference.structured.nature import Finding
 from comorbid.inference.structured.posterior import Solution
@@ -241,15 +241,15 @@ def _sampled(
     if not (density := density_of(refitted[0])).is_sampled:
         return reported, density, None, judge(map_)
     # The searches have the streams [seed, 0], [seed, 1], …, however many there are.
-    sampling, rng = Sampling(refitted, map_), np.random.default_rng([settings.seed, 0, 1])
+    sampler, rng = Sampler(refitted, settings, map_), np.random.default_rng([settings.seed, 0, 1])
     with map_.meanwhile(judge) as judged:
-        sampled = drive(sampling, rows, settings, rng, monitor).extra
+        sampled = drive(sampler.resumed, rng, monitor).extra
         n_fallbacks = int(sampled["solution"])
         findings = [] if n_fallbacks else judged()
     if n_fallbacks:
         reported = choice.candidates[n_fallbacks]
         findings = natures_of(reported, settings, map_)
-    density, quantities = sampling.outcome(sampled)
+    density, quantities = sampler.outcome(sampled)
     record = {
         "traces": {"log_likelihood": sampled["log_likelihood"]},
         "warmup": int(sampled["warmup"]),

@@ -17,7 +17,7 @@ from comorbid.data.answers import Answers, Rows
 from comorbid.data.study import Study
 from comorbid.inference.chain import Chain, Monitor
 from comorbid.inference.classes import Classes, fit_classes
-from comorbid.inference.driver import drive, method_named
+from comorbid.inference.driver import chain_of, drive
 from comorbid.inference.hybrid.beginning import search_settings
 from comorbid.inference.optimum import Optimum
 from comorbid.inference.threads import Map
@@ -40,7 +40,7 @@ def validated(
 ) -> Fit:
     sample = sample or Sample(answers, Study(), fit.settings)
     run = _Validation(fit, structure, sample, map_)
-    found = drive(run, sample.rows, fit.settings, np.random.default_rng(0), monitor).extra
+    found = drive(run.resumed, np.random.default_rng(0), monitor).extra
     resamples, traits = _resamples(fit, found), fit.traits
     if len(traits):
         stability = (resamples["returned"] / resamples["resamples"])[fit.model.n_features :]
@@ -50,7 +50,7 @@ def validated(
 
 
 class _Validation:
-    """The `driver.Method`, and its run. Each fit repeats the whole choice, with one search.
+    """A `driver.Run`. Each fit repeats the whole choice, with one search.
 
     The fits are to everyone (for the rivals that only validation needs), then to each fold's
     other people, then to resamples.
@@ -63,14 +63,7 @@ class _Validation:
         self.done, self._total = 0, 1 + N_FOLDS + N_RESAMPLES * bool(fit.model.structure.n_latents)
         self._fold = sample.folds(N_FOLDS, np.random.default_rng([fit.settings.seed, 0, 5]))
 
-    def init(
-        self,
-        rows: object,
-        settings: object,
-        rng: object,
-        snapshot: Arrays | None,
-        tick: Callable[[], None],
-    ) -> "_Validation":
+    def resumed(self, snapshot: Arrays | None, tick: Callable[[], None]) -> "_Validation":
         self._tick = tick
         if snapshot is not None:
             self._found = {
@@ -79,7 +72,7 @@ class _Validation:
             self.done = int(snapshot["done"])
         return self
 
-    def step(self, run: object, rng: object) -> None:
+    def advance(self, rng: object) -> None:
         which = range(
             self.done, min(self.done + (2 if self.done <= N_FOLDS else _AT_ONCE), self._total)
         )
@@ -144,7 +137,7 @@ class _Validation:
             _Ticking(self._tick),
         )
         searched = search_settings(plain := without_covariates(rows), settings)
-        search = drive(method_named(settings.method), plain, searched, rng, monitor)
+        search = drive(chain_of(plain, searched, rng), rng, monitor)
         levels = self._fit.model.levels
         return Choice(rows, settings, self._structure, levels, [search], searched, monitor=monitor)
 

@@ -1,10 +1,8 @@
-"""The one loop that runs a chain of any method: resume, step, checkpoint, report progress.
-
-A method is a package with the two functions of `Method`.
-"""
+"""The one loop that runs a chain of any method: resume, step, checkpoint, report progress."""
 
 import json
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Protocol
 
@@ -14,7 +12,6 @@ from comorbid.arrays import Arrays
 from comorbid.data.answers import Rows
 from comorbid.inference.chain import Chain, Monitor
 from comorbid.inference.threads import Steps, run_to_end
-from comorbid.methods import METHODS
 from comorbid.settings import Settings
 
 
@@ -29,41 +26,29 @@ class Run(Protocol):
     def finished(self) -> bool:
         """The run alone says when it ends, so the number of steps needn't be known."""
 
+    def advance(self, rng: np.random.Generator) -> None:
+        """By a sweep, an iteration or one move of a search."""
+
     def snapshot(self) -> Arrays:
-        """All that `init` needs to go on from here. The driver adds the generator, as "rng"."""
+        """All that `Begin` needs to go on from here. The driver adds the generator, as "rng"."""
 
     def chain(self) -> Chain: ...
 
 
-class Method(Protocol):
-    def init(
-        self,
-        rows: Rows,
-        settings: Settings,
-        rng: np.random.Generator,
-        snapshot: Arrays | None,
-        tick: Callable[[], None],
-    ) -> Run:
-        """A new run, or the one in `snapshot`. Long work calls `tick`, which may raise to stop."""
-
-    def step(self, run: Run, rng: np.random.Generator) -> None:
-        """Move the run on, by a sweep, an iteration or one move of a search."""
+# From a snapshot or None to a run. Long work calls the second argument, which may raise to stop.
+Begin = Callable[[Arrays | None, Callable[[], None]], Run]
 
 
-def method_named(name: str) -> Method:
-    """Imported on demand, so that a fit loads the kernels of its own method only."""
-    return import_module(METHODS[name].module)
+def chain_of(rows: Rows, settings: Settings, rng: np.random.Generator) -> Begin:
+    """A method's package is imported on demand, so that a fit loads only its own kernels."""
+    return partial(import_module(settings.kind.module).init, rows, settings, rng)
 
 
-def drive(
-    method: Method, rows: Rows, settings: Settings, rng: np.random.Generator, monitor: Monitor
-) -> Chain:
-    return run_to_end(steps(method, rows, settings, rng, monitor))
+def drive(begin: Begin, rng: np.random.Generator, monitor: Monitor) -> Chain:
+    return run_to_end(steps(begin, rng, monitor))
 
 
-def steps(
-    method: Method, rows: Rows, settings: Settings, rng: np.random.Generator, monitor: Monitor
-) -> Steps[Chain]:
+def steps(begin: Begin, rng: np.random.Generator, monitor: Monitor) -> Steps[Chain]:
     if (kept := monitor.result()) is not None:
         return kept
     stored = monitor.resume()
@@ -76,11 +61,11 @@ def steps(
         assert run is not None
         return run.snapshot() | {"rng": np.array(json.dumps(rng.bit_generator.state))}
 
-    run = method.init(rows, settings, rng, stored, tick)
+    run = begin(stored, tick)
     if stored is not None:
         rng.bit_generator.state = json.loads(str(stored["rng"]))
     while not run.finished:
-        method.step(run, rng)
+        run.advance(rng)
         monitor.tick(run.done, snapshot)
         yield getattr(run, "steps_left", 0)
     chain = run.chain()

@@ -42,7 +42,8 @@ class GreedySearch(ABC, Generic[Best]):
     def finished(self) -> bool:
         return not self.steps_left
 
-    def advance(self) -> None:
+    def advance(self, rng: object = None) -> None:
+        """A search whose moves are random was given its generator at the start."""
         self._n_steps += 1
         if (before := self._best) is None:
             self._begin()
@@ -80,8 +81,3 @@ class GreedySearch(ABC, Generic[Best]):
     @abstractmethod
     def _found(self) -> Arrays:
         """The models so far, for a checkpoint or for the search's outcome."""
-
-
-def step(run: GreedySearch[Best], rng: np.random.Generator) -> None:
-    """As in `driver.Method`. A search whose moves are random was given `rng` at its start."""
-    run.advance()

@@ -9,12 +9,11 @@ import pytest
 from scipy.special import log_expit
 
 from comorbid.data.answers import MISSING, distinct_rows
-from comorbid.ibp import exact
 from comorbid.ibp.exact import hamiltonian, sampler
 from comorbid.ibp.exact.prior import VARIANCE_SCALE, VARIANCE_SHAPE, Prior
 from comorbid.ibp.exact.state import State, count_holders, sorted_cells
 from comorbid.inference.chain import Monitor
-from comorbid.inference.driver import drive
+from comorbid.inference.driver import chain_of, drive
 from comorbid.inference.metric import Metric
 from comorbid.model.features import MAX_FEATURES
 from comorbid.model.layout import Layout
@@ -196,7 +195,8 @@ def test_frequencies_match_the_enumerated_posterior(enumerated):
 def test_a_whole_chain_has_the_enumerated_number_of_features(enumerated):
     settings = Settings("exact", alpha=TINY_PRIOR.alpha, weight_variance=1.5, n_iter=12_000)
     rows, _ = distinct_rows(TINY, np.full(6, 2))
-    chain = drive(exact, rows, settings, np.random.default_rng(4), Monitor())
+    rng = np.random.default_rng(4)
+    chain = drive(chain_of(rows, settings, rng), rng, Monitor())
     mean, error = batch_means(1.0 * (chain.trace["n_features"][100:, None] == np.arange(5)))
     assert (np.abs(mean - enumerated[:5]) / error).max() < MOST_Z
 

@@ -107,7 +107,7 @@ class Sites(NamedTuple):
         return Sites(self.masks[rows], self.logs[rows], self.pulls[rows], self.precision[rows])
 
 
-class Posterior(NamedTuple):
+class RowMoments(NamedTuple):
     """Rows' expected sufficient statistics, for the patterns of their sites."""
 
     shares: Floats  # (rows, patterns)
@@ -236,14 +236,14 @@ class Summary(NamedTuple):
     centres: Floats
     precision: Floats
 
-    def scores(self, posterior: Posterior, row: Ints) -> Iterator[tuple[slice, Floats]]:
+    def scores(self, posterior: RowMoments, row: Ints) -> Iterator[tuple[slice, Floats]]:
         """Runs of people's scores in the items' position. They gave `row`, and have `posterior`."""
         items, rows = self.evidence.items, self.evidence.rows.take(row)
         states, is_used = self._states(posterior, row), items.is_measurement
         for run, scores in row_scores(items.parameters, items.model.values, rows, states):
             yield run, scores * is_used
 
-    def gradient(self, posterior: Posterior, row: Ints, weights: Floats) -> Floats:
+    def gradient(self, posterior: RowMoments, row: Ints, weights: Floats) -> Floats:
         """The weighted total of `scores`."""
         evidence, n_rows = self.evidence, len(self.shares)
         adding = sparse.csr_array((weights, (row, np.arange(len(row)))), (n_rows, len(row)))
@@ -251,11 +251,11 @@ class Summary(NamedTuple):
             (adding @ part.reshape(len(row), -1)).reshape(n_rows, *part.shape[1:])
             for part in posterior
         )
-        items, states = evidence.items, self._states(Posterior(*totals), np.arange(n_rows))
+        items, states = evidence.items, self._states(RowMoments(*totals), np.arange(n_rows))
         gradient = evidence.joint.gradient(items.model.values, evidence.rows, states)
         return items.parameters.gradient(gradient, items.model.values) * items.is_measurement
 
-    def _states(self, posterior: Posterior, row: Ints) -> RowStates:
+    def _states(self, posterior: RowMoments, row: Ints) -> RowStates:
         """The rows' states, with shares that are bent by a quadratic until they have the moments
         of `posterior`. Some may be negative."""
         states, (shares, sums, squares) = self.evidence.states, posterior

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from comorbid.analysis.compare.evidence import Posterior, Sites, patterns_of
+from comorbid.analysis.compare.evidence import RowMoments, Sites, patterns_of
 from comorbid.arrays import Bools, Floats
 from comorbid.model.transitions import Move, Transitions
 
@@ -20,7 +20,7 @@ _LARGEST = 25.0  # log odds, so that a product over twelve features can't overfl
 class Smoothed(NamedTuple):
     log_likelihood: Floats  # (n,) but for a constant
     scores: Floats  # (n, the chain's position)
-    posteriors: list[Posterior]  # at each wave, given all waves
+    posteriors: list[RowMoments]  # at each wave, given all waves
 
 
 class _Belief(NamedTuple):
@@ -118,7 +118,7 @@ class _Step:
         shares /= shares.sum(axis=1, keepdims=True)
         self.after = _Belief(has, shares, self._carried + self._mean_j, covariance)
 
-    def back(self, later: _Slopes) -> tuple[Move, Posterior, _Slopes]:
+    def back(self, later: _Slopes) -> tuple[Move, RowMoments, _Slopes]:
         """The slopes in this move, this wave's posterior, and the slopes in the belief before."""
         move, before, (has, _, means, covariance) = self.move, self.before, self.after
         centred = later.shares - _dot(later.means, self._carried)
@@ -169,7 +169,7 @@ class _Step:
         for side, coefficients in zip(sides, move.features, strict=True):
             by_means += side @ coefficients[self._first_trait :].T
         earlier = _Slopes(shares_m, by_means, lags @ by_predicted @ lags.T)
-        return by_move, Posterior(shares_j, sums + moved, squares), earlier
+        return by_move, RowMoments(shares_j, sums + moved, squares), earlier
 
 
 def _dot(a: Floats, b: Floats) -> Floats:

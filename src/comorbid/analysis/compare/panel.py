@@ -11,7 +11,7 @@ from comorbid.analysis.compare.evidence import (
     NARROWEST,
     Evidence,
     Items,
-    Posterior,
+    RowMoments,
     Sites,
     Summary,
     likely_patterns,
@@ -65,7 +65,7 @@ class Panel:
             runs.append(smoothed(self.chain, position, sites, self.covariates[run], is_open[run]))
         log_likelihood, scores, posteriors = zip(*runs, strict=True)
         by_wave = zip(*posteriors, strict=True)
-        joined = [Posterior(*map(np.concatenate, zip(*wave, strict=True))) for wave in by_wave]
+        joined = [RowMoments(*map(np.concatenate, zip(*wave, strict=True))) for wave in by_wave]
         return Smoothed(np.concatenate(log_likelihood), np.concatenate(scores), joined)
 
     def maximise(self) -> None:
@@ -165,12 +165,12 @@ class Panel:
             by_items += summary.gradient(posterior, row, self.weights[came])
         return np.append(self.weights @ found.scores, by_items)
 
-    def _answered(self, found: Smoothed) -> Iterator[tuple[Summary, Ints, Posterior, Ints]]:
+    def _answered(self, found: Smoothed) -> Iterator[tuple[Summary, Ints, RowMoments, Ints]]:
         for summary, rows, posterior in zip(
             self.summaries, self.rows.T, found.posteriors, strict=True
         ):
             if summary and len(came := np.flatnonzero(rows >= 0)):
-                yield summary, came, Posterior(*(part[came] for part in posterior)), rows[came]
+                yield summary, came, RowMoments(*(part[came] for part in posterior)), rows[came]
 
 
 class Cell(Panel):

@@ -44,10 +44,6 @@ def init(
     return run
 
 
-def step(run: "_Run", rng: np.random.Generator) -> None:
-    run.advance(rng)
-
-
 class _Run:
     state: State
     slots: Ints  # the Hamiltonian move's features, which with `anchor` determine `hmc`

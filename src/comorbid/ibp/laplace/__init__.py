@@ -1,6 +1,6 @@
 """The paper's first algorithm: Gibbs sampling with the Laplace marginal likelihood."""
 
 from comorbid.ibp.laplace.posterior import map_weights, sample_new_people
-from comorbid.ibp.laplace.sampler import GibbsRun, gibbs, init, step
+from comorbid.ibp.laplace.sampler import GibbsRun, gibbs, init
 
-__all__ = ["GibbsRun", "gibbs", "init", "map_weights", "sample_new_people", "step"]
+__all__ = ["GibbsRun", "gibbs", "init", "map_weights", "sample_new_people"]

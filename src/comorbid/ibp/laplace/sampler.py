@@ -117,6 +117,14 @@ class _Run:
         trace = {name: values[: self.done].copy() for name, values in self.trace.items()}
         return Chain(self.draws, trace, (_CROWDED,) if self.sampler.crowded else ())
 
+    def advance(self, rng: np.random.Generator) -> None:
+        self.sampler.step(rng)
+        self.trace["n_features"][self.done] = self.sampler.n_features
+        self.trace["log_likelihood"][self.done] = self.sampler.log_marginal
+        if keeps_draw(self.done, self.n_iter):
+            self.draws.append(self.sampler.draw(rng))
+        self.done += 1
+
     def snapshot(self) -> Arrays:
         state = {"masks": self.sampler.masks.copy(), "mode": self.sampler.mode.copy()}
         return self.chain().to_arrays() | state
@@ -153,7 +161,7 @@ def gibbs(
     run, taken = _Run(sampler, n_iter), {}
     for done in range(n_iter + 1):
         if done:
-            step(run, rng)
+            run.advance(rng)
         if done in snapshots:
             taken[done] = sampler.has, sampler.weights
     return GibbsRun(sampler.has, sampler.weights, run.chain(), taken)
@@ -176,12 +184,3 @@ def init(
     if snapshot is not None:
         run.restore(snapshot)
     return run
-
-
-def step(run: _Run, rng: np.random.Generator) -> None:
-    run.sampler.step(rng)
-    run.trace["n_features"][run.done] = run.sampler.n_features
-    run.trace["log_likelihood"][run.done] = run.sampler.log_marginal
-    if keeps_draw(run.done, run.n_iter):
-        run.draws.append(run.sampler.draw(rng))
-    run.done += 1

@@ -65,7 +65,7 @@ def optimise(
     )
     run = _Run(model, rows, max_iter, Ascent.at(starting_approximation(model, *guess)))
     while not run.finished:
-        step(run, rng)
+        run.advance(rng)
     membership, chain = run.held.membership.T[row_of], run.chain()
     return VariationalRun(membership, chain.draws[0].weights, chain, has_converged(run.bounds))
 
@@ -93,13 +93,6 @@ def init(
     return _Run(model, rows, settings.iterations, ascent, *snapshot["trace"].tolist())
 
 
-def step(run: "_Run", rng: np.random.Generator) -> None:
-    """It draws no random numbers."""
-    run.ascent = run.ascent.step(run.model)
-    run.bounds.append(run.ascent.q.bound)
-    run.n_features.append(float(len(_held(run.model, run.ascent.q))))
-
-
 @dataclass
 class _Run:
     model: Model
@@ -120,6 +113,12 @@ class _Run:
     @property
     def held(self) -> Approximation:
         return self.ascent.q.of_features(_held(self.model, self.ascent.q))
+
+    def advance(self, rng: np.random.Generator) -> None:
+        """It draws no random numbers."""
+        self.ascent = self.ascent.step(self.model)
+        self.bounds.append(self.ascent.q.bound)
+        self.n_features.append(float(len(_held(self.model, self.ascent.q))))
 
     def snapshot(self) -> Arrays:
         arrays = {

@@ -5,6 +5,5 @@ the chosen solution.
 """
 
 from comorbid.inference.correlated.search import init
-from comorbid.inference.search import step
 
-__all__ = ["init", "step"]
+__all__ = ["init"]

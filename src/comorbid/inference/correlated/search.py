@@ -62,7 +62,7 @@ class FeatureSearch(GreedySearch[Path]):
         """Numbers of features tried."""
         return len(self._best or ())
 
-    def advance(self) -> None:
+    def advance(self, rng: object = None) -> None:
         self._objective.work = 0
         super().advance()
         self._work += int(self._objective.work)

@@ -4,6 +4,6 @@ Its chains are the searches for features alone. `search` goes on from the best o
 traits.
 """
 
-from comorbid.inference.correlated import init, step
+from comorbid.inference.correlated import init
 
-__all__ = ["init", "step"]
+__all__ = ["init"]

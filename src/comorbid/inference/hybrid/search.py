@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Self
 
 import numpy as np
 
@@ -36,7 +36,7 @@ _MOST_MOVES = 120
 _PROMISE = 0.1  # of a trait's price, that a large model's residuals must show for one to be tried
 
 
-class Search(GreedySearch[Solution]):
+class StructureSearch(GreedySearch[Solution]):
     """`stated` is what the user fixed, and `rivals` were fitted before. The first is a start."""
 
     def __init__(
@@ -69,10 +69,18 @@ class Search(GreedySearch[Solution]):
         ranked = sorted((value - least, sizes) for sizes, value in self._met.items())
         return {sizes: max(gap, 0) for gap, sizes in ranked if gap < CLOSE and sizes != chosen}
 
-    def advance(self) -> None:
+    def resumed(self, snapshot: Arrays | None, tick: Callable[[], None]) -> Self:
+        self.fitter.tick = tick
+        if snapshot is not None:
+            self.restore(snapshot)
+        return self
+
+    def advance(self, rng: object = None) -> None:
         before = self._best
         super().advance()
-        if self._best is not before:  # A resumed search has only the position, and must end alike.
+        # A resumed search has only the position, and must end alike.
+        best = self.best
+        if best is not before and best.posterior.made_for != (best.position.tobytes(), COARSE):
             self._best = solution_in(self._found(), self.fitter)
             self._work += int(self._best.posterior.work)
 
@@ -308,29 +316,6 @@ class Search(GreedySearch[Solution]):
         results = list((self.fitter.map if sketches[1:] else map)(fit, range(len(sketches))))
         self._work += int(sum(work for _, work in results))
         return [found for found, _ in results]
-
-
-class Searching:
-    """The `driver.Method` that runs a `Search`."""
-
-    def __init__(self, search: Search) -> None:
-        self._search = search
-
-    def init(
-        self,
-        rows: object,
-        settings: object,
-        rng: object,
-        snapshot: Arrays | None,
-        tick: Callable[[], None],
-    ) -> Search:
-        self._search.fitter.tick = tick
-        if snapshot is not None:
-            self._search.restore(snapshot)
-        return self._search
-
-    def step(self, run: Any, rng: np.random.Generator) -> None:
-        run.advance()
 
 
 def solution_in(stored: Arrays, fitter: Fitter) -> Solution:

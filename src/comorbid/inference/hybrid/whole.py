@@ -12,7 +12,7 @@ from comorbid.inference.driver import drive
 from comorbid.inference.hybrid import asked
 from comorbid.inference.hybrid.beginning import FEW_LATENTS, searched_rows
 from comorbid.inference.hybrid.criterion import Criterion
-from comorbid.inference.hybrid.search import Search, Searching
+from comorbid.inference.hybrid.search import StructureSearch
 from comorbid.inference.optimum import Optimum
 from comorbid.inference.structured.posterior import FINE, Fitter, Solution
 from comorbid.inference.structured.sketch import Sketch
@@ -24,7 +24,7 @@ from comorbid.settings import Settings
 
 class Hybrid(NamedTuple):
     solution: Solution
-    runners_up: dict[tuple[int, int], float]  # see `Search.runners_up`
+    runners_up: dict[tuple[int, int], float]  # see `StructureSearch.runners_up`
 
 
 def fit_hybrid(
@@ -45,8 +45,8 @@ def fit_hybrid(
         settings = replace(settings, n_features=0)
     some = Fitter(searched_rows(plain.rows), plain.variance, map_=plain.map)
     rivals = free if stated.moves is None else _as_features(some, stated, settings)
-    search = Search(some, stated, rivals, Criterion(settings, len(stated.links), up))
-    ended = drive(Searching(search), some.rows, settings, np.random.default_rng(0), monitor)
+    search = StructureSearch(some, stated, rivals, Criterion(settings, len(stated.links), up))
+    ended = drive(search.resumed, np.random.default_rng(0), monitor)
     search.restore(ended.extra)  # It may have ended in an earlier run.
 
     found = search.best

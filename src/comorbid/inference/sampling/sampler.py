@@ -82,7 +82,9 @@ class Sampler:
         }
         return {"plan": np.array(self._plan)} | chains | self._state
 
-    def restore(self, stored: Arrays) -> None:
+    def resumed(self, stored: Arrays | None, tick: object) -> "Sampler":
+        if stored is None:
+            return self
         self._take_up(_Plan(*stored["plan"].tolist()))
         self._chains = [{} for _ in stored["step"]]
         for name, values in stored.items():
@@ -91,11 +93,19 @@ class Sampler:
                     state[name.removeprefix("chains.")] = np.array(value)
             elif name not in ("plan", "rng"):
                 self._state[name] = values.copy()
+        return self
 
     def chain(self) -> Chain:
         kept = {name: self._state[name] for name in ("draws", "log_likelihood", "divergences")}
         about = {"solution": self._plan.solution, "warmup": self._plan.warm}
         return Chain([], {}, extra=kept | {name: np.array(v) for name, v in about.items()})
+
+    def outcome(self, sampled: Arrays) -> tuple[Density, Quantities]:
+        """Those of its last check, unless it had ended before and `sampled` was only read back."""
+        if not self._chains:
+            self.density = density_of(self._modes[int(sampled["solution"])])
+            self._state["draws"] = sampled["draws"]
+        return self.density, self.quantities()
 
     def quantities(self) -> Quantities:
         """Of the draws so far."""
@@ -219,29 +229,3 @@ class Sampler:
             self._begin(plan.solution + 1, rng)
         else:
             self._plan = plan._replace(finished=1)
-
-
-class Sampling:
-    """The `driver.Method` that runs a `Sampler`."""
-
-    def __init__(self, modes: Sequence[Optimum], map_: Map) -> None:
-        self._modes, self._map = modes, map_
-        self._sampler: Sampler | None = None
-
-    def init(
-        self, rows: object, settings: Settings, rng: object, snapshot: Arrays | None, tick: object
-    ) -> Sampler:
-        self._sampler = sampler = Sampler(self._modes, settings, self._map)
-        if snapshot is not None:
-            sampler.restore(snapshot)
-        return sampler
-
-    def step(self, run: Any, rng: np.random.Generator) -> None:
-        run.advance(rng)
-
-    def outcome(self, sampled: Arrays) -> tuple[Density, Quantities]:
-        """Those of the run's last check, unless it had ended before and was only read back."""
-        if self._sampler is not None:
-            return self._sampler.density, self._sampler.quantities()
-        density = density_of(self._modes[int(sampled["solution"])])
-        return density, Quantities.of(density.optimum, sampled["draws"], self._map)

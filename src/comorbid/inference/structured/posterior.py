@@ -101,7 +101,9 @@ class Fitter:
     ) -> "Posterior":
         """For positions near this one."""
         integrator = self.integrator(parameters.structure, parameters.values(position), fineness)
-        return Posterior(self, parameters, integrator, work)
+        made = Posterior(self, parameters, integrator, work)
+        made.made_for = position.tobytes(), fineness
+        return made
 
     def fit(
         self,
@@ -132,6 +134,7 @@ class Fitter:
             to_beat = here.log_density + self.rows.design_effect * behind / 2
         covariance, curvature, last_start = newton.Covariance(), None, -np.inf
         for turn in range(_MOST_ROUNDS):
+            is_flattered = False
             if grid := posterior.grid:
                 # A start's lattice may not suit the mode, so the first ascent is rough.
                 is_first = bool(structure.traits) and not turn
@@ -161,11 +164,13 @@ class Fitter:
                     position, curvature, covariance, max(tolerance, noise)
                 )
                 gain = posterior.at(position).log_density - before.log_density
-                is_done = (
-                    gain < max(tolerance, noise) or before.log_density + _HOPE * gain < to_beat
-                )
+                is_hopeless = before.log_density + _HOPE * gain < to_beat
+                is_done = gain < max(tolerance, noise) or is_hopeless
+                is_flattered = tolerance > FINE and not is_hopeless
                 curvature = curvature if gain < parameters.size / 5 else None
             if is_done or turn + 1 == _MOST_ROUNDS:
+                if is_flattered:  # It is to be compared with others.
+                    posterior = self.posterior(parameters, position, fineness, posterior.work)
                 break
             if not grid and curvature is None:  # Near the mode it would undo the prior's work.
                 values = expanded(posterior.integrator, parameters.values(position))
@@ -175,6 +180,8 @@ class Fitter:
 
 
 class Posterior:
+    made_for: tuple[bytes, float] | None = None  # a position, and a fineness
+
     def __init__(
         self, fitter: Fitter, parameters: Parameters, integrator: Integrator, work: float = 0.0
     ) -> None:
