@@ -64,8 +64,8 @@ class Criterion(NamedTuple):
         """What is added to BIC. Without the features' prevalences, the least that it may be."""
         held = np.zeros(structure.n_features) if prevalence is None else prevalence
         dues = np.minimum(self.due, LARGE_A_HOLDER * np.minimum(held, 1 - held))
-        # Categories have a spread inside. So neither a mixture nor a general trait is extra.
-        dues[[feature for feature, _ in structure.mixtures]] = 0
+        # Categories have a spread inside. So neither a tied feature nor a general trait is extra.
+        dues[list(structure.tied)] = 0
         dues = np.append(dues, [self.due * (not trait.general) for trait in structure.traits])
         dues *= rows.n_people / rows.design_effect
         n_found = max(len(structure.links) - self.n_stated_links, 0)

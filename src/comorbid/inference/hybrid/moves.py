@@ -9,7 +9,7 @@ from comorbid.inference.hybrid.beginning import FEW_LATENTS
 from comorbid.inference.hybrid.contests import Contest
 from comorbid.inference.hybrid.criterion import link_price
 from comorbid.inference.structured.leftovers import Leftovers
-from comorbid.inference.structured.nature import beside_traits, own_effects, twins_of
+from comorbid.inference.structured.nature import beside_traits, own_effects, trait_rivals, twins_of
 from comorbid.inference.structured.posterior import Solution
 from comorbid.inference.structured.sketch import MILD_SHAPE, Sketch
 from comorbid.model.states import MOST_ENUMERATED
@@ -106,14 +106,18 @@ def general_traits(solution: Solution) -> Iterator[Sketch]:
         yield sketch.with_general_trait()
 
 
-def to_traits(solution: Solution) -> Iterator[Sketch]:
+def to_traits(solution: Solution, shapes: bool, are_all_tried: bool) -> Iterator[Sketch]:
+    """The verdict's rivals: of every feature, or only of those that share a trait's items."""
     sketch = Sketch.of(solution)
-    beside = beside_traits(sketch)  # Those have rivals of their own.
-    for k in set(range(solution.n_features)) - set(dict(solution.structure.mixtures)):
-        yield from [sketch.as_trait(k, Trait())] * (k not in beside)
-        twins = [t for t in twins_of(sketch.sizes()[: solution.n_features], k) if t > k]
-        if twins and solution.structure.moves is None:
-            yield sketch.as_trait(k, Trait()).dropped(*(t - 1 for t in twins))
+    beside, sizes = beside_traits(sketch), sketch.sizes()[: solution.n_features]
+    for k in range(solution.n_features):
+        if k in beside:
+            yield from trait_rivals(sketch, k, shapes)
+        elif are_all_tried:
+            yield (changed := sketch.as_trait(k, Trait(shaped=shapes)))
+            twins = [t for t in twins_of(sizes, k) if t > k]
+            if twins and solution.structure.moves is None:
+                yield changed.dropped(*(t - 1 for t in twins))
 
 
 def to_features(solution: Solution) -> Iterator[Sketch]:

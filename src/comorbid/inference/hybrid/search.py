@@ -19,7 +19,7 @@ from comorbid.inference.hybrid.criterion import CLOSE, Criterion, has_outliers, 
 from comorbid.inference.optimum import Optimum
 from comorbid.inference.search import GreedySearch, Move
 from comorbid.inference.structured.leftovers import Leftovers
-from comorbid.inference.structured.nature import beside_traits, own_effects, trait_rivals
+from comorbid.inference.structured.nature import own_effects
 from comorbid.inference.structured.posterior import COARSE, FINE, ROUGH, SLACK, Fitter, Solution
 from comorbid.inference.structured.rotation import rotated
 from comorbid.inference.structured.sketch import Sketch
@@ -228,13 +228,9 @@ class StructureSearch(GreedySearch[Solution]):
             tried.append(sketch.structure)
 
     def _convert(self) -> None:
-        """A feature that shares a trait's items meets the verdict's rivals. Where whole fits are
-        cheap, every latent is tried as the other kind, as its own items may not show it."""
-        best, sketch = self.best, Sketch.of(self.best)
-        tried = [one for k in sorted(beside_traits(sketch)) for one in trait_rivals(sketch, k)]
-        if not self._is_large:
-            tried += [*moves.to_traits(best), *moves.to_features(best)]
-        self._try(tried)
+        """Where whole fits are cheap, they see what a latent's own items don't."""
+        to_traits = moves.to_traits(self.best, self._finds_shapes, not self._is_large)
+        self._try([*to_traits, *(() if self._is_large else moves.to_features(self.best))])
 
     def _reshape(self) -> None:
         if self._finds_shapes and not self._is_large:
@@ -303,12 +299,13 @@ class StructureSearch(GreedySearch[Solution]):
                 return found, work
             is_new = self._best is None or _sizes(found) != _sizes(self._best)
             if is_new and found.bic < bar + SLACK and (turned := rotated(Sketch.of(found))):
-                found = turned.fit(self.fitter, ROUGH, bar, COARSE)
-                work += found.posterior.work
+                other = turned.fit(self.fitter, ROUGH, bar, COARSE)
+                work += other.posterior.work
+                # A rotation loses the traits' shapes, which may be worth more.
+                found = found if structure.is_shaped.any() and found.bic < other.bic else other
             if structure.mixtures and found.bic < bar and found.posterior.grid:
-                found = self.fitter.fit(
-                    found.structure, found.values, FINE
-                )  # Its dip may yet fill in.
+                # Its dip may yet fill in.
+                found = self.fitter.fit(found.structure, found.values, FINE)
                 work += found.posterior.work
             return found, work
 

@@ -69,15 +69,16 @@ def can_show_a_category(structure: Structure, items: Collection[int]) -> bool:
     return len(items) >= LEAST_FOR_A_CATEGORY - is_measured
 
 
-def trait_rivals(sketch: Sketch, feature: int) -> list[Sketch]:
+def trait_rivals(sketch: Sketch, feature: int, shapes: bool = True) -> list[Sketch]:
     """For one that shares its items with traits: those take a shape, or another trait its place."""
     merged = sketch.dropped(feature)
     first = merged.structure.n_features
     sizes = np.vstack([merged.sizes()[first:], sketch.sizes()[feature]])
-    for k in first + np.array(twins_of(sizes, len(sizes) - 1), int):
+    for k in first + np.array(twins_of(sizes, len(sizes) - 1) * shapes, int):
         shaped = merged.structure.traits[k - first]._replace(shaped=True)
         merged = merged.replaced(k, trait=shaped, shape=MILD_SHAPE)
-    return [merged] + [sketch.as_trait(feature, Trait())] * (feature not in sketch.structure.tied)
+    is_tied = feature in sketch.structure.tied
+    return [merged] + [sketch.as_trait(feature, Trait(shaped=shapes))] * (not is_tied)
 
 
 def judge_among_codes(
