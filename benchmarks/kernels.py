@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -15,13 +16,17 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.designs import Design
 from benchmarks.harness import print_table
+from benchmarks.mixed_designs import Mixed
 from comorbid.analysis.fitting import fit_answers
 from comorbid.arrays import Floats
 from comorbid.inference import linked
 from comorbid.inference.correlated import density
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.correlated.parameters import Contrasts
+from comorbid.inference.hybrid.beginning import first_traits
 from comorbid.inference.lbfgs import lbfgs
+from comorbid.inference.structured.posterior import COARSE, Fitter
+from comorbid.inference.structured.stated import independent_items
 from comorbid.model.grid import Grid
 from comorbid.model.importance import Importance
 from comorbid.model.lattice import sharpness
@@ -106,6 +111,42 @@ def integrators(design: Design, n_traits: int) -> Iterator[str]:
     yield from (f"{1e6 * times[0]:,.0f}", f"{times[1] / times[0]:.1f}")
 
 
+def against_blas(n_items: int, n_traits: int) -> Iterator[str]:
+    """On five-level scales. Each integrator has one product forward and one back."""
+    rows = (
+        Mixed(3000, ("normal",) * n_traits, n_items // n_traits, n_levels=5).plant(0).answers.rows
+    )
+    rows = replace(rows, ordered=tuple(range(n_items)))
+    fitter, rng = Fitter(rows), np.random.default_rng(0)
+    start = first_traits(independent_items(fitter, Structure.of(rows)), n_traits)
+    values = start.start()
+    integrator = fitter.integrator(start.structure, values, COARSE)
+    if isinstance(integrator, Grid):  # The kernel skips the zeros, and states that don't matter.
+        shape = len(rows.counts), 5 * n_items, integrator.states.size
+    else:
+        shape = n_items, 1 + n_traits, 32 * len(rows.counts) // 100
+
+    def products(kind: type) -> Callable[[], None]:
+        left, right = (rng.random(size).astype(kind) for size in (shape[:2], shape[1:]))
+        forward, back = left @ right, np.empty_like(right if isinstance(integrator, Grid) else left)
+
+        def both() -> None:
+            for _ in range(
+                1 if isinstance(integrator, Grid) else 100
+            ):  # in runs that fit the cache
+                np.matmul(left, right, out=forward)
+                pair = (left.T, forward) if isinstance(integrator, Grid) else (forward, right.T)
+                np.matmul(*pair, out=back)
+
+        return both
+
+    kernel, *others = least_times(
+        lambda: integrator.likelihood(values), products(np.float64), products(np.float32)
+    )
+    yield from (f"{n_items}, {n_traits}", type(integrator).__name__, f"{1e3 * kernel:.1f}")
+    yield from (f"{other / kernel:.2f}" for other in others)
+
+
 def operations() -> Iterator[tuple[str, str]]:
     def mapping(function: Callable[[float], float]) -> Callable[[Floats, Floats], None]:
         def kernel(values: Floats, out: Floats) -> None:
@@ -181,6 +222,15 @@ elif __name__ == "__main__":
         print_table(header, (list(likelihood(design)) for design in DESIGNS))
         header = ["distinct rows × items, traits", "the grid, µs", "importance sampling ÷ grid"]
         print_table(header, (list(integrators(DESIGNS[0], n)) for n in range(1, 5)))
+        header = [
+            "items, traits",
+            "integrator",
+            "ms",
+            "its products ÷ kernel",
+            "in single precision",
+        ]
+        sizes = (12, 2), (24, 3), (30, 6), (100, 20)
+        print_table(header, (list(against_blas(*size)) for size in sizes))
         print_table(["operation", "plain numba ÷ vectors"], operations())
     print_table(["an optimiser calls the likelihood", "compiling, s"], linking())
     header = ["optimisation", "first fit, s", "second fit, s", "the two agree to the bit"]

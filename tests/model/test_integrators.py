@@ -22,7 +22,7 @@ from comorbid.model.joint import joint_of
 from comorbid.model.lattice import sharpness
 from comorbid.model.listed import Groups
 from comorbid.model.parameters import Parameters
-from comorbid.model.rates import logits_of, unlinked_rates
+from comorbid.model.rates import answer_logits, item_rates, logits_of, unlinked_rates
 from comorbid.model.scoring import score, score_rows
 from comorbid.model.states import GridStates, sampled_states
 from comorbid.model.structure import Structure, Trait
@@ -144,6 +144,45 @@ def test_importance_sampling_agrees_with_the_grid(structure):
     np.testing.assert_allclose(
         sampled.posterior.toarray(), exact.posterior.toarray()[:, sampled.masks], atol=0.03
     )
+
+
+def test_both_integrators_bear_a_link_that_makes_up_for_huge_logits():
+    """As between two numbers that nearly repeat each other."""
+    structure = Structure((3, 3), traits=(Trait(),), links=((0, 1),))
+    values, codes = structure.zeros(), np.indices((3, 3), np.int8).reshape(2, -1).T
+    values.weights[0] = [[0, 75, 150] * 2, [0, 1, 2] * 2]
+    values.links[:] = -np.add.outer([0, 75, 150], [0, 75, 150]).ravel() + 150
+    rows = distinct_rows(codes, np.array([3, 3]))[0]
+    grid = Grid(GridStates(structure, sharpness(structure, values)), rows)
+    exact, sampled = (way.likelihood(values) for way in (grid, importance_like(grid, values, 280)))
+    assert exact.by_row.min() > -4
+    np.testing.assert_allclose(sampled.by_row, exact.by_row, atol=0.02)
+
+
+def test_some_rows_keep_the_states_that_they_had_among_all():
+    grid, parameters, position = grid_at(EVERYTHING, 40)
+    values, places = parameters.values(position), np.array([1, 2, 17, 39])
+    whole = importance_like(grid, values, 400)
+    later = parameters.values(position + 0.05)
+    expected = whole.likelihood(later).by_row[places]
+    found = whole.among(grid.rows.take(places), places).likelihood(later)
+    np.testing.assert_allclose(found.by_row, expected, atol=1e-12)
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_the_answers_rates_are_the_slow_definition(structure):
+    _, parameters, position = grid_at(structure, 2, 0.8, fineness=0.2)
+    values, rng = parameters.values(position), np.random.default_rng(0)
+    latents, x = rng.normal(size=structure.n_latents), rng.normal(size=structure.n_covariates)
+    logits = answer_logits(values, np.append(1, latents)[None], x[None])
+    items = np.arange(structure.n_items)
+    slow = [
+        answers_probability(structure, values, latents, x, np.where(items == item, level, MISSING))
+        for item in items
+        for level in range(structure.n_levels[item])
+    ]
+    np.testing.assert_allclose(item_rates(structure, logits, values.links)[0], slow, atol=1e-12)
 
 
 @pytest.mark.kernel

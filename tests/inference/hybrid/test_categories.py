@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.datasets import load_iris
 
 from benchmarks import categories
 from benchmarks.categories import CARELESS, plain_fit
@@ -86,13 +87,21 @@ def test_malignancy_is_a_category(real_data):
 
 @pytest.mark.slow
 def test_sex_is_a_category_of_body_measures(real_data):
-    """Links would treble the time. `benchmarks.first_answer` has the plain fit."""
     table = pd.read_csv(real_data / "labelled" / "body_measures.csv")
     measures = table.drop(columns=["age", "sex"])
-    model = LatentFeatures(continuous=list(measures), n_links=0).fit(measures)
+    model = LatentFeatures(continuous=list(measures)).fit(measures)
     (category,) = np.flatnonzero(np.array(model.nature_) == "category")
     has = model.transform(measures)[f"feature_{category + 1}"] > 0.5
     agrees = np.mean(has == (table["sex"] == table["sex"][0]))
+    assert max(agrees, 1 - agrees) > 0.95
+
+
+def test_few_numbers_can_show_a_category():
+    """Fisher's irises: setosa stands apart on three of the four."""
+    measures, species = load_iris(return_X_y=True, as_frame=True)
+    model = LatentFeatures(continuous=list(measures)).fit(measures)
+    assert list(model.nature_) == ["category"]
+    agrees = np.mean((model.transform(measures)["feature_1"] > 0.5) == (species == 0))
     assert max(agrees, 1 - agrees) > 0.95
 
 
