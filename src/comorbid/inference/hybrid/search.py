@@ -299,10 +299,8 @@ class StructureSearch(GreedySearch[Solution]):
                 return found, work
             is_new = self._best is None or _sizes(found) != _sizes(self._best)
             if is_new and found.bic < bar + SLACK and (turned := rotated(Sketch.of(found))):
-                other = turned.fit(self.fitter, ROUGH, bar, COARSE)
-                work += other.posterior.work
-                # A rotation loses the traits' shapes, which may be worth more.
-                found = found if structure.is_shaped.any() and found.bic < other.bic else other
+                found = turned.fit(self.fitter, ROUGH, bar, COARSE)
+                work += found.posterior.work
             if structure.mixtures and found.bic < bar and found.posterior.grid:
                 # Its dip may yet fill in.
                 found = self.fitter.fit(found.structure, found.values, FINE)

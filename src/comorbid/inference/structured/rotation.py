@@ -17,6 +17,7 @@ from comorbid.model.structure import Trait
 
 _STARTS, _WIDER = 4, 3.0  # random ones, and the spike under which they set out
 _LEAST_GAIN = 1.0  # in log prior
+_SAME_TRAIT = 0.9  # the correlation with an old one from which a rotated trait keeps its shape
 
 
 def rotated(sketch: Sketch) -> Sketch | None:
@@ -44,11 +45,13 @@ def rotated(sketch: Sketch) -> Sketch | None:
     if penalty > _penalty(root.ravel(), effects, sizes, 1.0)[0] - _LEAST_GAIN:
         return None
     values = axes @ np.linalg.solve(root, np.array([sketch.latents[k].values for k in which]))
-    latents = list(sketch.latents)
-    for k, scores, turned in zip(which, values, np.linalg.solve(axes.T, weights), strict=True):
-        latents[k] = replace(
-            latents[k], values=scores, weights=turned, trait=Trait(), shape=(0.0, 0.0)
-        )
+    latents, turned = list(sketch.latents), np.linalg.solve(axes.T, weights)
+    for k, scores, slopes, alike in zip(which, values, turned, axes @ root.T, strict=True):
+        nearest = np.abs(alike).argmax()
+        old, trait, shape = sketch.latents[which[nearest]], Trait(), (0.0, 0.0)
+        if old.trait and abs(alike[nearest]) > _SAME_TRAIT:
+            trait, shape = old.trait, (np.sign(alike[nearest]) * old.shape[0], old.shape[1])
+        latents[k] = replace(latents[k], values=scores, weights=slopes, trait=trait, shape=shape)
     return sketch.with_latents(latents)
 
 
