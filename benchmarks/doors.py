@@ -3,7 +3,7 @@
 Arguments are words that a row's name must have. `evenness` times forty planted tables in Python.
 """
 
-import resource
+import os
 import shlex
 import subprocess
 import sys
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.categories import plain_fit
-from benchmarks.harness import REAL_DATA, print_table, timed, warm_up
+from benchmarks.harness import REAL_DATA, print_table, warm_up
 from benchmarks.mixed_designs import Mixed
 
 NHANES = "surveys/nhanes_conditions.csv --id SEQN --missing 7 9 --exclude RIDRETH3 HUQ071"
@@ -47,14 +47,13 @@ COMMANDS = {
 
 
 def run(*words: object) -> list[str]:
-    """Its seconds, and its processor seconds."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    """Its seconds, its processor seconds, and its peak memory in GB."""
     command = [sys.executable, "-m", "comorbid", *map(str, words)]
-    seconds, done = timed(lambda: subprocess.run(command, capture_output=True, text=True))
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    if done.returncode:
-        return ["FAILED", done.stderr[-200:]]
-    return [f"{seconds:.1f}", f"{sum(after[:2]) - sum(before[:2]):.1f}"]
+    started = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, used = os.wait4(process.pid, 0)
+    figures = time.perf_counter() - started, sum(used[:2]), used.ru_maxrss / 1e6
+    return ["FAILED"] if status else [f"{figure:.1f}" for figure in figures]
 
 
 def commands(folder: Path, wanted: list[str]) -> Iterator[list[str]]:
@@ -91,7 +90,9 @@ def evenness() -> list[str]:
 if __name__ == "__main__":
     warm_up("hybrid")
     with tempfile.TemporaryDirectory() as scratch:
-        print_table(["work", "seconds", "processor seconds"], commands(Path(scratch), sys.argv[1:]))
+        print_table(
+            ["work", "seconds", "processor seconds", "GB"], commands(Path(scratch), sys.argv[1:])
+        )
     if "evenness" in (sys.argv[1:] or ["evenness"]):
         print_table(
             ["40 planted tables of 2,000 × 12: quickest", "median", "slowest"], [evenness()]

@@ -74,6 +74,17 @@ def test_a_counts_tilts_hold_the_change_from_one_negative_binomial_to_another():
     assert np.linalg.lstsq(Measured(6, measure.tilts).basis, change - change.mean())[1] < 1e-12
 
 
+def test_a_link_between_two_numbers_is_told_between_their_quartiles():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(3000, 3)), columns=["a", "b", "c"])
+    table["b"] = 0.5 * table["a"] + np.sqrt(0.75) * table["b"]
+    model = LatentFeatures(continuous=list(table), n_features=0, n_traits=0).fit(table)
+    (link,) = model.links_.itertuples()
+    # For normal scores the log odds ratio is r / (1 − r²) times the product of the two distances.
+    assert np.log(link.odds_ratio) == pytest.approx(0.5 / 0.75 * 1.35**2, rel=0.4)
+    assert link.category_a == "upper quartile against lower"
+
+
 def test_a_hybrid_study_with_numbers_has_its_report(comorbid, tmp_path):
     rng = np.random.default_rng(0)
     table, _ = planted.plant(1500, 0, (0.3,))

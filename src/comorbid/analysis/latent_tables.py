@@ -20,6 +20,7 @@ from comorbid.model.traits import SPREAD
 
 Draws = dict[str, Floats]
 A_STEP_UP, ABOVE_ANY_CUT = "a step up", "above any cut"  # what a scale's odds ratio is for
+BETWEEN_QUARTILES = "upper quartile against lower"
 _N_BINS, _TAILS = 25, 0.002  # of the picture of people's spread, whose end bins take in the tails
 _LEAST_IN_BIN = 5  # people
 
@@ -50,7 +51,7 @@ def natures_table(
     )
 
 
-def tables_of_draws(model: FeatureModel, draws: Draws) -> dict[str, pd.DataFrame]:
+def tables_of_draws(model: FeatureModel, draws: Draws, rates: Floats) -> dict[str, pd.DataFrame]:
     if model.structure.is_plain:
         return {}
     answers = [
@@ -63,7 +64,7 @@ def tables_of_draws(model: FeatureModel, draws: Draws) -> dict[str, pd.DataFrame
     ]
     tables = {
         "slopes": pd.DataFrame(slopes),
-        "links": pd.DataFrame(_links(model, model.structure, draws)),
+        "links": pd.DataFrame(_links(model, draws, rates)),
         "associations": pd.DataFrame(_associations(model, draws)),
         "direct_estimates": pd.DataFrame(_direct(model, draws)),
     }
@@ -192,19 +193,31 @@ def _named(
     return A_STEP_UP if item in structure.ordered else model.levels[item][level]
 
 
-def _links(model: FeatureModel, structure: Structure, draws: Draws) -> Iterator[dict[str, Any]]:
+def _in_a_link(model: FeatureModel, item: int, sizes: Floats, rates: Floats) -> tuple[Floats, str]:
+    """An item's contrast of its levels, and its name. A number's is between its quartiles, since
+    the ends of two numbers hardly ever meet."""
+    structure, contrast = model.structure, np.zeros(len(sizes))
+    if item not in dict(structure.measured):
+        level, factor = _contrast(model, structure, item, sizes)
+        contrast[level] = factor
+        return contrast, _named(model, structure, item, level, in_link=True)
+    below = np.cumsum(np.split(rates, level_offsets(model.n_levels)[1:-1])[item])
+    low, high = below.searchsorted([0.25, 0.75]).clip(max=[len(sizes) - 2, len(sizes) - 1])
+    contrast[[low, max(high, low + 1)]] = -1, 1
+    return contrast, BETWEEN_QUARTILES
+
+
+def _links(model: FeatureModel, draws: Draws, rates: Floats) -> Iterator[dict[str, Any]]:
+    structure = model.structure
     tables = structure.link_tables(draws["links"]) if structure.links else []
     for (a, b), table in zip(structure.links, tables, strict=True):
-        sizes = np.abs(table.mean(axis=(0, 1)))
-        i, first = _contrast(model, structure, a, sizes.max(axis=1))
-        j, second = _contrast(model, structure, b, sizes[i])
+        mean = table.mean(axis=(0, 1))
+        first, first_name = _in_a_link(model, a, np.abs(mean).max(axis=1), rates)
+        second, second_name = _in_a_link(model, b, first @ mean, rates)
         yield (
             {"item_a": model.items[a], "item_b": model.items[b]}
-            | _limits(np.exp(first * second * table[..., i, j]), "odds_ratio")
-            | {
-                "category_a": _named(model, structure, a, i, in_link=True),
-                "category_b": _named(model, structure, b, j, in_link=True),
-            }
+            | _limits(np.exp(first @ table @ second), "odds_ratio")
+            | {"category_a": first_name, "category_b": second_name}
         )
 
 

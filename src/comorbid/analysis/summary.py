@@ -200,7 +200,7 @@ def sample_and_summarise(
         **of_fit,
         **rivals,
         **measurement_tables(answers, model, draws, some, scores.membership),
-        **latent_tables.tables_of_draws(model, draws),
+        **latent_tables.tables_of_draws(model, draws, answer_rates(rows)),
     )
     if run:
         fit = replace(fit, convergence=_convergence(model, drawn, map_), **run.record)

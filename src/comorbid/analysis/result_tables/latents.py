@@ -35,7 +35,8 @@ class LatentTables:
     links: pd.DataFrame = table(
         "item_a item_b odds_ratio low high category_a category_b",
         "Linked items",
-        "Each odds ratio is between two people who are alike in everything else in the model.",
+        "Each odds ratio is between two people who are alike in everything else in the model. "
+        "A measurement's or a count's is for its upper quartile against its lower.",
     )
     direct_estimates: pd.DataFrame = table(
         "covariate level item category odds_ratio low high reference",
