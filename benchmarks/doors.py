@@ -37,6 +37,8 @@ COMMANDS = {
     "body measures, 507 × 23 numbers": f"{BODY} --exclude age sex --continuous NUMBERS",
     "BFI-2, 1,733 × 60": "inventories/bfi2.csv",
     "SAPA inventory, 4,000 × 135": "inventories/spi.csv.gz --columns ITEMS",
+    "NHDS, 151,551 × 533": "records/nhds2010.csv.gz --id id --codes dx --columns dx01 "
+    "--code-length 3 --min-people 100",
     "a stated structure": "surveys/ecpe.csv --structure {data}/structures/ecpe.csv",
     "a design and covariates": f"{NHANES} {DESIGN} --covariates RIDAGEYR RIAGENDR",
     "a design and groups": f"{NHANES} {DESIGN} --groups RIAGENDR",

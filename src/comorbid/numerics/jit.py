@@ -74,13 +74,15 @@ def jit_callee(function: Function) -> Function:
 
 
 def jit_borrower(function: Function) -> Function:
+    """For a callee that makes and returns no array. It counts no references, which for a bundle of
+    arrays would take as long as a small row's arithmetic."""
     return register_jitable(fastmath=_FAST_MATH, forceinline=False, _nrt=False, **_ALWAYS)(function)
 
 
 def jit_inline(function: Function) -> Function:
     """For a callee that must dissolve into its caller's loop, with its sums as written.
 
-    It counts no references, so passing it arrays is free, but it can't make or return one.
+    Like a `jit_borrower`, it can't make or return an array.
     """
     return register_jitable(fastmath={"contract"}, forceinline=True, _nrt=False, **_ALWAYS)(
         function

@@ -11,7 +11,6 @@ from comorbid.numerics.jit import jit_borrower, jit_inline
 from comorbid.numerics.simd import LANES
 
 ROWS = 4
-_IN_PAIRS = True
 
 
 class Entries(NamedTuple):
@@ -53,24 +52,7 @@ def product(
     """
     for i in range(0, len(target), ROWS):
         top = np.uint64(i)
-        paired = width & -(2 * LANES) if _IN_PAIRS else 0
-        for s in range(0, paired, 2 * LANES):
-            a = b = c = d = e = f = g = h = simd.spread(0.0)
-            t = s + LANES
-            if adds:
-                a, b = simd.load(target, i, s), simd.load(target, i + 1, s)
-                c, d = simd.load(target, i + 2, s), simd.load(target, i + 3, s)
-                e, f = simd.load(target, i, t), simd.load(target, i + 1, t)
-                g, h = simd.load(target, i + 2, t), simd.load(target, i + 3, t)
-            for k in range(np.uint64(n_inner)):
-                column, other = simd.load(right, k, s), simd.load(right, k, t)
-                w, x = left[top, k], left[top + np.uint64(1), k]
-                y, z = left[top + np.uint64(2), k], left[top + np.uint64(3), k]
-                a, b, c, d = a + column * w, b + column * x, c + column * y, d + column * z
-                e, f, g, h = e + other * w, f + other * x, g + other * y, h + other * z
-            _store_rows(target, i, s, a, b, c, d)
-            _store_rows(target, i, t, e, f, g, h)
-        for s in range(paired, width, LANES):
+        for s in range(0, width, LANES):
             a = b = c = d = simd.spread(0.0)
             if adds:
                 a, b = simd.load(target, i, s), simd.load(target, i + 1, s)
@@ -81,17 +63,10 @@ def product(
                 b = b + column * left[top + np.uint64(1), k]
                 c = c + column * left[top + np.uint64(2), k]
                 d = d + column * left[top + np.uint64(3), k]
-            _store_rows(target, i, s, a, b, c, d)
-
-
-@jit_inline
-def _store_rows(
-    target: Floats, i: int, s: int, a: simd.Vector, b: simd.Vector, c: simd.Vector, d: simd.Vector
-) -> None:
-    simd.store(target, i, s, a)
-    simd.store(target, i + 1, s, b)
-    simd.store(target, i + 2, s, c)
-    simd.store(target, i + 3, s, d)
+            simd.store(target, i, s, a)
+            simd.store(target, i + 1, s, b)
+            simd.store(target, i + 2, s, c)
+            simd.store(target, i + 3, s, d)
 
 
 @jit_borrower

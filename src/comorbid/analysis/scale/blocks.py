@@ -10,11 +10,13 @@ from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import Rows, level_offsets
 from comorbid.model import careless
 from comorbid.model.lattice import sharpness
+from comorbid.model.parameters import link_basis
 from comorbid.model.prior import thin
 from comorbid.model.rates import unlinked_rates
 from comorbid.model.states import GridStates, fits_a_grid, sampled_states
 from comorbid.model.structure import Structure, Values
 
+_NUDGE = 1e-6
 _MOST_PROFILES = 24  # of covariates
 
 
@@ -31,6 +33,11 @@ class Block:
         self._link_places = structure.link_places(items, self.cells)
         graded = tuple(at for at, item in enumerate(items) if item in structure.graded)
         self._alone = Structure(n_levels, graded)
+        links = [pair for pair in structure.links if pair[0] in items]
+        self._link_bases = [  # (cells, parameters)
+            np.kron(*(link_basis(structure.kinds[item]) for item in pair))[places - places.min()]
+            for pair, places in zip(links, self._link_places, strict=True)
+        ]
 
     def chances(self, logits: Floats, links: Floats) -> Floats:
         """(states, cells), from the logits of its own `categories`."""
@@ -41,6 +48,22 @@ class Block:
         for levels in (self.firsts + self.cells).T:
             odds = odds * rates[:, levels]
         return odds / odds.sum(axis=1, keepdims=True).clip(1e-300)
+
+    def slopes(self, logits: Floats, links: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """Of the means of (cells, scores) `values`, as (categories, states, scores) in the logits,
+        and likewise in the links' parameters. Each is a covariance with a term of the log odds."""
+        n_levels, chances = logits.shape[1], self.chances(logits, links)
+        has_level = (self.firsts + self.cells)[..., None] == np.arange(n_levels)
+        terms = np.hstack([has_level.any(axis=1), *self._link_bases])
+        products = chances @ (terms[:, :, None] * values[:, None]).reshape(len(terms), -1)
+        covariances = products.reshape(len(chances), terms.shape[1], -1)
+        covariances -= (chances @ terms)[:, :, None] * (chances @ values)[:, None]
+        by_level = covariances[:, :n_levels]
+        if self._alone.graded:
+            nudged = logits[:, None] + _NUDGE * np.eye(1 + n_levels, n_levels, -1)
+            logs = np.log(unlinked_rates(self._alone, nudged))
+            by_level = (logs[:, 1:] - logs[:, :1]) / _NUDGE @ by_level
+        return by_level.swapaxes(0, 1), covariances[:, n_levels:].swapaxes(0, 1)
 
 
 class People(NamedTuple):

@@ -15,7 +15,7 @@ from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.arrays import Bools, Codes, Floats, Ints
 from comorbid.data.answers import MISSING, Rows, level_offsets
 from comorbid.model.items import Nominal
-from comorbid.model.parameters import Parameters, link_basis
+from comorbid.model.parameters import Parameters
 from comorbid.model.structure import Structure, Values
 
 _NUDGE = 1e-6
@@ -155,16 +155,9 @@ class Expected:
         for block, run, values in zip(scores.blocks, scores.runs, scores.of_cells, strict=True):
             logits, links = population.logits(block), population.values.links
             moments, inside, partner = _touching(run, first, second)
-            nudges = [(_NUDGE * unit, links) for unit in np.eye(logits.shape[1])]
-            for (a, b), start in zip(structure.links, structure.link_starts, strict=False):
-                bases = (link_basis(structure.kinds[item]) for item in (a, b))
-                for unit in np.kron(*bases).T if a in block.items else ():
-                    unit = np.pad(unit, (start, len(links) - start - len(unit)))
-                    nudges.append((np.zeros(1), links + _NUDGE * unit))
-            changes = np.array([block.chances(logits + x, y) @ values for x, y in nudges])
-            changes = (changes - self._means[careful, run]) / _NUDGE
-            by_logit.append(changes[: logits.shape[1]])
-            effects = [(np.zeros(1, int), changes[logits.shape[1] :])]
+            changes, by_links = block.slopes(logits, links, values)
+            by_logit.append(changes)
+            effects = [(np.zeros(1, int), by_links)]
             for item, start in zip(block.items, block.firsts, strict=True):
                 kind = structure.kinds[item]
                 its = changes[start : start + kind.n_levels]

@@ -40,8 +40,7 @@ def reliability_table(model: FeatureModel, rows: Rows) -> pd.DataFrame:
     else:
         members = structure.free_weights[0, 1 + model.n_features :]
     found: list[dict[str, Any]] = []
-    if general is not None:
-        items = members.any(axis=0)
+    if general is not None and (items := members.any(axis=0)).any():
         communality = (responses.explained / (1 + responses.explained))[items].sum()
         found.append(
             {"trait": 0}

@@ -56,7 +56,8 @@ class StructureSearch(GreedySearch[Solution]):
         super().__init__(tried)
         # For each number of features and of traits that was fitted, the least criterion.
         self._met: dict[tuple[int, int], float] = {}
-        self._split_at = (0, 0)  # those numbers when two groups were last sought
+        # Those numbers, and then of mixtures and of tied ones, at which groups were sought
+        self._split_at: set[tuple[int, ...]] = set()
 
     @property
     def finished(self) -> bool:
@@ -88,14 +89,14 @@ class StructureSearch(GreedySearch[Solution]):
         super().restore(stored)
         self.criterion = self.criterion._replace(due=float(stored["due"]))
         self._met = {(int(k), int(t)): value for k, t, value in stored["met"].tolist()}
-        self._split_at = tuple(stored["split_at"].tolist())
+        self._split_at = set(map(tuple, stored["split_at"].tolist()))
         self._best = solution_in(stored, self.fitter)
 
     def _found(self) -> Arrays:
         return {
             "structure": np.array(json.dumps(self.best.structure.to_json())),
             "position": self.best.position,
-            "split_at": np.array(self._split_at),
+            "split_at": np.reshape(sorted(self._split_at), (-1, 4)).astype(np.int64),
             "due": np.array(self.criterion.due),
             "met": np.reshape([(*sizes, value) for sizes, value in self._met.items()], (-1, 3)),
         }
@@ -174,11 +175,13 @@ class StructureSearch(GreedySearch[Solution]):
         return _sizes(before) != _sizes(self.best) or before.bic - self.best.bic >= 2 * self._due
 
     def _split(self) -> None:
-        best = self.best
-        # Links and shapes don't make two peaks of one, and such a fit is slow.
-        groups = () if _sizes(best) == self._split_at else subgroups.two_groups(best)
-        self._split_at = _sizes(best)
-        self._try([*groups, *moves.other_mixtures(best)])
+        """Links and shapes don't make two peaks of one, and such fits are slow."""
+        best, structure = self.best, self.best.structure
+        if (key := (*_sizes(best), len(structure.mixtures), len(structure.tied))) in self._split_at:
+            return
+        is_new = _sizes(best) not in {earlier[:2] for earlier in self._split_at}
+        self._split_at.add(key)
+        self._try([*(subgroups.two_groups(best) if is_new else ()), *moves.other_mixtures(best)])
 
     def _screen(self) -> None:
         settings = self._settings  # A model whose every part is fixed is fitted as it is.
