@@ -1,6 +1,6 @@
 """Wide tables of diagnosis codes: planted ones, their growth, and the NHDS of 2010.
 
-`python -m benchmarks.records planted growth nhds held_out` runs the parts that are named.
+`python -m benchmarks.records planted growth seeds held_out` runs the parts that are named.
 """
 
 import resource
@@ -39,11 +39,23 @@ def nhds_answers() -> Answers:
     return load_survey(NHDS, codes="dx", columns="dx01", code_length=3, min_people=100).answers
 
 
+def with_seed(seed: int) -> list[object]:
+    """The verdicts don't depend on the chains, so those are short."""
+    fit = fit_answers(nhds_answers(), Settings("correlated", n_iter=60, seed=seed), 1)
+    table = fit.features_table()
+    codes = fit.model.items
+    effects = np.diff(fit.model.weights[1:].reshape(len(table), len(codes), 2))[..., 0]
+    rates = fit.model.probabilities(np.eye(len(table), dtype=bool))[:, 1::2] * (effects > 0)
+    leading = np.array([" and ".join(codes[at] for at in np.argsort(-row)[:2]) for row in rates])
+    natures = (", ".join(leading[table["nature"] == n]) for n in ("category", "continuum"))
+    return [seed, len(table), *natures]
+
+
 def measure(table: str | tuple[int, int, int]) -> list[object]:
     """To fit, and then score everyone."""
     warm_up(many_features=True)
     if isinstance(table, str):
-        answers, truth = real_answers(table) if table == NESARC else nhds_answers(), None
+        answers, truth = real_answers(table), None
     else:
         answers, truth = planted_codes(*table)
         table = f"synthetic, {table[0]:,} × {table[1]:,}, {table[2]} planted"
@@ -94,14 +106,18 @@ def held_out() -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or [*PLANTED, "nhds", "held_out"]
+    parts = sys.argv[1:] or [*PLANTED, "seeds", "held_out"]
     tables: list[str | tuple[int, int, int]] = [t for p in parts for t in PLANTED.get(p, ())]
     if not NHDS.is_file():
         print(f"Skipped the real tables: no {NHDS}. COMORBID_DATA names their folder.")
-    elif tables or "nhds" in parts:
-        tables = [NESARC, *tables, *["NHDS 2010"] * ("nhds" in parts)]
+    elif tables:
+        tables = [NESARC, *tables]
     if tables:
         print_table(HEADER, map(apart, tables))
+    if "seeds" in parts and NHDS.is_file():
+        with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+            header = ["NHDS 2010: seed", "features", "categories", "continua"]
+            print_table(header, pool.map(with_seed, range(5)))
     if "held_out" in parts and NHDS.is_file():
         header = ["model of NHDS 2010", "BIC", "held-out log-likelihood"]
         header += ["comorbid's lead", "lead once StepMix is smoothed"]
