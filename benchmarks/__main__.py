@@ -17,6 +17,7 @@ BENCHMARKS = (
     "cores",
     "nesarc_memory",
     "recovery",
+    "twins",
     "natures",
     "categories",
     "first_answer",

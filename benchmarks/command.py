@@ -20,9 +20,7 @@ with tempfile.TemporaryDirectory() as folder:
         options = {"cwd": folder, "env": environment, "capture_output": True, "check": True}
         return timed(lambda: subprocess.run(command, **options))[0]
 
-    first, *later = (
-        seconds("fit", "table.csv", "--method", "correlated", "--out", f"fit{n}") for n in range(4)
-    )
+    first, *later = (seconds("fit", "table.csv", "--out", f"fit{n}") for n in range(4))
     rows = {"`comorbid fit`": min(later), "more, for compiling": first - min(later)}
     methods = "'correlated', 'laplace', 'variational', 'summary'"
     script = f"from comorbid.paper.jobs.kernels import compile_kernels as c; c({methods})"

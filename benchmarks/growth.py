@@ -1,4 +1,4 @@
-"""How a `correlated` fit's time and memory grow with people and items. Synthetic data."""
+"""How the default's time and memory grow with people and items. Synthetic data."""
 
 import resource
 import sys
@@ -22,7 +22,7 @@ def measure(design: Design) -> tuple[float, float, bool]:
     """Seconds to fit, and peak gigabytes to fit and then score everyone."""
     warm_up()
     answers, truth = design.plant(0)
-    seconds, fit = timed(lambda: fit_answers(answers, Settings("correlated")))
+    seconds, fit = timed(lambda: fit_answers(answers, Settings()))
     score(fit.model, answers.codes)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     return seconds, peak, recovered(truth, fit.model)

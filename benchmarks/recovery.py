@@ -1,4 +1,4 @@
-"""Does a `correlated` fit return the planted features? Synthetic data."""
+"""Does a fit return the planted features? Synthetic data."""
 
 import argparse
 from collections import Counter
@@ -155,4 +155,4 @@ if __name__ == "__main__":
         if title in (args.parts or [title]):
             print_table(header, rows(title, plan, args.first, args.method))
     if "stand-in" in (args.parts or ["stand-in"]):
-        print_table(header, [row("the stand-in's criteria", stand_in(range(fewer)))])
+        print_table(header, [row("the stand-in's criteria", stand_in(range(fewer), args.method))])

@@ -57,7 +57,7 @@ pickle.dump(results, open(sys.argv[2], "wb"))
 
 def tables() -> dict[str, tuple[np.ndarray, str]]:
     real = [NESARC, *(name for name in SURVEYS if name != "bfi.csv")] * REAL_DATA.is_dir()
-    found = {name: (real_answers(name).codes, "correlated") for name in real}
+    found = {name: (real_answers(name).codes, "hybrid") for name in real}
     found |= {f"synthetic, {n}": (d.plant(0)[0].codes, m) for n, (d, m) in PLANTED.items()}
     return {name: (np.where(x == MISSING, np.nan, x), m) for name, (x, m) in found.items()}
 
