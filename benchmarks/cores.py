@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from benchmarks.designs import Design, noisy_inventory
 from benchmarks.fit_speed import TABLES, plant
 from benchmarks.harness import NESARC, SURVEYS, print_table, real_answers, timed, warm_up
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
+from comorbid.analysis.mixing import mixed_well
 from comorbid.settings import Settings
 
 # A shared machine's speed drifts, so the two alternate until either limit is met.

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from benchmarks.designs import Design, recovered, stand_in_criteria
 from benchmarks.harness import print_table, timed, warm_up
 from benchmarks.peers import LatentClasses
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
+from comorbid.analysis.mixing import mixed_well
 from comorbid.data.answers import Answers
 from comorbid.model.features import FeatureModel
 from comorbid.settings import Settings

@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks.harness import print_table
 from benchmarks.mixed_designs import DESIGNS, TOO_SMALL, Mixed, Planted
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import combine_chains, run_chain
+from comorbid.analysis.mixing import mixed_well
 from comorbid.settings import Settings
 
 FIRST_SEED = 200

@@ -12,8 +12,8 @@ from scipy.stats import gmean
 
 from benchmarks.harness import LIKERT, NESARC, SURVEYS, print_table, training_and_held, warm_up
 from benchmarks.peers import PEERS, PeerFit, peer_fit
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
+from comorbid.analysis.mixing import mixed_well
 from comorbid.model.scoring import score
 from comorbid.settings import Settings
 

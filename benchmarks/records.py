@@ -16,8 +16,8 @@ import numpy as np
 
 from benchmarks.designs import planted_codes, recovered
 from benchmarks.harness import NESARC, REAL_DATA, print_table, real_answers, timed, warm_up
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
+from comorbid.analysis.mixing import mixed_well
 from comorbid.data.answers import Answers
 from comorbid.model.scoring import score
 from comorbid.reading.load import load_survey

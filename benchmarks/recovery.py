@@ -15,9 +15,9 @@ from benchmarks.designs import (
     stand_in_criteria,
 )
 from benchmarks.harness import print_table
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import fit_answers
+from comorbid.analysis.mixing import mixed_well
 from comorbid.arrays import Floats
 from comorbid.model.features import FeatureModel
 from comorbid.settings import Settings

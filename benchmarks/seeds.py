@@ -10,10 +10,10 @@ from itertools import combinations
 import numpy as np
 
 from benchmarks.harness import LIKERT, NESARC, SURVEYS, print_table, real_answers
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fit import STABLE_SHARE
 from comorbid.analysis.fitting import fit_answers
 from comorbid.analysis.matching import match
+from comorbid.analysis.mixing import mixed_well
 from comorbid.settings import Settings
 
 N_SEEDS = 5

@@ -18,7 +18,6 @@ from sklearn.utils.validation import check_is_fitted
 from comorbid.analysis.export import to_arviz
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import fit_answers
-from comorbid.analysis.study.tables import HAZARD_RATIO
 from comorbid.arrays import Floats
 from comorbid.data.survey import Source
 from comorbid.errors import ConvergenceWarning, DataWarning, InputError
@@ -27,7 +26,6 @@ from comorbid.inference.progress import progress_bars
 from comorbid.inference.threads import available_cores, threads
 from comorbid.methods import DEFAULT_METHOD
 from comorbid.model.scoring import Scores, score
-from comorbid.options import changed
 from comorbid.reading.coding.record import Coding
 from comorbid.reading.coding.selection import ASKED, is_unasked
 from comorbid.reading.formats.cells import as_text, quoted
@@ -37,14 +35,13 @@ from comorbid.reading.memory import (
     is_frame,
     labelled_answers,
     prepare_frame,
-    reading_parameters,
     row_weights,
     survey_like,
 )
 from comorbid.reading.prepare import OPTIONS
-from comorbid.reading.saved import goes_with_saved
 from comorbid.storage.model_file import load_model, load_saved, model_bytes, save_model
 from comorbid.storage.old_pickles import unpickled_model
+from comorbid.storage.repeating import options_of
 
 Seed = int | np.random.RandomState | np.random.Generator | None
 
@@ -302,26 +299,7 @@ class LatentFeatures(TransformerMixin, BaseEstimator):
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read a file from `save`, or the model.npz of `comorbid fit`."""
         fit, coding, source = load_model(Path(path))
-        reading = reading_parameters(coding, fit.model.items)
-        options = changed(fit.settings) | reading | _study_parameters(fit)
-        options = {name: list(v) if isinstance(v, tuple) else v for name, v in options.items()}
-        if fit.settings.structure:  # With its zeros, which keep the items that no feature moves.
-            options["structure"] = {
-                name: {
-                    item: -1 if (name, item) in fit.settings.reverse_keyed else int(item in own)
-                    for item in fit.model.items
-                }
-                for name, own in fit.settings.structure
-            }
-        if fit.settings.kind.searches and (fit.model.n_levels > 2).sum() > len(
-            fit.settings.ordered
-        ):
-            options["unordered"] = True  # but for those that were scales
-        if options["waves"] and options.get("clusters") == (options["id_column"] or "id"):
-            options["clusters"] = None  # The ids stood in for them.
-        if fit.settings.model:  # The file holds the same items as the model that it was fitted by.
-            options = {n: v for n, v in options.items() if n in OPTIONS and goes_with_saved(n)}
-            options["model"] = path
+        options = options_of(fit, coding, path)
         model = cls(**{_PARAMETERS[name]: options[name] for name in options.keys() & _PARAMETERS})
         model._adopt(fit, coding, source)
         return model
@@ -444,26 +422,6 @@ def _like(table: Any, values: Floats, columns: NDArray[np.object_]) -> Any:
     return (
         pd.DataFrame(values, getattr(table, "index", None), columns) if is_frame(table) else values
     )
-
-
-def _study_parameters(fit: Fit) -> dict[str, Any]:
-    """Those that would repeat a stored fit's study."""
-    parameters = {
-        role: design[f"{role}_column"] or None
-        for design in fit.design.to_dict("records")
-        for role in ("weights", "strata", "clusters")
-    }
-    covariates = [
-        row["covariate"] + f"={row['reference']}" * bool(row["level"])
-        for row in fit.covariates.to_dict("records")
-    ]
-    outcomes = [
-        row["outcome"] + f"={row.get('reference') or row['event']}" * bool(row["event"])
-        for row in fit.outcomes.to_dict("records")
-        if row["measure"] != HAZARD_RATIO
-    ]
-    named = {"covariates": covariates, "outcomes": outcomes}
-    return parameters | {role: list(dict.fromkeys(own)) or None for role, own in named.items()}
 
 
 def _seed(random_state: Seed) -> int:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.designs import Design
-from comorbid.analysis import advice
+from comorbid.analysis import advice, misfit
 from comorbid.analysis.checks import check_rates
 from comorbid.analysis.fit import Fit
 from comorbid.analysis.fitting import fit_answers
@@ -21,7 +21,7 @@ def test_follow_ups_are_judged_among_the_people_who_were_asked():
     codes = answers.codes.copy()
     codes[codes[:, 0] == 0, 1:4] = MISSING
     fit = fit_answers(replace(answers, codes=codes), QUICK, 1)
-    assert advice.missed_answers(fit).off.empty and advice.missed_pairs(fit).off.empty
+    assert misfit.missed_answers(fit).off.empty and misfit.missed_pairs(fit).off.empty
 
     copied = (codes[:, 1] != MISSING) & (np.arange(4000) % 3 > 0)
     codes[copied, 13] = codes[copied, 1]
@@ -37,5 +37,5 @@ def test_a_wide_table_of_few_people_misses_no_pair_by_chance():
         answers, model = Design(300, 400, 2).plant(seed)
         items, pairs = check_rates(model, answers.rows)
         fit = Fit(model, QUICK, 300, np.empty(0), item_checks=items, pair_checks=pairs)
-        assert pairs["z"].abs().max() > advice.MISFIT_Z - 0.5
-        assert advice.missed_pairs(fit).off.empty and advice.missed_answers(fit).off.empty
+        assert pairs["z"].abs().max() > misfit.MISFIT_Z - 0.5
+        assert misfit.missed_pairs(fit).off.empty and misfit.missed_answers(fit).off.empty

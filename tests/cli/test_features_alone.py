@@ -7,8 +7,8 @@ import pytest
 from benchmarks.designs import Design
 from benchmarks.harness import NESARC, real_answers
 from comorbid import LatentFeatures
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
+from comorbid.analysis.mixing import mixed_well
 from comorbid.model.logits import softmax
 from comorbid.settings import Settings
 

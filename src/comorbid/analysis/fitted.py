@@ -8,8 +8,8 @@ from comorbid.inference.optimum import Optimum
 from comorbid.inference.sampling.quantities import Quantities
 from comorbid.model.covariates import Covariate
 from comorbid.model.features import FeatureModel
-from comorbid.model.parameters import PREVALENCE_VARIANCE
 from comorbid.model.prior import FeaturePrior
+from comorbid.model.shrinkage import PREVALENCE_VARIANCE
 
 
 def fitted_model(

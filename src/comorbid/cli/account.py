@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.mixing import mixed_well
 from comorbid.analysis.study.tables import ODDS_RATIO
 from comorbid.cli.understood import counted
 from comorbid.data.survey import Survey

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import expit
 
 from comorbid.arrays import Floats
-from comorbid.model.parameters import DEPENDENCE_VARIANCE, PREVALENCE_VARIANCE
+from comorbid.model.shrinkage import DEPENDENCE_VARIANCE, PREVALENCE_VARIANCE
 
 # Of the traits' roots, and of their slopes on each other. It is worth a few people, and keeps a
 # small group's traits from merging.

@@ -10,16 +10,19 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from comorbid.analysis import advice
+from comorbid.analysis import advice, misfit
+from comorbid.analysis.study.advice import changing_hazards
 from comorbid.analysis.study.conditioning import RIDGE_VARIANCE
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
+from comorbid.analysis.study.sample import is_dominated
 from comorbid.data.measure import MOST_RANGES
 from comorbid.ibp.exact import objective
+from comorbid.inference import diagnostics
 from comorbid.inference.correlated import selection, sparse
 from comorbid.inference.correlated.objective import most_summed
 from comorbid.inference.hybrid import beginning, criterion
 from comorbid.inference.structured import nature
-from comorbid.model import parameters
+from comorbid.model import shrinkage
 from comorbid.report import (
     curves,
     figures,
@@ -109,11 +112,14 @@ def fit_report(
         most_set_aside=MOST_SET_ASIDE,
         patterns=survey.patterns.to_dict("records"),
         convergence=verdicts.convergence_verdict(fit),
-        item_misfits=verdicts.misfit_verdict(advice.missed_answers(fit), fit.n_people),
-        pair_misfits=verdicts.misfit_verdict(advice.missed_pairs(fit), fit.n_people),
+        item_misfits=verdicts.misfit_verdict(misfit.missed_answers(fit), fit.n_people),
+        pair_misfits=verdicts.misfit_verdict(misfit.missed_pairs(fit), fit.n_people),
         warmup=fit.n_warmup,
         least_people=LEAST_PEOPLE,
-        limits=advice,
+        near_tie=advice.NEAR_TIE,
+        misfit=misfit,
+        diagnostics=diagnostics,
+        is_dominated=is_dominated,
         correlated=profiles.is_adjusted,
         hint=survey.hint,
         selection=fit.selection.to_dict("records"),
@@ -123,7 +129,7 @@ def fit_report(
         is_sparse=fit.is_sparse,
         has_zeros=fit.is_sparse and fit.model.structure.is_plain and not fit.settings.model,
         exact=objective,
-        priors=parameters,
+        priors=shrinkage,
         most_ranges=MOST_RANGES,
         most_summed=most_summed(fit.model.n_levels, fit.answer_rates),
         exhibits=_exhibits(survey, profiles, features),
@@ -135,8 +141,8 @@ def fit_report(
         references={
             row["covariate"]: row["reference"] for row in fit.covariates.to_dict("records")
         },
-        direct=verdicts.misfit_verdict(advice.missed_direct_effects(fit), fit.n_people),
-        trends=advice.changing_hazards(fit),
+        direct=verdicts.misfit_verdict(misfit.missed_direct_effects(fit), fit.n_people),
+        trends=changing_hazards(fit),
         ridge=RIDGE_VARIANCE,
     )
 

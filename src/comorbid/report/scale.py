@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from comorbid.analysis.advice import pair_flag
 from comorbid.analysis.fit import TABLES, Fit
 from comorbid.analysis.loadings import SALIENT
+from comorbid.analysis.misfit import pair_flag
 from comorbid.model.traits import correlation_root
 from comorbid.report.features import Profiles
 from comorbid.report.latents import REJECTED_P

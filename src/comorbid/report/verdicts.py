@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from comorbid.analysis.advice import Misfits, mixed_well, unsettled
 from comorbid.analysis.fit import Fit
+from comorbid.analysis.misfit import Misfits
+from comorbid.analysis.mixing import mixed_well, unsettled
 from comorbid.analysis.study.predictors import LEAST_PEOPLE
 from comorbid.report.labels import short_labels
 from comorbid.report.text import one_line

@@ -18,7 +18,7 @@ from comorbid.data.study import Study
 from comorbid.errors import InputError
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.sampling import densities
-from comorbid.model.parameters import shrink
+from comorbid.model.shrinkage import shrink
 from comorbid.settings import Settings
 from comorbid.storage.checkpoints import fingerprint
 from comorbid.storage.model_file import model_bytes

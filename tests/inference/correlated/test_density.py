@@ -13,7 +13,7 @@ from comorbid.inference.correlated.gibbs import Augmentation
 from comorbid.inference.correlated.objective import Objective
 from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.metric import Metric, kick_and_drift
-from comorbid.model import parameters as priors
+from comorbid.model import shrinkage as priors
 from comorbid.model.listed import Groups
 from comorbid.model.logits import softmax
 from comorbid.model.prior import FeaturePrior

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from benchmarks.designs import Design, match, recovered
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import combine_chains, fit_answers, run_chain
+from comorbid.analysis.mixing import mixed_well
 from comorbid.data.answers import MISSING, Answers
 from comorbid.inference.chain import Monitor
 from comorbid.inference.correlated import enumerated, search, selection

@@ -15,8 +15,8 @@ from comorbid.inference.linked import transition
 from comorbid.inference.metric import Metric, kick_and_drift
 from comorbid.inference.sampling import densities, mass, sampler
 from comorbid.model.logits import draw_answers
-from comorbid.model.parameters import SPIKE_SCALE
 from comorbid.model.prior import FeaturePrior
+from comorbid.model.shrinkage import SPIKE_SCALE
 from comorbid.numerics.bits import to_masks
 from comorbid.settings import Settings
 

@@ -11,9 +11,9 @@ from scipy.special import expit, log_expit
 
 from benchmarks.designs import planted_codes, recovered
 from comorbid import DataWarning, LatentFeatures
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
 from comorbid.analysis.matching import same_features
+from comorbid.analysis.mixing import mixed_well
 from comorbid.data.answers import MISSING, Answers
 from comorbid.inference.correlated import selection, sparse
 from comorbid.inference.correlated.parameters import Contrasts

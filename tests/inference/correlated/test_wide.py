@@ -17,7 +17,7 @@ from comorbid.inference.correlated.parameters import Contrasts
 from comorbid.inference.metric import Metric
 from comorbid.model import pattern_lists, scoring
 from comorbid.model.listed import expect, sum_over_lists
-from comorbid.model.parameters import Shrinkage
+from comorbid.model.shrinkage import Shrinkage
 from comorbid.numerics.jit import jit
 from comorbid.report.features import Profiles
 from comorbid.settings import Settings

@@ -11,8 +11,8 @@ from scipy.special import expit
 from benchmarks.mixed_designs import Mixed
 from benchmarks.natures import held, is_exact
 from comorbid import LatentFeatures
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
+from comorbid.analysis.mixing import mixed_well
 from comorbid.inference.chain import Monitor
 from comorbid.settings import Settings
 from comorbid.storage.model_file import model_bytes

@@ -9,8 +9,8 @@ import pytest
 from benchmarks import stated as planted
 from benchmarks.mixed_designs import Mixed
 from comorbid import InputError, LatentFeatures
-from comorbid.analysis.advice import mixed_well
 from comorbid.analysis.fitting import fit_answers
+from comorbid.analysis.mixing import mixed_well
 from comorbid.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::comorbid.ConvergenceWarning")

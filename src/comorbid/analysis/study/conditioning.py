@@ -17,8 +17,8 @@ from comorbid.analysis.study.predictors import Predictors
 from comorbid.arrays import Bools, Floats, Ints
 from comorbid.data.study import Variable
 from comorbid.inference import newton
-from comorbid.model.parameters import DEPENDENCE_VARIANCE
 from comorbid.model.prior import thin
+from comorbid.model.shrinkage import DEPENDENCE_VARIANCE
 from comorbid.model.traits import correlation_root
 
 # Of a log odds ratio for one standard deviation or one level. It only keeps estimates finite.

@@ -11,8 +11,8 @@ from comorbid.inference.correlated.enumerated import sum_over_patterns
 from comorbid.inference.linked import Evaluation
 from comorbid.model.layout import SparseRows
 from comorbid.model.listed import Groups, sum_over_lists
-from comorbid.model.parameters import Shrinkage, shrink
 from comorbid.model.prior import prior_gradient, prior_terms
+from comorbid.model.shrinkage import Shrinkage, shrink
 from comorbid.numerics.jit import jit, jit_template
 from comorbid.numerics.linking import Linked, Packed, unpacked
 from comorbid.numerics.products import Entries, add_entries

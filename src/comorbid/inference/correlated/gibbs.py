@@ -13,7 +13,7 @@ from comorbid.inference.correlated.objective import Mode
 from comorbid.inference.correlated.units import PatternCounts, Units, count, predict
 from comorbid.inference.linked import turning_steps
 from comorbid.inference.metric import Metric, kick_and_drift
-from comorbid.model.parameters import SPIKE_SCALE, shrink
+from comorbid.model.shrinkage import SPIKE_SCALE, shrink
 from comorbid.numerics.bits import index_patterns, to_bits
 from comorbid.numerics.simd import LANES, padded
 

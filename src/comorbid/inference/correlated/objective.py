@@ -26,9 +26,9 @@ from comorbid.model.candidates import Reach, find_candidates
 from comorbid.model.enumeration import enumerate_patterns
 from comorbid.model.layout import tabulate
 from comorbid.model.listed import Groups, evaluation_cost, groups_of
-from comorbid.model.parameters import DEPENDENCE_VARIANCE
 from comorbid.model.patterns import pattern_terms
 from comorbid.model.prior import FeaturePrior, flip_rows, prior_terms, thin
+from comorbid.model.shrinkage import DEPENDENCE_VARIANCE
 from comorbid.model.structure import Structure
 from comorbid.numerics.bits import index_patterns, to_bits, to_masks
 from comorbid.numerics.linking import Linked

@@ -14,7 +14,7 @@ from comorbid.inference.structured.posterior import Fitter, Solution
 from comorbid.inference.structured.rotation import rotated
 from comorbid.inference.structured.sketch import Sketch
 from comorbid.inference.structured.stated import independent_items
-from comorbid.model.parameters import LEAST_COUNT
+from comorbid.model.shrinkage import LEAST_COUNT
 from comorbid.model.structure import Structure, Trait
 from comorbid.settings import MOST_SEARCHED, Settings
 

@@ -19,7 +19,7 @@ from comorbid.inference.structured.nature import (
 from comorbid.inference.structured.sketch import Sketch
 from comorbid.model.careless import AT_RANDOM, shares
 from comorbid.model.dip import REAL_DIP, dips
-from comorbid.model.parameters import LEAST_COUNT, least_count
+from comorbid.model.shrinkage import LEAST_COUNT, least_count
 from comorbid.model.structure import Structure
 from comorbid.model.traits import correlation_root
 from comorbid.settings import Settings

@@ -15,7 +15,7 @@ from comorbid.inference.sampling import structured
 from comorbid.inference.structured.posterior import Solution
 from comorbid.inference.threads import Map
 from comorbid.model.features import simulate
-from comorbid.model.parameters import shrink
+from comorbid.model.shrinkage import shrink
 from comorbid.numerics.linking import Linked
 
 _MOST_DENSE, _MOST_FOR_PRODUCTS = 1600, 11_000  # parameters, for a Hessian and for outer products

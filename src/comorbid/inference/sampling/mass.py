@@ -12,7 +12,7 @@ from comorbid.arrays import Arrays, Floats
 from comorbid.inference.metric import Metric, kick_and_drift
 from comorbid.inference.sampling.densities import NUDGE, Density
 from comorbid.inference.threads import Map
-from comorbid.model.parameters import shrink
+from comorbid.model.shrinkage import shrink
 
 _MOST_DRAWS, _MOST_ANCHORS = 600, 32
 _FLOOR = 0.05  # A parameter whose likelihood is flat here has a wall nearby.

@@ -8,7 +8,7 @@ from comorbid.arrays import Floats
 from comorbid.inference.linked import Evaluation
 from comorbid.inference.structured.posterior import Posterior
 from comorbid.model.grid_kernel import Outcome
-from comorbid.model.parameters import Shrinkage, shrink
+from comorbid.model.shrinkage import Shrinkage, shrink
 from comorbid.numerics.jit import jit
 from comorbid.numerics.linking import Linked, Packed, caller, unpacked
 from comorbid.numerics.products import Entries, add_entries

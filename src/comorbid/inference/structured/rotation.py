@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from comorbid.arrays import Floats, Ints
 from comorbid.data.answers import level_offsets
 from comorbid.inference.structured.sketch import Sketch
-from comorbid.model.parameters import DEPENDENCE_VARIANCE, allowance, trait_sparsity
+from comorbid.model.shrinkage import DEPENDENCE_VARIANCE, allowance, trait_sparsity
 from comorbid.model.structure import Trait
 
 _STARTS, _WIDER = 4, 3.0  # random ones, and the spike under which they set out

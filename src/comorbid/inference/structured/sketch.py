@@ -15,9 +15,9 @@ from comorbid.arrays import Bools, Floats
 from comorbid.data.answers import level_offsets
 from comorbid.inference.optimum import Optimum
 from comorbid.inference.structured.posterior import ROUGH, Fitter, Solution
-from comorbid.model.parameters import DEPENDENCE_VARIANCE
 from comorbid.model.prior import thin
 from comorbid.model.rates import graded_effects, logits_of, unlinked_rates
+from comorbid.model.shrinkage import DEPENDENCE_VARIANCE
 from comorbid.model.structure import Structure, Trait, Values
 from comorbid.model.traits import SPREAD, correlation_root, mixing_of
 
