@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtri, gammaln
 
 from comorbid.arrays import Floats
+from comorbid.data.answers import level_offsets
 from comorbid.model.rates import unlinked_rates
 from comorbid.model.structure import Structure, Values
 from comorbid.model.traits import SPREAD, correlation_root, trait_values
@@ -32,10 +33,12 @@ def sharpness(structure: Structure, values: Values) -> Floats:
         traits[trait] *= np.exp(abs(spread) / 2)  # as in the wider group
     weights = values.weights[0]
     halfway = weights[0] + weights[1:-n_traits].sum(axis=0) / 2
-    roots = np.sqrt(unlinked_rates(structure, halfway + traits.T @ weights[-n_traits:]))
-    roots = roots.reshape(1 + n_traits, _N_PROBES, -1)
-    slopes = ((roots[1:] - roots[0]) * (2 / _NUDGE)).swapaxes(0, 1)
-    information = slopes @ slopes.swapaxes(1, 2)
+    rates = unlinked_rates(structure, halfway + traits.T @ weights[-n_traits:])
+    rates = rates.reshape(1 + n_traits, _N_PROBES, -1)
+    slopes = (np.log(rates[1:] / rates[0]) / _NUDGE).swapaxes(0, 1)
+    pulls = slopes * rates[0][:, None]
+    means = np.add.reduceat(pulls, level_offsets(np.array(structure.n_levels))[:-1], axis=2)
+    information = pulls @ slopes.swapaxes(1, 2) - means @ means.swapaxes(1, 2)
     return np.eye(n_traits) + np.average(information, 0, np.einsum("pii->p", information) + 1e-9)
 
 

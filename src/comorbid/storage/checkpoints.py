@@ -25,7 +25,7 @@ from comorbid.storage.archive import Damaged, read_archive, write_archive
 
 SECONDS_APART = 2.0
 # A save is followed by at least this many times its length in work.
-WORK_PER_SAVE = 100
+WORK_PER_SAVE = 30
 
 
 def fingerprint(answers: Answers, settings: Settings, study: Study | None = None) -> str:
