@@ -79,10 +79,11 @@ def draw_states(
     )
     guess, axes = _covariance(root, n_traits), np.zeros(root.shape)
     vectors, square = np.zeros((4, n_traits)), np.zeros((n_traits, n_traits))
-    turned = np.zeros(root.shape)
+    turned, sides = np.zeros(root.shape), np.ones(n_traits)
     for t in range(n_traits):
         for j in range(n_traits):
             turned[j, t] = root[t, j]
+        sides[t] = -1.0 if numbers.trait_effects[t].sum() < 0 else 1.0
     for row in range(n_rows):
         here = _Row(items, numbers, work, codes[row], covariates[row], offsets, vectors, square)
         centre, skews, best, n_listed = np.zeros(n_traits), np.zeros(n_traits), 0, 1
@@ -102,7 +103,7 @@ def draw_states(
             log_volume = _probe(here, patterns.masks[best], centre, (root, turned), axes, skews)
         lot, first = _hashed(codes[row]), start[row]
         lot, last, listed = _deal(patterns, n_listed, n_pairs[row], lot, log_weights, first)
-        _fill_uniforms(scores[first:last], lot)
+        _fill_uniforms(scores[first:last], lot, sides)
         _transform(work, scores[first:last], log_weights[first:last], axes, skews)
         covariance, middle = _covariance(axes, n_traits if n_listed > 1 else 0), centre.copy()
         for i in range(last - first):
@@ -314,8 +315,11 @@ def _deal(
 
 
 @jit_borrower
-def _fill_uniforms(scores: Floats, lot: int) -> None:
-    """On (−1, 1). Each trait's sizes are one from each of equal ranges, in random order."""
+def _fill_uniforms(scores: Floats, lot: int, sides: Floats) -> None:
+    """On (−1, 1). Each trait's sizes are one from each of equal ranges, in random order.
+
+    `sides` turn with the traits, so that a trait that is turned over gets the mirrored states.
+    """
     n_pairs = len(scores) // 2
     for t in range(scores.shape[1]):
         for pair in range(n_pairs):
@@ -323,7 +327,7 @@ def _fill_uniforms(scores: Floats, lot: int) -> None:
             other, sign = (lot >> 1) * (pair + 1) >> 30, 1 - 2 * (lot & 1)
             lot = _next(lot)
             scores[2 * pair, t] = scores[2 * other, t]
-            scores[2 * other, t] = sign * (pair + lot / _PRIME) / n_pairs
+            scores[2 * other, t] = sides[t] * sign * (pair + lot / _PRIME) / n_pairs
         for pair in range(n_pairs):
             scores[2 * pair + 1, t] = -scores[2 * pair, t]
 

@@ -20,9 +20,6 @@ from comorbid.settings import MOST_SEARCHED, Settings
 
 MOST_ROWS = 8000  # Past this, the structure is chosen on a sample of the people.
 FEW_LATENTS, _FEW_ITEMS = 4, 19  # Up to either, features are quickly found.
-_QUICK_TRAITS = (
-    3  # A short table starts with no more, as it is quicker to add one than to drop one.
-)
 _FEW_TRAITS = 1 / 3  # of the first latents, beside any that look like features
 
 
@@ -45,13 +42,7 @@ def first_traits(empty: Solution, n_traits: int | None = None, least: int = 1) -
     leftovers = Leftovers(empty)
     if n_traits is None:
         n_clear = leftovers.n_directions(2 * price_of_a_trait(empty))
-        n_items = empty.structure.n_items
-        most = (
-            n_items // LEAST_ITEMS
-            if n_items > _FEW_ITEMS
-            else min(n_items // LEAST_ITEMS, _QUICK_TRAITS)
-        )
-        n_traits = max(min(n_clear, most), least)
+        n_traits = max(min(n_clear, empty.structure.n_items // LEAST_ITEMS), least)
     weights = leftovers.trait_weights(min(n_traits, MOST_SEARCHED))
     sketch = Sketch.of(empty).with_traits(weights, Trait())
     return rotated(sketch) or sketch

@@ -34,6 +34,9 @@ LEAST_AT_RANDOM = 0.01  # of the people. Fewer are as likely the illest, or a ta
 _FEW_UNASKED = 0.1  # of the people, and as a difference in prevalence
 _PARALLEL = 0.9  # the cosine from which two features' weights are steps on one scale
 _LEAST_ENTROPY = 0.5  # of a feature beside traits. With less, its dip rests on the model's form.
+_LEAST_IF_AIMED = (
+    0.75  # Among several traits, a tied feature can point at any misfit of their shapes.
+)
 _LARGE_EFFECT = 0.5  # of a latent's second largest. Among few people no test would call it clear.
 
 
@@ -100,7 +103,8 @@ class Criterion(NamedTuple):
         is_step[list(dict(structure.mixtures))] = False
         is_no_group |= is_step
         for k in beside_traits(sketch):
-            is_no_group[k] |= model.entropy[k] < _LEAST_ENTROPY
+            is_aimed = k in structure.tied and structure.n_traits > 1
+            is_no_group[k] |= model.entropy[k] < (_LEAST_IF_AIMED if is_aimed else _LEAST_ENTROPY)
             items = np.flatnonzero(sizes[k] >= OWN_SHARE * second[k]).tolist()
             is_no_group[k] |= not can_show_a_category(structure, items)
         for k in range(n_features):

@@ -21,7 +21,6 @@ Pair = tuple[int, int]
 _LINKS_AT_ONCE, _ITEMS_A_LINK = 12, 4  # A long table may take more.
 # A latent takes up part of a pair's dependence, so a link is tried at this share of its price.
 _PROMISING_LINK = 0.4
-_EMPTYING_LINK = 3.0  # A Wald test understates a link whose table spans this, and empties a cell.
 # A trait that is really a feature takes a shape beyond this, as flat or as skewed as it can be.
 _EXTREME_SHAPE = 1.0
 _BROAD, _SLIGHT = 0.6, 0.25  # of the items, and of a feature's largest effect
@@ -29,11 +28,7 @@ _SHARES = (0.35, 0.1)  # of the people, for a feature made from a flat and from 
 
 
 def as_contested(
-    sketch: Sketch,
-    found: Sequence[Contest],
-    settings: Settings,
-    shapes: bool,
-    keeps_kinds: bool = False,
+    sketch: Sketch, found: Sequence[Contest], settings: Settings, shapes: bool
 ) -> Sketch:
     """Each latent as what won its contest, as far as the user's numbers allow."""
     gains = np.array([contest.feature_gain for contest in found])
@@ -48,7 +43,7 @@ def as_contested(
     for k, contest in enumerate(found):
         at = [latent.key for latent in sketch.latents].index(keys[k])
         trait = sketch.latents[at].trait
-        is_feature = trait is None if keeps_kinds else k in features
+        is_feature = k in features
         if k in mixed or (trait and trait.general):  # Its own items have another cause too.
             continue
         if is_feature and trait:
@@ -94,15 +89,6 @@ def beside_severity(sketch: Sketch) -> Iterator[Sketch]:
     if breadth.max() > _BROAD:
         yield sketch.as_trait(len(breadth) - 1 - int(breadth[::-1].argmax()), Trait(general=True))
     if len(sketch.latents) <= FEW_LATENTS:
-        yield sketch.with_general_trait()
-
-
-def general_traits(solution: Solution) -> Iterator[Sketch]:
-    """Among traits alone a general one is a rotation of the others, so it is no move of its own."""
-    structure, sketch = solution.structure, Sketch.of(solution)
-    if any(trait.general for trait in structure.traits) or not structure.n_features:
-        return
-    if not structure.mixtures:
         yield sketch.with_general_trait()
 
 
@@ -189,6 +175,4 @@ def doubtful_links(solution: Solution, most: float = 1.0) -> list[Pair]:
     each, once = link_price(solution.structure, solution.rows)
     price = each * np.diff(solution.parameters.link_places) + once
     worth = solution.link_wald / solution.rows.design_effect / price
-    tables = solution.structure.link_tables(solution.values.links)
-    worth += np.array([np.ptp(table) for table in tables]) >= _EMPTYING_LINK
     return [solution.structure.links[i] for i in np.argsort(worth) if worth[i] < most]

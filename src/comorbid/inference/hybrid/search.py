@@ -215,20 +215,14 @@ class StructureSearch(GreedySearch[Solution]):
             Sketch.of(best).with_traits(leftovers.trait_weights(n), Trait()) for n in (1, n_more)
         )
         if not (n_more > 1 and self._try([more])):
-            self._try([*moves.general_traits(best), one])
+            self._try([one])
 
     def _contest(self) -> None:
         """Make of each latent what fits its own items best."""
         best, start = self.best, Sketch.of(self.best)
         found = contests(start, own_effects(start, best.wald, best.rows), self.fitter)
-        tried = [best.structure]
-        for keeps_kinds in (False, True):
-            sketch = moves.as_contested(
-                start, found, self._settings, self._finds_shapes, keeps_kinds
-            )
-            if sketch.structure not in tried and self._try([sketch]):
-                return
-            tried.append(sketch.structure)
+        sketch = moves.as_contested(start, found, self._settings, self._finds_shapes)
+        self._try([sketch] * (sketch.structure != best.structure))
 
     def _convert(self) -> None:
         """Where whole fits are cheap, they see what a latent's own items don't."""
