@@ -31,7 +31,6 @@ PLANTED = {
 COMMANDS = {
     "planted, 500 × 20": "small",
     "planted, 5,000 × 60, 10 latents": "wide",
-    "planted, 100,000 × 100, 20 traits": "large",
     "PHQ-9": "surveys/DPQ_J.XPT --id SEQN",
     "PROMIS anxiety, 766 × 29": "surveys/promis_anxiety.csv",
     "body measures, 507 × 23 numbers": f"{BODY} --exclude age sex --continuous NUMBERS",
@@ -45,6 +44,8 @@ COMMANDS = {
     "waves": "surveys/addhealth.csv --waves w",
     "survival": "records/nafld.csv.gz --survival futime:status --covariates age male",
     "validation": "surveys/gss08.csv --validate",
+    # Last, since a command's peak memory starts from this process's.
+    "planted, 100,000 × 100, 20 traits": "large",
 }
 
 

@@ -111,11 +111,12 @@ class Integrated(Density):
                 ssyrk(1.0, run.T, 1.0, products, overwrite_c=True)  # adds to the upper triangle
         products += np.triu(products, 1).T
         n_people = sum(some.n_people for some in samples)
-        information = products.astype(np.float64) * (solution.rows.n_people / n_people)
+        information = np.multiply(products, solution.rows.n_people / n_people, dtype=np.float64)
         # The inverse of a mean of few outer products is too large, by a known factor.
         prior = solution.parameters.prior_precision(position)
         self.inflation = 1 / (1 - np.sum(1 - prior / (prior + information.diagonal())) / n_people)
-        return self.inflation * information
+        information *= self.inflation
+        return information
 
 
 def _simulated(solution: Solution, n_people: int) -> Rows:

@@ -129,9 +129,8 @@ class Fitter:
         noise = _SAMPLING_NOISE * parameters.size / self.states_a_person(structure, fineness)
         noise = max(noise * (1 + (tolerance > FINE)), _LEAST_NOISE)
         if rival < np.inf:
-            here = posterior.at(position)
-            behind = here.bic - rival - SLACK
-            to_beat = here.log_density + self.rows.design_effect * behind / 2
+            behind = posterior.at(position).bic - rival - SLACK
+            to_beat = posterior.at(position).log_density + self.rows.design_effect * behind / 2
         covariance, curvature, last_start = newton.Covariance(), None, -np.inf
         for turn in range(_MOST_ROUNDS):
             is_flattered = False
@@ -153,18 +152,17 @@ class Fitter:
                 is_done, last_start = not ended or (is_settled and not is_first), -np.inf
             else:
                 # An ascent also fits the noise of its states, which only new ones show.
-                before = posterior.at(position)
-                if before.log_density < last_start + noise / 2:
+                if (before := posterior.at(position).log_density) < last_start + noise / 2:
                     break
-                last_start = before.log_density
+                last_start = before
                 if curvature is None:
-                    curvature = posterior.curvature(position).damped(before)
+                    curvature = posterior.curvature(position).damped(posterior.at(position))
                     covariance.renew(curvature.inverse / (1 + _TETHER))
                 position = posterior.tethered_ascent(
                     position, curvature, covariance, max(tolerance, noise)
                 )
-                gain = posterior.at(position).log_density - before.log_density
-                is_hopeless = before.log_density + _HOPE * gain < to_beat
+                gain = posterior.at(position).log_density - before
+                is_hopeless = before + _HOPE * gain < to_beat
                 is_done = gain < max(tolerance, noise) or is_hopeless
                 is_flattered = tolerance > FINE and not is_hopeless
                 curvature = curvature if gain < parameters.size / 5 else None
@@ -187,22 +185,21 @@ class Posterior:
     ) -> None:
         self.fitter, self.parameters, self.integrator = fitter, parameters, integrator
         self.grid = integrator if isinstance(integrator, Grid) else None
-        self._last: Solution | None = None
+        # Not a `Solution`, which would make a cycle, and keep the states until garbage is sought.
+        self._last: tuple[Floats, float, Floats, Likelihood] | None = None
         # In units of `Integrator.cost`, so that no budget needs a clock. Drawing takes a while.
         self.work = work + (0 if self.grid else 3 * integrator.cost)
 
     def at(self, position: Floats) -> "Solution":
-        last = self._last
-        if last is None or not np.array_equal(last.position, position):
+        if self._last is None or not np.array_equal(self._last[0], position):
             self.fitter.tick()
             self.work += self.integrator.cost
             found = self.integrator.likelihood(values := self.parameters.values(position))
             log_prior, gradient = self.parameters.log_prior(position)
             gradient += self.parameters.gradient(found.gradient, values)
-            self._last = last = Solution(
-                position.copy(), found.total + log_prior, found.total, self, gradient, found
-            )
-        return last
+            self._last = position.copy(), found.total + log_prior, gradient, found
+        position, log_density, gradient, found = self._last
+        return Solution(position, log_density, found.total, self, gradient, found)
 
     def evaluate(self, position: Floats) -> tuple[float, Floats]:
         """The log density and its gradient."""
