@@ -20,6 +20,9 @@ from comorbid.settings import MOST_SEARCHED, Settings
 
 MOST_ROWS = 8000  # Past this, the structure is chosen on a sample of the people.
 FEW_LATENTS, _FEW_ITEMS = 4, 19  # Up to either, features are quickly found.
+# A table of few items starts with no more. From more, NHANES's conditions end at traits that
+# differ by seed.
+_MOST_FIRST_TRAITS = 3
 _FEW_TRAITS = 1 / 3  # of the first latents, beside any that look like features
 
 
@@ -42,7 +45,10 @@ def first_traits(empty: Solution, n_traits: int | None = None, least: int = 1) -
     leftovers = Leftovers(empty)
     if n_traits is None:
         n_clear = leftovers.n_directions(2 * price_of_a_trait(empty))
-        n_traits = max(min(n_clear, empty.structure.n_items // LEAST_ITEMS), least)
+        n_items = empty.structure.n_items
+        if n_items <= _FEW_ITEMS:
+            n_clear = min(n_clear, _MOST_FIRST_TRAITS)
+        n_traits = max(min(n_clear, n_items // LEAST_ITEMS), least)
     weights = leftovers.trait_weights(min(n_traits, MOST_SEARCHED))
     sketch = Sketch.of(empty).with_traits(weights, Trait())
     return rotated(sketch) or sketch
