@@ -8,11 +8,17 @@ import time
 from comorbid.example import write_example
 from tests.cluster.study import SNAKEMAKE, assert_same_as_fit, write_study
 
-# Checkpoints come by the clock, and a small chain could end before the first.
+# Checkpoints come by the clock. A small chain could end before the first, or before it is killed.
 FAST_CLOCK = """
-import sys, time
+import os, sys, time
+
+def clock():
+    if os.path.exists("steps/table/chain_1.checkpoint.npz"):
+        time.sleep(60)
+    return 1e6 * time.perf_counter()
+
 if sys.orig_argv[-1].endswith("run_table_chain.py"):
-    time.monotonic = lambda: 100 * time.perf_counter()
+    time.monotonic = clock
 """
 
 
