@@ -34,9 +34,8 @@ LEAST_AT_RANDOM = 0.01  # of the people. Fewer are as likely the illest, or a ta
 _FEW_UNASKED = 0.1  # of the people, and as a difference in prevalence
 _PARALLEL = 0.9  # the cosine from which two features' weights are steps on one scale
 _LEAST_ENTROPY = 0.5  # of a feature beside traits. With less, its dip rests on the model's form.
-_LEAST_IF_AIMED = (
-    0.75  # Among several traits, a tied feature can point at any misfit of their shapes.
-)
+# Among several traits, a tied feature can point at any misfit of their shapes.
+_LEAST_IF_AIMED = 0.75
 _LARGE_EFFECT = 0.5  # of a latent's second largest. Among few people no test would call it clear.
 
 
